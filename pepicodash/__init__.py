@@ -1,0 +1,36 @@
+"""Bayesian reconstruction of pump-probe photoelectron-photoion coincidence (PEPICO) spectra."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Resolved on first use, so that importing the package loads no numerical or widget library.
+_HOMES = {
+    "Cancelled": "data.errors",
+    "DataError": "data.errors",
+    "Experiment": "data.measurement",
+    "Measurement": "data.measurement",
+    "Parameters": "data.parameters",
+    "load": "data.loading",
+    "rebin": "data.binning",
+    "Mock": "model.presets",
+    "simulate": "model.simulation",
+    "simulate_shots": "model.shot_by_shot",
+    "reconstruct": "inference.reconstruction",
+    "Result": "inference.result",
+    "load_result": "inference.storage",
+    "difference": "analysis.difference",
+    "Dashboard": "dashboard.app",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

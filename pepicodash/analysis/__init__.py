@@ -1,0 +1,1 @@
+"""Difference spectra, bands, delay scans and planning."""

@@ -1,0 +1,75 @@
+"""`pepicodash reconstruct`."""
+
+import argparse
+from pathlib import Path
+
+from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
+from pepicodash.data.errors import DataError
+from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
+
+
+def band_range(text: str) -> tuple[float, float]:
+    try:
+        lo, hi = (float(part) for part in text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LO:HI, such as 0:1.5") from None
+    return lo, hi
+
+
+def add_to(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("reconstruct", help="reconstruct the spectra of one measurement")
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="binned data")
+    add("--prior", choices=PRIORS, default="auto", help="flat is the paper's method")
+    add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
+    add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
+        help="give each ion's share of the signal in this energy range; may be repeated")  # fmt: skip
+    add("--concentration", type=float, default=1.0, metavar="C", help="of the Dirichlet prior")
+    add("--resolution", type=float, metavar="FWHM", help="of the instrument, in the axis' unit")
+    add("--ignore-false-coincidences", action="store_true", help="set κ = 0")
+    add("--min-ess", type=float, default=Settings.min_ess, metavar="N", help="draws to reach")
+    add("--max-seconds", type=float, default=Settings.max_seconds, metavar="S", help="time budget")
+    add("--seed", type=int, metavar="N", help="makes the result repeat exactly")
+    add("-o", "--output", type=Path, metavar="RESULT", help="save the result as netCDF")
+    add("--json", action="store_true", help="write the result to standard output as JSON")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from pepicodash.data.binning import bins_in_band
+    from pepicodash.data.loading import load
+    from pepicodash.inference.reconstruction import reconstruct
+    from pepicodash.inference.report import as_dict, as_text
+
+    data = load(arguments.file)
+    if output := arguments.output:
+        if not output.parent.is_dir():
+            raise DataError(f"{output}: the folder does not exist.")
+        if output.exists() and output.samefile(arguments.file):
+            raise DataError(f"{output}: the result would overwrite the data; choose another name.")
+    try:
+        for lo, hi in arguments.band:
+            bins_in_band(data, lo, hi)
+        with progress_bar() as progress:
+            result = reconstruct(
+                data,
+                prior=arguments.prior,
+                fluctuations=arguments.fluctuations,
+                false_coincidences=not arguments.ignore_false_coincidences,
+                concentration=arguments.concentration,
+                resolution=arguments.resolution,
+                min_ess=arguments.min_ess,
+                max_seconds=arguments.max_seconds,
+                seed=arguments.seed,
+                progress=progress,
+            )
+    except DataError as error:
+        raise DataError(f"{arguments.file}: {error}") from error
+    if output:
+        result.save(output)
+    bands = [result.band(lo, hi) for lo, hi in arguments.band]
+    print_warnings([*result.warnings, *(notice for band in bands for notice in band.warnings)])
+    if arguments.json:
+        print_json(as_dict(result, bands))
+    else:
+        print(as_text(result, bands))

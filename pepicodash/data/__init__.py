@@ -1,0 +1,1 @@
+"""Measurement types, file readers and writers, calibration and binning."""

@@ -1,0 +1,19 @@
+"""What the package tells its users when something is off."""
+
+from dataclasses import dataclass
+
+
+class DataError(ValueError):
+    """Input that cannot be used. The message is meant for the user and names the cause."""
+
+
+class Cancelled(Exception):
+    """The caller asked for a running computation to stop."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that travels with data or a result: a stable code, and what to do in words."""
+
+    code: str
+    message: str

@@ -1,0 +1,200 @@
+"""A measurement: the counts of two or three experiments on common axes, validated once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.parameters import CHANNELS_SEEN, Truth
+
+MAX_BINS = 250_000
+MAX_COUNT = 10**15  # Whole numbers stay exact in a double up to here.
+
+
+def whole_counts(values: ArrayLike, what: str) -> Ints:
+    """Counts as read-only int64. Rounding dust (46403.99999999999) goes; fractions are refused."""
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{what} must hold numbers only.") from error
+    rounded = np.rint(np.nan_to_num(numbers))
+    for bad, cause in (
+        (~np.isfinite(numbers), "is not a number"),
+        (numbers < -1e-6, "is negative; raw counts are needed, with nothing subtracted"),
+        (numbers > MAX_COUNT, "is too large for a count"),
+        (
+            np.abs(np.nan_to_num(numbers) - rounded) > 1e-6 + 1e-14 * rounded,
+            "is not a whole number; raw counts are needed, not normalised or scaled ones",
+        ),
+    ):
+        if bad.any():
+            index = tuple(np.argwhere(bad)[0])
+            place = f" at position {', '.join(str(i + 1) for i in index)}" if index else ""
+            raise DataError(f"{what}: {numbers[index]:.10g}{place} {cause}.")
+    counts = np.array(rounded, dtype=np.int64)
+    counts.flags.writeable = False
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One run with one set of laser pulses.
+
+    counts: single coincidences (D₁), [mass, energy].
+    multiplicities: shots by (electrons, ions) detected (D₂). (1, 1) is the sum of `counts` and
+        may be left out. Shots in cells that are not given form the remainder.
+    electrons, ions: optionally all detected electrons [energy] and ions [mass].
+    """
+
+    counts: Ints
+    shots: int
+    multiplicities: Mapping[tuple[int, int], int]
+    electrons: Ints | None = None
+    ions: Ints | None = None
+
+    def __post_init__(self) -> None:
+        counts = np.atleast_2d(whole_counts(self.counts, "The spectrum"))
+        if counts.ndim != 2 or counts.size == 0:
+            raise DataError(f"The spectrum must be [mass, energy], but has shape {counts.shape}.")
+        if counts.size > MAX_BINS:
+            raise DataError(f"The spectrum has {counts.size:,} bins; the limit is {MAX_BINS:,}.")
+        shots = int(whole_counts(self.shots, "The number of shots"))
+        if shots == 0:
+            raise DataError("The number of shots is 0.")
+        object.__setattr__(self, "counts", counts)
+        object.__setattr__(self, "shots", shots)
+        object.__setattr__(self, "multiplicities", self._checked_table())
+        for name, size in (("ions", counts.shape[0]), ("electrons", counts.shape[1])):
+            if (values := getattr(self, name)) is not None:
+                totals = whole_counts(values, f"All detected {name}").ravel()
+                if totals.size != size:
+                    raise DataError(f"All detected {name}: {totals.size} values for {size} bins.")
+                object.__setattr__(self, name, totals)
+
+    def _checked_table(self) -> dict[tuple[int, int], int]:
+        table = {}
+        for cell, number in self.multiplicities.items():
+            if not (isinstance(cell, tuple) and len(cell) == 2):
+                raise DataError(f"Count table cells are (electrons, ions) pairs, not {cell!r}.")
+            electrons, ions = (int(n) for n in whole_counts(cell, f"The count table cell {cell}"))
+            what = f"Shots with {electrons} electrons and {ions} ions"
+            table[electrons, ions] = int(whole_counts(number, what))
+        singles = int(self.counts.sum())
+        if table.setdefault((1, 1), singles) != singles:
+            raise DataError(
+                f"The count table has {table[1, 1]:,} single coincidences, "
+                f"but the spectrum sums to {singles:,}."
+            )
+        if (total := sum(table.values())) > self.shots:
+            raise DataError(
+                f"There are more events than shots: the counts add up to {total:,} shots, "
+                f"but the number of shots is {self.shots:,}."
+            )
+        return dict(sorted(table.items()))
+
+    @property
+    def remainder(self) -> int:
+        """Shots in none of the table's cells."""
+        return self.shots - sum(self.multiplicities.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Pump-only, pump-probe and optionally probe-only counts at one delay.
+
+    energy: increasing bin centres; 1, 2, … if neither they nor `edges` are given.
+    edges: the bins' edges, one more than centres; halfway between centres if not given.
+    masses: one label for each ion.
+    overflow: the last bin collects electrons outside the axis. It is fitted like any other, but
+        its centre and width mean nothing, and it is in no band and no plot.
+    delay: in fs.
+    notices: what the reader wants the user to know.
+    """
+
+    pump_only: Experiment
+    pump_probe: Experiment
+    energy: Floats = field(default_factory=lambda: np.empty(0))
+    masses: Sequence[str] = ()
+    probe_only: Experiment | None = None
+    edges: Floats = field(default_factory=lambda: np.empty(0))
+    energy_label: str = "Electron energy"
+    energy_unit: str = ""
+    overflow: bool = False
+    name: str = ""
+    delay: float | None = None
+    truth: Truth | None = None
+    notices: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        n_masses, n_bins = self.shape
+        for name, experiment in self.experiments.items():
+            if experiment.counts.shape != self.shape:
+                raise DataError(
+                    f"The spectra differ in shape: {name.replace('_', '-')} is "
+                    f"{experiment.counts.shape}, pump-probe is {self.shape}."
+                )
+        masses = tuple(str(m) for m in self.masses) or tuple(
+            f"ion {i + 1}" for i in range(n_masses)
+        )
+        if len(masses) != n_masses:
+            raise DataError(f"There are {len(masses)} ion names for {n_masses} ions.")
+        if len(set(masses)) != n_masses:
+            twice = next(m for m in masses if masses.count(m) > 1)
+            raise DataError(f"The ion name {twice!r} is used twice.")
+        if self.truth is not None and self.truth.spectra.shape[1:] != self.shape:
+            raise DataError("The true spectra differ in shape from the counts.")
+        energy, edges = complete_axis(self.energy, self.edges, n_bins)
+        object.__setattr__(self, "masses", masses)
+        object.__setattr__(self, "energy", energy)
+        object.__setattr__(self, "edges", edges)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(masses, energy bins)."""
+        n_masses, n_bins = self.pump_probe.counts.shape
+        return n_masses, n_bins
+
+    @property
+    def experiments(self) -> dict[str, Experiment]:
+        """The experiments that were done, in the order of the channels that they add."""
+        return {name: run for name in CHANNELS_SEEN if (run := getattr(self, name)) is not None}
+
+    @property
+    def regular(self) -> slice:
+        """The energy bins that belong to the axis: all but an overflow bin."""
+        return slice(0, self.shape[1] - self.overflow)
+
+    @property
+    def widths(self) -> Floats:
+        return np.diff(self.edges)
+
+    @property
+    def axis_title(self) -> str:
+        return f"{self.energy_label} ({self.energy_unit or 'as in the file'})"
+
+
+def complete_axis(centres: ArrayLike, edges: ArrayLike, n_bins: int) -> tuple[Floats, Floats]:
+    """Bin centres and edges, each derived from the other where it is empty."""
+    try:
+        centres, edges = (np.array(a, dtype=float).ravel() for a in (centres, edges))
+    except (TypeError, ValueError) as error:
+        raise DataError("The energy axis must hold numbers only.") from error
+    for values, size, what in ((centres, n_bins, "centres"), (edges, n_bins + 1, "edges")):
+        if values.size not in (0, size):
+            raise DataError(f"The energy axis has {values.size} {what} for {n_bins} bins.")
+        if not (np.isfinite(values).all() and (np.diff(values) > 0).all()):
+            raise DataError(f"The energy axis' {what} must be finite and increase from bin to bin.")
+    if not centres.size:
+        centres = (edges[1:] + edges[:-1]) / 2 if edges.size else np.arange(1.0, n_bins + 1)
+    if not edges.size:
+        steps = np.diff(centres) if n_bins > 1 else np.ones(1)
+        edges = np.append(
+            centres - np.append(steps[0], steps)[:n_bins] / 2, centres[-1] + steps[-1] / 2
+        )
+    if ((centres < edges[:-1]) | (centres > edges[1:])).any():
+        raise DataError("The energy axis' centres do not lie between its edges.")
+    centres.flags.writeable = edges.flags.writeable = False
+    return centres, edges

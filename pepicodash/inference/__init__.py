@@ -1,0 +1,1 @@
+"""Priors, the posterior, emcee moves, diagnostics and the result."""

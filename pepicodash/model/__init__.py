@@ -1,0 +1,1 @@
+"""The forward model, mock spectra and simulators."""
