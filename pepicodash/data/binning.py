@@ -27,6 +27,15 @@ def rebin(data: Measurement, factor: int) -> Measurement:
     return _merged(data, np.arange(data.shape[1]), starts, edges=edges)
 
 
+def looks_like_overflow(data: Measurement) -> bool:
+    """Whether the last bin is not flagged as an overflow bin, but towers over its neighbours."""
+    if data.overflow or data.shape[1] < 8:
+        return False
+    totals = np.sum([run.counts.sum(axis=0) for run in data.experiments.values()], axis=0)
+    wider = np.maximum(data.widths[-1] / data.widths[-4:-1], 1)
+    return bool(totals[-1] > 4 * (totals[-4:-1] * wider).max() + 20)
+
+
 def bins_in_band(data: Measurement, lo: float, hi: float) -> Bools:
     """The bins whose centres lie from `lo` to `hi`, both included, [energy]."""
     if not lo <= hi:

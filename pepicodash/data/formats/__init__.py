@@ -1,0 +1,1 @@
+"""File containers: each turns bytes into named arrays or rows, and knows no physics."""

@@ -1,0 +1,96 @@
+"""What every reader shares: telling formats apart, limits, and errors that name the file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from pepicodash.data.errors import Cancelled, DataError
+from pepicodash.data.measurement import MAX_BINS
+
+PathLike = str | os.PathLike[str]
+Variables = dict[str, np.ndarray]  # By name; a struct's fields are "struct.field".
+
+# The largest array of a binned file: edges for every mass take up to twice the bins.
+MAX_VALUES = 2 * MAX_BINS
+MAX_BYTES = 128 * 2**20  # Of everything that is unpacked from one binned file.
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES = {
+    b"PK\x03\x04": "zip",
+    b"PAR1": "parquet",
+    b"\x1f\x8b": "gzip",
+    b"Octave-1-": "octave-binary",
+    b"CDF\x01": "netcdf3",
+    b"CDF\x02": "netcdf3",
+    b"\x93NUMPY": "npy",
+    b"\xd0\xcf\x11\xe0": "xls",
+}
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[Path]:
+    """Whatever goes wrong inside becomes a `DataError` that starts with the file's name."""
+    file = Path(path).expanduser()
+    try:
+        if file.is_dir():
+            raise DataError("this is a folder, not a file.")
+        if file.stat().st_size == 0:
+            raise DataError("the file is empty.")
+        yield file
+    except Cancelled:
+        raise
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from error
+    except FileNotFoundError as error:
+        raise DataError(f"{path}: there is no such file.") from error
+    except PermissionError as error:
+        raise DataError(f"{path}: no permission to read it. Is it open elsewhere?") from error
+    except Exception as error:  # The parsing libraries raise every kind on damaged input.
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise DataError(f"{path}: the file is damaged or cut off ({detail}).") from error
+
+
+def kind_of(path: Path) -> str:
+    """The container, told from the content: suffixes are often wrong."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if any(head[start : start + 8] == _HDF5 for start in (0, 512, 1024, 2048)):
+        return "hdf5"
+    for signature, kind in _SIGNATURES.items():
+        if head.startswith(signature):
+            return kind
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or head.startswith(b"MATLAB "):
+        return "mat5"
+    if b"\n# name: " in head and b"\n# type: " in head:
+        return "octave"
+    if len(head) > 20 and head[1:4] == b"\0\0\0" and head[12:16] == b"\0\0\0\0":
+        return "mat4"
+    return "text"
+
+
+def check_size(name: str, shape: tuple[int, ...], limit: int = MAX_VALUES) -> None:
+    """Refuses an array by its declared shape, before any of it is read."""
+    size = 1
+    for length in shape:
+        size *= max(int(length), 1)
+    if size > limit:
+        dimensions = " × ".join(f"{int(length):,}" for length in shape)
+        raise DataError(
+            f"{name} is too large: it declares {dimensions} values, "
+            f"and the limit is {MAX_BINS:,} bins. Merge bins or keep fewer masses."
+        )
+
+
+def check_version(found: object, known: int) -> None:
+    try:
+        version = float(np.asarray(found).item())
+    except (TypeError, ValueError):
+        raise DataError(f"the format version {found!r} is not a number.") from None
+    if not version <= known:
+        raise DataError(
+            f"it has format version {version:g}, but this pepicodash reads up to {known}. "
+            "Install a newer pepicodash."
+        )

@@ -1,0 +1,110 @@
+"""Our own format: a measurement as an xarray dataset, and that as a netCDF file."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.formats.files import MAX_VALUES, check_size, check_version
+from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.parameters import CHANNELS_SEEN, Parameters, Truth
+
+VERSION = 1
+ENGINE = "h5netcdf"
+
+
+def to_dataset(data: Measurement) -> xr.Dataset:
+    """Every field of the measurement, on the dimensions `mass` and `energy`."""
+    variables: dict[str, Any] = {"energy_edges": ("energy_edge", data.edges)}
+    for name, run in data.experiments.items():
+        cells = np.array(list(run.multiplicities), dtype=np.int64)
+        variables |= {
+            f"{name}_counts": (("mass", "energy"), run.counts),
+            f"{name}_shots": ((), np.int64(run.shots)),
+            f"{name}_cell_electrons": (f"{name}_cell", cells[:, 0]),
+            f"{name}_cell_ions": (f"{name}_cell", cells[:, 1]),
+            f"{name}_cell_shots": (f"{name}_cell", np.array([*run.multiplicities.values()])),
+        }
+        if run.electrons is not None:
+            variables[f"{name}_electrons"] = ("energy", run.electrons)
+        if run.ions is not None:
+            variables[f"{name}_ions"] = ("mass", run.ions)
+    if data.truth is not None:
+        dimensions = ("true_channel", "mass", "energy")
+        variables["true_spectra"] = (dimensions, data.truth.spectra, asdict(data.truth.parameters))
+    attributes: dict[str, Any] = {
+        "pepicodash_format": "measurement",
+        "format_version": VERSION,
+        "name": data.name,
+        "overflow": int(data.overflow),
+        "notices": json.dumps([asdict(notice) for notice in data.notices]),
+    }
+    if data.delay is not None:
+        attributes["delay_fs"] = float(data.delay)
+    axis = {"long_name": data.energy_label, "units": data.energy_unit}
+    coordinates = {"mass": list(data.masses), "energy": ("energy", data.energy, axis)}
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def from_dataset(dataset: xr.Dataset) -> Measurement:
+    attributes = dataset.attrs
+    check_version(attributes.get("format_version", VERSION), VERSION)
+
+    def values(name: str) -> np.ndarray:
+        if name not in dataset.variables:
+            raise DataError(f"the variable {name} is missing.")
+        variable = dataset.variables[name]
+        check_size(name, variable.shape, 2 * MAX_VALUES)
+        return variable.transpose(..., "mass", "energy", missing_dims="ignore").values
+
+    def optional(name: str) -> np.ndarray | None:
+        return values(name) if name in dataset.variables else None
+
+    def experiment(name: str) -> Experiment:
+        counts, shots = values(f"{name}_counts"), values(f"{name}_shots").item()
+        columns = (values(f"{name}_cell_{c}").tolist() for c in ("electrons", "ions", "shots"))
+        table = {(e, i): n for e, i, n in zip(*columns, strict=True)}
+        totals = optional(f"{name}_electrons"), optional(f"{name}_ions")
+        try:
+            return Experiment(counts, shots, table, *totals)
+        except DataError as error:
+            raise DataError(f"{name}: {error}") from error
+
+    pump_only, pump_probe, probe_only = CHANNELS_SEEN
+    truth = None
+    if (spectra := optional("true_spectra")) is not None:
+        truth = Truth(Parameters(**dataset["true_spectra"].attrs), spectra)
+    return Measurement(
+        experiment(pump_only),
+        experiment(pump_probe),
+        probe_only=experiment(probe_only) if f"{probe_only}_counts" in dataset else None,
+        energy=values("energy"),
+        edges=values("energy_edges"),
+        masses=values("mass").tolist(),
+        energy_label=str(dataset["energy"].attrs.get("long_name", Measurement.energy_label)),
+        energy_unit=str(dataset["energy"].attrs.get("units", "")),
+        overflow=bool(attributes.get("overflow", 0)),
+        name=str(attributes.get("name", "")),
+        delay=float(attributes["delay_fs"]) if "delay_fs" in attributes else None,
+        truth=truth,
+        notices=tuple(Notice(**entry) for entry in json.loads(attributes.get("notices", "[]"))),
+    )
+
+
+def read_netcdf(path: Path, group: str | None = None) -> Measurement:
+    # An axis in "ns" is a flight time, not a duration for xarray to convert.
+    with xr.open_dataset(
+        path, engine=ENGINE, group=group, decode_times=False, decode_timedelta=False
+    ) as dataset:
+        return from_dataset(dataset)
+
+
+def write_netcdf(path: Path, data: Measurement) -> None:
+    dataset = to_dataset(data)
+    # Compression brings a checksum, so that damaged counts are noticed.
+    numeric = [name for name, v in dataset.variables.items() if v.ndim and v.dtype.kind in "if"]
+    dataset.to_netcdf(path, engine=ENGINE, encoding={name: {"zlib": True} for name in numeric})

@@ -1,0 +1,45 @@
+"""Warnings about data that are valid but probably not what the user meant."""
+
+import math
+from dataclasses import replace
+
+from pepicodash.data.binning import looks_like_overflow
+from pepicodash.data.errors import Notice
+from pepicodash.data.measurement import Experiment, Measurement
+
+# Standard errors. Equal rates are ordinary (no signal), and must hardly ever be warned of.
+_SIGNIFICANT = 4
+
+
+def checked(data: Measurement) -> Measurement:
+    """The data with these warnings brought up to date."""
+    notices = [n for n in data.notices if n.code not in ("swapped", "overflow-like")]
+    for name, run in data.experiments.items():
+        ours, theirs = _busy_shares(run, data.pump_probe)
+        pooled = (ours * run.shots + theirs * data.pump_probe.shots) / (
+            run.shots + data.pump_probe.shots
+        )
+        variance = max(pooled * (1 - pooled), 0) * (1 / run.shots + 1 / data.pump_probe.shots)
+        if ours - theirs > _SIGNIFICANT * math.sqrt(variance):
+            label = name.replace("_", "-")
+            words = (
+                f"The {label} run has more events per shot than the pump-probe run ({ours:.2%} "
+                f"of shots against {theirs:.2%}), but a second pulse can only add events. "
+                f"Are {label} and pump-probe swapped, or is a number of shots wrong?"
+            )
+            notices.append(Notice("swapped", words))
+    if looks_like_overflow(data):
+        words = (
+            "The last energy bin holds far more counts than its neighbours, as an overflow bin "
+            "does. If it is one, flag it to keep it out of plots and bands: in the dashboard's "
+            "Import tab, or with `pepicodash convert --overflow`."
+        )
+        notices.append(Notice("overflow-like", words))
+    return replace(data, notices=tuple(notices))
+
+
+def _busy_shares(*runs: Experiment) -> list[float]:
+    """The share of shots with a hit, or else with a single coincidence."""
+    if all((0, 0) in run.multiplicities or not run.remainder for run in runs):
+        return [1 - run.multiplicities.get((0, 0), 0) / run.shots for run in runs]
+    return [run.multiplicities[1, 1] / run.shots for run in runs]
