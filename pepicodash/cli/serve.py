@@ -1,0 +1,27 @@
+"""`pepicodash serve`, which is also what plain `pepicodash` does."""
+
+import argparse
+from pathlib import Path
+
+
+def port_number(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
+def add_to(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("serve", help="open the dashboard (the default)")
+    add = parser.add_argument
+    add("file", type=Path, nargs="?", metavar="FILE", help="data or a saved result to start with")
+    add("--port", type=port_number, metavar="N", help="default: the first free one from 8866")
+    add("--ip", default="127.0.0.1", metavar="ADDRESS",
+        help="listen here; any address but loopback requires a token")  # fmt: skip
+    add("--no-browser", action="store_true", help="only print the address")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from pepicodash.dashboard.launcher import serve
+
+    serve(arguments.file, arguments.port, arguments.ip, browser=not arguments.no_browser)
