@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from pepicodash import __version__
-from pepicodash.cli import reconstruct
+from pepicodash.cli import reconstruct, serve
 from pepicodash.data.errors import DataError
 
-COMMANDS = (reconstruct,)
+COMMANDS = (serve, reconstruct)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

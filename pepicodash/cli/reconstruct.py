@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.binning import bins_in_band
     from pepicodash.data.loading import load
     from pepicodash.inference.reconstruction import reconstruct
-    from pepicodash.inference.report import as_dict, as_text
+    from pepicodash.inference.report import all_warnings, as_dict, as_text
 
     data = load(arguments.file)
     if output := arguments.output:
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     if output:
         result.save(output)
     bands = [result.band(lo, hi) for lo, hi in arguments.band]
-    print_warnings([*result.warnings, *(notice for band in bands for notice in band.warnings)])
+    print_warnings(all_warnings(result, bands))
     if arguments.json:
         print_json(as_dict(result, bands))
     else:

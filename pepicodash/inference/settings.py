@@ -11,6 +11,8 @@ FLUCTUATIONS = ("auto", "on", "off")
 
 # Called with the share of the work done, from 0 to 1, and a few words on the present step.
 Progress = Callable[[float, str], None]
+# Outside knowledge of ξe and of ξi, each as (mean, standard deviation).
+Efficiencies = tuple[tuple[float, float], tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Settings:
     false_coincidences: bool = True
     concentration: float = 1.0
     resolution: float | None = None
-    efficiencies: tuple[tuple[float, float], tuple[float, float]] | None = None
+    efficiencies: Efficiencies | None = None
     min_ess: float = 400
     max_rhat: float = 1.03
     max_seconds: float = 120
@@ -39,3 +41,12 @@ class Settings:
             raise DataError(f"max_seconds must not be negative, but is {self.max_seconds!r}.")
         if self.seed < 0:
             raise DataError(f"The seed must not be negative, but is {self.seed}.")
+        if self.efficiencies is not None:
+            pairs = tuple((float(mean), float(sd)) for mean, sd in self.efficiencies)
+            if len(pairs) != 2 or not all(0 < mean <= 1 and sd > 0 for mean, sd in pairs):
+                raise DataError("efficiencies is a (mean, sd) for ξe and one for ξi, all above 0.")
+            object.__setattr__(self, "efficiencies", pairs)
+        # NumPy's numbers would not go into a saved result.
+        for name, value in vars(self).items():
+            if hasattr(value, "item"):
+                object.__setattr__(self, name, value.item())

@@ -83,7 +83,7 @@ def count_table(parameters: Parameters, experiment: str, most: int) -> Floats:
         electron, ion = np.ogrid[: most + 1 - both, : most + 1 - both]
         k = both + electron + ion
         log_term = gammaln(k + 1)
-        for number, probability in zip((both, electron, ion), kinds, strict=True):
+        for number, probability in zip((np.array(both), electron, ion), kinds, strict=True):
             log_term = log_term + xlogy(number, probability) - gammaln(number + 1)
         table[both:, both:] += events[k] * np.exp(log_term)
     return table

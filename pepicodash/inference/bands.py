@@ -1,0 +1,118 @@
+"""The signal integrated over an energy range."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.binning import bins_in_band, merge_band
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.parameters import SIGNAL
+from pepicodash.inference.control import Control
+from pepicodash.inference.count_fit import fit_counts
+from pepicodash.inference.estimate import Estimate
+from pepicodash.inference.flat_prior import flat_posterior
+from pepicodash.inference.sampling import sample
+
+if TYPE_CHECKING:
+    from pepicodash.inference.result import Result
+
+Ions = int | str | Sequence[int | str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Band:
+    """inside: the band's bins, [energy]. draws: events per shot, [chain, draw, mass]."""
+
+    lo: float
+    hi: float
+    masses: Sequence[str]
+    inside: Bools
+    draws: Floats
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return self.lo, self.hi
+
+    @property
+    def yields(self) -> Estimate:
+        """Each ion's signal in events per shot, [mass]."""
+        return Estimate.from_draws(self.draws)
+
+    @property
+    def fraction(self) -> Estimate:
+        """Each ion's share of the band's signal, [mass]."""
+        return Estimate.from_draws(self.draws / self.draws.sum(-1, keepdims=True))
+
+    def ratio(self, numerator: Ions, denominator: Ions) -> Estimate:
+        """Of two sums of ions; the fragmentation probability is fragments over them and parent."""
+        return Estimate.from_draws(self._sum(numerator) / self._sum(denominator))
+
+    def _sum(self, ions: Ions) -> Floats:
+        chosen = np.zeros(len(self.masses), dtype=bool)
+        for ion in [ions] if isinstance(ions, int | np.integer | str) else ions:
+            if isinstance(ion, str) and ion not in self.masses:
+                raise DataError(f"There is no ion {ion!r}; there are {', '.join(self.masses)}.")
+            chosen[self.masses.index(ion) if isinstance(ion, str) else ion] = True
+        if not chosen.any():
+            raise DataError("Choose at least one ion.")
+        return self.draws[..., chosen].sum(-1)
+
+    def __repr__(self) -> str:
+        yields, fraction = self.yields, self.fraction
+        width = max(map(len, self.masses))
+        lines = [
+            f"  {name:{width}}  {yields[k]} events per shot, share {fraction[k]}"
+            for k, name in enumerate(self.masses)
+        ]
+        return "\n".join([f"Band {self.lo:g} to {self.hi:g}", *lines])
+
+
+def integrate(
+    result: "Result",
+    lo: float,
+    hi: float,
+    cache: dict[bytes, Band],
+    cancel: threading.Event | None = None,
+) -> Band:
+    inside = bins_in_band(result.data, lo, hi)
+    key = inside.tobytes()
+    if key not in cache:
+        if result.prior == "flat":
+            draws, converged = _from_merged_counts(result, inside, cancel)
+        else:
+            draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
+            converged = result.diagnostics.converged
+        cache[key] = Band(lo, hi, result.masses, inside, draws, _warnings(draws, converged))
+    return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
+
+
+def _from_merged_counts(
+    result: "Result", inside: Bools, cancel: threading.Event | None
+) -> tuple[Floats, bool]:
+    """The flat prior adds about a count to every bin, so a sum of many bins would be biased."""
+    settings = replace(result.settings, min_ess=1000, max_seconds=60)
+    control = Control(cancel=cancel, max_seconds=settings.max_seconds)
+    merged = merge_band(result.data, inside)
+    fluctuations = "on" if result.fluctuating else "off"
+    fit = fit_counts(merged, fluctuations, settings.seed, settings.efficiencies, control)
+    chains = sample(flat_posterior(merged, fit, settings), settings, control)
+    return chains.spectra[:, :, SIGNAL, :, 0].astype(float), chains.meet(settings)
+
+
+def _warnings(draws: Floats, converged: bool) -> tuple[Notice, ...]:
+    found = []
+    if not converged:
+        found.append(Notice("not-converged", "The band's chains have not converged."))
+    total = draws.sum(-1)
+    if total.mean() < 3 * total.std():
+        message = (
+            "The band's signal is within three standard deviations of zero, so the ions' shares "
+            "mostly reflect the prior. Widen the band or measure longer."
+        )
+        found.append(Notice("prior-dominated", message))
+    return tuple(found)

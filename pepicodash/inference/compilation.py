@@ -1,0 +1,38 @@
+"""The one-time compilation of the kernels."""
+
+import contextlib
+import threading
+
+import numpy as np
+
+from pepicodash.inference.control import Control
+from pepicodash.inference.count_fit import fit_counts
+from pepicodash.inference.kernels.jit import CACHE_FOLDER
+from pepicodash.inference.prior_choice import choose_posterior
+from pepicodash.inference.sampling import sample
+from pepicodash.inference.settings import Settings
+from pepicodash.model.presets import Mock
+from pepicodash.model.simulation import simulate
+
+MESSAGE = "Compiling for this computer, once only; this takes about a minute"
+_MARKER = CACHE_FOLDER / "complete"
+_lock, _loaded = threading.Lock(), threading.Event()
+
+
+def is_compiled() -> bool:
+    """False until the first reconstruction ever with this install."""
+    return _loaded.is_set() or _MARKER.exists()
+
+
+def compile_kernels() -> None:
+    """Compile every kernel, or load it from the cache, by running a tiny reconstruction."""
+    with _lock:
+        if _loaded.is_set():
+            return
+        data = simulate(Mock(np.ones(24), np.hanning(24)), shots=10**4, seed=0, order=3)
+        fit = fit_counts(data, "off", seed=0)
+        settings, no_time = Settings(prior="smooth"), Control(max_seconds=0)
+        sample(choose_posterior(data, fit, settings, no_time).posterior, settings, no_time)
+        _loaded.set()
+        with contextlib.suppress(OSError):
+            _MARKER.touch()

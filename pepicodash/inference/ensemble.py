@@ -1,0 +1,119 @@
+"""Four walkers in two emcee ensembles, one for each of two cores."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import emcee
+import numpy as np
+
+from pepicodash.inference.control import Control
+from pepicodash.inference.hamiltonian import HamiltonianMove
+from pepicodash.inference.metric import rescaled, with_directions
+from pepicodash.inference.posterior import Posterior
+
+CHAINS = 4
+_PAIRS = (slice(0, 2), slice(2, 4))
+
+# Called after every step with the step's number, the chains that made it and their state.
+Recorder = Callable[[int, slice, emcee.State], None]
+
+
+class Ensembles:
+    def __init__(self, posterior: Posterior, seed: int, control: Control) -> None:
+        self.posterior, self.control = posterior, control
+        start, *streams = (
+            np.random.Generator(np.random.SFC64(child))
+            for child in np.random.SeedSequence(seed).spawn(3)
+        )
+        points = 0.6 * start.standard_normal((CHAINS, posterior.size))
+        metric = with_directions(posterior, np.ones(posterior.size), 0.1 * points)
+        for direction in metric.directions:
+            points -= np.outer(points @ direction, direction)
+        self.moves = [HamiltonianMove(posterior.target, metric, 0.3, 1.8, rng) for rng in streams]
+        self.samplers = [
+            emcee.EnsembleSampler(2, posterior.size, self._log_prob, moves=move)
+            for move in self.moves
+        ]
+        values, gradients = posterior.evaluate(points)
+        self.states = [
+            emcee.State(points[pair], log_prob=values[pair], blobs=gradients[pair])
+            for pair in _PAIRS
+        ]
+
+    def _log_prob(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        values, gradients = self.posterior.evaluate(z[None])
+        return values[0], gradients[0]
+
+    def advance(
+        self,
+        steps: int,
+        record: Recorder,
+        span: tuple[float, float],
+        words: str,
+        tune: bool = False,
+        at_least: int = 4,
+    ) -> int:
+        """Returns how many steps all chains made, which is fewer if time ran out."""
+
+        def run(k: int) -> int:
+            done = 0
+            chain = self.samplers[k].sample(
+                self.states[k],
+                iterations=steps,
+                tune=tune,
+                store=False,
+                skip_initial_state_check=True,
+            )
+            for done, self.states[k] in enumerate(chain, 1):
+                record(done - 1, _PAIRS[k], self.states[k])
+                if k == 0:
+                    self.control.report(span[0] + (span[1] - span[0]) * done / steps, words)
+                self.control.check()
+                if done >= at_least and self.control.out_of_time:
+                    break
+            return done
+
+        # Progress is reported from the caller's own thread, where Ctrl-C arrives too.
+        with ThreadPoolExecutor(1, thread_name_prefix="pepicodash") as pool:
+            second = pool.submit(run, 1)
+            try:
+                return min(run(0), second.result())
+            except BaseException:
+                self.control.abandoned = True
+                raise
+
+    def adapt(self, steps: int, span: tuple[float, float], learn_scales: bool = True) -> None:
+        """Run while tuning the step, then learn the metric from the later part of the run."""
+        stride = max(1, steps // 40)
+        points, gradients = np.empty((2, -(-steps // stride), CHAINS, self.posterior.size))
+
+        def record(step: int, chains: slice, state: emcee.State) -> None:
+            if step % stride == 0:
+                points[step // stride, chains] = state.coords
+                gradients[step // stride, chains] = state.blobs
+
+        done = -(-self.advance(steps, record, span, "Warming up", tune=True) // stride)
+        points, gradients = (
+            a[done // 4 : done].reshape(-1, a.shape[-1]) for a in (points, gradients)
+        )
+        metric = self.moves[0].metric
+        scale = rescaled(metric, points, gradients) if learn_scales else metric.scale
+        metric = with_directions(self.posterior, scale, points[:: len(points) // 8 | 1])
+        step = max(move.step for move in self.moves)
+        for move in self.moves:
+            move.adopt(metric, step, settled=1)
+
+    def settle(self, steps: int, span: tuple[float, float]) -> None:
+        """Tune the step to the final metric, and fix it at its typical value."""
+        logs = np.full((steps, CHAINS), np.nan)
+
+        def record(step: int, chains: slice, state: emcee.State) -> None:
+            logs[step, chains] = np.log(self.moves[_PAIRS.index(chains)].step)
+
+        done = self.advance(steps, record, span, "Warming up", tune=True)
+        for move in self.moves:
+            move.adopt(move.metric, float(np.exp(logs[done // 2 : done].mean())), settled=1)
+
+    def lengthen(self, factor: float) -> None:
+        for move in self.moves:
+            move.duration *= factor

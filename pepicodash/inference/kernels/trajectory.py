@@ -1,0 +1,82 @@
+"""Hamiltonian trajectories through the joint posterior."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats
+from pepicodash.inference.kernels.jit import kernel
+from pepicodash.inference.kernels.joint import Target, log_joint, workspace
+
+# Kicks of b, 1 − 2b, b around two drifts. This b has a far smaller energy error than the
+# leapfrog's 1/4 at the same cost, which is what limits the step in thousands of dimensions.
+_OUTER_KICK = 0.21178
+
+
+class Metric(NamedTuple):
+    """The inverse mass matrix D (1 + Σₖ (1/hₖ − 1) eₖeₖᵀ) D, with orthonormal eₖ."""
+
+    scale: Floats  # D, [z]
+    directions: Floats  # e, [direction, z]
+    curvatures: Floats  # h, [direction]
+
+
+@kernel
+def _stretch(vector: Floats, metric: Metric, power: float) -> None:
+    """Multiply by hₖ to the `power` along each eₖ."""
+    for k in range(metric.curvatures.size):
+        direction, amount = metric.directions[k], 0.0
+        for i in range(vector.size):
+            amount += direction[i] * vector[i]
+        amount *= metric.curvatures[k] ** power - 1
+        for i in range(vector.size):
+            vector[i] += amount * direction[i]
+
+
+@kernel
+def transitions(
+    points: Floats,
+    values: Floats,
+    gradients: Floats,
+    noise: Floats,
+    uniforms: Floats,
+    step: float,
+    n_steps: int,
+    target: Target,
+    metric: Metric,
+) -> Floats:
+    """Move each walker in place, if accepted. Returns the acceptance probabilities.
+
+    noise: unit Gaussian [walker, z]; it is used up. uniforms: [walker], for the decision.
+    """
+    work, size, scale = workspace(target), points.shape[1], metric.scale
+    z, gradient, velocity = np.empty(size), np.empty(size), np.empty(size)
+    chances = np.zeros(len(points))
+    for walker in range(len(points)):
+        momentum, gain, value = noise[walker], -values[walker], 0.0
+        for i in range(size):
+            gain += 0.5 * momentum[i] ** 2
+            z[i], gradient[i] = points[walker, i], gradients[walker, i]
+        _stretch(momentum, metric, 0.5)
+        for n in range(2 * n_steps + 1):
+            share = 1 - 2 * _OUTER_KICK if n % 2 else 2 * _OUTER_KICK
+            kick = step * (_OUTER_KICK if n == 0 or n == 2 * n_steps else share)
+            for i in range(size):
+                momentum[i] += kick * scale[i] * gradient[i]
+                velocity[i] = momentum[i]
+            _stretch(velocity, metric, -1.0)
+            if n < 2 * n_steps:
+                for i in range(size):
+                    z[i] += 0.5 * step * scale[i] * velocity[i]
+                value = log_joint(z, target, work, n == 2 * n_steps - 1, gradient)
+        gain += value
+        for i in range(size):
+            gain -= 0.5 * momentum[i] * velocity[i]
+        if gain < np.inf:  # Not so for NaN.
+            chances[walker] = math.exp(min(gain, 0.0))
+        if uniforms[walker] < chances[walker]:
+            values[walker] = value
+            for i in range(size):
+                points[walker, i], gradients[walker, i] = z[i], gradient[i]
+    return chances
