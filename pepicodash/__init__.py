@@ -21,6 +21,12 @@ _HOMES = {
     "Result": "inference.result",
     "load_result": "inference.storage",
     "difference": "analysis.difference",
+    "band_table": "analysis.bands",
+    "save_spectra_csv": "analysis.export",
+    "save_bands_csv": "analysis.export",
+    "plot_spectra": "analysis.figure",
+    "plot_parameters": "analysis.figure",
+    "save_figure": "analysis.figure",
     "Dashboard": "dashboard.app",
 }
 __all__ = sorted(_HOMES)

@@ -142,7 +142,7 @@ class _OwnInterpreter(KernelSpecManager):
 class _Kernels(AsyncMappingKernelManager):
     async def cull_kernel_if_idle(self, kernel_id: str) -> None:
         """A preheated kernel's waiting must not count against it when its visitor has come."""
-        kernel = self.get_kernel(kernel_id)
+        kernel: Any = self.get_kernel(kernel_id)
         if not getattr(kernel, "has_visitor", False):
             kernel.has_visitor, kernel.last_activity = True, datetime.now(UTC)
         await super().cull_kernel_if_idle(kernel_id)

@@ -24,6 +24,9 @@ class Plot(bq.Figure):
     `x_scale` may be another plot's `x`, to link the two.
     """
 
+    marks: list[bq.Mark]
+    axes: list[bq.Axis]
+
     def __init__(
         self,
         x_label: str = "",
@@ -41,7 +44,7 @@ class Plot(bq.Figure):
         self.x_axis = bq.Axis(scale=self.x, label=x_label, label_offset="34px", grid_lines="none")
         self.y_axis = self._vertical_axis(self.y, y_label)
         defaults = {
-            "fig_margin": {"top": 10, "bottom": 42, "left": 70, "right": 14},
+            "fig_margin": {"top": 10, "bottom": 42, "left": 76, "right": 14},
             "layout": {"width": "auto", "height": height, "min_width": "0", "flex": "1 1 auto"},
             "padding_y": 0,
             "display_toolbar": False,
@@ -53,7 +56,7 @@ class Plot(bq.Figure):
 
     @staticmethod
     def _vertical_axis(scale: bq.Scale, label: str) -> bq.Axis:
-        return bq.Axis(scale=scale, label=label, orientation="vertical", label_offset="54px")
+        return bq.Axis(scale=scale, label=label, orientation="vertical", label_offset="60px")
 
     @property
     def log_y(self) -> bool:
@@ -76,6 +79,8 @@ class Plot(bq.Figure):
 
     def set_y_range(self, lo: float, hi: float) -> None:
         set_range(self.y, lo, hi)
+        with self.y_axis.hold_sync():
+            self.y_axis.tick_values, self.y_axis.tick_format = _ticks(lo, hi, self.log_y)
 
     def line(self, style: Style) -> bq.Lines:
         return self._add(
@@ -122,3 +127,23 @@ class Plot(bq.Figure):
 def set_range(scale: bq.Scale, lo: float, hi: float) -> None:
     with scale.hold_sync():
         scale.min, scale.max = float(lo), float(hi)
+
+
+def _ticks(lo: float, hi: float, log: bool) -> tuple[Floats, str]:
+    """A few round values and their d3 format; bqplot's own crowd a small plot."""
+    ticks: Floats
+    if log:
+        powers = np.arange(np.ceil(np.log10(lo)), np.log10(hi))
+        ticks = 10.0 ** powers[:: max(1, -(-powers.size // 6))]
+        if ticks.size < 2:
+            ticks = np.outer(10 ** np.arange(np.floor(np.log10(lo)), np.log10(hi)), [1, 2, 5])
+            ticks = ticks[(ticks >= lo) & (ticks <= hi)]
+    else:
+        rough = (hi - lo) / 7 or 1
+        decade = 10 ** np.floor(np.log10(rough))
+        step = decade * next(n for n in (1, 2, 5, 10) if n * decade >= rough * (1 - 1e-9))
+        ticks = step * np.arange(np.ceil(lo / step), np.floor(hi / step) + 1) + 0.0
+    sizes = np.abs(ticks[ticks != 0])
+    if sizes.size and (sizes.min() < (0.9e-4 if log else 0.9e-5) or sizes.max() > 1e8):
+        return ticks, ".2~e"
+    return ticks, ".4~s" if sizes.size and sizes.max() >= 1e4 and sizes.min() >= 1 else ".6~r"

@@ -26,7 +26,7 @@ def escape(text: object) -> Html:
 
 def stylesheet() -> w.HTML:
     """An invisible widget with the rules for every `pd-` class; a page needs it once."""
-    rules = (STATIC / "style.css").read_text(encoding="utf-8")
+    rules = "".join((STATIC / n).read_text(encoding="utf-8") for n in ("style.css", "app.css"))
     return w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
 
 
@@ -77,3 +77,42 @@ def button(description: str, action: Callable[[], object], tooltip: str) -> w.Bu
 def on_change(action: Callable[[], object], *widgets: w.Widget) -> None:
     for widget in widgets:
         widget.observe(lambda _: action(), "value")
+
+
+def set_stale(widget: w.DOMWidget, stale: bool) -> None:
+    """Fade what no longer matches the controls."""
+    (widget.add_class if stale else widget.remove_class)("pd-stale")
+
+
+def set_options(menu: w.Dropdown, options: Sequence[tuple[str, Any]], value: Any) -> None:
+    """Options and selection in one message, or the browser answers with its own selection."""
+    with menu.hold_sync():
+        if tuple(menu.options) != tuple(options):
+            menu.options = tuple(options)
+        menu.value = value
+
+
+def choice(description: str, options: Sequence[Any], tooltip: str, **traits: Any) -> w.Dropdown:
+    """A menu as wide as its words."""
+    menu = w.Dropdown(description=description, options=options, tooltip=tooltip, **traits)
+    return styled(menu, "pd-choice")
+
+
+def tick(description: str, tooltip: str) -> w.Checkbox:
+    return styled(w.Checkbox(description=description, tooltip=tooltip, indent=False), "pd-choice")
+
+
+class Quiet:
+    """`with quiet:` marks changes made by the program, which `quiet.on_change` then ignores."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+
+    def __enter__(self) -> None:
+        self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+
+    def on_change(self, action: Callable[[], object], *widgets: w.Widget) -> None:
+        on_change(lambda: self._depth or action(), *widgets)

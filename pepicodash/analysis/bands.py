@@ -1,0 +1,156 @@
+"""Yields and fragmentation in a band: the Bayesian values beside the difference method's."""
+
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from pepicodash.analysis.curves import ion_indices
+from pepicodash.analysis.difference import difference
+from pepicodash.data.arrays import Floats
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.estimate import Estimate
+from pepicodash.inference.result import Result
+
+Ions = Iterable[int | str] | int | str
+Z95 = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One number by each method.
+
+    The difference methods have counting errors only, and are None where they give no number, as
+    for a share of a total that is not positive.
+    """
+
+    bayesian: Estimate
+    plain: Estimate | None
+    weighted: Estimate | None
+    truth: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class BandTable:
+    """yields: events per shot, by ion. fractions: each ion's share of all ions' yield.
+    fragmentation: fragments / (parent + fragments); None without both.
+    """
+
+    lo: float
+    hi: float
+    yields: dict[str, Comparison]
+    fractions: dict[str, Comparison]
+    parent: tuple[str, ...]
+    fragments: tuple[str, ...]
+    fragmentation: Comparison | None
+    warnings: tuple[Notice, ...]
+
+    def rows(self) -> list[tuple[str, str, Comparison]]:
+        """(quantity, ion, values) for every number in the table."""
+        rows = [("yield", ion, values) for ion, values in self.yields.items()]
+        rows += [("fraction", ion, values) for ion, values in self.fractions.items()]
+        if self.fragmentation:
+            ions = f"{' + '.join(self.fragments)} from {' + '.join(self.parent)}"
+            rows.append(("fragmentation", ions, self.fragmentation))
+        return rows
+
+    def _cells(self) -> list[list[str]]:
+        header = [f"{self.lo:g} to {self.hi:g}", "ion", "Bayesian", "95% interval"]
+        rows = [[*header, "difference", "weighted", "truth"]]
+        rows += [[what, ion, *worded(values, what != "yield")] for what, ion, values in self.rows()]
+        return rows if rows[1][-1] else [row[:-1] for row in rows]
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join(lines + [f"warning: {notice.message}" for notice in self.warnings])
+
+    def _repr_html_(self) -> str:
+        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in self._cells())
+        warnings = "".join(f"<p>Warning: {escape(notice.message)}</p>" for notice in self.warnings)
+        return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>{warnings}"
+
+
+def band_table(
+    result: Result,
+    lo: float,
+    hi: float,
+    parent: Ions = 0,
+    fragments: Ions | None = None,
+    cancel: threading.Event | None = None,
+) -> BandTable:
+    """Compare the methods in the bins whose centres lie from `lo` to `hi`.
+
+    Ions are given by name or position. The fragments are by default all but the parent.
+    """
+    data = result.data
+    everyone = list(range(data.shape[0]))
+    parents = sorted(set(ion_indices(data, parent)))
+    others = [ion for ion in everyone if ion not in parents]
+    broken = others if fragments is None else sorted(set(ion_indices(data, fragments)))
+    if both := set(parents) & set(broken):
+        raise DataError(f"{data.masses[min(both)]} cannot be both parent and fragment.")
+
+    band = result.band(lo, hi, cancel=cancel)
+    differences = [difference(data, result.best_parameters, weighted) for weighted in (False, True)]
+    sums = [
+        (d.per_shot[:, band.inside].sum(1), (d.per_shot_error[:, band.inside] ** 2).sum(1))
+        for d in differences
+    ]
+    truth = data.truth.signal[:, band.inside].sum(1) if data.truth else None
+
+    def yield_of(ion: int) -> Comparison:
+        plain, weighted = (_gaussian(total[ion], variance[ion]) for total, variance in sums)
+        return Comparison(band.yields[ion], plain, weighted, None if truth is None else truth[ion])
+
+    def share(part: list[int], whole: list[int]) -> Comparison:
+        plain, weighted = (_share(total, variance, part, whole) for total, variance in sums)
+        true = None if truth is None else _share(truth, 0 * truth, part, whole)
+        return Comparison(band.ratio(part, whole), plain, weighted, true.mean if true else None)
+
+    return BandTable(
+        lo,
+        hi,
+        yields={name: yield_of(ion) for ion, name in enumerate(data.masses)},
+        fractions={name: share([ion], everyone) for ion, name in enumerate(data.masses)},
+        parent=tuple(data.masses[ion] for ion in parents),
+        fragments=tuple(data.masses[ion] for ion in broken),
+        fragmentation=share(broken, parents + broken) if parents and broken else None,
+        warnings=tuple(dict.fromkeys((*result.warnings, *band.warnings))),
+    )
+
+
+def worded(values: Comparison, percent: bool) -> list[str]:
+    """Bayesian mean ± σ, its 95% interval, the plain and the weighted difference, and the truth."""
+    factor, unit = (100, "%") if percent else (1, "")
+
+    def scaled(estimate: Estimate) -> Estimate:
+        return Estimate(*(factor * value for value in vars(estimate).values()))
+
+    best = scaled(values.bayesian)
+    return [
+        f"{best}{unit}",
+        f"{best.lo95:.{best.digits}f} to {best.hi95:.{best.digits}f}{unit}",
+        *(f"{scaled(e)}{unit}" if e else "undefined" for e in (values.plain, values.weighted)),
+        "" if values.truth is None else f"{factor * values.truth:.{best.digits}f}{unit}",
+    ]
+
+
+def _gaussian(mean: float, variance: float) -> Estimate | None:
+    sd = np.sqrt(variance)
+    return Estimate(mean, sd, mean - Z95 * sd, mean + Z95 * sd) if np.isfinite(mean) else None
+
+
+def _share(totals: Floats, variances: Floats, part: list[int], whole: list[int]) -> Estimate | None:
+    """a / (a + b), with the first-order variance (b² var a + a² var b) / (a + b)⁴."""
+    rest = [ion for ion in whole if ion not in part]
+    a, b = totals[part].sum(), totals[rest].sum()
+    if not a + b > 0:
+        return None
+    variance = (b / (a + b)) ** 2 * variances[part].sum() + (a / (a + b)) ** 2 * variances[
+        rest
+    ].sum()
+    return _gaussian(a / (a + b), variance / (a + b) ** 2)

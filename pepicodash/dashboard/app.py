@@ -1,0 +1,217 @@
+"""The dashboard: it wires the controls to the session, and the session to the views."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+
+from pepicodash.dashboard import snippet
+from pepicodash.dashboard.downloads import Downloads
+from pepicodash.dashboard.lessons import LESSONS, LessonCard
+from pepicodash.dashboard.opening import open_file
+from pepicodash.dashboard.panels import Panels
+from pepicodash.dashboard.pointer import Pointer
+from pepicodash.dashboard.session import Session
+from pepicodash.dashboard.sidebar import Sidebar
+from pepicodash.dashboard.source import Source
+from pepicodash.dashboard.status import Status
+from pepicodash.dashboard.theme import Quiet, styled, stylesheet
+from pepicodash.dashboard.transfer import Upload
+from pepicodash.data.binning import rebin
+from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
+from pepicodash.inference.result import Result
+from pepicodash.inference.settings import Settings
+from pepicodash.model.presets import PRESETS, Mock, as_mock
+
+Showable = Measurement | Result | Mock | str | os.PathLike[str]
+
+
+class Dashboard(w.HBox):
+    """The whole instrument as one widget. Whatever a click does, a method does too.
+
+    data: a measurement, a result, a `Mock` for the sliders, a preset's name, or a file.
+    """
+
+    def __init__(self, data: Showable | None = None) -> None:
+        self._quiet, self._in_lesson = Quiet(), False
+        self._names: tuple[str, ...] = ()
+        self.status = Status(self.cancel, self.reconstruct)
+        self.session = session = Session(self.status, self._refresh)
+        self.panels = panels = Panels(self)
+        spectra = panels.spectra
+        self.pointer = Pointer(spectra.read)
+        self._downloads = Downloads(
+            lambda: session.state, lambda: spectra.figure_options, panels.bands, session.fail
+        )
+        upload = Upload(
+            "Open a file…",
+            lambda paths: self.open_file(paths[0]),
+            session.fail,
+            keep=False,
+            tooltip="Binned data or a saved result, up to 200 MB; you can also drop it here",
+        )
+        self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson)
+        self.lesson_card = LessonCard(self.set)
+        stage = styled(w.VBox([self.status, self.lesson_card, panels]), "pd-fill")
+        super().__init__([stylesheet(), self.pointer, sidebar, stage])
+        self.add_class("pd-app")
+
+        method = sidebar.method
+        inputs = sidebar.mock.sliders | method.widgets | {"merge": spectra.merge}
+        self.controls: dict[str, Any] = inputs | spectra.widgets
+        self._inputs = set(inputs)
+        self._quiet.on_change(self._moved, *inputs.values())
+        self._quiet.on_change(lambda: self._take(sidebar.source.value), sidebar.source)
+        self._quiet.on_change(lambda: session.compare(spectra.compare.value), spectra.compare)
+        self.pointer.observe(lambda _: self._let_go(), "held")
+        self.show("acetone" if data is None else data)
+
+    def __repr__(self) -> str:
+        return f"<Dashboard: {self.status.words}>"
+
+    @property
+    def result(self) -> Result | None:
+        """The current reconstruction, after waiting for work under way.
+
+        None if the present data and settings gave none; `status.words` then says why.
+        """
+        self.wait()
+        return None if self.session.state.stale else self.session.state.result
+
+    @property
+    def data(self) -> Measurement:
+        return self.session.state.data
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Block until the work under way is on screen. False if time ran out."""
+        return self.session.worker.wait(timeout) and self.panels.wait(timeout)
+
+    def show(self, data: Showable) -> None:
+        """Reconstruct data or a mock; a result is shown as it is, without sampling."""
+        if isinstance(data, Measurement | Result | Mock):
+            self._take(Source(data))
+        elif isinstance(data, str) and data in PRESETS:
+            self._take(self.sidebar.presets[data])
+        else:
+            self._take(Source(open_file(data), Path(data).name))
+
+    def open_file(self, path: str | os.PathLike[str]) -> None:
+        """As an upload does: read in the background, and report a bad file on the status line."""
+        self.session.run(
+            f"Reading {Path(path).name}",
+            lambda *_: Source(open_file(path), Path(path).name),
+            self._take,
+        )
+
+    def set(self, preset: str | None = None, **values: Any) -> None:
+        """Move any of `controls` together, with one reconstruction at the end."""
+        if unknown := values.keys() - self.controls.keys():
+            raise DataError(f"There is no control {min(unknown)!r}: {', '.join(self.controls)}.")
+        with self._quiet:
+            if preset is not None:
+                self._prepare(self.sidebar.presets[as_mock(preset).name])
+            for name, value in values.items():
+                self.controls[name].value = value
+        self.session.wants_comparison = self.controls["compare"].value
+        if preset is not None or self._inputs & values.keys():
+            self._changed()
+        elif "compare" in values:
+            self.session.compare(values["compare"])
+
+    def reconstruct(self) -> None:
+        self._changed()
+
+    def cancel(self) -> None:
+        self.session.cancel()
+
+    def sample_further(self) -> None:
+        self.session.sample_further()
+
+    def rename(self, masses: Sequence[str]) -> None:
+        """Name the ions. Names stay while the sliders move."""
+        names = tuple(name.strip() for name in masses)
+        if not names or not all(names):
+            raise DataError("Each ion needs a name.")
+        self.session.rename(names)
+        self._names = names
+
+    def select_band(self, lo: float, hi: float) -> None:
+        self.panels.select("Bands").select(lo, hi)
+
+    def lesson(self, title: str) -> None:
+        if title not in LESSONS:
+            raise DataError(f"There is no lesson {title!r}; there are {', '.join(LESSONS)}.")
+        lesson = LESSONS[title]
+        self._leave_lesson()
+        self.set(lesson.preset, **lesson.controls)
+        self._in_lesson = True
+        self.lesson_card.present(title)
+        if lesson.band:
+            self.select_band(*lesson.band)
+        else:
+            self.panels.select("Spectra")
+
+    def save(self, what: str, path: str | os.PathLike[str]) -> None:
+        """Write what a download button gives: spectra, bands, pdf, svg, png, result or script."""
+        self.wait()
+        self._downloads.write(what, path)
+
+    def _prepare(self, source: Source) -> None:
+        self._source, self._names = source, ()
+        with self._quiet:
+            if self._in_lesson:
+                self._leave_lesson()
+            self.sidebar.take(source)
+            self.panels.spectra.merge.value = 1
+        self._requested = self._request()
+
+    def _leave_lesson(self) -> None:
+        """What a lesson has set does not apply to the data that follow it."""
+        with self._quiet:
+            self.sidebar.method.take(Settings(seed=1))
+            self.panels.spectra.reset()
+        self._in_lesson = self.session.wants_comparison = False
+        self.lesson_card.hide()
+
+    def _take(self, source: Source) -> None:
+        self._prepare(source)
+        if source.result:
+            self.session.adopt(source.result, source.reopening if source.file else None)
+        else:
+            self._changed()
+
+    def _request(self) -> list[Any]:
+        method = (control.value for control in self.sidebar.method.widgets.values())
+        return [self.sidebar.mock.values, self.panels.spectra.merge.value, *method]
+
+    def _moved(self) -> None:
+        # The browser answers a slider's new value with its own rounding of it.
+        if self._request() != self._requested:
+            self._changed()
+
+    def _changed(self) -> None:
+        self._requested = self._request()
+        try:
+            settings = self.sidebar.method.settings
+            data, code = self._source.data(self.sidebar.mock.values, settings.seed)
+            if (factor := self.panels.spectra.merge.value) > 1:
+                data, code = rebin(data, factor), code and snippet.call("rebin", code, str(factor))
+            self.session.preview(replace(data, masses=self._names or data.masses), settings, code)
+        except Exception as error:
+            self.session.refuse(error)
+            return
+        if not self.pointer.held:
+            self.session.reconstruct()
+
+    def _let_go(self) -> None:
+        if not self.pointer.held and self.status.state == "waiting":
+            self.session.reconstruct()
+
+    def _refresh(self) -> None:
+        state = self.session.state
+        self.sidebar.method.explain(state.result.prior_reason if state.result else "", state.stale)
+        self.panels.update(state)

@@ -1,0 +1,56 @@
+"""The one status line: progress and Cancel, then a verdict; below it, the warnings."""
+
+from collections.abc import Callable
+
+import ipywidgets as w
+
+from pepicodash.dashboard.theme import button, escape, note, set_stale, show, styled
+from pepicodash.inference.result import Result
+
+LINE = 150  # Characters.
+
+
+class Status(w.VBox):
+    """`state` is busy, done, waiting (for a slider's release), cancelled or error."""
+
+    def __init__(self, cancel: Callable[[], object], again: Callable[[], object]) -> None:
+        self.state, self.words = "busy", ""
+        self._line = styled(w.HTML(), "pd-grow")
+        self._bar = w.FloatProgress(max=1, layout={"width": "160px", "flex": "none"})
+        self._cancel = button("Cancel", cancel, "Stop this computation")
+        self._again = button("Reconstruct", again, "Reconstruct for the controls as they stand")
+        self._warnings = styled(w.HTML(), "pd-warnings")
+        line = styled(w.HBox([self._line, self._bar, self._cancel, self._again]), "pd-status-line")
+        super().__init__([line, self._warnings])
+        self.add_class("pd-status")
+
+    def say(self, state: str, words: str, *, stale: bool, kind: str = "plain") -> None:
+        self.state, self.words = state, words
+        self._line.value = f'<div role="status" data-state="{state}">{note(words, kind)}</div>'
+        show(self._bar, state == "busy")
+        show(self._cancel, state == "busy")
+        show(self._again, stale and state in ("cancelled", "error"))
+        set_stale(self._warnings, stale)
+
+    def progress(self, share: float, words: str) -> None:
+        self._bar.value = share
+        self.say("busy", f"{words[:1].upper()}{words[1:].rstrip('.…')}…", stale=True)
+
+    def finish(self, result: Result, compare: Result | None = None) -> None:
+        warnings = [notice.message for notice in result.warnings]
+        if not result.settings.false_coincidences:
+            warnings.insert(0, "False coincidences are ignored (κ = 0), so this result is biased.")
+        if compare and not compare.diagnostics.converged:
+            warnings.append(f"The overlaid result of the {compare.prior} prior has not converged.")
+        self._warnings.value = "".join(map(_folded, warnings))
+        words = f"{result.data.name or 'Data'}: {result.verdict}"
+        self.say("done", words, stale=False, kind="warning" if warnings else "ok")
+
+
+def _folded(warning: str) -> str:
+    """A long warning shows its first sentence until it is clicked, so the plots keep their room."""
+    first, stop, rest = warning.partition(". ")
+    if len(warning) < LINE or not rest:
+        return note(warning, "warning")
+    summary = f"<summary>{escape(first + stop)}<u>What to do</u></summary>"
+    return f'<details class="pd-warning">{summary}{escape(rest)}</details>'

@@ -1,0 +1,1 @@
+"""The tabs that show a reconstruction. Each has `update(state)`."""
