@@ -24,7 +24,7 @@ def rebin(data: Measurement, factor: int) -> Measurement:
     if factor == 1:
         return data
     edges = np.append(data.edges[starts], data.edges[-1])
-    return _merged(data, np.arange(data.shape[1]), starts, edges=edges)
+    return regrouped(data, np.arange(data.shape[1]), starts, edges=edges)
 
 
 def looks_like_overflow(data: Measurement) -> bool:
@@ -56,10 +56,12 @@ def merge_band(data: Measurement, inside: Bools) -> Measurement:
     """One bin for the band, and a second for everything else if there is anything else."""
     order = np.argsort(~inside, kind="stable")
     starts = np.array([0] if inside.all() else [0, inside.sum()])
-    return _merged(data, order, starts, edges=np.empty(0), overflow=False)
+    return regrouped(data, order, starts, edges=np.empty(0), overflow=False)
 
 
-def _merged(data: Measurement, order: Ints, starts: Ints, **changes: Any) -> Measurement:
+def regrouped(data: Measurement, order: Ints, starts: Ints, **changes: Any) -> Measurement:
+    """The energy bins put in `order` and summed from each of `starts` to the next."""
+
     def add(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values[..., order], starts, axis=-1)
 

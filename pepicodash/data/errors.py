@@ -7,6 +7,10 @@ class DataError(ValueError):
     """Input that cannot be used. The message is meant for the user and names the cause."""
 
 
+class NotBinned(DataError):
+    """The file is readable, but holds nothing of a binned measurement. It may be a hit list."""
+
+
 class Cancelled(Exception):
     """The caller asked for a running computation to stop."""
 

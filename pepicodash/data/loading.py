@@ -1,52 +1,108 @@
-"""Loading and saving binned measurements in every format."""
+"""Loading and saving binned measurements. Each format's library is imported when it is needed."""
 
+import codecs
 from dataclasses import replace
 from pathlib import Path
 
 from pepicodash.data.atomic import atomic_path
-from pepicodash.data.errors import DataError
+from pepicodash.data.errors import DataError, NotBinned
 from pepicodash.data.formats.files import PathLike, kind_of, reading
+from pepicodash.data.formats.npz import read_npz, write_npz
+from pepicodash.data.formats.octave import read_octave
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
+from pepicodash.data.sheets.writing import rows_of, template, write_csv
 from pepicodash.data.variables import from_variables, is_wanted, to_variables
 
+SUFFIXES = (".nc", ".mat", ".npz", ".csv", ".xlsx")
 
-def load(path: PathLike) -> Measurement:
-    """Read binned data. The format is told from the content; `name` becomes the file's name."""
+
+def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = None) -> Measurement:
+    """Read binned data, or the data inside a saved result. `name` becomes the file's name.
+
+    The format is told from the content. `encoding` and `decimal` ("." or ",") are for CSV files
+    where a warning says that they could not be told.
+    """
+    if decimal not in (None, ".", ","):
+        raise DataError(f"The decimal mark is '.' or ',', not {decimal!r}.")
+    try:
+        codecs.lookup(encoding or "utf-8")
+    except LookupError:
+        raise DataError(f"There is no encoding {encoding!r}; try cp1250 or cp932.") from None
     with reading(path) as file:
-        return checked(replace(_read(file), name=file.name))
+        return checked(replace(_read(file, encoding, decimal), name=file.name))
 
 
 def save(data: Measurement, path: PathLike) -> None:
-    """Write binned data in the format that the suffix names."""
-    suffix = Path(path).suffix.lower()
+    """Write binned data in the format that the suffix names: .nc, .mat, .npz, .csv or .xlsx."""
+    suffix = check_suffix(path)
     with atomic_path(path) as scratch:
-        if suffix == ".mat":
-            from pepicodash.data.formats.mat5 import write_mat5
-
-            write_mat5(scratch, to_variables(data))
-        elif suffix == ".nc":
+        if suffix == ".nc":
             from pepicodash.data.netcdf import write_netcdf
 
             write_netcdf(scratch, data)
+        elif suffix == ".mat":
+            from pepicodash.data.formats.mat5 import write_mat5
+
+            write_mat5(scratch, to_variables(data))
+        elif suffix == ".npz":
+            write_npz(scratch, to_variables(data))
+        elif suffix == ".csv":
+            write_csv(scratch, data)
         else:
-            raise DataError(f"{path}: the name must end in .nc or .mat.")
+            from pepicodash.data.formats.xlsx import write_xlsx
+
+            write_xlsx(scratch, "measurement", rows_of(data))
 
 
-def _read(file: Path) -> Measurement:
-    kind = kind_of(file)
-    if kind == "mat5":
-        from pepicodash.data.formats.mat5 import read_mat5
+def save_template(path: PathLike) -> None:
+    """Write a small example of binned data, to be overwritten with one's own counts."""
+    save(template(), path)
 
-        return from_variables(read_mat5(file, is_wanted))
-    if kind == "hdf5":
-        import h5py
 
-        from pepicodash.data.netcdf import read_netcdf
+def check_suffix(path: PathLike) -> str:
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise DataError(f"{path}: the name must end in one of {', '.join(SUFFIXES)}.")
+    return suffix
 
-        with h5py.File(file) as root:
-            content = root.attrs.get("pepicodash_format")
-        if content == "scan":
-            raise DataError("this is a delay scan; open it with pepicodash.load_scan.")
-        return read_netcdf(file, "observed_data" if content == "result" else None)
-    raise DataError("this is not a file of binned data.")
+
+def _read(file: Path, encoding: str | None, decimal: str | None) -> Measurement:
+    match kind := kind_of(file):
+        case "mat5" | "mat4":
+            from pepicodash.data.formats.mat5 import read_mat4, read_mat5
+
+            return from_variables((read_mat5 if kind == "mat5" else read_mat4)(file, is_wanted))
+        case "npz":
+            return from_variables(read_npz(file, is_wanted))
+        case "octave":
+            return from_variables(read_octave(file, is_wanted))
+        case "hdf5":
+            return _read_hdf5(file)
+        case "parquet":
+            raise NotBinned("a Parquet file is a hit list: use `pepicodash import`.")
+        case "xlsx":
+            from pepicodash.data.sheets.reading import read_workbook
+
+            return read_workbook(file)
+    if file.suffix.lower() in (".nc", ".mat", ".npz", ".xlsx") and file.stat().st_size < 128:
+        raise DataError(f"the file is cut off, or is not a {file.suffix} file at all.")
+    from pepicodash.data.sheets.reading import read_csv
+
+    return read_csv(file, encoding, decimal)
+
+
+def _read_hdf5(file: Path) -> Measurement:
+    from pepicodash.data.formats.hdf5 import open_hdf5, text_attribute, vet
+    from pepicodash.data.formats.mat73 import read_mat73
+
+    with open_hdf5(file) as root:
+        if not (content := text_attribute(root, "pepicodash_format")):
+            return from_variables(read_mat73(root, is_wanted))
+    if content == "scan":
+        raise DataError("this is a delay scan, not one measurement: open it with `load_scan`.")
+    if content not in ("measurement", "result"):
+        raise DataError(f"it holds a {content!r}, which needs a newer pepicodash.")
+    from pepicodash.data.netcdf import read_netcdf
+
+    vet(file)
+    return read_netcdf(file, "observed_data" if content == "result" else None)

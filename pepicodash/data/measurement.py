@@ -171,6 +171,12 @@ class Measurement:
     def widths(self) -> Floats:
         return np.diff(self.edges)
 
+    def density(self, values: ArrayLike) -> Floats:
+        """Values per bin, [..., energy], as values per unit of the axis; NaN in an overflow bin."""
+        densities = np.asarray(values) / self.widths
+        densities[..., self.regular.stop :] = np.nan
+        return densities
+
     @property
     def axis_title(self) -> str:
         return f"{self.energy_label} ({self.energy_unit or 'as in the file'})"

@@ -3,18 +3,20 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
+import h5py
 import numpy as np
 import xarray as xr
 
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.formats.files import MAX_VALUES, check_size, check_version
+from pepicodash.data.formats.files import MAX_BYTES, MAX_VALUES, check_size, check_version
+from pepicodash.data.formats.hdf5 import members
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN, Parameters, Truth
 
 VERSION = 1
-ENGINE = "h5netcdf"
+ENGINE: Final = "h5netcdf"
 
 
 def to_dataset(data: Measurement) -> xr.Dataset:
@@ -58,7 +60,6 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
         if name not in dataset.variables:
             raise DataError(f"the variable {name} is missing.")
         variable = dataset.variables[name]
-        check_size(name, variable.shape, 2 * MAX_VALUES)
         return variable.transpose(..., "mass", "energy", missing_dims="ignore").values
 
     def optional(name: str) -> np.ndarray | None:
@@ -96,6 +97,16 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
 
 
 def read_netcdf(path: Path, group: str | None = None) -> Measurement:
+    """The file must have passed `formats.hdf5.vet`."""
+    with h5py.File(path, "r", locking=False) as root:
+        if group is not None and group not in root:
+            raise DataError(f"the group {group} is missing.")
+        # xarray reads coordinates as it opens a file, so sizes are checked first.
+        for name, node in members(root[group or "/"]):
+            if isinstance(node, h5py.Dataset):
+                check_size(name, node.shape, 2 * MAX_VALUES)
+                if node.nbytes > MAX_BYTES:
+                    raise DataError(f"{name} is too large: the limit is {MAX_BYTES // 2**20} MB.")
     # An axis in "ns" is a flight time, not a duration for xarray to convert.
     with xr.open_dataset(
         path, engine=ENGINE, group=group, decode_times=False, decode_timedelta=False

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from pepicodash.data.binning import looks_like_overflow
-from pepicodash.data.errors import Notice
+from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 
 # Standard errors. Equal rates are ordinary (no signal), and must hardly ever be warned of.
@@ -36,6 +36,13 @@ def checked(data: Measurement) -> Measurement:
         )
         notices.append(Notice("overflow-like", words))
     return replace(data, notices=tuple(notices))
+
+
+def flag_overflow(data: Measurement, overflow: bool = True) -> Measurement:
+    """The same counts, with the last bin marked as an overflow bin or as an ordinary one."""
+    if overflow and data.shape[1] < 2:
+        raise DataError("The only energy bin cannot be an overflow bin.")
+    return checked(replace(data, overflow=overflow))
 
 
 def _busy_shares(*runs: Experiment) -> list[float]:

@@ -8,9 +8,9 @@ from dataclasses import asdict
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.formats.files import Variables, check_version
-from pepicodash.data.measurement import Experiment, Measurement, whole_counts
+from pepicodash.data.errors import DataError, NotBinned, Notice
+from pepicodash.data.formats.files import Variables, check_size, check_version
+from pepicodash.data.measurement import MAX_BINS, Experiment, Measurement, whole_counts
 from pepicodash.data.parameters import Parameters, Truth
 
 VERSION = 1
@@ -64,11 +64,12 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         check_version(found.scalar("pepicodash_version"), VERSION)
     suffixes = [s for s in SUFFIXES.values() if s != "gamma" or found.mentions(s)]
     if missing := [n for s in suffixes for n in (f"spec_{s}", f"N_{s}") if n not in found]:
-        raise DataError(
-            f"{'the variable' if len(missing) == 1 else 'the variables'} {', '.join(missing)} "
-            f"{'is' if len(missing) == 1 else 'are'} missing. Binned data need spec_alpha and "
-            "spec_beta (counts), N_alpha and N_beta (shots), and n00_alpha, n01_alpha, …"
-        )
+        if len(missing) == 1:
+            raise DataError(f"the variable {missing[0]} is missing.")
+        words = f"the variables {', '.join(missing)} are missing."
+        if len(missing) < 4:
+            raise DataError(words)
+        raise NotBinned(f"{words} A hit list goes through `pepicodash import` or the Import tab.")
     notices = [Notice(**entry) for entry in json.loads(found.text("notices") or "[]")]
     axes = _Axes(found, notices)
     runs = {
@@ -86,7 +87,7 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         energy_label=found.text("energy_label") or Measurement.energy_label,
         energy_unit=found.text("energy_unit"),
         overflow="overflow" in found and found.get("overflow").tolist() in (1, [1], [[1]]),
-        delay=found.scalar("delay") if "delay" in found and found.get("delay").size == 1 else None,
+        delay=_delay(found),
         truth=_truth(found, axes, len(runs)),
         notices=tuple(notices),
     )
@@ -124,7 +125,7 @@ class _Found:
 
     def numbers(self, name: str) -> Floats:
         if self.get(name).dtype.kind not in "biuf":
-            raise DataError(f"{name} must hold real numbers.")
+            raise DataError(f"{name} must hold real numbers, not text, cells or complex ones.")
         return self.get(name).astype(float)
 
     def matrix(self, name: str) -> Floats:
@@ -149,7 +150,9 @@ class _Axes:
 
     def __init__(self, found: _Found, notices: list[Notice]) -> None:
         shape = found.matrix("spec_beta").shape
-        self.energy, self.edges = np.empty(0), np.empty(0)
+        check_size("spec_beta", shape, MAX_BINS)
+        self.energy: Floats = np.empty(0)
+        self.edges: Floats = np.empty(0)
         self.transposed, self.descending = False, False
         if "E" not in found:
             self.shape = (min(shape), max(shape))
@@ -170,19 +173,23 @@ class _Axes:
             self.energy = np.sort(axis)
         else:
             self.edges = np.sort(axis)
-        if "E_edges" in found:
-            self.edges = np.sort(found.numbers("E_edges").ravel())
+        if "E_edges" in found and self.energy.size:
+            edges = np.sort(found.numbers("E_edges").ravel())
+            # Someone who changes E in an exported file will not think of the edges.
+            if edges.size == bins + 1 and (edges[:-1] <= self.energy).all():
+                self.edges = edges if (self.energy <= edges[1:]).all() else self.edges
 
     def _common_axis(self, values: Floats) -> Floats:
         if not np.isfinite(values).all():
             raise DataError("E holds values that are not numbers.")
         ordered = False
-        for self.transposed, rows in ((False, values), (True, values.T)):
+        for rows in (values, values.T):
             steps = np.diff(rows, axis=1)
             if (steps > 0).all() or (steps < 0).all():
                 ordered |= steps.size > 0
                 slack = 1e-3 * np.abs(steps).min() if steps.size else 0
                 if np.abs(rows - rows[0]).max() <= slack:
+                    self.transposed = rows is not values
                     return rows[0]
         if not ordered:
             raise DataError("the energy axis E must rise or fall from bin to bin.")
@@ -238,10 +245,22 @@ def _experiment(found: _Found, suffix: str, axes: _Axes, notices: list[Notice]) 
         raise DataError(f"{spectrum}, N_{suffix} and n00_{suffix}, …: {error}") from error
 
 
+def _delay(found: _Found) -> float | None:
+    """In fs. A workspace may hold all delays of a scan under this name, which says nothing."""
+    if "delay" not in found or found.get("delay").size != 1:
+        return None
+    if found.get("delay").dtype.kind not in "iuf":
+        raise DataError("delay must be a number, in fs.")
+    return delay if np.isfinite(delay := found.scalar("delay")) else None
+
+
 def _masses(found: _Found, number: int) -> list[str]:
     """A workspace may use the name for something else, so what does not fit is ignored."""
     values = found.get("masses").ravel().tolist() if "masses" in found else []
-    names = [f"{value:g}" if isinstance(value, float) else str(value).strip() for value in values]
+    values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in values]
+    names = [
+        f"{value:.10g}" if isinstance(value, float) else str(value).strip() for value in values
+    ]
     return names if len(set(names)) == len(names) == number else []
 
 

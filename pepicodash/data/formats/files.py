@@ -1,17 +1,22 @@
 """What every reader shares: telling formats apart, limits, and errors that name the file."""
 
+import gzip
+import io
 import os
-from collections.abc import Iterator
+import re
+import zipfile
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from pepicodash.data.errors import Cancelled, DataError
+from pepicodash.data.errors import Cancelled, DataError, NotBinned
 from pepicodash.data.measurement import MAX_BINS
 
 PathLike = str | os.PathLike[str]
 Variables = dict[str, np.ndarray]  # By name; a struct's fields are "struct.field".
+Wanted = Callable[[str], bool]  # Whether a variable of this name is to be read.
 
 # The largest array of a binned file: edges for every mass take up to twice the bins.
 MAX_VALUES = 2 * MAX_BINS
@@ -27,6 +32,18 @@ _SIGNATURES = {
     b"CDF\x02": "netcdf3",
     b"\x93NUMPY": "npy",
     b"\xd0\xcf\x11\xe0": "xls",
+    b"%PDF-": "picture",
+    b"\x89PNG": "picture",
+    b"\xff\xd8\xff": "picture",
+}
+_UNREADABLE = {
+    "octave-binary": "this is Octave's own binary format. Save it again with `save -v7`.",
+    "netcdf3": "this is netCDF 3. Save it again as netCDF 4.",
+    "npy": "this is a single NumPy array. Save all the variables together with numpy.savez.",
+    "xls": "this is an old or encrypted Excel file. Save it again as .xlsx or CSV.",
+    "ods": "this is an OpenDocument file. Save it again as .xlsx or CSV.",
+    "zip": "this is a zip archive. Unpack it first.",
+    "picture": "this is a picture or a PDF, not data.",
 }
 
 
@@ -43,7 +60,8 @@ def reading(path: PathLike) -> Iterator[Path]:
     except Cancelled:
         raise
     except DataError as error:
-        raise DataError(f"{path}: {error}") from error
+        kind = NotBinned if isinstance(error, NotBinned) else DataError
+        raise kind(f"{path}: {error}") from error
     except FileNotFoundError as error:
         raise DataError(f"{path}: there is no such file.") from error
     except PermissionError as error:
@@ -54,21 +72,56 @@ def reading(path: PathLike) -> Iterator[Path]:
 
 
 def kind_of(path: Path) -> str:
-    """The container, told from the content: suffixes are often wrong."""
+    """The container, told from the content, as suffixes are often wrong. Refuses foreign ones."""
     with path.open("rb") as file:
-        head = file.read(4096)
+        kind = _kind(file.read(4096))
+    if kind == "gzip":
+        with gzip.open(path) as packed:
+            kind = _kind(packed.read(4096))
+        if kind not in ("text", "octave", *_UNREADABLE):
+            raise DataError("this is a gzip archive. Unpack it first.")
+    elif kind == "zip":
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+        if any(name.startswith("xl/workbook") for name in names):
+            kind = "xlsx"
+        elif any(name.endswith(".npy") for name in names):
+            kind = "npz"
+        elif "content.xml" in names:
+            kind = "ods"
+    if kind in _UNREADABLE:
+        raise DataError(_UNREADABLE[kind])
+    return kind
+
+
+def _kind(head: bytes) -> str:
     if any(head[start : start + 8] == _HDF5 for start in (0, 512, 1024, 2048)):
         return "hdf5"
     for signature, kind in _SIGNATURES.items():
         if head.startswith(signature):
             return kind
-    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or head.startswith(b"MATLAB "):
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or re.match(rb"MATLAB \d\.\d MAT", head):
         return "mat5"
-    if b"\n# name: " in head and b"\n# type: " in head:
+    if re.search(rb"^# name: .*\n# type: ", head, re.MULTILINE):
         return "octave"
     if len(head) > 20 and head[1:4] == b"\0\0\0" and head[12:16] == b"\0\0\0\0":
         return "mat4"
     return "text"
+
+
+def unpacked(file: io.BufferedReader) -> io.BufferedReader | gzip.GzipFile:
+    """The file's content, also if it is gzipped."""
+    return gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+
+
+def whole_content(path: Path, limit: int) -> bytes:
+    with path.open("rb") as file:
+        content = unpacked(file).read(limit + 1)
+    if len(content) > limit:
+        raise DataError(
+            f"the file is too large for binned data in text: the limit is {limit // 2**20} MB."
+        )
+    return content
 
 
 def check_size(name: str, shape: tuple[int, ...], limit: int = MAX_VALUES) -> None:

@@ -7,8 +7,9 @@ allocated unseen. So it gets a copy that holds only checked, wanted variables.
 import io
 import math
 import struct
+import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,8 @@ import scipy.io
 import scipy.sparse
 
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.files import MAX_BYTES, Variables, check_size
+from pepicodash.data.formats.files import MAX_BYTES, Variables, Wanted, check_size
 
-Wanted = Callable[[str], bool]
 Element = tuple[int, memoryview]
 
 # Element types with their bytes per value, and array classes, from the MAT-file specification.
@@ -40,8 +40,11 @@ def read_mat5(path: Path, wanted: Wanted) -> Variables:
 
 
 def read_mat4(path: Path, wanted: Wanted) -> Variables:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "We do not support byte ordering")
+        listed = scipy.io.whosmat(path, appendmat=False)
     names = []
-    for name, shape, _ in scipy.io.whosmat(path, appendmat=False):
+    for name, shape, _ in listed:
         if wanted(name):
             check_size(name, shape)
             names.append(name)
@@ -51,13 +54,15 @@ def read_mat4(path: Path, wanted: Wanted) -> Variables:
 def write_mat5(path: Path, variables: Variables) -> None:
     # Lists of text become cell arrays; a char matrix would pad them with blanks.
     cells = {k: v.astype(object) for k, v in variables.items() if v.dtype.kind == "U" and v.ndim}
-    scipy.io.savemat(path, variables | cells, appendmat=False, do_compression=True)
+    with path.open("wb") as file:
+        scipy.io.savemat(file, variables | cells, do_compression=True)
 
 
 def _flattened(found: dict, wanted: Wanted, prefix: str = "") -> Variables:
-    variables = {}
+    variables: Variables = {}
     for name, value in found.items():
         if scipy.sparse.issparse(value):
+            check_size(name, value.shape)
             value = value.tocsc()
             value.check_format(full_check=True)
             value = value.toarray()

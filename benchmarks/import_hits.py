@@ -1,0 +1,94 @@
+"""Time and memory of `pepicodash import` on CSV hit lists.
+
+    python benchmarks/import_hits.py 1e7 1e8 [--shuffled] [--one-file]
+
+The files, about 25 bytes a hit, go to the temporary folder and are removed again.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyarrow as pa
+import pyarrow.csv
+
+import pepicodash
+from pepicodash.model.presets import PRESETS
+from pepicodash.model.shot_by_shot import fire
+
+BLOCK = 1_000_000  # Shots simulated at once.
+EXPERIMENTS = ("pump_only", "pump_probe")
+
+
+def write_hits(paths: list[Path], hits: float, shuffled: bool) -> tuple[int, int, np.ndarray]:
+    """Returns the shots of each experiment, the hits written, and the true counts."""
+    mock, rng = PRESETS["acetone"], np.random.default_rng(1)
+    p = mock.parameters
+    shots = round(hits / ((2 * p.lambda1 + p.lambda2) * (p.xi_e + p.xi_i)))
+    starts = range(0, shots, BLOCK)
+    counts, written = np.zeros((2, *mock.signal.shape), int), 0
+    for block, start in enumerate(starts):
+        for j, name in enumerate(EXPERIMENTS):
+            record = fire(mock.truth, name, min(BLOCK, shots - start), rng)
+            counts[j] += record.tally(mock.signal.shape).counts
+            shot = np.append(record.electron_shot, record.ion_shot) + start
+            is_ion = np.arange(shot.size) >= record.electron_shot.size
+            value = np.append(mock.energy[record.electron_bin], 58 - 15 * record.ion_index)
+            value += rng.uniform(-0.009, 0.009, value.size)
+            if shuffled:  # A prime factor scatters each block's shots over the whole run.
+                shot = shot * 2_147_483_647 % shots
+            order = rng.permutation(shot.size) if shuffled else np.argsort(shot, kind="stable")
+            table = {
+                "shot": shot if len(paths) == 2 else 2 * shot + j,
+                "particle": pa.array(["electron", "ion"]).take(is_ion.astype(np.int8)),
+                "value": value.round(4),
+            }
+            if len(paths) == 1:
+                table["probe"] = np.full(shot.size, j)
+            is_first = block == 0 and j < len(paths)
+            options = pyarrow.csv.WriteOptions(include_header=is_first, quoting_style="none")
+            with paths[j % len(paths)].open("ab") as file:
+                pyarrow.csv.write_csv(pa.table(table).take(order), file, options)
+            written += shot.size
+    return shots, written, counts
+
+
+def measure(hits: float, shuffled: bool, one_file: bool) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{name}.csv") for name in (["hits"] if one_file else EXPERIMENTS)]
+        shots, written, counts = write_hits(paths, hits, shuffled)
+        output = Path(folder, "data.nc")
+        files = ["--pump-only", paths[0], "--pump-probe", paths[-1]]
+        command = [sys.executable, "-m", "pepicodash", "import", *files, "--shots", shots]
+        command += ["--energy", "0:3.5:175", "--mass", "a=57:59", "b=42:44", "-o", output]
+        start, peak, cpu = time.perf_counter(), 0, 0.0
+        process = psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak, cpu = max(peak, process.memory_info().rss), sum(process.cpu_times()[:2])
+            time.sleep(0.02)
+        seconds = time.perf_counter() - start
+        found = [run.counts for run in pepicodash.load(output).experiments.values()]
+        if not np.array_equal(found, counts):
+            sys.exit("The imported counts are not the simulator's.")
+        size = sum(path.stat().st_size for path in paths)
+    print(
+        f"{written:,} hits, {size / 1e6:,.0f} MB: {seconds:.1f} s ({cpu:.1f} s of CPU), "
+        f"peak memory {peak / 1e6:,.0f} MB, counts exact"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("hits", type=float, nargs="*", default=[1e7])
+    parser.add_argument("--shuffled", action="store_true", help="rows in random order")
+    parser.add_argument("--one-file", action="store_true", help="a chopped beam with a flag column")
+    arguments = parser.parse_args()
+    for number in arguments.hits:
+        measure(number, arguments.shuffled, arguments.one_file)

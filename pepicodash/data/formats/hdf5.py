@@ -1,0 +1,109 @@
+"""Opening HDF5 files safely, be they netCDF, MATLAB v7.3 or hit lists."""
+
+import atexit
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+
+from pepicodash.data.errors import DataError
+from pepicodash.data.formats import hdf5_probe
+
+PATIENCE = 10.0  # Seconds that the library may spend on one object before it is taken to hang.
+
+
+class _Probe:
+    """The process that tries each file first. It is kept, as starting it takes longest."""
+
+    def __init__(self) -> None:
+        self._forget()
+        atexit.register(self.close)
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._forget)
+
+    def _forget(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self.lock = threading.Lock()
+
+    def ask(self, path: Path) -> dict[str, str]:
+        with self.lock:
+            if self.process is None or self.process.poll() is not None:
+                self.close()
+                self.process = subprocess.Popen(
+                    [sys.executable, "-P", hdf5_probe.__file__],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    cwd=Path(sys.executable).parent,  # Windows cannot delete a folder in use.
+                    env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                )
+            assert self.process.stdin and self.process.stdout
+            answer = b""
+            try:
+                self.process.stdin.write(json.dumps([str(path), PATIENCE]).encode() + b"\n")
+                self.process.stdin.flush()
+                answer = self.process.stdout.readline()
+            finally:
+                if not answer:  # Also after Ctrl-C: its late answer would be taken for the next.
+                    self.close()
+        return json.loads(answer) if answer else {"error": "the HDF5 library fails on it"}
+
+    def close(self) -> None:
+        if self.process is not None:
+            process, self.process = self.process, None
+            with suppress(OSError), process:
+                process.kill()
+
+
+_probe = _Probe()
+
+
+def vet(path: Path, *, whole: bool = True) -> None:
+    """Refuses a file that would crash or hang the HDF5 library.
+
+    whole: the caller may read any part, so also refuse one that points to other files. An upload
+        could otherwise read the server's. Without it, go through `members`, which skips such parts.
+    """
+    answer = _probe.ask(path.resolve())
+    if "error" in answer:
+        raise DataError(f"the file is damaged or cut off ({answer['error']}).")
+    if whole and answer["verdict"] == "outside":
+        raise DataError("it takes data from other files. Save it again with the data inside.")
+    if whole and answer["verdict"] == "huge":
+        raise DataError("it is too large: it declares blocks of more than 256 MB.")
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    vet(path, whole=False)
+    return h5py.File(path, "r", locking=False)
+
+
+def is_readable(node: object) -> bool:
+    """Whether this is a group, or a dataset with its data in this file."""
+    if isinstance(node, h5py.Dataset):
+        return not (node.external or node.is_virtual or node.shape is None)
+    return isinstance(node, h5py.Group)
+
+
+def members(group: h5py.Group) -> Iterator[tuple[str, h5py.Group | h5py.Dataset]]:
+    for name in group:
+        if isinstance(group.get(name, getlink=True), h5py.HardLink) and is_readable(group[name]):
+            yield name, group[name]
+
+
+def check_chunks(dataset: h5py.Dataset) -> None:
+    if hdf5_probe.is_huge(dataset):
+        raise DataError(f"{dataset.name} is too large: it declares blocks of more than 256 MB.")
+
+
+def text_attribute(node: h5py.HLObject, name: str) -> str:
+    value = node.attrs.get(name)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str) else ""

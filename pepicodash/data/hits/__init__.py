@@ -1,0 +1,1 @@
+"""Per-shot hit lists: reading them, and sorting them into coincidences."""

@@ -1,0 +1,1 @@
+"""The layout of binned data in CSV and XLSX files."""

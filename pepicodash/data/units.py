@@ -1,0 +1,23 @@
+"""Units of time, which a calibration must state."""
+
+import re
+
+from pepicodash.data.errors import DataError
+
+_NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "µs": 1e3, "μs": 1e3, "ns": 1.0, "ps": 1e-3}
+_TIME = re.compile(rf"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?\s*({'|'.join(_NANOSECONDS)})\s*")
+
+
+def is_time(text: str) -> bool:
+    return _TIME.fullmatch(text) is not None
+
+
+def nanoseconds(text: str) -> float:
+    """The length of "us", or of a digitiser's step such as "25 ps"."""
+    match = _TIME.fullmatch(text) if isinstance(text, str) else None
+    if not match or not float(match[1] or 1):
+        raise DataError(
+            f"{text!r} is not a unit of time. Write s, ms, us, ns or ps, "
+            "or for channel numbers the width of a channel, such as '25 ps'."
+        )
+    return float(match[1] or 1) * _NANOSECONDS[match[2]]
