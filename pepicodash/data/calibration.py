@@ -49,6 +49,7 @@ class Calibration:
             raw = file.read_bytes()
             try:
                 text = "\n".join(lines_of(raw.decode(encoding_of(raw), "replace")))
+                text = text.replace("\u00a0", " ")  # As copied from a web page.
                 content = _lowered(tomllib.loads(text))
             except tomllib.TOMLDecodeError as error:
                 raise DataError(f"this is not a calibration in TOML: {error}.") from error

@@ -9,12 +9,12 @@ _TIME = re.compile(rf"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)?\s*({'|'.join(_NANOSECO
 
 
 def is_time(text: str) -> bool:
-    return _TIME.fullmatch(text) is not None
+    return _TIME.fullmatch(text.lower()) is not None
 
 
 def nanoseconds(text: str) -> float:
     """The length of "us", or of a digitiser's step such as "25 ps"."""
-    match = _TIME.fullmatch(text) if isinstance(text, str) else None
+    match = _TIME.fullmatch(text.lower()) if isinstance(text, str) else None
     if not match or not float(match[1] or 1):
         raise DataError(
             f"{text!r} is not a unit of time. Write s, ms, us, ns or ps, "

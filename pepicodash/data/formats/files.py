@@ -116,12 +116,14 @@ def unpacked(file: io.BufferedReader) -> io.BufferedReader | gzip.GzipFile:
 
 def whole_content(path: Path, limit: int) -> bytes:
     with path.open("rb") as file:
-        content = unpacked(file).read(limit + 1)
+        source, content = unpacked(file), bytearray()
+        while len(content) <= limit and (piece := source.read(2**20)):
+            content += piece
     if len(content) > limit:
         raise DataError(
             f"the file is too large for binned data in text: the limit is {limit // 2**20} MB."
         )
-    return content
+    return bytes(content)
 
 
 def check_size(name: str, shape: tuple[int, ...], limit: int = MAX_VALUES) -> None:

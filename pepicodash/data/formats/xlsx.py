@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +28,8 @@ class Sheet:
     notice: Notice | None
 
 
-def read_xlsx(path: Path) -> list[Sheet]:
+def read_xlsx(path: Path, is_whole: Callable[[str], object]) -> list[Sheet]:
+    """is_whole: whether a heading stands over whole numbers, which settles "1,234" typed as text."""
     with zipfile.ZipFile(path) as archive:
         if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
             raise DataError(
@@ -48,14 +49,18 @@ def read_xlsx(path: Path) -> list[Sheet]:
                         f"the workbook is too large: the limit is {_MAX_CELLS:,} cells."
                     )
                 rows.append(row)
-            sheets.append(_as_text(sheet.title, rows))
+            sheets.append(_as_text(sheet.title, rows, is_whole))
     return sheets
 
 
-def _as_text(name: str, rows: list[Sequence[object]]) -> Sheet:
+def _as_text(name: str, rows: list[Sequence[object]], is_whole: Callable[[str], object]) -> Sheet:
     """Real numbers take the decimal mark of those that were typed as text."""
-    typed = (cell.strip() for row in rows for cell in row if isinstance(cell, str))
-    decimal, notice = decimal_mark(typed, [], "\t")
+    typed = [
+        (i, cell.strip()) for row in rows for i, cell in enumerate(row) if isinstance(cell, str)
+    ]
+    whole = {column for column, cell in set(typed[:10_000]) if is_whole(cell)}
+    reals, wholes = ([cell for i, cell in typed if (i in whole) == kind] for kind in (False, True))
+    decimal, notice = decimal_mark(reals, wholes, "\t")
 
     def text(cell: object) -> str:
         if isinstance(cell, float):

@@ -188,7 +188,7 @@ def sheet_tables(path: Path) -> list[Table]:
     from pepicodash.data.formats.xlsx import read_xlsx
 
     tables: list[Table] = []
-    for sheet in read_xlsx(path):
+    for sheet in read_xlsx(path, lambda heading: rank(heading, "shot") is not None):
         try:
             tables.append(SheetTable(path, sheet.name, sheet.rows, sheet.decimal))
         except DataError:

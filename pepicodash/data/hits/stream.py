@@ -68,11 +68,21 @@ class HitStream:
             *(v.column for v in source.values.values()),
         ]
         columns = [column for column in dict.fromkeys(needed) if column is not None]
+        without_value = 0
         for chunk in self.table.chunks([*columns, *self.watched]):
             rows = _filled_rows(chunk, source.shot, columns)
             hits = self._hits(chunk, rows)
+            without_value += np.count_nonzero(
+                np.isnan(hits.value) & (hits.particle != names.NO_HIT)
+            )
             if hits.shot.size:
                 yield hits
+        if without_value:
+            words = (
+                f"{self.table.label}: hits without a value: {without_value:,}. They count as "
+                "detected, and as lying outside the energy axis or the ion windows."
+            )
+            self.notices.append(Notice("no-value", words))
         self.notices += self.table.notices
         for column, seen in self.watched.items():
             if len(seen) > 1:

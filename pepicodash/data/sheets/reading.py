@@ -15,7 +15,7 @@ from pepicodash.data.formats.files import check_size, check_version, unpacked, w
 from pepicodash.data.formats.numbers import decimal_mark
 from pepicodash.data.measurement import MAX_BINS, Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN
-from pepicodash.data.sheets.layout import AXIS, Block, Layout, Row
+from pepicodash.data.sheets.layout import AXIS, Block, Layout, Row, run_and_ion
 from pepicodash.data.sheets.writing import FORMULA_STARTS, VERSION
 
 _LIMIT = 32 * 2**20
@@ -58,7 +58,7 @@ def read_workbook(path: Path) -> Measurement:
     from pepicodash.data.formats.xlsx import read_xlsx
 
     layout, marks = Layout(), {}
-    for sheet in read_xlsx(path):
+    for sheet in read_xlsx(path, run_and_ion):
         before = layout.table, layout.spectra
         layout.take((f"sheet {sheet.name!r}, row {n}", row) for n, row in enumerate(sheet.rows, 1))
         if before[0] is not layout.table or before[1] is not layout.spectra:
