@@ -29,7 +29,7 @@ class Sheet:
 
 
 def read_xlsx(path: Path, is_whole: Callable[[str], object]) -> list[Sheet]:
-    """is_whole: whether a heading stands over whole numbers, which settles "1,234" typed as text."""
+    """is_whole: whether a heading is of whole numbers, which settles "1,234" typed as text."""
     with zipfile.ZipFile(path) as archive:
         if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
             raise DataError(

@@ -72,9 +72,7 @@ class HitStream:
         for chunk in self.table.chunks([*columns, *self.watched]):
             rows = _filled_rows(chunk, source.shot, columns)
             hits = self._hits(chunk, rows)
-            without_value += np.count_nonzero(
-                np.isnan(hits.value) & (hits.particle != names.NO_HIT)
-            )
+            without_value += int(np.isnan(hits.value[hits.particle != names.NO_HIT]).sum())
             if hits.shot.size:
                 yield hits
         if without_value:

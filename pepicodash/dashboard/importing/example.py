@@ -1,0 +1,35 @@
+"""Hit lists to try the import with."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pepicodash.model.presets import PRESETS
+from pepicodash.model.shot_by_shot import fire
+
+SHOTS = 200_000
+
+
+def write_examples(folder: Path) -> list[tuple[Path, str]]:
+    """The acetone mock, shot by shot: each table's path and its experiment."""
+    rng = np.random.default_rng(1)
+    files = [
+        (folder / f"example {n}.csv", name) for n, name in enumerate(("pump_only", "pump_probe"), 1)
+    ]
+    for path, experiment in files:
+        _write(path, experiment, rng)
+    return files
+
+
+def _write(path: Path, experiment: str, rng: np.random.Generator) -> None:
+    mock = PRESETS["acetone"]
+    record = fire(mock.truth, experiment, SHOTS, rng)
+    energies = mock.energy[record.electron_bin] + rng.uniform(-0.01, 0.01, record.electron_bin.size)
+    masses = rng.normal(np.array([58.0, 43.0])[record.ion_index], 0.25)
+    hits = [
+        (n, "electron", f"{e:.4f},") for n, e in zip(record.electron_shot, energies, strict=True)
+    ]
+    hits += [(n, "ion", f",{m:.2f}") for n, m in zip(record.ion_shot, masses, strict=True)]
+    lines = (f"{shot + 1},{particle},{values}\n" for shot, particle, values in sorted(hits))
+    heading = f"# Mock hits of {SHOTS:,} laser shots\nshot,particle,energy (eV),mass (u)\n"
+    path.write_text(heading + "".join(lines), encoding="utf-8")

@@ -1,0 +1,227 @@
+"""The Import tab: its steps, its status line, and the work in the background."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from pepicodash.dashboard.importing.binned import BinnedStep
+from pepicodash.dashboard.importing.calibrating import CalibrationStep
+from pepicodash.dashboard.importing.example import write_examples
+from pepicodash.dashboard.importing.parts import bulk_range, row, typed_number
+from pepicodash.dashboard.importing.shots import ShotFields
+from pepicodash.dashboard.importing.status import ImportStatus
+from pepicodash.dashboard.importing.survey import (
+    EXPERIMENTS,
+    Entry,
+    Survey,
+    open_tables,
+    take_survey,
+)
+from pepicodash.dashboard.importing.tables import Tables
+from pepicodash.dashboard.importing.windows import BinningStep
+from pepicodash.dashboard.scratch import explain, private_folder
+from pepicodash.dashboard.theme import button, note, on_change, set_stale, show, styled
+from pepicodash.dashboard.transfer import Upload
+from pepicodash.dashboard.worker import Work, Worker
+from pepicodash.data.errors import DataError
+from pepicodash.data.hits.importing import bin_runs
+from pepicodash.data.hits.runs import CHOPPED
+from pepicodash.data.measurement import Measurement
+
+STEPS = ("1  Hit lists", "2  Calibration", "3  Ions and energies", "Binned data")
+_WELCOME = (
+    "A hit list has one row for each detected particle: the laser shot's number, electron or ion, "
+    "and an energy, mass or flight time. Electrons and ions may also be in separate tables. "
+    "Text, CSV, Excel, HDF5 and Parquet are read; several runs of one experiment are added."
+)
+_SAMPLE = "shot,particle,value\n1,electron,2.71\n1,ion,58.1\n4,ion,43.0"
+
+
+class ImportPanel(w.VBox):
+    """From hit lists to a measurement, which goes to `on_data`. It also changes binned data."""
+
+    def __init__(self, on_data: Callable[[Measurement], None]) -> None:
+        self._on_data, self.worker, self.survey = on_data, Worker(), Survey()
+        self._is_current = True  # Whether the survey matches the choices.
+        self._waiting: list[tuple[Path, str]] = []
+        self._example: TemporaryDirectory[str] | None = None
+        self.status = status = ImportStatus(self.cancel)
+        self.tables, self.shots = Tables(self._read, status.error), ShotFields(self._advise)
+        self.calibrating = CalibrationStep(self._read, status.error)
+        self.binning = BinningStep(self._advise)
+        self.binned = BinnedStep(lambda: self.calibrating.calibration, status.error)
+        self.uploads = {
+            name: Upload(
+                f"Add {name.replace('_', '-')}…",
+                partial(self.add_files, experiment=name),
+                status.error,
+                multiple=True,
+                tooltip="One file for both experiments, with a flag column"
+                if name == CHOPPED
+                else "",
+            )
+            for name in EXPERIMENTS
+        }
+        trial = button("Try an example", self.add_example, "Mock hit lists of acetone")
+        self._welcome = w.VBox(
+            [w.HTML(f"{note(_WELCOME, 'plain')}<pre>{_SAMPLE}</pre>"), row(trial)]
+        )
+        first = w.VBox([row(*self.uploads.values()), self._welcome, self.tables, self.shots])
+        self._pages = [styled(first, "pd-fill"), self.calibrating, self.binning, self.binned]
+        self.step = styled(w.ToggleButtons(options=STEPS), "pd-toggles", "pd-steps")
+        self._stage = styled(w.VBox(), "pd-fill")
+        use = styled(button("Use these data", self.use, "Reconstruct them"), "pd-primary")
+        rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
+        sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
+        top = row(self.step, use, status.activity)
+        super().__init__([sheet, top, self._stage, status.message])
+        styled(self, "pd-fill", "pd-import")
+        on_change(self._turn, self.step)
+        self._turn()
+        show(self.tables, False)
+
+    def set_measurement(self, data: Measurement) -> None:
+        """The binned data on screen, to flag, calibrate or convert."""
+        if data is not self.binned.data:
+            self.binned.take(data)
+            self._draw_times()
+
+    def add_files(self, paths: Sequence[Path], experiment: str) -> None:
+        """experiment: pump_only, pump_probe, probe_only or chopped."""
+        # Queued, because this job cancels that of an upload just before.
+        self._waiting += [(Path(path), experiment) for path in paths]
+        self._read()
+
+    def add_example(self) -> None:
+        self._example = self._example or private_folder()
+        folder = Path(self._example.name)
+
+        def written(files: list[tuple[Path, str]]) -> None:
+            self._waiting += files
+            self._read()
+
+        self._submit(lambda *_: write_examples(folder), written)
+
+    def use(self) -> None:
+        """Bin the hits, or change the binned data, and hand the result over."""
+        try:
+            if self.step.value == STEPS[3]:
+                self._hand_over(self.binned.changed_data())
+            elif not (self.tables.entries or self._waiting):
+                raise DataError(
+                    "Add hit lists in step 1, or go to “Binned data” for those on screen."
+                )
+            elif not (self._is_current or self.worker.busy):
+                self._read()  # It was cancelled, or it failed and will say why.
+            else:
+                self._submit(self._import(), self._hand_over)
+        except DataError as error:
+            self.status.error(error)
+
+    def cancel(self) -> None:
+        self._waiting = []
+        self.worker.cancel()
+        self.status.rest()
+        self.status.say("Cancelled.", "warning")
+
+    def wait(self, timeout: float | None = None) -> bool:
+        return self.worker.wait(timeout)
+
+    def _import(self) -> Work:
+        calibration = self.calibrating.calibration
+        if not self._is_current:
+            raise DataError("The hit lists are still being read.")
+        runs, shots, bins = self.survey.runs, self.shots.shots(), self.binning.binning
+        delay = typed_number(self.binning.delay.value, "Delay")
+        return lambda progress, cancel: bin_runs(
+            runs, shots, bins, calibration, delay=delay, progress=progress, cancel=cancel
+        )
+
+    def _hand_over(self, data: Measurement) -> None:
+        self.set_measurement(data)
+        words = f"{data.name} is in use. To keep the binned counts, save them under “Binned data”."
+        self.status.say(words, notices=data.notices)
+        self._on_data(data)
+
+    def _read(self) -> None:
+        self._is_current = False
+        for stale in (self.binning, self.shots):
+            set_stale(stale, True)
+        if self._waiting:
+            self._submit(partial(open_tables, list(self._waiting)), self._opened)
+            return
+        show(self.tables, bool(self.tables.entries))
+        show(self._welcome, not self.tables.entries)
+        try:
+            self.tables.calibration = calibration = self.calibrating.calibration
+        except DataError:
+            calibration = self.tables.calibration  # Half typed; the step itself says so.
+        self.tables.refresh()
+        entries = [replace(entry) for entry in self.tables.entries]
+        self._submit(partial(take_survey, entries, calibration, self.survey), self._surveyed)
+
+    def _opened(self, outcome: tuple[list[Entry], list[DataError]]) -> None:
+        (entries, errors), self._waiting = outcome, []
+        self.status.refused += map(explain, errors)
+        if entries:
+            self.tables.add(entries)
+        else:
+            self._read()
+
+    def _surveyed(self, survey: Survey) -> None:
+        self.survey, self._is_current = survey, True
+        self.shots.take(survey)
+        self.binning.take(survey)
+        for fresh in (self.binning, self.shots):
+            set_stale(fresh, False)
+        self._draw_times()
+        self._advise()
+
+    def _draw_times(self) -> None:
+        nothing, data = np.empty(0), self.binned.data
+        for particle, law in (
+            ("electron", self.calibrating.electron),
+            ("ion", self.calibrating.ion),
+        ):
+            if values := list(self.survey.values(particle, raw=True).values()):
+                counts, edges = np.histogram(np.concatenate(values), 800, bulk_range(values))
+                law.draw(edges, counts, self.survey.title(particle, raw=True))
+            elif particle == "electron" and data is not None:
+                counts = data.pump_probe.counts.sum(axis=0)[data.regular].astype(float)
+                law.draw(data.edges[: counts.size + 1], counts, data.axis_title)
+            else:
+                law.draw(None, nothing, "")
+
+    def _advise(self) -> None:
+        """What to do next, and what the first pass has noticed."""
+        if not self._is_current:
+            return
+        present = {name for done in self.survey.sorted_runs for name in done.experiments}
+        words = "Ready: press “Use these data”."
+        try:
+            if lacking := [name for name in ("pump_only", "pump_probe") if name not in present]:
+                raise DataError(f"Add the {lacking[0].replace('_', '-')} hit list in step 1.")
+            self._import()
+        except DataError as error:
+            words = f"Next: {error}"
+        notices = [notice for done in self.survey.sorted_runs for notice in done.notices]
+        self.status.say(words, notices=notices)
+
+    def _turn(self) -> None:
+        # A plot that is made in a hidden page has no size, so pages are swapped and not hidden.
+        self._stage.children = [self._pages[self.step.index]]
+
+    def _submit(self, work: Work, done: Callable[[Any], None]) -> None:
+        def then(action: Callable[[Any], None], outcome: Any) -> None:
+            self.status.rest()
+            action(outcome)
+
+        self.status.start()
+        failed = partial(then, self.status.error)
+        self.worker.submit(work, partial(then, done), failed, self.status.progress)

@@ -1,0 +1,59 @@
+"""The runs that were found, each with a field for its number of laser shots."""
+
+from collections.abc import Callable
+
+import ipywidgets as w
+
+from pepicodash.dashboard.importing.parts import typed_number, words
+from pepicodash.dashboard.importing.survey import Survey
+from pepicodash.dashboard.theme import escape, note, on_change, styled
+from pepicodash.data.errors import DataError
+from pepicodash.data.hits.preview import facts
+from pepicodash.data.hits.runs import Run
+from pepicodash.data.measurement import whole_counts
+
+_HINT = "Laser shots of each run, empty ones included. Hit lists omit those, so only you know."
+
+
+class ShotFields(w.VBox):
+    def __init__(self, changed: Callable[[], None]) -> None:
+        super().__init__()
+        self._changed = changed
+        self.add_class("pd-runs")
+        self._hint = w.HTML(note(_HINT))
+        self._rows: dict[tuple[object, str], w.HBox] = {}  # Kept, and with them what was typed.
+        self._lines: list[tuple[Run, str, w.Text]] = []
+
+    @property
+    def fields(self) -> list[w.Text]:
+        return [field for _, _, field in self._lines]
+
+    def take(self, survey: Survey) -> None:
+        self._lines = []
+        shown: list[w.HBox] = []
+        for done in survey.sorted_runs:
+            for name, hits in done.experiments.items():
+                if (key := (done.run.identity, name)) not in self._rows:
+                    field = words("Shots", "Laser shots in this run, such as 1e6")
+                    on_change(self._changed, field)
+                    self._rows[key] = w.HBox([field, styled(w.HTML(), "pd-grow", "pd-plain")])
+                field, text = self._rows[key].children
+                field.placeholder = "as above" if shown else "needed"
+                label = f"<b>{name.replace('_', '-')}</b>, {escape(done.run.label)}"
+                text.value = f"{label}: {facts(hits)}"
+                self._lines.append((done.run, name, field))
+                shown.append(self._rows[key])
+        self.children = [self._hint, *shown] if shown else []
+
+    def shots(self) -> list[dict[str, int]]:
+        """For each run, as `bin_runs` takes them."""
+        found: dict[Run, dict[str, int]] = {}
+        number = None
+        for run, name, field in self._lines:
+            what = f"Shots of {run.label}"
+            if (typed := typed_number(field.value, what, whole=True)) is not None:
+                number = int(whole_counts(typed, what))
+            if not number:
+                raise DataError(f"Enter the number of laser shots of {run.label} in step 1.")
+            found.setdefault(run, {})[name] = number
+        return list(found.values())

@@ -1,0 +1,223 @@
+"""The binning step: ion windows dragged on the mass spectrum, above the mass–energy map."""
+
+from collections.abc import Callable
+
+import bqplot as bq
+import ipywidgets as w
+import numpy as np
+
+from pepicodash.analysis.styles import BLUE, STYLES
+from pepicodash.dashboard.importing.parts import bulk_range, dragging, number, row, words
+from pepicodash.dashboard.importing.survey import Survey
+from pepicodash.dashboard.plot import Plot, set_range, steps
+from pepicodash.dashboard.theme import Quiet, button, legend, note, styled, tick
+from pepicodash.data.arrays import Floats
+from pepicodash.data.errors import DataError
+from pepicodash.data.flight_time import MassCalibration
+from pepicodash.data.hits.bins import Bins
+from pepicodash.data.parameters import CHANNELS_SEEN
+
+_SPECTRUM_BINS, _MAP_COLUMNS, _MAP_ROWS = 600, 200, 70
+
+
+class Window(w.HBox):
+    def __init__(self, name: str, low: float, high: float, remove: Callable) -> None:
+        self.name = words("", "The ion's name")
+        self.name.value = name
+        self.low, self.high = number("", "Lower limit", low), number("", "Upper limit", high)
+        delete = button("✕", lambda: remove(self), "Remove this window")
+        super().__init__([self.name, self.low, self.high, delete])
+
+
+class BinningStep(w.HBox):
+    def __init__(self, changed: Callable[[], None]) -> None:
+        self._changed, self._quiet, self._survey = changed, Quiet(), Survey()
+        self._masses: dict[str, Floats] = {}
+        self._energies: dict[str, Floats] = {}
+        self._suggested: dict[str, tuple[float, float]] = {}
+        self.spectrum = Plot("", "Single coincidences", height="auto")
+        self.map = Plot("", "", height="auto", x_scale=self.spectrum.x)
+        self._shade = self.spectrum.band(BLUE, 0.18)
+        self._lines = {name: self.spectrum.line(STYLES[name]) for name in CHANNELS_SEEN}
+        scales = {"x": self.map.x, "y": self.map.y, "color": bq.ColorScale(scheme="Blues", min=0)}
+        self._heat = bq.HeatMap(x=[0, 1], y=[0, 1], color=np.zeros((2, 2)), scales=scales)
+        self.map.marks = [self._heat]
+        self.brush = dragging(self.spectrum, self.drag)
+        self.view = number("Show from", "Zooms both plots"), number("to", "Zooms both plots", 1)
+        self.log_axis = tick("log", "A logarithmic axis shows weak ions")
+        self.energy = number("From", "Lower end of the axis"), number("to", "Upper end", 1)
+        self.bins = styled(w.IntText(200, description="Bins"), "pd-choice")
+        self.delay = words("Delay (fs)", "Stored with the data, for delay scans", "optional")
+        self._list, self._legend, self._caption = w.VBox(), w.HTML(), w.HTML()
+        self._energy_title, self._coverage = w.HTML(), w.HTML()
+        side = [
+            w.HTML(note("Ion windows", "heading") + note("Drag across a peak of the upper plot.")),
+            self._list,
+            row(button("Add a window", self._add_by_hand, "To type its limits")),
+            self._energy_title,
+            row(*self.energy),
+            row(self.bins, self.delay),
+            self._coverage,
+        ]
+        plots = [
+            row(*self.view, self.log_axis, self._legend),
+            self.spectrum,
+            self._caption,
+            self.map,
+        ]
+        super().__init__([styled(w.VBox(plots), "pd-fill"), styled(w.VBox(side), "pd-windows")])
+        self.add_class("pd-fill")
+        self._quiet.on_change(self._draw, *self.view, self.log_axis)
+        self._quiet.on_change(self._axis_edited, *self.energy, self.bins)
+
+    @property
+    def windows(self) -> list[Window]:
+        return list(self._list.children)
+
+    @property
+    def binning(self) -> Bins:
+        names = [window.name.value.strip() for window in self.windows]
+        if not names:
+            raise DataError("Mark each ion in step 3, by dragging across its peak.")
+        if not all(names) or len(set(names)) < len(names):
+            raise DataError("Each ion window needs a name of its own.")
+        limits = [(window.low.value, window.high.value) for window in self.windows]
+        axis = (self.energy[0].value, self.energy[1].value, self.bins.value)
+        return Bins(axis, dict(zip(names, limits, strict=True)))
+
+    def take(self, survey: Survey) -> None:
+        old, self._survey = self._survey.calibration, survey
+        self._masses, self._energies = survey.values("ion"), survey.values("electron")
+        with self._quiet:
+            for key, fields, values, is_new, tail in (
+                ("view", self.view, self._masses, old.mass != survey.calibration.mass, 0.001),
+                (
+                    "axis",
+                    self.energy,
+                    self._energies,
+                    old.energy != survey.calibration.energy,
+                    0.005,
+                ),
+            ):
+                # Limits that the user has typed stay, unless their unit has changed.
+                now = fields[0].value, fields[1].value
+                if is_new or self._suggested.get(key, now) == now:
+                    self._suggested[key] = limits = bulk_range(list(values.values()), tail)
+                    fields[0].value, fields[1].value = limits
+            if old.mass != survey.calibration.mass:
+                self._convert_windows(old.mass, survey.calibration.mass)
+        self.map.x_axis.label = self.spectrum.x_axis.label = survey.title("ion")
+        self.map.y_axis.label = survey.title("electron")
+        self._energy_title.value = note(survey.title("electron"), "heading")
+        self._legend.value = legend(STYLES[name] for name in self._masses)
+        self._draw()
+
+    def drag(self, low: float, high: float) -> None:
+        """A new window, or new limits for the one that the range covers most of."""
+        digits = 2 - int(np.floor(np.log10(high - low)))
+        low, high = round(low, digits), round(high, digits)
+
+        def overlap(window: Window) -> float:
+            return min(high, window.high.value) - max(low, window.low.value)
+
+        nearest = max(self.windows, key=overlap, default=None)
+        if nearest and 2 * overlap(nearest) > min(
+            high - low, nearest.high.value - nearest.low.value
+        ):
+            with self._quiet:
+                nearest.low.value, nearest.high.value = low, high
+        else:
+            for window in self.windows:  # A slight overlap is a slip of the hand.
+                if overlap(window) > 0 and window.low.value < low:
+                    low = window.high.value
+                elif overlap(window) > 0:
+                    high = window.low.value
+            self._add(low, high)
+        self._edited()
+
+    def _add(self, low: float, high: float) -> None:
+        taken = {window.name.value for window in self.windows}
+        name = next(n for i in range(1, len(taken) + 2) if (n := f"ion {i}") not in taken)
+        window = Window(name, low, high, self._remove)
+        self._quiet.on_change(self._edited, window.name, window.low, window.high)
+        self._list.children = [*self.windows, window]
+
+    def _add_by_hand(self) -> None:
+        low = max([self.view[0].value, *(window.high.value for window in self.windows)])
+        self._add(low, float(f"{low + (self.view[1].value - self.view[0].value) / 20:.6g}"))
+        self._edited()
+
+    def _remove(self, window: Window) -> None:
+        self._list.children = [other for other in self.windows if other is not window]
+        self._edited()
+
+    def _convert_windows(self, old: MassCalibration | None, new: MassCalibration | None) -> None:
+        """Each stays on its peak."""
+        for window in self.windows:
+            for field in (window.low, window.high):
+                time = old.times(field.value) if old else field.value
+                field.value = float(f"{np.nan_to_num(new(time) if new else time):.7g}")
+
+    def _edited(self) -> None:
+        self._draw_windows()
+        self._changed()
+
+    def _axis_edited(self) -> None:
+        self._draw()
+        self._changed()
+
+    def _draw(self) -> None:
+        (low, high), (bottom, top) = ([f.value for f in pair] for pair in (self.view, self.energy))
+        if not low < high:
+            return  # The other limit is about to be typed.
+        edges = np.linspace(low, high, _SPECTRUM_BINS + 1)
+        counts = {
+            n: np.histogram(m, _SPECTRUM_BINS, (low, high))[0] for n, m in self._masses.items()
+        }
+        most = max([1, *(c.max() for c in counts.values())])
+        set_range(self.spectrum.x, low, high)
+        self.spectrum.set_log_y(self.log_axis.value)
+        self.spectrum.set_y_range(*((0.5, 2 * most) if self.log_axis.value else (0, 1.05 * most)))
+        for name, line in self._lines.items():
+            if name in counts:
+                self.spectrum.fill(line, *steps(edges, counts[name]))
+            else:
+                self.spectrum.clear(line)
+        self._draw_windows()
+        shown = "pump_probe" if "pump_probe" in counts else next(iter(counts), None)
+        if shown and bottom < top:
+            cells, y, x = np.histogram2d(
+                self._energies[shown],
+                self._masses[shown],
+                (_MAP_ROWS, _MAP_COLUMNS),
+                ((bottom, top), (low, high)),
+            )
+            self.map.set_y_range(bottom, top)
+            with self._heat.hold_sync():
+                self._heat.x, self._heat.y = (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
+                self._heat.color = np.log1p(cells)
+            self._heat.scales["color"].max = float(np.log1p(max(cells.max(), 1)))
+            self._caption.value = note(
+                f"Mass–energy map of the {shown.replace('_', '-')} single coincidences: "
+                f"logarithmic, from white (0) to dark blue ({cells.max():,.0f})."
+            )
+
+    def _draw_windows(self) -> None:
+        limits = sorted((window.low.value, window.high.value) for window in self.windows)
+        x = np.clip(np.repeat(np.ravel(limits), 2), self.view[0].value, self.view[1].value)
+        floor, ceiling = self.spectrum.y.min or 0, self.spectrum.y.max or 1
+        upper = np.tile([floor, ceiling, ceiling, floor], len(limits))
+        self.spectrum.fill(self._shade, x, [np.full(x.size, floor), upper])
+        masses, energies = (
+            np.concatenate([np.empty(0), *values.values()])
+            for values in (self._masses, self._energies)
+        )
+        inside = np.zeros(masses.size, bool)
+        for low, high in limits:
+            inside |= (masses >= low) & (masses <= high)
+        on_axis = (energies >= self.energy[0].value) & (energies <= self.energy[1].value)
+        self._coverage.value = note(
+            f"Of {masses.size:,} single coincidences, {np.sum(~inside):,} lie in no window and "
+            f"{np.sum(~on_axis):,} outside the axis. They are kept, as the ion “other” and in an "
+            "overflow bin."
+        )

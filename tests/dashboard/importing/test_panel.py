@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+from pepicodash import Calibration, EnergyCalibration, Experiment, Measurement, load
+from pepicodash.dashboard.importing import ImportPanel
+from pepicodash.dashboard.importing.panel import STEPS
+
+# Flight times in ns: ions at 600·√49 and 600·√16, electrons at about 2.84 and 0.71 eV.
+HITS = "n,kind,tof\n1,0,500\n1,1,4200\n2,0,1000\n2,1,2400\n5,1,4200\n7,0,500\n7,1,4201\n"
+
+
+@pytest.fixture
+def panel():
+    received = []
+    panel = ImportPanel(received.append)
+    panel.received = received
+    return panel
+
+
+def said(panel):
+    assert panel.wait(30)
+    return panel.status.message.value
+
+
+def add(panel, folder, **files):
+    for experiment, content in files.items():
+        (path := folder / f"{experiment}.csv").write_text(content)
+        panel.add_files([path], experiment)
+    return said(panel)
+
+
+def test_choices_and_a_calibration_lead_from_flight_times_to_counts(panel, tmp_path):
+    assert "shot column is missing" in add(panel, tmp_path, pump_only=HITS, pump_probe=HITS)
+    assert "<td>4200</td>" in panel.tables.preview.value
+    for entry in panel.tables.entries:
+        panel.tables.listing.value = entry
+        panel.tables.menus["shot"].value = 1
+        assert "particle codes" in said(panel)
+        panel.tables.particles.value = "0 = electron, 1 = ion"
+    assert "Enter the number of laser shots" in said(panel)
+    panel.use()
+    assert "pd-error" in said(panel) and not panel.received
+    panel.shots.fields[0].value = "1.000"
+    assert "dragging" in said(panel)
+    panel.binning.brush.selected = np.array([4100.0, 4300.0])
+    panel.binning.drag(4140, 4260)  # Corrects the window, and does not add one.
+    ion, electron = panel.calibrating.ion, panel.calibrating.electron
+    ion.brush.selected = np.array([2300.0, 2500.0])
+    assert float(ion.peaks.value.rstrip("= ")) == pytest.approx(2400, abs=2)
+    ion.time_unit.value, ion.peaks.value = "ns", "2400 = 16\n4200 49"
+    electron.mode.value, electron.time_unit.value = "constants", "ns"
+    electron.constants["length_m"].value = "0,5"
+    assert "Ready" in said(panel)
+    (window,) = panel.binning.windows
+    assert (window.low.value, window.high.value) == pytest.approx((6.9**2, 7.1**2))
+    panel.binning.energy[0].value, panel.binning.energy[1].value = 0, 3
+    panel.binning.bins.value, panel.binning.delay.value = 3, "-50"
+    panel.use()
+    assert "in use" in said(panel)
+    (data,) = panel.received
+    assert data.pump_probe.counts.tolist() == [[0, 0, 2], [1, 0, 0]]
+    assert data.pump_only.multiplicities == {(0, 0): 996, (0, 1): 1, (1, 1): 3}
+    assert (data.masses, data.energy_unit, data.delay) == (("ion 1", "other"), "eV", -50)
+    (path := tmp_path / "saved.toml").write_bytes(panel.calibrating.download.fetch()[1])
+    assert Calibration.load(path).mass.k_ns == pytest.approx(600)
+
+
+def test_a_chopped_file_asks_for_the_shots_of_both_experiments(panel, tmp_path):
+    rows = "".join(f"{n},e,1,{n % 2}\n{n},ion,58,{n % 2}\n" for n in (1, 2, 3))
+    add(panel, tmp_path, chopped="shot,particle,value,probe\n" + rows)
+    panel.shots.fields[0].value, panel.shots.fields[1].value = "4", "5"
+    panel.binning.drag(57, 59)
+    panel.use()
+    said(panel)
+    runs = panel.received[0].experiments.values()
+    assert [(run.shots, run.counts.sum()) for run in runs] == [(4, 1), (5, 2)]
+
+
+def test_a_bad_file_is_named_and_text_stays_text(panel, tmp_path):
+    good = "shot,particle,value,<img src=x>\n1,ion,58,<script>\n"
+    words = add(panel, tmp_path, pump_only=good, pump_probe="")
+    assert "pump_probe.csv: the file is empty" in words and "Add the pump-probe" in words
+    assert "&lt;script&gt;" in panel.tables.preview.value
+    assert "<img" not in panel.tables.preview.value
+    panel.tables.remove()
+    assert "Add the pump-only" in said(panel) and not panel.shots.fields
+
+
+def test_binned_data_are_flagged_calibrated_and_saved(panel, tmp_path):
+    run = Experiment([[1, 2, 3, 90]], 1000, {(0, 0): 800})
+    panel.set_measurement(Measurement(run, run, edges=[400, 500, 600, 700, 800], name="tof.mat"))
+    panel.calibrating.take(Calibration(EnergyCalibration(time_unit="ns", length_m=0.5)))
+    panel.step.value = STEPS[3]
+    panel.binned.overflow.value = panel.binned.calibrate.value = True
+    panel.use()
+    assert panel.received[0].pump_only.counts.tolist() == [[3, 2, 1, 90]]
+    for download in (*panel.binned.templates, panel.binned.download):
+        name, content = download.fetch()
+        (tmp_path / name).write_bytes(content)
+        assert load(tmp_path / name).energy_unit == "eV"
+    assert name == "tof.nc" and load(tmp_path / name).overflow
