@@ -36,6 +36,12 @@ _HOMES = {
     "plot_spectra": "analysis.figure",
     "plot_parameters": "analysis.figure",
     "save_figure": "analysis.figure",
+    "simulate_scan": "model.scan_mock",
+    "reconstruct_scan": "analysis.scan.running",
+    "Scan": "analysis.scan.result",
+    "load_scan": "analysis.scan.storage",
+    "fit_lifetime": "analysis.scan.lifetime",
+    "plan": "analysis.planning.plan",
     "Dashboard": "dashboard.app",
 }
 __all__ = sorted(_HOMES)

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from pepicodash import __version__
-from pepicodash.cli import calibrate, convert, importing, info, reconstruct, serve
+from pepicodash.cli import calibrate, convert, importing, info, reconstruct, scan, serve
 from pepicodash.data.errors import DataError
 
-COMMANDS = (serve, reconstruct, importing, info, convert, calibrate)
+COMMANDS = (serve, reconstruct, scan, importing, info, convert, calibrate)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,63 @@
+"""One method's error against the rate, and what follows from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pepicodash.data.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """noise and bias are relative to the true value, [rate], after `duration` seconds.
+
+    A rate is the pump-probe run's total λ, in events per shot.
+    """
+
+    rates: Floats
+    noise: Floats
+    bias: Floats
+    duration: float
+    target: float
+
+    @property
+    def error(self) -> Floats:
+        """The root mean square of noise and bias together."""
+        return np.hypot(self.noise, self.bias)
+
+    def error_at(self, rate: ArrayLike) -> Floats:
+        return np.exp(np.interp(np.log(rate), np.log(self.rates), np.log(self.error)))
+
+    @property
+    def times(self) -> Floats:
+        """Seconds until the error falls to the target, [rate]; infinite if the bias exceeds it."""
+        room = self.target**2 - self.bias**2
+        needed = self.duration * self.noise**2 / np.where(room > 0, room, 1)
+        return np.where(room > 0, needed, np.inf)
+
+    @property
+    def _best(self) -> int | None:
+        # Where two biases happen to cancel at a high rate, nobody could know it in advance.
+        trusted = np.logical_and.accumulate(np.isfinite(self.times))
+        return int(np.argmin(self.times[trusted])) if trusted[0] else None
+
+    @property
+    def best_rate(self) -> float:
+        """The rate that reaches the target soonest; NaN if none does."""
+        return math.nan if self._best is None else float(self.rates[self._best])
+
+    @property
+    def time_needed(self) -> float:
+        """Seconds to the target at the best rate, for all runs together."""
+        return math.inf if self._best is None else float(self.times[self._best])
+
+
+def duration_in_words(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return "never"
+    units = (("years", 365.25 * 86400), ("days", 86400), ("h", 3600), ("min", 60))
+    unit, size = next((pair for pair in units if seconds >= 1.5 * pair[1]), ("s", 1))
+    rounded = float(f"{seconds / size:.2g}")
+    return f"{rounded:,.0f} {unit}" if 10 <= rounded < 1e7 else f"{rounded:.2g} {unit}"

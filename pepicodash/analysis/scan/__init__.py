@@ -1,0 +1,1 @@
+"""Delay scans: many measurements fitted together, and the lifetime that they give."""

@@ -1,0 +1,49 @@
+"""A quantity against delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from pepicodash.data.arrays import Floats
+from pepicodash.inference.estimate import Estimate
+
+Z95 = float(ndtri(0.975))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Estimate):
+    """An `Estimate` [delay] that knows its delays in fs and the errors that they have in common.
+
+    The values are not held within their physical range, as that would bias any fit or average.
+    """
+
+    delays: Floats
+    covariance: Floats
+    label: str = ""
+
+    @classmethod
+    def gaussian(cls, delays: Floats, mean: Floats, covariance: Floats, label: str = "") -> "Curve":
+        mean, sd = np.asarray(mean, dtype=float), np.sqrt(np.diag(covariance))
+        interval = mean - Z95 * sd, mean + Z95 * sd
+        return cls(mean, sd, *interval, np.asarray(delays, dtype=float), covariance, label)
+
+    def to_dict(self) -> dict[str, list[float]]:
+        return self[:].to_dict()
+
+
+def share(delays: Floats, mean: Floats, covariance: Floats, label: str) -> Curve:
+    """a/(a + b) for Gaussian (a, b) [delay, 2] with covariance [delay, 2, delay, 2].
+
+    The interval is Fieller's. Where a + b is within three errors of zero, all is NaN.
+    """
+    a, total = mean[:, 0], mean.sum(1)
+    own = np.einsum("didj->dij", covariance)
+    var_a, mixed, var_total = own[:, 0, 0], own[:, 0].sum(1), own.sum((1, 2))
+    total = np.where(total > 3 * np.sqrt(var_total), total, np.nan)
+    slopes = np.stack([total - a, -a], axis=1) / total[:, None] ** 2
+    joint = np.einsum("di,diej,ej->de", slopes, covariance, slopes)
+    square, linear = total**2 - Z95**2 * var_total, a * total - Z95**2 * mixed
+    root = np.sqrt(np.maximum(linear**2 - square * (a**2 - Z95**2 * var_a), 0))
+    interval = (linear - root) / square, (linear + root) / square
+    return Curve(a / total, np.sqrt(np.diag(joint)), *interval, delays, joint, label)

@@ -1,0 +1,99 @@
+"""A scan as plain data and as text."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pepicodash.analysis.scan.curve import Curve
+from pepicodash.data.parameters import BACKGROUND
+
+if TYPE_CHECKING:
+    from pepicodash.analysis.scan.result import Scan
+
+Bands = Sequence[tuple[float, float]]
+
+
+def band_curves(scan: "Scan", lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
+    """Each ion's yield, and the fragmentation probability with the first ion as the parent."""
+    yields = {ion: scan.band_yield(lo, hi, ion) for ion in scan.masses}
+    return yields, scan.fragmentation(lo, hi) if len(yields) > 1 else None
+
+
+def as_dict(scan: "Scan", bands: Bands = ()) -> dict[str, Any]:
+    """What `pepicodash scan --json` writes."""
+    fit, rates = scan.fit, scan.rates
+    names = ["lambda1", "xi_e", "xi_i"] + ["lambda3"] * bool(scan.measurements[0].probe_only)
+    curves = [band_curves(scan, lo, hi) for lo, hi in bands]
+    return {
+        "delays": scan.delays.tolist(),
+        "lambda2": scan.lambda2.to_dict(),
+        "lifetime": fit and fit.lifetime.to_dict(),
+        "files": [data.name for data in scan.measurements],
+        "lambda2_covariance": scan.lambda2.covariance.tolist(),
+        "parameters": {name: scan.parameter(name).to_dict() for name in names},
+        "fit": fit
+        and {
+            "model": asdict(fit.model),
+            "parameters": {name: e.to_dict() for name, e in fit.parameters.items()},
+            "residuals": fit.residuals.tolist(),
+            "used": fit.used.tolist(),
+            "chi2": fit.chi2,
+            "dof": fit.dof,
+            "error_scale": fit.error_scale,
+        },
+        "bands": [
+            {
+                "range": list(band),
+                "yields": {ion: curve.to_dict() for ion, curve in yields.items()},
+                "fragmentation": broken and broken.to_dict(),
+            }
+            for band, (yields, broken) in zip(bands, curves, strict=True)
+        ],
+        "count_tables": {
+            "pump_only_runs": scan.runs.count(BACKGROUND),
+            "shared_efficiencies": rates.shared_efficiencies,
+            "fluctuating": rates.fluctuating,
+            "deviance": rates.deviance,
+            "dof": rates.dof,
+        },
+        "warnings": [asdict(notice) for notice in scan.warnings],
+    }
+
+
+def summary(scan: "Scan") -> str:
+    delays, runs = scan.delays, scan.runs.count(BACKGROUND)
+    background = f"{runs} shared pump-only run{'s' * (runs > 1)}"
+    if runs == delays.size:
+        background = "each with its own pump-only run"
+    efficiencies = "ξe and ξi fitted for each delay"
+    if scan.rates.shared_efficiencies:
+        efficiencies = f"shared ξe = {scan.parameter('xi_e')[0]}, ξi = {scan.parameter('xi_i')[0]}"
+    return (
+        f"{delays.size} delay{'s' * (delays.size > 1)} from {delays[0]:g} to {delays[-1]:g} fs, "
+        f"{background}; {efficiencies}; "
+        f"{'fluctuating' if scan.rates.fluctuating else 'constant'} laser."
+    )
+
+
+def table_columns(scan: "Scan", bands: Bands = ()) -> list[Curve]:
+    columns = [scan.lambda2]
+    for lo, hi in bands:
+        yields, broken = band_curves(scan, lo, hi)
+        columns += [*yields.values(), *([broken] if broken else [])]
+    return columns
+
+
+def as_text(scan: "Scan", bands: Bands = ()) -> str:
+    columns, fit = table_columns(scan, bands), scan.fit
+    rows = [["delay (fs)", *(curve.label for curve in columns), "residual", "file"]]
+    for k, data in enumerate(scan.measurements):
+        values = [str(c[k]) if np.isfinite(c.mean[k]) else "-" for c in columns]
+        residual = f"{fit.residuals[k]:+.1f} σ" if fit else "-"
+        rows.append([f"{data.delay:g}", *values, residual, data.name])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
+    lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows]
+    codes = ", ".join(dict.fromkeys(notice.code for notice in scan.warnings))
+    parts = [summary(scan), "\n".join(lines), fit and repr(fit), codes and f"Warnings: {codes}"]
+    return "\n\n".join(part for part in parts if part)

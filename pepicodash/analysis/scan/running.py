@@ -1,0 +1,98 @@
+"""From files to a scan."""
+
+import os
+import threading
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+from pepicodash.analysis.scan.alignment import compatible, lend_probe_only, with_run
+from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_delays
+from pepicodash.analysis.scan.lifetime import Choices
+from pepicodash.analysis.scan.rates import JointFit
+from pepicodash.analysis.scan.result import Scan
+from pepicodash.analysis.scan.runs import Runs, fingerprint
+from pepicodash.analysis.scan.spectra import Checkpoints, Job, run_jobs
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.loading import load
+from pepicodash.data.measurement import Measurement
+from pepicodash.inference.control import Control
+from pepicodash.inference.settings import Progress, Settings
+
+
+def reconstruct_scan(
+    sources: Iterable[Source],
+    delays: Sequence[float | None] | None = None,
+    *,
+    cross_correlation: float | None = None,
+    pump_only: Source | None = None,
+    probe_only: Source | None = None,
+    share_efficiencies: str | bool = "auto",
+    fluctuations: str = "auto",
+    spectra: bool = True,
+    draws: int | None = 400,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    **settings: Any,
+) -> Scan:
+    """Fit all delays' count tables together, fit the lifetime, and reconstruct the spectra.
+
+    sources: files or measurements. One that cannot be used is left out, with a warning.
+    delays: in fs, one for each source; None takes it from the file, or else from its name.
+    cross_correlation: its FWHM in fs; fitted if None. `Scan.refitted` has more choices.
+    pump_only, probe_only: a file or measurement whose run of that kind all delays use. Runs that
+        several files repeat are recognised anyway, and counted once.
+    share_efficiencies: one ξe and one ξi for all delays; "auto" unless the data show a drift.
+    spectra: False skips the reconstructions, which only the map and `Scan.results` need.
+    draws: how many posterior draws each delay keeps; None keeps all.
+    executor: any `concurrent.futures.Executor`; the results do not depend on it. Threads if None.
+    checkpoint: a folder that keeps each finished delay, so that the same call resumes.
+    fluctuations, seed, progress, cancel, settings: as in `reconstruct`.
+    """
+    if "efficiencies" in settings:
+        raise DataError("A scan measures its own efficiencies; see share_efficiencies.")
+    base = Settings(fluctuations=fluctuations, seed=seed, **settings)
+    Choices(cross_correlation)
+    if not isinstance(share_efficiencies, str):
+        share_efficiencies = "on" if share_efficiencies else "off"
+    control = Control(progress, cancel)
+    measurements, notices = with_delays(read_entries(sources, control), delays)
+    measurements, more = compatible(measurements)
+    notices += more
+    if not measurements:
+        causes = [notice.message.removeprefix("Left out: ") for notice in notices]
+        raise DataError(f"No file of the scan can be used. {listed(causes, ' ')}".strip())
+    for name, source in (("pump_only", pump_only), ("probe_only", probe_only)):
+        if source is not None:
+            donor = source if isinstance(source, Measurement) else load(source)
+            measurements = [with_run(data, name, donor) for data in measurements]
+    measurements, more = lend_probe_only(measurements)
+    notices += more
+    if not any(run.counts.any() for data in measurements for run in data.experiments.values()):
+        raise DataError("No file of the scan has a single coincidence, so there is nothing to fit.")
+
+    control.report(0.0, "Fitting the count tables")
+    joint = JointFit(Runs.of(measurements), fluctuations, share_efficiencies)
+    notices += joint.notices([data.name for data in measurements])
+    scan = Scan(tuple(measurements), joint.rates, (None,) * len(measurements), tuple(notices))
+    control.report(0.0, "Fitting the lifetime")
+    try:
+        scan = scan.refitted(cross_correlation, seed=seed)
+    except DataError as error:
+        scan = replace(scan, notices=(*scan.notices, Notice("no-lifetime", str(error))))
+    if not spectra:
+        return scan
+
+    base = replace(base, fluctuations="on" if scan.rates.fluctuating else "off")
+    jobs = []
+    for k, data in enumerate(measurements):
+        # A seed of its own for each delay, whatever other files there are.
+        own_seed = (seed + int(fingerprint(data.pump_probe)[:8], 16)) % 2**31
+        known = joint.efficiencies_from_others(k)
+        jobs.append(Job(data, replace(base, seed=own_seed, efficiencies=known), draws))
+    results, more = run_jobs(jobs, executor, Checkpoints(checkpoint), control)
+    return replace(scan, results=tuple(results), notices=(*scan.notices, *more))

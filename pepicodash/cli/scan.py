@@ -1,0 +1,165 @@
+"""`pepicodash scan`."""
+
+import argparse
+import hashlib
+import re
+import shutil
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pepicodash.cli.reconstruct import band_range
+from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
+from pepicodash.data.errors import DataError
+from pepicodash.inference.settings import FLUCTUATIONS, PRIORS
+
+if TYPE_CHECKING:
+    from pepicodash.analysis.scan.result import Scan
+
+_SWITCH = {"auto": None, "on": True, "off": False}
+_KEEP_SECONDS = 30 * 86400  # How long an interrupted scan's checkpoints wait in the cache.
+
+
+def delay_list(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no list of fs like -100,0,300") from None
+
+
+def add_to(commands: argparse._SubParsersAction) -> None:
+    parser = commands.add_parser("scan", help="fit a delay scan and its lifetime")
+    # Otherwise a file named -0.5ps.mat, or --delays -100,0, would be taken for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    add = parser.add_argument
+    add("files", type=Path, nargs="*", metavar="FILE",
+        help="binned data for each delay, a folder of them, or one saved scan")  # fmt: skip
+    add("--mock", metavar="PRESET", help="simulate a scan instead, such as acetone")
+    add("--cross-correlation", type=float, metavar="FS", help="its FWHM; default: fitted")
+    add("--time-zero", type=float, metavar="FS", help="default: fitted")
+    add("--exponentials", type=int, choices=(1, 2), help="default: as many as the data need")
+    add("--persistent", choices=_SWITCH, default="auto", help="a level left at long delays")
+    add("--baseline", choices=_SWITCH, default="auto", help="a level at all delays")
+    add("--delays", type=delay_list, metavar="FS,FS,...",
+        help="one for each file; default: from the file, or else from its name")  # fmt: skip
+    add("--pump-only", type=Path, metavar="FILE", help="use this file's pump-only run throughout")
+    add("--probe-only", type=Path, metavar="FILE", help="use this file's probe-only run throughout")
+    add("--share-efficiencies", choices=_SWITCH, default="auto", help="one ξe, ξi for all delays")
+    add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
+    add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
+        help="give yields and fragmentation in this energy range; may be repeated")  # fmt: skip
+    add("-o", "--output", type=Path, metavar="SCAN",
+        help="also reconstruct every delay's spectra, and save all as netCDF")  # fmt: skip
+    add("--prior", choices=PRIORS, default="auto", help="for those spectra")
+    add("--checkpoint", type=Path, metavar="FOLDER",
+        help="keep finished delays here; default: in your cache until the scan is saved")  # fmt: skip
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--json", action="store_true", help="write the result to standard output as JSON")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from pepicodash.analysis.scan.lifetime import Choices
+    from pepicodash.analysis.scan.report import as_dict, as_text
+    from pepicodash.analysis.scan.storage import is_scan, load_scan
+
+    files, output = _expanded(arguments.files), arguments.output
+    if bool(files) == bool(arguments.mock):
+        raise DataError("Give the files of a scan, or else --mock acetone.")
+    choices = Choices(
+        arguments.cross_correlation,
+        arguments.exponentials,
+        _SWITCH[arguments.persistent],
+        _SWITCH[arguments.baseline],
+        arguments.time_zero,
+    )
+    if output:
+        _check_output(output, [*files, arguments.pump_only, arguments.probe_only])
+    cache = None
+    if len(files) == 1 and is_scan(files[0]):
+        scan, fitted = load_scan(files[0]), Choices()
+    else:
+        # The scan saved last time may lie among its own files.
+        files = [file for file in files if not (output and _is_same(file, output))]
+        cache = _cache_folder(output) if output and not arguments.checkpoint else None
+        scan = _reconstruct(files, arguments, arguments.checkpoint or cache)
+        fitted = Choices(arguments.cross_correlation)
+    if scan.fit and choices != fitted:
+        scan = scan.refitted(**vars(choices), seed=arguments.seed)
+    if output:
+        scan.save(output)
+    if cache:
+        shutil.rmtree(cache, ignore_errors=True)
+    print_warnings(scan.warnings)
+    if arguments.json:
+        print_json(as_dict(scan, arguments.band))
+    else:
+        print(as_text(scan, arguments.band))
+
+
+def _reconstruct(
+    files: list[Path], arguments: argparse.Namespace, checkpoint: Path | None
+) -> "Scan":
+    from pepicodash.analysis.scan.running import reconstruct_scan
+    from pepicodash.model.scan_mock import simulate_scan
+
+    if arguments.seed < 0:
+        raise DataError(f"The seed must not be negative, but is {arguments.seed}.")
+    with progress_bar() as progress:
+        return reconstruct_scan(
+            files or simulate_scan(arguments.mock, seed=arguments.seed),
+            arguments.delays,
+            cross_correlation=arguments.cross_correlation,
+            pump_only=arguments.pump_only,
+            probe_only=arguments.probe_only,
+            share_efficiencies=arguments.share_efficiencies,
+            fluctuations=arguments.fluctuations,
+            spectra=checkpoint is not None,
+            checkpoint=checkpoint,
+            prior=arguments.prior,
+            seed=arguments.seed,
+            progress=progress,
+        )
+
+
+def _expanded(paths: list[Path]) -> list[Path]:
+    """Folders become their data files, and wildcards are expanded, which Windows' shells omit."""
+    from pepicodash.data.loading import SUFFIXES
+
+    files = []
+    for path in paths:
+        found = []
+        if path.is_dir():
+            found = [f for f in path.glob("[!.]*") if f.suffix.lower() in SUFFIXES]
+        elif not path.exists() and set("*?") & set(str(path)):
+            found = list(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
+        files += sorted(found) or [path]
+    return files
+
+
+def _is_same(a: Path | None, b: Path) -> bool:
+    return a is not None and a.exists() and b.exists() and a.samefile(b)
+
+
+def _check_output(output: Path, inputs: list[Path | None]) -> None:
+    from pepicodash.analysis.scan.storage import is_scan
+
+    if not output.parent.is_dir():
+        raise DataError(f"{output}: the folder does not exist.")
+    if output.is_dir():
+        raise DataError(f"{output}: this is a folder; name a file, such as scan.nc.")
+    if any(_is_same(file, output) for file in inputs) and not is_scan(output):
+        raise DataError(f"{output}: the scan would overwrite its data; choose another name.")
+
+
+def _cache_folder(output: Path) -> Path:
+    """One for each output file. Those that were never resumed are cleared away."""
+    from platformdirs import user_cache_path
+
+    root = user_cache_path("pepicodash", appauthor=False) / "scans"
+    with suppress(OSError):
+        for folder in root.iterdir():
+            if time.time() - folder.stat().st_mtime > _KEEP_SECONDS:
+                shutil.rmtree(folder)
+    return root / hashlib.sha256(bytes(output.resolve())).hexdigest()[:16]
