@@ -146,6 +146,8 @@ class Measurement:
             raise DataError(f"The ion name {twice!r} is used twice.")
         if self.truth is not None and self.truth.spectra.shape[1:] != self.shape:
             raise DataError("The true spectra differ in shape from the counts.")
+        if self.delay is not None and not np.isfinite(self.delay):
+            raise DataError(f"The delay must be a finite number of fs, not {self.delay}.")
         energy, edges = complete_axis(self.energy, self.edges, n_bins)
         object.__setattr__(self, "masses", masses)
         object.__setattr__(self, "energy", energy)

@@ -89,7 +89,7 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         overflow="overflow" in found and found.get("overflow").tolist() in (1, [1], [[1]]),
         delay=_delay(found),
         truth=_truth(found, axes, len(runs)),
-        notices=tuple(notices),
+        notices=tuple(dict.fromkeys(notices)),
     )
 
 
@@ -226,9 +226,9 @@ def _experiment(found: _Found, suffix: str, axes: _Axes, notices: list[Notice]) 
             table[electrons, ions] = int(whole_counts(found.scalar(name), name))
     missing = [cell for cell in USUAL_CELLS if cell not in table]
     listed = sum((table | {(1, 1): int(counts.sum())}).values())
-    if missing and listed < shots and "pepicodash_version" not in found:
+    if missing and listed < shots:
         names = ", ".join(_cell_name(cell, suffix) for cell in missing)
-        if sum(missing[0]) < 2:
+        if sum(missing[0]) < 2 and "pepicodash_version" not in found:
             raise DataError(f"variables of the count table are missing: {names}.")
         words = f"The count table lacks {names}; those shots count as part of the remainder."
         notices.append(Notice("incomplete-table", words))

@@ -144,6 +144,14 @@ def test_an_unknown_data_type_does_not_reach_scipy(variables, tmp_path):
         load(path)
 
 
+def test_wild_sparse_indices_do_not_reach_scipy(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"E": scipy.sparse.csc_array(np.ones((3, 2)))})
+    good, wild = struct.pack("<3i", 0, 3, 6), struct.pack("<3i", 0, 2**30, 0)
+    path.write_bytes(path.read_bytes().replace(good, wild))
+    with pytest.raises(DataError, match="impossible indices"):
+        load(path)
+
+
 def huge_v7(path):
     body = struct.pack(
         "<IIII IIii II16s II",

@@ -63,7 +63,7 @@ def assert_is_clean(found):
         re.sub(r"\d{4,}", lambda m: f"{int(m[0]):,}".replace(",", "\u00a0"), CLEAN),
         CLEAN.replace("1000000", "1e6").replace("1500", "1500.0"),
         CLEAN.replace("pump-", "PUMP ").replace("energy", " Energy").replace("all", "All"),
-        'Acetone, 7 May\nRun,12\n# a 5" lens\n' + CLEAN,
+        'Acetone, 7 May\nRun,12\nKind,pump-probe\n# a 5" lens\n' + CLEAN,
         "".join(f",{line}\n" for line in CLEAN.splitlines()),
         CLEAN.replace("delay (fs),12.5", "Delay in ps,0.0125"),
         "\n".join(np.array(CLEAN.splitlines())[[10, 12, 11, *range(10)]]),

@@ -29,7 +29,7 @@ def _write(path: Path, experiment: str, rng: np.random.Generator) -> None:
     hits = [
         (n, "electron", f"{e:.4f},") for n, e in zip(record.electron_shot, energies, strict=True)
     ]
-    hits += [(n, "ion", f",{m:.2f}") for n, m in zip(record.ion_shot, masses, strict=True)]
+    hits += [(n, "ion", f",{m:.4f}") for n, m in zip(record.ion_shot, masses, strict=True)]
     lines = (f"{shot + 1},{particle},{values}\n" for shot, particle, values in sorted(hits))
     heading = f"# Mock hits of {SHOTS:,} laser shots\nshot,particle,energy (eV),mass (u)\n"
     path.write_text(heading + "".join(lines), encoding="utf-8")

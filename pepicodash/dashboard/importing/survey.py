@@ -4,13 +4,14 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
-from pepicodash.data.hits.columns import Columns, settle
+from pepicodash.data.hits.columns import QUANTITY, Columns, settle
 from pepicodash.data.hits.importing import axis_of, calibrated
 from pepicodash.data.hits.names import experiment_named_in
 from pepicodash.data.hits.reading import Progress, SortedRun, sort_runs
@@ -49,6 +50,15 @@ class Survey:
                 found = getattr(hits, f"{particle}s").astype(float)
                 parts.setdefault(name, []).append(calibrated(found, source, particle, calibration))
         return {name: np.concatenate(found) for name, found in parts.items()}
+
+    def law(self, particle: str) -> Any:
+        """The calibration that these values have been through, if any."""
+        kinds = {
+            s.values[particle].kind for r in self.runs for s in r.sources if particle in s.values
+        }
+        return (
+            getattr(self.calibration, QUANTITY[particle]) if kinds != {QUANTITY[particle]} else None
+        )
 
     def title(self, particle: str, raw: bool = False) -> str:
         label, unit = axis_of(self.runs, particle, Calibration() if raw else self.calibration)

@@ -20,8 +20,8 @@ from pepicodash.data.hits.runs import CHOPPED
 _ROLES = {
     "shot": ("Shot", "The column with the laser shot's number"),
     "particle": ("Particle", "The column that tells electrons from ions"),
-    "electron": ("Electron value", "The column with an electron's energy or flight time"),
-    "ion": ("Ion value", "The column with an ion's mass or flight time"),
+    "electron": ("Electron", "The column with an electron's energy or flight time"),
+    "ion": ("Ion", "The column with an ion's mass or flight time"),
     "flag": ("Flag", "The column that tells a shot's experiment"),
 }
 _ROWS, _COLUMNS = 12, 60
@@ -36,13 +36,15 @@ class Tables(w.HBox):
         self.experiment = choice(
             "Experiment", [(e.replace("_", "-"), e) for e in EXPERIMENTS], "Which pulses were on"
         )
-        kinds = [("as guessed", None), ("electrons only", "electron"), ("ions only", "ion")]
+        kinds = [("as guessed", ""), ("electrons only", "electron"), ("ions only", "ion")]
         self.holds = choice("Holds", kinds, "For separate tables of electrons and of ions")
-        marks = [("as guessed", None), ("point", "."), ("comma", ",")]
+        marks = [("as guessed", ""), ("point", "."), ("comma", ",")]
         self.decimal = choice("Decimal mark", marks, "Matters for numbers such as 1,234")
         self.menus = {role: choice(label, [], tip) for role, (label, tip) in _ROLES.items()}
-        self.particles = words("Particle codes", "If they are numbers", "0=electron 1=ion 2=ignore")
-        self.flags = words("Flag codes", "What the flags mean", "0=pump-only 1=pump-probe")
+        self.particles = words(
+            "Particle codes", "If they are numbers", "e.g. 0=electron 1=ion 2=ignore"
+        )
+        self.flags = words("Flag codes", "What the flags mean", "e.g. 1=pump-only 2=pump-probe")
         self.preview = styled(w.HTML(), "pd-preview")
         remove = theme.button("Remove this table", self.remove, "Leave the chosen table out")
         left = styled(w.VBox([self.listing, remove]), "pd-tables-list")
@@ -55,6 +57,9 @@ class Tables(w.HBox):
         self._quiet.on_change(self._chosen, *choices, *codes, *self.menus.values())
 
     def add(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            for model in self._like(entry)[-1:]:
+                entry.columns = replace(model.columns, holds=None)
         self.entries += entries
         self.refresh(entries[0])
         self._changed()
@@ -74,13 +79,18 @@ class Tables(w.HBox):
             if entry is not None:
                 self._present(entry)
 
+    def _like(self, entry: Entry) -> list[Entry]:
+        """Tables with the same headings, which share the choices so that each is made once."""
+        alike = (other for other in self.entries if other.table.headings == entry.table.headings)
+        return [other for other in alike if other is not entry]
+
     def _present(self, entry: Entry) -> None:
         columns, headings = entry.columns, entry.table.headings
         source: Source | None = None
         with suppress(DataError):  # The survey reports it.
             source = settle(entry.table, columns, self.calibration)
         self.experiment.value = entry.experiment
-        self.holds.value, self.decimal.value = columns.holds, columns.decimal
+        self.holds.value, self.decimal.value = columns.holds or "", columns.decimal or ""
         names = [heading[:40] or f"column {i + 1}" for i, heading in enumerate(headings)]
         used: dict[str, int | None] = {}
         if source is not None:
@@ -88,8 +98,8 @@ class Tables(w.HBox):
             used |= {particle: value.column for particle, value in source.values.items()}
         for role, menu in self.menus.items():
             chosen, column = getattr(columns, role), used.get(role)
-            guess = "guess" if chosen or column is None else f"{names[column]} (guessed)"
-            set_options(menu, [(guess, None), *((n, i + 1) for i, n in enumerate(names))], chosen)
+            guess = "guess" if chosen or column is None else f"({names[column]})"
+            set_options(menu, [(guess, 0), *((n, i + 1) for i, n in enumerate(names))], chosen or 0)
             is_other = role in ("electron", "ion") and bool(used) and role not in used
             show(menu, not (is_other or (role == "particle" and columns.holds)))
         for field, meanings in ((self.particles, columns.particles), (self.flags, columns.flags)):
@@ -103,7 +113,9 @@ class Tables(w.HBox):
             for i, name in enumerate(names[:_COLUMNS])
         ]
         rows = ([cell[:24] for cell in cells[:_COLUMNS]] for cells in entry.table.sample[:_ROWS])
-        self.preview.value = theme.table(header, rows) + note("The first rows, as they were read.")
+        self.preview.value = theme.table(header, rows) + note(
+            "The first rows as they were read. A choice in brackets is a guess."
+        )
 
     def _chosen(self) -> None:
         if (entry := self.listing.value) is None:
@@ -114,14 +126,20 @@ class Tables(w.HBox):
             self._fail(error)
             return
         entry.experiment = self.experiment.value
-        entry.columns = replace(
+        before, entry.columns = (
             entry.columns,
-            **{role: menu.value for role, menu in self.menus.items()},
-            holds=self.holds.value,
-            decimal=self.decimal.value,
-            particles=particles,
-            flags=flags,
+            replace(
+                entry.columns,
+                **{role: menu.value or None for role, menu in self.menus.items()},
+                holds=self.holds.value or None,
+                decimal=self.decimal.value or None,
+                particles=particles,
+                flags=flags,
+            ),
         )
+        for other in self._like(entry):
+            if replace(other.columns, holds=before.holds) == before:
+                other.columns = replace(entry.columns, holds=other.columns.holds)
         self.refresh()
         self._changed()
 

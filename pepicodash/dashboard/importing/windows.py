@@ -86,26 +86,21 @@ class BinningStep(w.HBox):
         return Bins(axis, dict(zip(names, limits, strict=True)))
 
     def take(self, survey: Survey) -> None:
-        old, self._survey = self._survey.calibration, survey
+        old, self._survey = self._survey, survey
         self._masses, self._energies = survey.values("ion"), survey.values("electron")
         with self._quiet:
-            for key, fields, values, is_new, tail in (
-                ("view", self.view, self._masses, old.mass != survey.calibration.mass, 0.001),
-                (
-                    "axis",
-                    self.energy,
-                    self._energies,
-                    old.energy != survey.calibration.energy,
-                    0.005,
-                ),
+            for particle, fields, values, tail in (
+                ("ion", self.view, self._masses, 0.001),
+                ("electron", self.energy, self._energies, 0.005),
             ):
                 # Limits that the user has typed stay, unless their unit has changed.
                 now = fields[0].value, fields[1].value
-                if is_new or self._suggested.get(key, now) == now:
-                    self._suggested[key] = limits = bulk_range(list(values.values()), tail)
+                is_new = old.law(particle) != survey.law(particle)
+                if is_new or self._suggested.get(particle, now) == now:
+                    self._suggested[particle] = limits = bulk_range(list(values.values()), tail)
                     fields[0].value, fields[1].value = limits
-            if old.mass != survey.calibration.mass:
-                self._convert_windows(old.mass, survey.calibration.mass)
+            if old.runs and old.law("ion") != survey.law("ion"):
+                self._convert_windows(old.law("ion"), survey.law("ion"))
         self.map.x_axis.label = self.spectrum.x_axis.label = survey.title("ion")
         self.map.y_axis.label = survey.title("electron")
         self._energy_title.value = note(survey.title("electron"), "heading")

@@ -104,7 +104,7 @@ def _kind(head: bytes) -> str:
         return "mat5"
     if re.search(rb"^# name: .*\n# type: ", head, re.MULTILINE):
         return "octave"
-    if len(head) > 20 and head[1:4] == b"\0\0\0" and head[12:16] == b"\0\0\0\0":
+    if len(head) > 20 and re.match(rb"(?s)(.\0\0\0|\0\0[\3\4].).{8}\0\0\0\0", head):
         return "mat4"
     return "text"
 
@@ -137,6 +137,15 @@ def check_size(name: str, shape: tuple[int, ...], limit: int = MAX_VALUES) -> No
             f"{name} is too large: it declares {dimensions} values, "
             f"and the limit is {MAX_BINS:,} bins. Merge bins or keep fewer masses."
         )
+
+
+def check_sparse(shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray) -> None:
+    """SciPy's compiled code follows the indices of a compressed-column matrix unchecked."""
+    rows, starts = rows.astype(np.int64), starts.astype(np.int64)
+    ordered = starts.size == shape[1] + 1 and starts[0] == 0 and (np.diff(starts) >= 0).all()
+    used = rows[: starts[-1]] if ordered else rows
+    if not ordered or used.size < starts[-1] or ((used < 0) | (used >= shape[0])).any():
+        raise ValueError("a sparse matrix has impossible indices")
 
 
 def check_version(found: object, known: int) -> None:

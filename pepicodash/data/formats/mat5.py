@@ -17,7 +17,7 @@ import scipy.io
 import scipy.sparse
 
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.files import MAX_BYTES, Variables, Wanted, check_size
+from pepicodash.data.formats.files import MAX_BYTES, Variables, Wanted, check_size, check_sparse
 
 Element = tuple[int, memoryview]
 
@@ -26,6 +26,7 @@ _WIDTHS = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 4, 5, range(6, 16), 17
 _DEEPEST = 6
+_MOST_RECORDS = 1000  # A longer array of structs is raw data.
 
 
 def read_mat5(path: Path, wanted: Wanted) -> Variables:
@@ -36,7 +37,10 @@ def read_mat5(path: Path, wanted: Wanted) -> Variables:
         checker = _Checker("<" if header[126:] == b"IM" else ">", wanted)
         body = b"".join(checker.variables(file, path.stat().st_size))
     clean = b"MATLAB 5.0".ljust(116) + bytes(8) + header[124:] + body
-    return _flattened(scipy.io.loadmat(io.BytesIO(clean)), wanted)
+    variables = _flattened(scipy.io.loadmat(io.BytesIO(clean)), wanted)
+    if checker.too_large and not any(name.lower().endswith("spec_beta") for name in variables):
+        raise checker.too_large
+    return variables
 
 
 def read_mat4(path: Path, wanted: Wanted) -> Variables:
@@ -63,8 +67,6 @@ def _flattened(found: dict, wanted: Wanted, prefix: str = "") -> Variables:
     for name, value in found.items():
         if scipy.sparse.issparse(value):
             check_size(name, value.shape)
-            value = value.tocsc()
-            value.check_format(full_check=True)
             value = value.toarray()
         if not isinstance(value, np.ndarray):
             continue
@@ -83,6 +85,7 @@ def _flattened(found: dict, wanted: Wanted, prefix: str = "") -> Variables:
 class _Checker:
     def __init__(self, order: str, wanted: Wanted) -> None:
         self.order, self.wanted, self.budget = order, wanted, MAX_BYTES
+        self.too_large: DataError | None = None  # About a struct that was left unread.
 
     def variables(self, file: io.BufferedReader, file_size: int) -> Iterator[bytes]:
         """Each top-level variable that is wanted or a struct, uncompressed."""
@@ -116,10 +119,13 @@ class _Checker:
         elif kind != _STRUCT:
             return b""
         if length > self.budget:
-            raise DataError(
+            self.too_large = DataError(
                 f"{name} is too large: it unpacks to {length / 2**20:,.0f} MB, and the limit is "
                 f"{MAX_BYTES // 2**20} MB. Save the binned counts without the raw data."
             )
+            if self.wanted(name):
+                raise self.too_large
+            return b""
         self.budget -= length
         raw += file.read(stored - len(raw))
         if compressed:
@@ -157,6 +163,8 @@ class _Checker:
         kind, flags, shape, own_name = self._header(elements)
         if kind != _STRUCT and not (wanted and kind in (_CELL, _CHAR, _SPARSE, *_NUMERIC)):
             return empty
+        if kind == _STRUCT and math.prod(shape) > _MOST_RECORDS:
+            return empty
         check_size(name, shape)
         size, parts = math.prod(shape), list(elements)
         if kind == _STRUCT:
@@ -182,6 +190,10 @@ class _Checker:
                 raise ValueError("unknown data type")
             if kind in _NUMERIC and any(len(p) != size * _WIDTHS[code] for code, p in parts):
                 raise ValueError("its size and its data disagree")
+            if kind == _SPARSE:
+                if {code for code, _ in parts[:2]} - {5, 6}:
+                    raise ValueError("unknown index type")
+                check_sparse(shape, *(np.frombuffer(p, f"{self.order}i4") for _, p in parts[:2]))
             body = [self._packed(*part) for part in parts]
         sizes = struct.pack(f"{self.order}{len(shape)}i", *shape)
         head = self._packed(6, flags) + self._packed(5, sizes)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.files import MAX_BYTES, Variables, Wanted, check_size
+from pepicodash.data.formats.files import MAX_BYTES, Variables, Wanted, check_size, check_sparse
 from pepicodash.data.formats.hdf5 import check_chunks, is_readable, members, text_attribute
 from pepicodash.data.formats.octave import expanded_range
 
@@ -105,6 +105,5 @@ class _Reader:
         else:
             return np.empty(0)
         check_size(name, shape := (int(height), len(starts) - 1))
-        matrix = scipy.sparse.csc_array((parts["data"], rows, starts), shape=shape)
-        matrix.check_format(full_check=True)
-        return matrix.toarray()
+        check_sparse(shape, rows, starts)
+        return scipy.sparse.csc_array((parts["data"], rows, starts), shape=shape).toarray()

@@ -15,9 +15,9 @@ def read_npz(path: Path, wanted: Wanted) -> Variables:
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             name = member.removesuffix(".npy")
-            if not wanted(name):
-                continue
-            with archive.open(member) as file:
+            with archive.open(member) as file:  # Opening it checks that its name is undamaged.
+                if not wanted(name):
+                    continue
                 first = npy.read_magic(file) == (1, 0)
                 read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
                 shape, _, dtype = read_header(file)

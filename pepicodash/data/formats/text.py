@@ -45,11 +45,11 @@ def lines_of(text: str) -> list[str]:
 
 
 def delimiter_of(lines: Sequence[str]) -> str:
-    """Tab, semicolon, bar, comma, or " " for any run of blanks, judged by rows with numbers."""
+    """Tab, semicolon, bar, comma, or " " for any run of blanks, judged by the last rows."""
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
         return hint[1]
     rows = [line for line in lines if line.strip() and not COMMENT.match(line)]
-    rows = [line for line in rows if re.search(r"\d", line)][-200:] or rows
+    rows = [line for line in rows if re.search(r"\d", line)][-9:] or rows
 
     def numbers_in_rows(delimiter: str) -> list[int]:
         cells = (split(line, delimiter) for line in rows)

@@ -40,7 +40,7 @@ def find_header(rows: Sequence[Cells], commented: Sequence[bool]) -> Header:
 
     candidates = [
         index
-        for index in reversed(range(min(max(first, 30), 1000, len(rows))))
+        for index in reversed(range(min(1000, len(rows))))
         if sum(map(bool, rows[index])) > 1 and not _has_number(rows[index])
         if fitness(index)[1]
         or (index < first and fitness(index)[0] and not commented[index])

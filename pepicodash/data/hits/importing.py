@@ -87,8 +87,6 @@ def bin_runs(
     for name in ("pump_only", "pump_probe"):
         if not any(run.experiment in (name, CHOPPED) for run in runs):
             raise DataError(f"The {name.replace('_', '-')} hits are missing.")
-    if delay is not None and not np.isfinite(delay):
-        raise DataError(f"The delay must be a finite number of fs, not {delay}.")
     label, unit = axis_of(runs, "electron", calibration)
     axis_of(runs, "ion", calibration)
     tallies = {name: _Tally(bins) for name in CHANNELS_SEEN}

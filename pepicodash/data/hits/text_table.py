@@ -87,7 +87,7 @@ class TextTable(Table):
         if "\0" in block and (zeros := re.search(r"(?m)^\0|[\d.]\0|\0{64}", block)):
             at = line + block.count("\n", 0, zeros.start())
             raise DataError(f"line {at:,} holds zero bytes: the file is damaged or cut off.")
-        if any(mark in block for mark in "#%/!`"):
+        if any(mark in block for mark in ("#", "%", "//", "!", "`")):
             block = text.COMMENT.sub("", block)
         for heading in self._heading_lines:
             if heading in block and not any(map(looks_numeric, self._split(heading))):

@@ -36,6 +36,13 @@ def run_and_ion(heading: str) -> tuple[str, str] | None:
     return run, unicodedata.normalize("NFC", (match[2] or "").strip())
 
 
+def _is_headings(cells: Sequence[str]) -> bool:
+    """A note such as "experiment, pump-probe" is not, nor is a row of a chopped hit list."""
+    keys = (plain(name_and_unit(cell)[0]) for cell in cells)
+    named = any(map(run_and_ion, cells)) and not any(map(looks_numeric, cells))
+    return named and any(key in (*AXIS, "electrons", "ions") for key in keys)
+
+
 @dataclass
 class Block:
     """Rows under one line of headings."""
@@ -114,7 +121,7 @@ class Layout:
                 continue
             if block is not None and looks_numeric(filled[0]):
                 self._add(block, place, cells)
-            elif any(map(run_and_ion, filled)) and len(filled) > 1:
+            elif _is_headings(filled):
                 block = self._start(Block(place, cells))
             elif (key := plain(name_and_unit(filled[0])[0])) in SETTINGS:
                 if key in self.settings:

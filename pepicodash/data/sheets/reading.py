@@ -31,7 +31,12 @@ def read_csv(path: Path, encoding: str | None = None, decimal: str | None = None
     start = head.decode(encoding or text.encoding_of(head), "replace")
     if not start.strip("\ufeff \t\r\n"):
         raise DataError("the file is empty.")
-    if not re.search(r"pump[\W_]*only", start, re.IGNORECASE) and len(head) == 2**16:
+    if (
+        not re.search(
+            r"pump.?only[^\r\n]*pump.?probe|pump.?probe[^\r\n]*pump.?only", start, re.IGNORECASE
+        )
+        and len(head) == 2**16
+    ):
         raise NotBinned(_NOT_BINNED)
     content = whole_content(path, _LIMIT)
     used = encoding or text.encoding_of(content)

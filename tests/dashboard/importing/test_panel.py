@@ -32,11 +32,9 @@ def add(panel, folder, **files):
 def test_choices_and_a_calibration_lead_from_flight_times_to_counts(panel, tmp_path):
     assert "shot column is missing" in add(panel, tmp_path, pump_only=HITS, pump_probe=HITS)
     assert "<td>4200</td>" in panel.tables.preview.value
-    for entry in panel.tables.entries:
-        panel.tables.listing.value = entry
-        panel.tables.menus["shot"].value = 1
-        assert "particle codes" in said(panel)
-        panel.tables.particles.value = "0 = electron, 1 = ion"
+    panel.tables.menus["shot"].value = 1  # For both tables, as they have the same headings.
+    assert "particle codes" in said(panel)
+    panel.tables.particles.value = "0 = electron, 1 = ion"
     assert "Enter the number of laser shots" in said(panel)
     panel.use()
     assert "pd-error" in said(panel) and not panel.received

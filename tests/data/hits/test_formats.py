@@ -98,6 +98,7 @@ TEXT = {
     "titles": text(
         lambda s: "Acetone\nshots,3000\ndelay,12.5,fs\n\n" + s.replace("\n", "\n,,eV\n", 1)
     ),
+    "long preamble": text(lambda s: "Trigger,internal\n" + "voltage,1.5\n" * 300 + s),
     "comments": text(lambda s: s.replace("\n7,", '\n# a 5" lens, new\n\n,,\n \n7,')),
     "trailing delimiters": text(lambda s: s.replace("\n", ",\n").replace(",\n", "\n", 1)),
     "index column": text(index=True),
