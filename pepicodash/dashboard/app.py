@@ -36,6 +36,8 @@ class Dashboard(w.HBox):
     data: a measurement, a result, a `Mock` for the sliders, a preset's name, or a file.
     """
 
+    unmerged: Measurement  # `data` before its bins were merged.
+
     def __init__(self, data: Showable | None = None) -> None:
         self._quiet, self._in_lesson = Quiet(), False
         self._names: tuple[str, ...] = ()
@@ -67,7 +69,7 @@ class Dashboard(w.HBox):
         self._quiet.on_change(self._moved, *inputs.values())
         self._quiet.on_change(lambda: self._take(sidebar.source.value), sidebar.source)
         self._quiet.on_change(lambda: session.compare(spectra.compare.value), spectra.compare)
-        self.pointer.observe(lambda _: self._let_go(), "held")
+        self.pointer.observe(lambda change: change.new or session.let_go(), "held")
         self.show("acetone" if data is None else data)
 
     def __repr__(self) -> str:
@@ -88,7 +90,8 @@ class Dashboard(w.HBox):
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the work under way is on screen. False if time ran out."""
-        return self.session.worker.wait(timeout) and self.panels.wait(timeout)
+        # A result gives the panels work, and a panel may hand over new data.
+        return all(part.wait(timeout) for part in (self.panels, self.session.worker, self.panels))
 
     def show(self, data: Showable) -> None:
         """Reconstruct data or a mock; a result is shown as it is, without sampling."""
@@ -136,6 +139,7 @@ class Dashboard(w.HBox):
         names = tuple(name.strip() for name in masses)
         if not names or not all(names):
             raise DataError("Each ion needs a name.")
+        self.unmerged = replace(self.unmerged, masses=names)
         self.session.rename(names)
         self._names = names
 
@@ -180,6 +184,7 @@ class Dashboard(w.HBox):
     def _take(self, source: Source) -> None:
         self._prepare(source)
         if source.result:
+            self.unmerged = source.result.data
             self.session.adopt(source.result, source.reopening if source.file else None)
         else:
             self._changed()
@@ -198,18 +203,14 @@ class Dashboard(w.HBox):
         try:
             settings = self.sidebar.method.settings
             data, code = self._source.data(self.sidebar.mock.values, settings.seed)
+            self.unmerged = data = replace(data, masses=self._names) if self._names else data
             if (factor := self.panels.spectra.merge.value) > 1:
                 data, code = rebin(data, factor), code and snippet.call("rebin", code, str(factor))
-            self.session.preview(replace(data, masses=self._names or data.masses), settings, code)
+            self.session.preview(data, settings, code)
         except Exception as error:
             self.session.refuse(error)
             return
-        if not self.pointer.held:
-            self.session.reconstruct()
-
-    def _let_go(self) -> None:
-        if not self.pointer.held and self.status.state == "waiting":
-            self.session.reconstruct()
+        self.session.reconstruct(self.pointer.held)
 
     def _refresh(self) -> None:
         state = self.session.state

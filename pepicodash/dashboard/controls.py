@@ -23,6 +23,7 @@ _SLIDERS = {
     "lambda3": (5, "Molecules that the probe pulse alone ionises; above 0 it adds a third run"),
 }
 MAIN_SLIDERS = ("lambda1", "lambda2", "xi_e", "xi_i", "shots")
+MOCK_SECONDS = 20  # In a hopeless corner of the sliders, the verdict should not take minutes.
 
 
 class MockControls:
@@ -140,9 +141,10 @@ class MethodControls:
         self.resolution.value = settings.resolution or 0
         self.seed.value = settings.seed
 
-    def forget_data(self) -> None:
+    def start_afresh(self, is_mock: bool) -> None:
         """Folded-away settings must not follow unseen to other data."""
-        self.take(Settings(prior=self.prior.value, seed=self.seed.value))
+        budget = MOCK_SECONDS if is_mock else Settings.max_seconds
+        self.take(Settings(prior=self.prior.value, seed=self.seed.value, max_seconds=budget))
 
     def explain(self, reason: str, stale: bool) -> None:
         set_stale(self.reason, stale)

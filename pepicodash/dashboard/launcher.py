@@ -114,6 +114,7 @@ def _configuration(scratch: Path, token: str) -> Config:
         allow_theme_override="NO",
         kernel_spec_manager_class=_OwnInterpreter,
         multi_kernel_manager_class=_Kernels,
+        page_config_hook=_without_renderers,
         preheat_kernel=True,
     )
     # The next kernel is heated once this visitor's page has had the processor.
@@ -121,6 +122,12 @@ def _configuration(scratch: Path, token: str) -> Config:
     config.MappingKernelManager.update(cull_idle_timeout=ABANDONED_SECONDS, cull_interval=60)
     config.ZMQChannelsWebsocketConnection.limit_rate = False  # It would drop widget updates.
     return config
+
+
+def _without_renderers(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
+    """The page shows widgets only. Without MathJax it opens sooner, and no name is typeset."""
+    unused = [f"@jupyterlab/{name}-extension" for name in ("mathjax", "mathjax2", "vega5", "json")]
+    return page_config | {"disabledExtensions": unused}
 
 
 class _OwnInterpreter(KernelSpecManager):
@@ -136,6 +143,7 @@ class _OwnInterpreter(KernelSpecManager):
             env={"IPYTHONDIR": str(Path(os.environ[SCRATCH_VARIABLE], "ipython"))},
             display_name="pepicodash",
             language="python",
+            interrupt_mode="message",  # A signal would make a starting kernel print a traceback.
         )
 
 

@@ -9,6 +9,7 @@ import ipywidgets as w
 from pepicodash.dashboard.state import BandChoice, State
 from pepicodash.dashboard.theme import styled
 from pepicodash.dashboard.views.spectra import SpectraView
+from pepicodash.data.measurement import Measurement
 
 if TYPE_CHECKING:
     from pepicodash.dashboard.app import Dashboard
@@ -24,6 +25,7 @@ class Panels(w.Tab):
             "Bands": self._bands,
             "Parameters": self._parameters,
             "Convergence": self._convergence,
+            "Import": self._import,
         }
         self._built: dict[str, Any] = {}
         frames = [styled(w.VBox(), "pd-fill") for _ in self._makers]
@@ -45,8 +47,8 @@ class Panels(w.Tab):
         self._refresh()
 
     def wait(self, timeout: float | None) -> bool:
-        views = [self._built.get(title) for title in ("Bands", "Parameters")]
-        return all(view.worker.wait(timeout) for view in views if view)
+        workers = [getattr(panel, "worker", None) for panel in list(self._built.values())]
+        return all(worker.wait(timeout) for worker in workers if worker)
 
     def _panel(self, title: str) -> Any:
         if title not in self._built:
@@ -55,8 +57,14 @@ class Panels(w.Tab):
         return self._built[title]
 
     def _refresh(self) -> None:
-        if self._state is not None:
-            self._panel(self.titles[self.selected_index or 0]).update(self._state)
+        if self._state is None:
+            return
+        title = self.titles[self.selected_index or 0]
+        panel = self._panel(title)
+        if title == "Import":
+            panel.set_measurement(self._dashboard.unmerged)
+        else:
+            panel.update(self._state)
 
     def _bands(self) -> w.Widget:
         from pepicodash.dashboard.views.bands import BandsView
@@ -72,3 +80,12 @@ class Panels(w.Tab):
         from pepicodash.dashboard.views.convergence import ConvergenceView
 
         return ConvergenceView(self._dashboard.sample_further)
+
+    def _import(self) -> w.Widget:
+        from pepicodash.dashboard.importing import ImportPanel
+
+        def use(data: Measurement) -> None:
+            self._dashboard.show(data)
+            self.select("Spectra")
+
+        return ImportPanel(use)

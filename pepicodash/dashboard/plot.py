@@ -56,7 +56,7 @@ class Plot(bq.Figure):
 
     @staticmethod
     def _vertical_axis(scale: bq.Scale, label: str) -> bq.Axis:
-        return bq.Axis(scale=scale, label=label, orientation="vertical", label_offset="60px")
+        return bq.Axis(scale=scale, label=label, side="left", label_offset="60px")
 
     @property
     def log_y(self) -> bool:

@@ -15,6 +15,8 @@ from pepicodash.inference.reconstruction import reconstruct, sample_further
 from pepicodash.inference.result import Result
 from pepicodash.inference.settings import Progress, Settings
 
+REST_SECONDS = 0.12
+
 
 class Session:
     """Holds the `state`, and calls `on_change` whenever it is replaced."""
@@ -25,7 +27,7 @@ class Session:
         self.worker = Worker()
         self.wants_comparison = False
         self._status, self._on_change = status, on_change
-        self._settings = Settings()
+        self._settings, self._go = Settings(), threading.Event()
         self._script: tuple[str, ...] = ()
 
     def preview(self, data: Measurement, settings: Settings, code: str | None) -> None:
@@ -36,15 +38,33 @@ class Session:
         self._script = (f"data = {code}", f"result = {made}") if code else ()
         before = getattr(self, "state", State(data))
         self._set(replace(before, data=data, stale=True))
-        self._status.say("waiting", "Let go of the slider to reconstruct.", stale=True)
 
-    def reconstruct(self) -> None:
+    def reconstruct(self, held: bool = False) -> None:
+        """While a slider is `held`, nothing is shown before `let_go`. Yet the work starts as soon
+        as the slider rests, as it mostly does for a moment before its release."""
         data, settings, script = self.state.data, self._settings, self._script
-        self.run(
-            "Reconstructing",
-            lambda progress, cancel: _reconstruct(data, settings, progress, cancel),
-            lambda result: self._finish(result, script),
+        self._go.set()
+        go = self._go = threading.Event()
+
+        def work(progress: Progress, cancel: threading.Event) -> Result:
+            go.wait(REST_SECONDS if held else 0)
+            progress(0, "Reconstructing")  # Raises if a newer request has come.
+            return _reconstruct(data, settings, progress, cancel)
+
+        if held:
+            self.worker.hold()
+            self._status.say("waiting", "Let go of the slider to reconstruct.", stale=True)
+        else:
+            self._status.progress(0, "Reconstructing")
+        self.worker.submit(
+            work, lambda r: self._finish(r, script), self.fail, self._status.progress
         )
+
+    def let_go(self) -> None:
+        if self._status.state == "waiting":
+            self._status.progress(0, "Reconstructing")
+        self._go.set()
+        self.worker.release()
 
     def adopt(self, result: Result, code: str | None) -> None:
         """Show a finished result."""

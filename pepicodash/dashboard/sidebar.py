@@ -55,7 +55,7 @@ class Sidebar(w.VBox):
         self._about.value = note(source.description)
         show(self.mock.main, source.mock is not None)
         (self.remove_class if source.mock else self.add_class)("pd-measured")
-        self.method.forget_data()
+        self.method.start_afresh(source.mock is not None)
         if source.mock:
             self.mock.take(source.mock)
         if source.result:

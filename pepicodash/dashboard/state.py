@@ -44,7 +44,9 @@ class State:
     def parameters(self) -> Parameters | None:
         """The best at hand for turning the data's counts into events per shot."""
         if self.data.truth and (self.stale or self.result is None):
-            return self.data.truth.parameters
+            truth = self.data.truth.parameters
+            if truth.xi_e * truth.xi_i > 0:  # Blind detectors give no scale.
+                return truth
         return self.overlay.best_parameters if self.overlay else None
 
 

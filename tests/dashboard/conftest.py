@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -77,7 +78,9 @@ def running(tmp_path_factory):
         def address():
             text = log.read_text(errors="replace")
             assert process.poll() is None, text
-            return re.search(r"(http://127\.[\d.]+:[1-9]\S*)\s", text)
+            if found := re.search(r"(http://(127\.[\d.]+):([1-9]\d*)\S*)\s", text):
+                with socket.socket() as probe:
+                    return probe.connect_ex((found[2], int(found[3]))) == 0 and found
 
         try:
             yield Server(wait_for(address, "the server's address")[1], process)

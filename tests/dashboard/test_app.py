@@ -1,0 +1,251 @@
+"""The dashboard as a script drives it: set a control, and look at what is shown."""
+
+import runpy
+from dataclasses import replace
+
+import ipywidgets.widgets.widget
+import numpy as np
+import pytest
+
+import pepicodash
+from pepicodash import Dashboard, DataError, Mock, Parameters
+from pepicodash.dashboard.lessons import LESSONS
+from pepicodash.data.loading import save
+
+SMALL = Mock(
+    [[1, 3, 5, 3, 1, 1], [4, 2, 1, 1, 1, 1]],
+    [[1, 1, 1, 2, 9, 2], [2, 6, 2, 1, 1, 1]],
+    Parameters(0.3214, 0.6446, 0.5, 0.4),
+    shots=123456,
+    masses=("parent", "fragment"),
+)
+
+
+@pytest.fixture
+def dashboard():
+    dashboard = Dashboard(SMALL)
+    assert dashboard.result is not None
+    yield dashboard
+    dashboard.cancel()
+
+
+@pytest.fixture(scope="module")
+def result():
+    return pepicodash.reconstruct(pepicodash.simulate(SMALL, seed=3), seed=3)
+
+
+def drawn(dashboard, name, row="upper", column=0):
+    """A curve's value in each bin."""
+    return getattr(dashboard.panels.spectra.columns[column], row).lines[name].y[::2]
+
+
+def test_a_script_gets_the_result_that_is_drawn(result):
+    dashboard = Dashboard(result.data)
+    dashboard.set(seed=3)
+    np.testing.assert_array_equal(dashboard.result.signal.mean, result.signal.mean)
+    np.testing.assert_array_equal(drawn(dashboard, "signal", column=1), result.signal.mean[1])
+    expected = pepicodash.difference(result.data, result.best_parameters).per_shot[0]
+    np.testing.assert_allclose(drawn(dashboard, "difference"), expected)
+
+
+def test_a_mock_keeps_its_exact_values_until_their_slider_moves(dashboard):
+    dashboard.controls["xi_e"].value = 0.7
+    assert dashboard.data.truth.parameters == replace(SMALL.parameters, xi_e=0.7)
+    assert dashboard.data.pump_probe.shots == 123456
+
+
+def test_the_last_of_many_quick_moves_wins_and_no_widget_is_added(dashboard):
+    widgets = len(ipywidgets.widgets.widget._instances)
+    for value in np.linspace(0.1, 2, 20):
+        dashboard.controls["lambda2"].value = value
+    assert dashboard.result.parameters["lambda2"].mean == pytest.approx(2, rel=0.05)
+    assert len(ipywidgets.widgets.widget._instances) == widgets
+
+
+@pytest.mark.parametrize(
+    "corner",
+    [
+        {"lambda1": 0},
+        {"lambda1": 0, "lambda2": 0},
+        {"xi_e": 1, "xi_i": 1},
+        {"xi_e": 0},
+        {"shots": 1e3},
+        {"shots": 1e9},
+        {"lambda1": 5, "lambda2": 5},
+        {"lambda1": 5, "lambda2": 5, "xi_e": 1, "xi_i": 1, "shots": 1e3},
+        {"sigma1": 2, "sigma2": 2},
+        {"concentration": 0},
+    ],
+    ids=str,
+)
+def test_every_corner_gives_a_result_or_an_explanation(dashboard, corner, monkeypatch):
+    monkeypatch.setattr("pepicodash.dashboard.controls.MOCK_SECONDS", 1)
+    dashboard.sidebar.method.start_afresh(is_mock=True)
+    before = drawn(dashboard, "signal")
+    dashboard.set(**corner, log=True)
+    if dashboard.result is None:
+        assert dashboard.status.state == "error" and "Unexpected" not in dashboard.status.words
+        np.testing.assert_array_equal(drawn(dashboard, "signal"), before)
+    else:
+        assert dashboard.status.state == "done"
+        assert np.isfinite(dashboard.result.signal.sd).all()
+    for title in ("Bands", "Convergence"):
+        dashboard.panels.select(title)
+    dashboard.wait()
+    assert "Unexpected" not in dashboard.panels.select("Bands").report.value
+
+
+def test_no_signal_shows_the_upper_limit(dashboard):
+    dashboard.set(lambda2=0)
+    limit = dashboard.result.lambda2_limit
+    assert f"λ₂ &lt; {limit:.2g}" in dashboard.panels.select("Parameters").report.value
+
+
+def test_a_stale_result_is_neither_returned_nor_saved(dashboard, tmp_path):
+    dashboard.set(lambda1=0, lambda2=0)
+    assert dashboard.result is None
+    with pytest.raises(DataError, match="no result"):
+        dashboard.save("spectra", tmp_path / "spectra.csv")
+
+
+def test_a_bad_file_leaves_the_last_good_state(dashboard, tmp_path):
+    before = dashboard.result
+    (tmp_path / "empty.mat").touch()
+    dashboard.open_file(tmp_path / "empty.mat")
+    assert dashboard.result is before
+    assert dashboard.status.state == "error" and "empty.mat" in dashboard.status.words
+
+
+def test_a_given_result_is_shown_without_sampling_and_can_be_sampled_further(result):
+    dashboard = Dashboard(result)
+    assert dashboard.result is result and dashboard.controls["seed"].value == 3
+    dashboard.panels.select("Convergence").further.click()
+    assert dashboard.result.diagnostics.ess_min > 1.5 * result.diagnostics.ess_min
+
+
+def test_method_controls_reach_the_sampler_but_not_the_next_data(dashboard, result):
+    dashboard.set(prior="flat", ignore_false=True, fluctuations="on", resolution=2, merge=2)
+    used = dashboard.result.settings
+    assert (used.prior, used.false_coincidences, used.resolution) == ("flat", False, 2)
+    assert dashboard.result.fluctuating and dashboard.result.data.shape == (2, 3)
+    dashboard.show(result.data)
+    used = dashboard.result.settings
+    assert used.false_coincidences and used.resolution is None and dashboard.data.shape == (2, 6)
+
+
+def test_both_priors_are_overlaid():
+    dashboard = Dashboard(pepicodash.rebin(pepicodash.simulate(seed=1), 5))
+    dashboard.set(prior="smooth", compare=True)
+    flat = pepicodash.reconstruct(dashboard.data, "flat", seed=1)
+    assert dashboard.result.prior == "smooth"
+    np.testing.assert_array_equal(drawn(dashboard, "other_prior"), flat.signal.mean[0])
+    dashboard.controls["compare"].value = False
+    assert drawn(dashboard, "other_prior").size == 0
+
+
+def test_a_probe_only_background_gets_its_curves(dashboard):
+    dashboard.set(lambda3=0.5)
+    counts = dashboard.result.data.probe_only.counts[0]
+    np.testing.assert_array_equal(drawn(dashboard, "probe_only", "lower"), counts)
+    dashboard.set(lower="background")
+    shown, truth = (drawn(dashboard, n, "lower") for n in ("probe_background", "probe_truth"))
+    np.testing.assert_allclose(shown, truth, atol=0.01)
+
+
+def test_any_of_thirty_ions_can_be_shown():
+    spectra = np.outer(np.arange(1, 31), [1, 2])
+    dashboard = Dashboard(Mock(spectra, spectra))
+    view = dashboard.panels.spectra
+    assert view.ions == [27, 28, 29]
+    view.columns[0].ion.value = 4
+    view.count.value = 4
+    assert len(set(view.ions)) == 4
+    np.testing.assert_array_equal(drawn(dashboard, "truth"), dashboard.data.truth.signal[4])
+    dashboard.show(SMALL)
+    assert view.ions == [0, 1] and dashboard.result is not None
+
+
+def test_names_and_roles_decide_the_fragmentation_and_outlast_a_slider(dashboard):
+    view = dashboard.panels.select("Bands")
+    dashboard.select_band(1, 3)
+    view.ions.names[1].value = "CH₃⁺"
+    view.ions.names[0].value = "CH₃⁺"
+    assert "twice" in view.ions.problem.value
+    dashboard.set(lambda1=0.5)
+    assert dashboard.result.masses == ("parent", "CH₃⁺")
+    assert view.tables[0].fragmentation.bayesian.mean == pytest.approx(10 / 13, abs=0.03)
+    view.keep()
+    view.assign(["fragment", "parent"])
+    dashboard.select_band(4, 6)
+    dashboard.wait()
+    assert [t.fragmentation.truth for t in view.tables] == pytest.approx([13 / 16, 3 / 13])
+    dashboard.select_band(50, 60)
+    dashboard.wait()
+    assert "No bin centre" in view.report.value
+
+
+@pytest.mark.parametrize("origin", ["preset", "file", "saved result", "memory"])
+def test_the_script_reproduces_the_view(origin, result, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save(result.data, "it's.mat")
+    result.save("saved.nc")
+    sources = {"preset": "acetone", "file": "it's.mat", "saved result": "saved.nc", "memory": SMALL}
+    dashboard = Dashboard(sources[origin])
+    if origin != "saved result":
+        dashboard.set(merge=25 if origin == "preset" else 2, seed=7, xi_e=0.6, prior="flat")
+    dashboard.rename(["a'\n", '"b'])
+    dashboard.set(log=True, interval="95%")
+    dashboard.panels.spectra.zoom(1, 3)
+    dashboard.save("script", "script.py")
+    if origin == "memory":
+        dashboard.save("result", "mock_result.nc")
+    made = runpy.run_path("script.py")
+    np.testing.assert_array_equal(made["result"].signal.mean, dashboard.result.signal.mean)
+    axes = made["figure"].axes[0]
+    assert (axes.get_title(), axes.get_yscale(), axes.get_xlim()) == ("a'", "log", (1, 3))
+
+
+def errors(result, bins=slice(None)):
+    return (result.signal.mean - result.data.truth.signal)[:, bins]
+
+
+def before_and_after(dashboard, title):
+    dashboard.lesson(title)
+    before = dashboard.result
+    dashboard.lesson_card.take_step()
+    return before, dashboard.result
+
+
+def test_the_lessons_show_what_they_say(dashboard):
+    ignored, corrected = before_and_after(dashboard, "False coincidences")
+    last_peak = slice(215, 235)
+    assert errors(ignored, last_peak)[0].mean() > 20 * abs(errors(corrected, last_peak)[0].mean())
+
+    _, steps = before_and_after(dashboard, "Why subtraction goes negative")
+    lines = dashboard.panels.spectra.columns[0].upper.lines
+    peaks = [75, 125, 175, 225]
+    assert (lines["difference"].y[peaks] < 0).all()
+    assert (lines["weighted"].y[peaks] > steps.signal.hi95[0, peaks]).all()
+
+    slow, fast = before_and_after(dashboard, "Why a higher rate pays")
+    assert fast.signal.sd.max() / fast.signal.mean.max() < 0.5 * (
+        slow.signal.sd.max() / slow.signal.mean.max()
+    )
+
+    results = before_and_after(dashboard, "Fragmentation probability")
+    poor, good = (pepicodash.band_table(r, 0, 1.5).fragmentation for r in results)
+    assert poor.truth - poor.plain.mean > 0.1 > 0.03 > abs(poor.truth - poor.bayesian.mean)
+    assert abs(good.truth - good.plain.mean) < poor.truth - poor.plain.mean
+
+    dashboard.lesson("What a prior does")
+    smooth = dashboard.result
+    flat = dashboard.session.state.compare
+    assert errors(flat)[2].sum() > 5 * abs(errors(smooth)[2].sum())
+
+    dashboard.show(SMALL)
+    assert dashboard.result.settings.prior == "auto" and dashboard.session.state.compare is None
+
+
+@pytest.mark.parametrize("lesson", LESSONS.values(), ids=LESSONS)
+def test_a_lesson_has_three_sentences(lesson):
+    assert lesson.text.count(". ") == 2

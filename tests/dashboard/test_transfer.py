@@ -1,0 +1,59 @@
+import pytest
+
+from pepicodash.dashboard.scratch import explain, safe_name
+from pepicodash.dashboard.transfer import Upload
+from pepicodash.data.errors import DataError
+
+
+class Browser:
+    def __init__(self, **options):
+        self.files, self.errors = [], []
+        self.upload = Upload("Open", self.files.append, self.errors.append, **options)
+
+    def send(self, *files, claimed=None):
+        sizes = [{"name": name, "size": claimed or len(content)} for name, content in files]
+        self.upload.receive({"kind": "begin", "files": sizes}, [])
+        for index, (_, content) in enumerate(files):
+            for start in range(0, len(content), 3):
+                if not self.errors:
+                    piece = memoryview(content[start : start + 3])
+                    self.upload.receive({"kind": "piece", "index": index}, [piece])
+        if not self.errors:
+            self.upload.receive({"kind": "end"}, [])
+
+
+def test_files_arrive_whole_under_their_own_names():
+    browser = Browser()
+    browser.send(("run ä.mat", b"first file"), ("run ä.mat", b"second"), ("empty", b""))
+    arrived = [(path.name, path.read_bytes()) for path in browser.files[0]]
+    assert arrived == [("run ä.mat", b"first file"), ("run ä.mat", b"second"), ("empty", b"")]
+    assert explain(DataError(f"{browser.files[0][1]}: bad.")) == "run ä.mat: bad."
+
+
+@pytest.mark.parametrize(("claimed", "words"), [(11, "uploads end"), (4, "grew"), (9, "its end")])
+def test_a_file_of_the_wrong_size_is_not_passed_on(claimed, words):
+    browser = Browser(max_bytes=10)
+    browser.send(("run.mat", b"123456"), claimed=claimed)
+    assert not browser.files and words in browser.errors[0]
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_earlier_uploads_stay_only_if_wanted(keep):
+    browser = Browser(keep=keep)
+    browser.send(("a", b"1"))
+    browser.send(("b", b"2"))
+    assert [batch[0].exists() for batch in browser.files] == [keep, True]
+
+
+@pytest.mark.parametrize(
+    ("name", "safe"),
+    [
+        ("-0.5ps run.mat", "-0.5ps run.mat"),
+        ("../up\\m/z 43?.csv", "_up_m_z 43_.csv"),
+        ("..", "file"),
+        ("NUL.mat", "_NUL.mat"),
+        ("ä" * 300 + ".nc", "ä" * 75 + ".nc"),
+    ],
+)
+def test_any_text_makes_one_file_name(name, safe):
+    assert safe_name(name) == safe
