@@ -53,7 +53,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
         help="also reconstruct every delay's spectra, and save all as netCDF")  # fmt: skip
     add("--prior", choices=PRIORS, default="auto", help="for those spectra")
     add("--checkpoint", type=Path, metavar="FOLDER",
-        help="keep finished delays here; default: in your cache until the scan is saved")  # fmt: skip
+        help="keep finished delays here; default: in your cache, until saved")  # fmt: skip
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--json", action="store_true", help="write the result to standard output as JSON")
     parser.set_defaults(run=run)

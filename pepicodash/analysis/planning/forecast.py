@@ -8,17 +8,21 @@ from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Floats
 
+FEWEST = 100  # Coincidences in the band; with fewer, errors are not Gaussian.
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """noise and bias are relative to the true value, [rate], after `duration` seconds.
 
+    coincidences: those that the band then holds in the pump-probe run, [rate].
     A rate is the pump-probe run's total λ, in events per shot.
     """
 
     rates: Floats
     noise: Floats
     bias: Floats
+    coincidences: Floats
     duration: float
     target: float
 
@@ -35,7 +39,8 @@ class Forecast:
         """Seconds until the error falls to the target, [rate]; infinite if the bias exceeds it."""
         room = self.target**2 - self.bias**2
         needed = self.duration * self.noise**2 / np.where(room > 0, room, 1)
-        return np.where(room > 0, needed, np.inf)
+        enough = self.duration * FEWEST / self.coincidences
+        return np.where(room > 0, np.maximum(needed, enough), np.inf)
 
     @property
     def _best(self) -> int | None:

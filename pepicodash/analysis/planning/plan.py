@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pepicodash.analysis.planning.errors import METHODS, expected_errors
-from pepicodash.analysis.planning.forecast import Forecast, duration_in_words
+from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_words
 from pepicodash.analysis.scan.yields import Ions, chosen_ions, merged
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
@@ -151,14 +151,14 @@ def plan(
     def refined(values: Floats) -> Floats:
         return CubicSpline(np.log(_NODES), values, axis=-1)(np.log(_RATES))
 
-    # Both grow like e^λ, which would make a spline ring.
-    noise, bias = np.exp(refined(np.log(noise + 1e-100))), np.sinh(refined(np.arcsinh(bias)))
+    # All change like e^λ, which would make a spline ring.
+    noise, counts = (np.exp(refined(np.log(values + 1e-100))) for values in (noise, counts))
     bayesian, plain, weighted = (
-        Forecast(_RATES, *pair, duration, target) for pair in zip(noise, bias, strict=True)
+        Forecast(_RATES, *pair, counts, duration, target)
+        for pair in zip(noise, np.sinh(refined(np.arcsinh(bias))), strict=True)
     )
-    made = Plan(bayesian, plain, weighted, parameters)
-    coincidences = np.interp(bayesian.best_rate, _NODES, counts) * bayesian.time_needed / duration
-    return replace(made, warnings=(*setup.notices, *_doubts(made, coincidences)))
+    notices = (*setup.notices, *_doubts(parameters, bayesian))
+    return Plan(bayesian, plain, weighted, parameters, notices)
 
 
 def at_rate(parameters: Parameters, rate: float) -> Parameters:
@@ -187,14 +187,14 @@ def _changed(
     return new
 
 
-def _doubts(made: Plan, coincidences: float) -> Iterator[Notice]:
-    if coincidences < 25:
+def _doubts(present: Parameters, bayesian: Forecast) -> Iterator[Notice]:
+    if (count := np.interp(present.rates.sum(), bayesian.rates, bayesian.coincidences)) < FEWEST:
         yield Notice(
             "few-counts",
-            f"The band would hold only about {coincidences:.0f} coincidences when the target is "
-            "reached, too few for this forecast. Ask for a smaller error.",
+            f"At the present rate and duration the band holds only about {count:.0f} coincidences, "
+            "so the errors given for them are rough.",
         )
-    p = at_rate(made.parameters, made.bayesian.best_rate)
+    p = at_rate(present, bayesian.best_rate)
     if p.rates.sum() * max(p.xi_e, p.xi_i) > 1.5:
         yield Notice(
             "high-rate",

@@ -16,7 +16,9 @@ _OTHER = "other"
 def named_ions(data: Measurement) -> tuple[str, ...]:
     """Without a trailing "other", which an import adds only where it has such ions."""
     masses = tuple(data.masses)
-    return masses[:-1] if len(masses) > 1 and masses[-1] == _OTHER else masses
+    return (
+        masses[:-1] if len(masses) > 1 and masses[-1].split(" (outside)")[0] == _OTHER else masses
+    )
 
 
 def ion_order(data: Measurement, masses: Sequence[str]) -> list[int] | None:
@@ -66,7 +68,7 @@ class Axes:
 def compatible(measurements: Sequence[Measurement]) -> tuple[list[Measurement], list[Notice]]:
     """The largest family that shares its axes, without useless files and mere copies."""
     families: list[list[Measurement]] = []
-    notices, seen, twins = [], {}, []
+    notices, seen, twins = [], dict[str, Measurement](), []
     for data in measurements:
         if any(run.remainder and len(run.multiplicities) < 3 for run in data.experiments.values()):
             notices.append(skipped(f"{data.name}: its count tables have too few cells."))
@@ -104,7 +106,7 @@ def with_run(data: Measurement, name: str, donor: Measurement) -> Measurement:
     axis = donor if donor.shape[1] > data.shape[1] else data
     return replace(
         data,
-        masses=(*data.masses, _OTHER)[: shape[0]],
+        masses=(*data.masses, *donor.masses[data.shape[0] :]),
         energy=axis.energy,
         edges=axis.edges,
         overflow=axis.overflow,

@@ -96,7 +96,7 @@ def with_remainder(cells: Floats, kept: np.ndarray, total: float | Floats) -> Fl
 
 
 def table_with_slopes(runs: Floats, knees: Floats, kept: np.ndarray) -> tuple[Floats, Floats]:
-    """Probabilities [..., cell + 1] with the remainder last, and their slopes [..., cell + 1, 8]."""
+    """Probabilities [..., cell + 1] (the remainder last) and their slopes [..., cell + 1, 8]."""
     cells, slopes = with_slopes(lambda x: cell_probabilities(x, knees), runs)
     slopes = with_remainder(slopes.swapaxes(-1, -2), kept[..., None, :], 0).swapaxes(-1, -2)
     return with_remainder(cells, kept, 1), slopes

@@ -195,7 +195,7 @@ def _doubts(
         yield Notice(
             "few-delays",
             f"{fit.used.sum()} delays cannot test a model with {model.size} parameters, so the "
-            "lifetime rests on that model. Add delays, or give time zero and the cross-correlation.",
+            "lifetime rests on that model. Add delays, or give the times that you know.",
         )
     if choices.persistent is None and not model.persistent:
         yield Notice(

@@ -16,7 +16,7 @@ LABELS = {
     "tau1": "τ₁ (fs)",
     "tau2": "τ₂ (fs)",
     "time_zero": "time zero (fs)",
-    "cross_correlation": "cross-correlation, FWHM (fs)",
+    "cross_correlation": "cross-correlation (fs)",
     "amplitude1": "amplitude 1",
     "amplitude2": "amplitude 2",
     "persistent": "persistent level",
@@ -80,7 +80,7 @@ class LifetimeFit:
         return [(LABELS[name], str(e), interval(e)) for name, e in self.parameters.items()]
 
     def __repr__(self) -> str:
-        rows = [f"  {name:29} {value:>20}   {span}" for name, value, span in self.rows()]
+        rows = [f"  {name:23} {value:>20}   {span}" for name, value, span in self.rows()]
         return "\n".join([self.headline, self.description, *rows])
 
 

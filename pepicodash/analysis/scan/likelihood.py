@@ -1,6 +1,6 @@
 """One likelihood for all count tables of a scan, in which a shared run enters once."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -122,7 +122,7 @@ class Likelihood:
     def __init__(self, tables: Tables, fluctuating: bool, share_efficiencies: bool) -> None:
         self.tables, self.fluctuating, self.shared = tables, fluctuating, share_efficiencies
         runs = tables.runs
-        places: dict[Hashable, int] = {}
+        places: dict[tuple[int, int], int] = {}
         self.index: Ints = np.full((len(runs.kinds), SIZE), -1)
         for run, kind in enumerate(runs.kinds):
             detector = 0 if share_efficiencies else runs.owners[run]

@@ -127,7 +127,7 @@ class JointFit:
         chances = chdtrc(self._tables.kept.sum(1), peak.deviances)
         odd = np.append(chances < _CHANCE / chances.size, False)[self.runs.of_delay].any(1)
         if odd.any() or (peak.dof >= 1 and chdtrc(peak.dof, peak.deviance) < _CHANCE):
-            which = [name for name, is_odd in zip(names, odd, strict=True) if is_odd]
+            which = [names[k] for k in np.flatnonzero(odd).tolist()]
             where = f", most of all in {', '.join(which)}" if 0 < len(which) <= 3 else ""
             yield Notice(
                 "model-misfit",

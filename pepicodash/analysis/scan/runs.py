@@ -33,7 +33,7 @@ class Runs:
     @classmethod
     def of(cls, measurements: Sequence[Measurement]) -> "Runs":
         places: dict[Hashable, int] = {}
-        experiments, kinds = [], []
+        experiments, kinds = list[Experiment](), []
         of_delay = np.full((len(measurements), len(CHANNELS_SEEN)), -1)
         for delay, data in enumerate(measurements):
             # Runs with hardly a hit can be equal by chance.

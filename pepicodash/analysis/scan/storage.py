@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import h5py
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from pepicodash import __version__
+from pepicodash.analysis.scan.grafting import graft
 from pepicodash.analysis.scan.kinetics import Kinetics
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.rates import Rates
@@ -18,7 +20,7 @@ from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import PathLike, check_version, kind_of, reading
 from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute, vet
-from pepicodash.data.netcdf import ENGINE, read_netcdf, to_dataset
+from pepicodash.data.netcdf import ENGINE, read_netcdf, write_netcdf
 from pepicodash.inference.estimate import Estimate
 from pepicodash.inference.storage import read_result, write_result
 
@@ -67,10 +69,7 @@ def save_scan(scan: Scan, path: PathLike) -> None:
             | {"residuals": ("delay", fit.residuals), "used": ("delay", fit.used.astype("i1"))},
             attrs={"fit": json.dumps(about)},
         )
-    for k, (data, result) in enumerate(zip(scan.measurements, scan.results, strict=True)):
-        if result is None:
-            parts[f"{_group(k)}/observed_data"] = to_dataset(data)
-    with atomic_path(path) as scratch:
+    with atomic_path(path) as scratch, TemporaryDirectory() as folder:
         for group, dataset in parts.items():
             # With checksums, damaged numbers are refused rather than shown.
             numeric = [k for k, v in dataset.data_vars.items() if v.ndim and v.dtype.kind in "if"]
@@ -81,9 +80,15 @@ def save_scan(scan: Scan, path: PathLike) -> None:
                 engine="h5netcdf",
                 encoding={key: {"fletcher32": True} for key in numeric},
             )
-        for k, result in enumerate(scan.results):
-            if result is not None:
-                write_result(scratch, result, _group(k))
+        single, dimensions = Path(folder, "delay.nc"), sum(len(d.sizes) for d in parts.values())
+        with h5py.File(scratch, "r+") as root:
+            for k, (data, result) in enumerate(zip(scan.measurements, scan.results, strict=True)):
+                if result is None:
+                    write_netcdf(single, data)
+                else:
+                    write_result(single, result)
+                group = root.create_group(_group(k), track_order=True)
+                dimensions = graft(single, group, dimensions)
 
 
 def _summary(scan: Scan) -> xr.Dataset:
@@ -138,7 +143,7 @@ def load_scan(path: PathLike) -> Scan:
         arrays: dict[str, Any] = {name: joint[name].values for name in _RATE_ARRAYS}
         scan = Scan(
             tuple(
-                result.data if result else read_netcdf(file, f"{_group(k)}/observed_data")
+                result.data if result else read_netcdf(file, _group(k))
                 for k, result in enumerate(results)
             ),
             Rates(**arrays, **json.loads(joint.attrs["fit"])),

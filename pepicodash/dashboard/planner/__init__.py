@@ -1,0 +1,5 @@
+"""The Planner tab."""
+
+from pepicodash.dashboard.planner.panel import PlannerPanel
+
+__all__ = ["PlannerPanel"]

@@ -1,0 +1,105 @@
+"""The arguments of `plan` as widgets."""
+
+from typing import Any
+
+import ipywidgets as w
+
+from pepicodash.analysis.planning.plan import Setup
+from pepicodash.dashboard.state import tidy
+from pepicodash.dashboard.theme import choice, note, set_options, styled
+
+_ALL = -1
+
+
+def _slider(slider: Any, description: str, readout: str, tooltip: str) -> Any:
+    slider.description_allow_html = True
+    slider.description, slider.readout_format, slider.tooltip = description, readout, tooltip
+    return styled(slider, "pd-slider")
+
+
+class PlanControls(w.VBox):
+    def __init__(self) -> None:
+        self._taken: dict[str, float] = {}
+        self._axes: tuple[Any, ...] = ()
+        sliders = {
+            "signal_to_background": _slider(
+                w.FloatLogSlider(1, min=-3, max=3, step=0.05),
+                "<b>λ₂/λ₁</b> signal to background",
+                ".3g",
+                "Signal events for each pump-only event; it stays fixed as the rate changes",
+            ),
+            "xi_e": _slider(
+                w.FloatSlider(0.5, min=0.01, max=1, step=0.01),
+                "<b>ξ<sub>e</sub></b> electron efficiency",
+                ".2f",
+                "Probability that an electron is detected",
+            ),
+            "xi_i": _slider(
+                w.FloatSlider(0.5, min=0.01, max=1, step=0.01),
+                "<b>ξ<sub>i</sub></b> ion efficiency",
+                ".2f",
+                "Probability that an ion is detected",
+            ),
+            "kilohertz": _slider(
+                w.FloatLogSlider(3, min=-2, max=3, step=0.05),
+                "Repetition rate (kHz)",
+                ".3g",
+                "Laser shots per millisecond; click the number to type one",
+            ),
+            "minutes": _slider(
+                w.FloatLogSlider(10, min=-1, max=4, step=0.05),
+                "Measuring time (min)",
+                ".3g",
+                "For one delay, split equally among its runs",
+            ),
+            "percent": _slider(
+                w.FloatLogSlider(2, min=-1, max=1.5, step=0.05),
+                "Target error (%)",
+                ".3g",
+                "The relative error to reach, as one standard deviation",
+            ),
+        }
+        self.lo = w.FloatText(description="From", tooltip="Lowest bin centre in the band")
+        self.hi = w.FloatText(description="to", tooltip="Highest bin centre in the band")
+        self.ion = choice("Ion", [("all", _ALL)], "Whose signal in the band is to be measured")
+        self.quantity = choice(
+            "Quantity",
+            [("yield", "yield"), ("share of the band", "share")],
+            "The ion's events per shot, or its share among all ions, as in fragmentation",
+        )
+        self._heading = w.HTML()
+        band = w.HBox([styled(box, "pd-choice") for box in (self.lo, self.hi)])
+        super().__init__([self._heading, band, self.ion, self.quantity, *sliders.values()])
+        self.add_class("pd-plan-controls")
+        others = {"lo": self.lo, "hi": self.hi, "ion": self.ion, "quantity": self.quantity}
+        self.widgets_by_name = sliders | others
+
+    def take(self, setup: Setup) -> None:
+        """The band and the ion stay as long as the axes do."""
+        p, data = setup.parameters, setup.axes
+        ratio = p.lambda2 / p.lambda1 if p.lambda1 else 1e9
+        for name, value in {"signal_to_background": ratio, "xi_e": p.xi_e, "xi_i": p.xi_i}.items():
+            self.widgets_by_name[name].value = value
+            self._taken[name] = self.widgets_by_name[name].value
+        before, self._axes = self._axes, (setup.whole_axis, len(data.masses))
+        options = [*((name, k) for k, name in enumerate(data.masses)), ("all", _ALL)]
+        set_options(self.ion, options, self.ion.value if before == self._axes else 0)
+        if before != self._axes:
+            self.lo.value, self.hi.value = map(tidy, setup.whole_axis)
+            self.quantity.value = "yield"
+        unit = f" ({data.energy_unit})" if data.energy_unit else ""
+        self._heading.value = note(f"Band{unit}", "heading")
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        values = {name: widget.value for name, widget in self.widgets_by_name.items()}
+        # A slider that was not moved leaves the source's value, which may lie beyond its ends.
+        moved = {name: values[name] for name, old in self._taken.items() if values[name] != old}
+        return moved | {
+            "band": (values["lo"], values["hi"]),
+            "ions": None if values["ion"] == _ALL else values["ion"],
+            "quantity": values["quantity"],
+            "repetition_rate": 1000 * values["kilohertz"],
+            "duration": 60 * values["minutes"],
+            "target": values["percent"] / 100,
+        }

@@ -1,0 +1,5 @@
+"""The Scan tab."""
+
+from pepicodash.dashboard.scan.panel import ScanPanel
+
+__all__ = ["ScanPanel"]
