@@ -27,6 +27,7 @@ _HOMES = {
     "simulate": "model.simulation",
     "simulate_shots": "model.shot_by_shot",
     "reconstruct": "inference.reconstruction",
+    "sample_further": "inference.reconstruction",
     "Result": "inference.result",
     "load_result": "inference.storage",
     "difference": "analysis.difference",
