@@ -53,13 +53,15 @@ class Row:
     def limits(self, ion: int, lo: float, hi: float, log: bool) -> tuple[float, float]:
         """A vertical range that shows all of an ion's curves between two energies."""
         inside = (self.edges[1:] > lo) & (self.edges[:-1] < hi)
-        arrays = [a for c in self.curves.values() for a in (c.values, c.band) if a is not None]
+        arrays = [curve.values for curve in self.curves.values()]
+        # On a log axis, the lower end of a band may run off the plot.
+        arrays += [c.band[int(log) :] for c in self.curves.values() if c.band is not None]
         values = np.concatenate([[], *(a[..., ion, inside].ravel() for a in arrays)])
         values = values[np.isfinite(values)]
         top = values.max(initial=0.0) or self.one_count
         if log:
             least = max(values.min(where=values > 0, initial=top), min(self.one_count, top) / 20)
-            return min(least / 1.5, top / 8), 1.6 * top
+            return min(least / 2, top / 8), 1.6 * top
         bottom = values.min(initial=0.0)
         margin = 0.05 * (top - bottom)
         return bottom - margin * (bottom < 0), top + margin

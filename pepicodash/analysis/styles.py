@@ -24,7 +24,7 @@ STYLES = {
     "weighted": Style("weighted difference", GREEN, "dotted", 1.6),
     "signal": Style("Bayesian", ORANGE, width=2),
     "other_prior": Style("other prior", PURPLE, "dash_dotted", 1.3),
-    "background": Style("Bayesian background", ORANGE, width=2),
+    "background": Style("Bayesian", ORANGE, width=2),
     "probe_background": Style("Bayesian probe background", PURPLE, "dash_dotted", 2),
     "truth": Style("truth", BLUE, "dashed", 1.6),
     "probe_truth": Style("true probe background", BLUE, "dotted", 1.6),

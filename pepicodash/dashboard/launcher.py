@@ -120,6 +120,7 @@ def _configuration(scratch: Path, token: str) -> Config:
     # The next kernel is heated once this visitor's page has had the processor.
     config.VoilaKernelManager.fill_delay = 3
     config.MappingKernelManager.update(cull_idle_timeout=ABANDONED_SECONDS, cull_interval=60)
+    config.KernelManager.shutdown_wait_time = 2
     config.ZMQChannelsWebsocketConnection.limit_rate = False  # It would drop widget updates.
     return config
 
