@@ -8,6 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard import snippet
 from pepicodash.dashboard.downloads import Downloads
 from pepicodash.dashboard.lessons import LESSONS, LessonCard
@@ -27,15 +28,16 @@ from pepicodash.inference.result import Result
 from pepicodash.inference.settings import Settings
 from pepicodash.model.presets import PRESETS, Mock, as_mock
 
-Showable = Measurement | Result | Mock | str | os.PathLike[str]
+Showable = Measurement | Result | Scan | Mock | str | os.PathLike[str]
 
 
 class Dashboard(w.HBox):
     """The whole instrument as one widget. Whatever a click does, a method does too.
 
-    data: a measurement, a result, a `Mock` for the sliders, a preset's name, or a file.
+    data: a measurement, a result, a scan, a `Mock` for the sliders, a preset's name, or a file.
     """
 
+    source: Source
     unmerged: Measurement  # `data` before its bins were merged.
 
     def __init__(self, data: Showable | None = None) -> None:
@@ -67,7 +69,7 @@ class Dashboard(w.HBox):
         self.controls: dict[str, Any] = inputs | spectra.widgets
         self._inputs = set(inputs)
         self._quiet.on_change(self._moved, *inputs.values())
-        self._quiet.on_change(lambda: self._take(sidebar.source.value), sidebar.source)
+        self._quiet.on_change(lambda: self.take(sidebar.source.value), sidebar.source)
         self._quiet.on_change(lambda: session.compare(spectra.compare.value), spectra.compare)
         self.pointer.observe(lambda change: change.new or session.let_go(), "held")
         self.show("acetone" if data is None else data)
@@ -95,19 +97,29 @@ class Dashboard(w.HBox):
 
     def show(self, data: Showable) -> None:
         """Reconstruct data or a mock; a result is shown as it is, without sampling."""
-        if isinstance(data, Measurement | Result | Mock):
-            self._take(Source(data))
-        elif isinstance(data, str) and data in PRESETS:
-            self._take(self.sidebar.presets[data])
+        if isinstance(data, str) and data in PRESETS:
+            self.take(self.sidebar.presets[data])
+        elif isinstance(data, str | os.PathLike):
+            self._show(open_file(data), Path(data).name)
+        elif isinstance(data, Measurement | Result | Scan | Mock):
+            self._show(data, None)
         else:
-            self._take(Source(open_file(data), Path(data).name))
+            raise DataError(f"The dashboard cannot show a {type(data).__name__}.")
+
+    def take(self, source: Source) -> None:
+        """Pick an entry of the Data menu, or add one."""
+        self._prepare(source)
+        if source.result:
+            self.unmerged = source.result.data
+            self.session.adopt(source.result, source.reopening if source.file else None)
+        else:
+            self._changed()
 
     def open_file(self, path: str | os.PathLike[str]) -> None:
         """As an upload does: read in the background, and report a bad file on the status line."""
+        name = Path(path).name
         self.session.run(
-            f"Reading {Path(path).name}",
-            lambda *_: Source(open_file(path), Path(path).name),
-            self._take,
+            f"Reading {name}", lambda *_: open_file(path), lambda found: self._show(found, name)
         )
 
     def set(self, preset: str | None = None, **values: Any) -> None:
@@ -164,8 +176,14 @@ class Dashboard(w.HBox):
         self.wait()
         self._downloads.write(what, path)
 
+    def _show(self, content: Measurement | Result | Scan | Mock, file: str | None) -> None:
+        if isinstance(content, Scan):
+            self.panels.show_scan(content)
+        else:
+            self.take(Source(content, file))
+
     def _prepare(self, source: Source) -> None:
-        self._source, self._names = source, ()
+        self.source, self._names = source, ()
         with self._quiet:
             if self._in_lesson:
                 self._leave_lesson()
@@ -181,14 +199,6 @@ class Dashboard(w.HBox):
         self._in_lesson = self.session.wants_comparison = False
         self.lesson_card.hide()
 
-    def _take(self, source: Source) -> None:
-        self._prepare(source)
-        if source.result:
-            self.unmerged = source.result.data
-            self.session.adopt(source.result, source.reopening if source.file else None)
-        else:
-            self._changed()
-
     def _request(self) -> list[Any]:
         method = (control.value for control in self.sidebar.method.widgets.values())
         return [self.sidebar.mock.values, self.panels.spectra.merge.value, *method]
@@ -202,7 +212,7 @@ class Dashboard(w.HBox):
         self._requested = self._request()
         try:
             settings = self.sidebar.method.settings
-            data, code = self._source.data(self.sidebar.mock.values, settings.seed)
+            data, code = self.source.data(self.sidebar.mock.values, settings.seed)
             self.unmerged = data = replace(data, masses=self._names) if self._names else data
             if (factor := self.panels.spectra.merge.value) > 1:
                 data, code = rebin(data, factor), code and snippet.call("rebin", code, str(factor))

@@ -29,11 +29,9 @@ from voila.app import Voila
 from voila.request_info_handler import RequestInfoSocketHandler
 from voila.tornado.handler import TornadoVoilaHandler
 
-from pepicodash.dashboard.opening import FILE_VARIABLE, open_file
-from pepicodash.dashboard.scratch import SCRATCH_VARIABLE
+from pepicodash.dashboard.environment import FILE_VARIABLE, SCRATCH_VARIABLE, TOKEN_VARIABLE
 from pepicodash.data.errors import DataError
 
-TOKEN_VARIABLE = "PEPICODASH_TOKEN"
 DEFAULT_PORTS = range(8866, 8916)
 ABANDONED_SECONDS = 600  # A kernel whose page vanished without a goodbye lives this long.
 
@@ -47,6 +45,8 @@ def serve(
     """Serve until interrupted. `port` None takes the first free one from 8866, and 0 any."""
     os.environ.pop(FILE_VARIABLE, None)
     if file is not None:
+        from pepicodash.dashboard.opening import open_file  # Else the server needs no numerics.
+
         open_file(file)  # A bad file fails here, not in the page.
         os.environ[FILE_VARIABLE] = str(file.resolve())
     sockets = _bind(ip, port)

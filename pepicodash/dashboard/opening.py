@@ -1,18 +1,18 @@
-"""One way in for any file: binned data, or a saved result."""
+"""One way in for any file: binned data, a saved result or a saved scan."""
 
 import os
-from typing import TYPE_CHECKING
 
+from pepicodash.analysis.scan.result import Scan
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.storage import is_result, load_result
-
-if TYPE_CHECKING:
-    from pepicodash.inference.result import Result
-
-# How the launcher tells each visitor's kernel which file to open.
-FILE_VARIABLE = "PEPICODASH_FILE"
+from pepicodash.inference.result import Result
 
 
-def open_file(path: str | os.PathLike[str]) -> "Measurement | Result":
+def open_file(path: str | os.PathLike[str]) -> Measurement | Result | Scan:
+    # xarray is slow to import, and a mock never needs it.
+    from pepicodash.analysis.scan.storage import is_scan, load_scan
+    from pepicodash.inference.storage import is_result, load_result
+
+    if is_scan(path):
+        return load_scan(path)
     return load_result(path) if is_result(path) else load(path)

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import ipywidgets as w
 
+from pepicodash.analysis.scan.result import Scan
+from pepicodash.dashboard.source import Source
 from pepicodash.dashboard.state import BandChoice, State
 from pepicodash.dashboard.theme import styled
 from pepicodash.dashboard.views.spectra import SpectraView
 from pepicodash.data.measurement import Measurement
+from pepicodash.inference.result import Result
 
 if TYPE_CHECKING:
     from pepicodash.dashboard.app import Dashboard
@@ -19,6 +22,7 @@ class Panels(w.Tab):
     def __init__(self, dashboard: "Dashboard") -> None:
         self._dashboard = dashboard
         self._state: State | None = None
+        self._planned: object = None
         self.spectra, self.bands = SpectraView(), BandChoice()
         self._makers: dict[str, Callable[[], w.Widget]] = {
             "Spectra": lambda: self.spectra,
@@ -26,6 +30,8 @@ class Panels(w.Tab):
             "Parameters": self._parameters,
             "Convergence": self._convergence,
             "Import": self._import,
+            "Scan": self._scan,
+            "Planner": self._planner,
         }
         self._built: dict[str, Any] = {}
         frames = [styled(w.VBox(), "pd-fill") for _ in self._makers]
@@ -47,8 +53,23 @@ class Panels(w.Tab):
         self._refresh()
 
     def wait(self, timeout: float | None) -> bool:
-        workers = [getattr(panel, "worker", None) for panel in list(self._built.values())]
-        return all(worker.wait(timeout) for worker in workers if worker)
+        return all(p.wait(timeout) for p in list(self._built.values()) if hasattr(p, "wait"))
+
+    def show_scan(self, scan: Scan) -> None:
+        """In its own tab, with one of its delays in the others."""
+        panel = self.select("Scan")
+        panel.show(scan)
+        if result := scan.results[panel.slider.value]:
+            self._show_delay(result)
+        else:  # It was saved without spectra.
+            self._dashboard.show(scan.measurements[0])
+
+    def _show_delay(self, result: Result) -> None:
+        dashboard, scan = self._dashboard, self._built["Scan"].scan
+        before = dashboard.source.result if self._state and dashboard.source.slider else None
+        if before and any(r and r.spectrum_draws is before.spectrum_draws for r in scan.results):
+            result = result.renamed(dashboard.data.masses)  # Names last from delay to delay.
+        dashboard.take(Source(result, slider=self._built["Scan"].slider))
 
     def _panel(self, title: str) -> Any:
         if title not in self._built:
@@ -63,8 +84,20 @@ class Panels(w.Tab):
         panel = self._panel(title)
         if title == "Import":
             panel.set_measurement(self._dashboard.unmerged)
-        else:
+        elif title == "Planner":
+            self._plan(panel, self._state)
+        elif title != "Scan":
             panel.update(self._state)
+
+    def _plan(self, panel: Any, state: State) -> None:
+        """The planner follows a mock's sliders live, and a measurement once it has its result."""
+        mock = self._dashboard.source.mock
+        if mock and (request := (mock, self._dashboard.sidebar.mock.values)) != self._planned:
+            self._planned = request
+            panel.follow(mock.changed(**request[1]))
+        elif not mock and state.result and not state.stale:
+            self._planned = None
+            panel.follow(state.result)
 
     def _bands(self) -> w.Widget:
         from pepicodash.dashboard.views.bands import BandsView
@@ -89,3 +122,13 @@ class Panels(w.Tab):
             self.select("Spectra")
 
         return ImportPanel(use)
+
+    def _scan(self) -> w.Widget:
+        from pepicodash.dashboard.scan import ScanPanel
+
+        return ScanPanel(self._show_delay)
+
+    def _planner(self) -> w.Widget:
+        from pepicodash.dashboard.planner import PlannerPanel
+
+        return PlannerPanel()

@@ -6,10 +6,9 @@ import re
 import tempfile
 from pathlib import Path
 
+from pepicodash.dashboard.environment import SCRATCH_VARIABLE
 from pepicodash.data.errors import Cancelled, DataError
 
-# The launcher names a folder here that it removes when it stops, whatever became of the kernels.
-SCRATCH_VARIABLE = "PEPICODASH_SCRATCH"
 _PREFIX = "pepicodash-files-"
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 

@@ -27,7 +27,7 @@ class Sidebar(w.VBox):
         self._options = [(source.label, source) for source in self.presets.values()]
         self.source = choice("Data", self._options, "A mock, or the file that you opened last")
         self._about = w.HTML()
-        self.extra = w.VBox()  # For a control that another panel lends.
+        self._lent = w.VBox()
         lessons = [button(t, partial(start_lesson, t), "Set up this lesson") for t in LESSONS]
         self._folds = w.Accordion(
             [w.VBox(lessons), self.mock.more, w.VBox(self.method.folded), downloads], titles=_FOLDS
@@ -39,7 +39,7 @@ class Sidebar(w.VBox):
             styled(self.source, "pd-source"),
             upload,
             self._about,
-            self.extra,
+            self._lent,
             self.mock.main,
             self.method.prior,
             self.method.reason,
@@ -53,6 +53,7 @@ class Sidebar(w.VBox):
             self._options = [*self._options[: len(self.presets)], (source.label, source)]
         set_options(self.source, self._options, source)
         self._about.value = note(source.description)
+        self._lent.children = [source.slider] if source.slider else []
         show(self.mock.main, source.mock is not None)
         (self.remove_class if source.mock else self.add_class)("pd-measured")
         self.method.start_afresh(source.mock is not None)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ipywidgets import Widget
+
 from pepicodash.dashboard.snippet import call
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.result import Result
@@ -12,10 +14,13 @@ from pepicodash.model.simulation import simulate
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """file: the name under which `content` was read, if a script can read it again."""
+    """file: the name under which `content` was read, if a script can read it again.
+    slider: the control that picked it, as a scan's delay slider does.
+    """
 
     content: Mock | Measurement | Result
     file: str | None = None
+    slider: Widget | None = None
 
     @property
     def mock(self) -> Mock | None:

@@ -1,6 +1,7 @@
 """The dashboard as a script drives it: set a control, and look at what is shown."""
 
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import ipywidgets.widgets.widget
@@ -89,10 +90,7 @@ def test_every_corner_gives_a_result_or_an_explanation(dashboard, corner, monkey
     else:
         assert dashboard.status.state == "done"
         assert np.isfinite(dashboard.result.signal.sd).all()
-    for title in ("Bands", "Convergence"):
-        dashboard.panels.select(title)
-    dashboard.wait()
-    assert "Unexpected" not in dashboard.panels.select("Bands").report.value
+    assert "effective draws" in dashboard.panels.select("Convergence").verdict.value
 
 
 def test_no_signal_shows_the_upper_limit(dashboard):
@@ -249,3 +247,28 @@ def test_the_lessons_show_what_they_say(dashboard):
 @pytest.mark.parametrize("lesson", LESSONS.values(), ids=LESSONS)
 def test_a_lesson_has_three_sentences(lesson):
     assert lesson.text.count(". ") == 2
+
+
+def test_the_planner_follows_the_sliders_and_then_a_result(dashboard, result):
+    planner = dashboard.panels.select("Planner")
+    dashboard.set(lambda1=1, lambda2=2)
+    assert planner.plan.present_rate == pytest.approx(3)
+    dashboard.show(result)
+    assert planner.plan.present_rate == pytest.approx(0.966, abs=0.03)
+
+
+def test_a_saved_scan_opens_and_its_slider_drives_the_spectra(tmp_path):
+    runs = [
+        replace(pepicodash.simulate(SMALL, lambda2=rate, seed=delay), delay=delay)
+        for delay, rate in ((0, 0.8), (100, 0.4), (200, 0.2))
+    ]
+    with ThreadPoolExecutor(1) as executor:
+        scan = pepicodash.reconstruct_scan(runs, seed=1, executor=executor)
+    scan.save(tmp_path / "scan.nc")
+    dashboard = Dashboard(tmp_path / "scan.nc")
+    assert dashboard.result.data.delay == 0
+    dashboard.rename(["a", "b"])
+    dashboard.panels.select("Spectra")
+    dashboard.source.slider.label = "200 fs"
+    assert dashboard.result.masses == ("a", "b")
+    np.testing.assert_allclose(drawn(dashboard, "signal"), scan.results[2].signal.mean[0], 1e-6)

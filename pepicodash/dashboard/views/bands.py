@@ -79,6 +79,9 @@ class BandsView(w.VBox):
         self.choice.roles = list(roles)
         self._refresh()
 
+    def wait(self, timeout: float | None = None) -> bool:
+        return self.worker.wait(timeout)
+
     def update(self, state: State) -> None:
         is_new, self._result, self._stale = (
             state.result is not self._result,
@@ -110,6 +113,7 @@ class BandsView(w.VBox):
         self.ions.update(result.data.masses, self.choice.roles)
         show(self._forget, bool(self.choice.kept))
         self._draw(result)
+        self.report.value = self.report.value or note("Integrating the band…")
         set_stale(self.report, True)
         self.worker.submit(
             lambda _, cancel: self.choice.tables(result, cancel), self._report, self._fail

@@ -25,6 +25,9 @@ class ParametersView(w.HBox):
         super().__init__([self.report, styled(w.VBox([self._caption, self.pairs]), "pd-picture")])
         self.add_class("pd-fill")
 
+    def wait(self, timeout: float | None = None) -> bool:
+        return self.worker.wait(timeout)
+
     def update(self, state: State) -> None:
         set_stale(self, state.stale)
         if (result := state.result) is None or result is self._result:
