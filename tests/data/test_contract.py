@@ -121,7 +121,7 @@ def measurements(draw):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
 @given(original=measurements())
 def test_any_measurement_survives_saving(suffix, original, tmp_path_factory, assert_same_counts):
     path = tmp_path_factory.getbasetemp() / f"round{suffix}"

@@ -139,14 +139,22 @@ class ImportPanel(w.VBox):
             raise DataError("The hit lists are still being read.")
         runs, shots, bins = self.survey.runs, self.shots.shots(), self.binning.binning
         delay = typed_number(self.binning.delay.value, "Delay")
+        unit = self.binning.unit.value.strip()
         return lambda progress, cancel: bin_runs(
-            runs, shots, bins, calibration, delay=delay, progress=progress, cancel=cancel
+            runs,
+            shots,
+            bins,
+            calibration,
+            energy_unit=unit,
+            delay=delay,
+            progress=progress,
+            cancel=cancel,
         )
 
     def _hand_over(self, data: Measurement) -> None:
         self.set_measurement(data)
         words = f"{data.name} is in use. To keep the binned counts, save them under “Binned data”."
-        self.status.say(words, notices=data.notices)
+        self.status.say(words)
         self._on_data(data)
 
     def _read(self) -> None:

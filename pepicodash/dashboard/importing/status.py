@@ -30,7 +30,7 @@ class ImportStatus:
 
     def say(self, words: str, kind: str = "ok", notices: Sequence[Notice] = ()) -> None:
         lines = [*((problem, "error") for problem in self.refused), (words, kind)]
-        lines += [(notice.message, "warning") for notice in notices]
+        lines += [(notice.message, "warning") for notice in dict.fromkeys(notices)]
         self.refused = []
         self.message.value = "".join(note(_for_the_page(text), kind) for text, kind in lines)
 

@@ -36,9 +36,9 @@ class Tables(w.HBox):
         self.experiment = choice(
             "Experiment", [(e.replace("_", "-"), e) for e in EXPERIMENTS], "Which pulses were on"
         )
-        kinds = [("as guessed", ""), ("electrons only", "electron"), ("ions only", "ion")]
+        kinds = [("guess", ""), ("electrons only", "electron"), ("ions only", "ion")]
         self.holds = choice("Holds", kinds, "For separate tables of electrons and of ions")
-        marks = [("as guessed", ""), ("point", "."), ("comma", ",")]
+        marks = [("guess", ""), ("point", "."), ("comma", ",")]
         self.decimal = choice("Decimal mark", marks, "Matters for numbers such as 1,234")
         self.menus = {role: choice(label, [], tip) for role, (label, tip) in _ROLES.items()}
         self.particles = words(
@@ -90,7 +90,11 @@ class Tables(w.HBox):
         with suppress(DataError):  # The survey reports it.
             source = settle(entry.table, columns, self.calibration)
         self.experiment.value = entry.experiment
-        self.holds.value, self.decimal.value = columns.holds or "", columns.decimal or ""
+        self.decimal.value = columns.decimal or ""
+        guess = "guess"
+        if source is not None and not columns.holds:
+            guess = f"({' and '.join(f'{particle}s' for particle in source.values)})"
+        set_options(self.holds, [(guess, ""), *self.holds.options[1:]], columns.holds or "")
         names = [heading[:40] or f"column {i + 1}" for i, heading in enumerate(headings)]
         used: dict[str, int | None] = {}
         if source is not None:

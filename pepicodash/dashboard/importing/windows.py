@@ -10,11 +10,12 @@ from pepicodash.analysis.styles import BLUE, STYLES
 from pepicodash.dashboard.importing.parts import bulk_range, dragging, number, row, words
 from pepicodash.dashboard.importing.survey import Survey
 from pepicodash.dashboard.plot import Plot, set_range, steps
-from pepicodash.dashboard.theme import Quiet, button, legend, note, styled, tick
+from pepicodash.dashboard.theme import Quiet, button, legend, note, show, styled, tick
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.flight_time import MassCalibration
 from pepicodash.data.hits.bins import Bins
+from pepicodash.data.hits.importing import axis_of
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 _SPECTRUM_BINS, _MAP_COLUMNS, _MAP_ROWS = 600, 200, 70
@@ -39,15 +40,14 @@ class BinningStep(w.HBox):
         self.map = Plot("", "", height="auto", x_scale=self.spectrum.x)
         self._shade = self.spectrum.band(BLUE, 0.18)
         self._lines = {name: self.spectrum.line(STYLES[name]) for name in CHANNELS_SEEN}
-        scales = {"x": self.map.x, "y": self.map.y, "color": bq.ColorScale(scheme="Blues", min=0)}
-        self._heat = bq.HeatMap(x=[0, 1], y=[0, 1], color=np.zeros((2, 2)), scales=scales)
-        self.map.marks = [self._heat]
+        self._colours = bq.ColorScale(scheme="Blues", min=0)
         self.brush = dragging(self.spectrum, self.drag)
         self.view = number("Show from", "Zooms both plots"), number("to", "Zooms both plots", 1)
         self.log_axis = tick("log", "A logarithmic axis shows weak ions")
         self.energy = number("From", "Lower end of the axis"), number("to", "Upper end", 1)
         self.bins = styled(w.IntText(200, description="Bins"), "pd-choice")
         self.delay = words("Delay (fs)", "Stored with the data, for delay scans", "optional")
+        self.unit = words("Unit", "Of the electrons' values; the file does not name it", "e.g. eV")
         self._list, self._legend, self._caption = w.VBox(), w.HTML(), w.HTML()
         self._energy_title, self._coverage = w.HTML(), w.HTML()
         side = [
@@ -56,7 +56,8 @@ class BinningStep(w.HBox):
             row(button("Add a window", self._add_by_hand, "To type its limits")),
             self._energy_title,
             row(*self.energy),
-            row(self.bins, self.delay),
+            row(self.bins, self.unit),
+            row(self.delay),
             self._coverage,
         ]
         plots = [
@@ -104,6 +105,7 @@ class BinningStep(w.HBox):
         self.map.x_axis.label = self.spectrum.x_axis.label = survey.title("ion")
         self.map.y_axis.label = survey.title("electron")
         self._energy_title.value = note(survey.title("electron"), "heading")
+        show(self.unit, not axis_of(survey.runs, "electron", survey.calibration)[1])
         self._legend.value = legend(STYLES[name] for name in self._masses)
         self._draw()
 
@@ -175,7 +177,9 @@ class BinningStep(w.HBox):
         self.spectrum.set_y_range(*((0.5, 2 * most) if self.log_axis.value else (0, 1.05 * most)))
         for name, line in self._lines.items():
             if name in counts:
-                self.spectrum.fill(line, *steps(edges, counts[name]))
+                self.spectrum.fill(
+                    line, *steps(edges, np.maximum(counts[name], self.spectrum.y.min))
+                )
             else:
                 self.spectrum.clear(line)
         self._draw_windows()
@@ -188,10 +192,17 @@ class BinningStep(w.HBox):
                 ((bottom, top), (low, high)),
             )
             self.map.set_y_range(bottom, top)
-            with self._heat.hold_sync():
-                self._heat.x, self._heat.y = (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2
-                self._heat.color = np.log1p(cells)
-            self._heat.scales["color"].max = float(np.log1p(max(cells.max(), 1)))
+            self._colours.max = float(np.log1p(max(cells.max(), 1)))
+            # A new mark, because one that is refilled stays where the old axes had put it.
+            heat = bq.HeatMap(
+                x=(x[1:] + x[:-1]) / 2,
+                y=(y[1:] + y[:-1]) / 2,
+                color=np.log1p(cells).astype(np.float32),
+                scales={"x": self.map.x, "y": self.map.y, "color": self._colours},
+            )
+            old, self.map.marks = self.map.marks, [heat]
+            for mark in old:
+                mark.close()
             self._caption.value = note(
                 f"Mass–energy map of the {shown.replace('_', '-')} single coincidences: "
                 f"logarithmic, from white (0) to dark blue ({cells.max():,.0f})."

@@ -61,8 +61,12 @@ def delimiter_of(lines: Sequence[str]) -> str:
     if not most:
         return next((d for d in "\t;|," if rows and d in rows[-1]), " ")
     fitting = [d for d, score in scores.items() if 2 * sum(map(bool, score)) > most]
-    if fitting[0] == "," and " " in fitting:
-        return max(", ", key=lambda delimiter: sum(scores[delimiter]))
+    if " " in fitting:
+        tabs, blanks = ({len(split(line.rstrip(), d)) for line in rows} for d in "\t ")
+        if fitting[0] == "\t" and len(tabs) > 1 and len(blanks) == 1:
+            return " "  # Columns that were aligned by eye.
+        if fitting[0] == "," and not re.search(r"\D,|,\D", rows[-1]):
+            return max(", ", key=lambda delimiter: sum(scores[delimiter]))
     return fitting[0]
 
 

@@ -34,11 +34,13 @@ class TextTable(Table):
         if not "".join(lines).strip() and len(head) < _HEAD:
             raise DataError("the file is empty.")
         self.delimiter = text.delimiter_of(lines)
-        marks = [re.match(f"{text.COMMENT_MARK}[#%/! ]*", line) for line in lines]
+        marks = [re.match(f"{text.COMMENT_MARK}[#%/! ]*(?i:columns: *)?", line) for line in lines]
         commented = [mark is not None for mark in marks]
         bare = (
             line[mark.end() :] if mark else line for line, mark in zip(lines, marks, strict=True)
         )
+        last = next((x for x in reversed(lines) if x.strip() and not text.COMMENT.match(x)), "")
+        self._last_width = len(last.split())
         rows = [self._split(line) for line in bare]
         header = find_header(rows, commented)
         super().__init__(path, "", header.headings)
@@ -52,7 +54,10 @@ class TextTable(Table):
         self._fields = max(self._fields, width)
 
     def _split(self, line: str) -> list[str]:
-        if self.delimiter == " ":  # "tof (ns)" is one heading.
+        if self.delimiter == " ":  # "Shot number  TOF (ns)" are two headings.
+            aligned = re.split(r" *\t\s*|  +", line.strip())
+            if len(line.split()) > len(aligned) == self._last_width:
+                return aligned
             line = re.sub(r"(?<=\w) +(?=[(\[])", "", line)
         return text.split(line, self.delimiter)
 

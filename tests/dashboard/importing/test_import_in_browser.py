@@ -1,6 +1,13 @@
 from pepicodash import load
 from pepicodash.dashboard.importing.example import SHOTS, write_examples
 
+MAP_FILLS_ITS_PLOT = """() => {
+    const image = document.querySelector(".pd-import .pd-plot image");
+    const area = image?.closest(".pd-plot").querySelector(".plotarea_background");
+    const width = (element) => element.getBoundingClientRect().width;
+    return area && Math.abs(width(image) - width(area)) < 9;
+}"""
+
 
 def test_hit_lists_are_uploaded_marked_and_reconstructed(page, tmp_path):
     from playwright.sync_api import expect
@@ -23,6 +30,10 @@ def test_hit_lists_are_uploaded_marked_and_reconstructed(page, tmp_path):
     page.mouse.move(box["x"] + 0.99 * box["width"], box["y"] + 40, steps=5)
     page.mouse.up()
     expect(tab.locator(".pd-import-status")).to_contain_text("Ready")
+    tab.get_by_label("Show from").fill("40")  # The map must follow its axes.
+    page.keyboard.press("Enter")
+    expect(tab.locator(".pd-plot .axis text", has_text="40").first).to_be_visible()
+    page.wait_for_function(MAP_FILLS_ITS_PLOT)
     tab.get_by_role("button", name="Use these data").click()
     expect(page.locator(".pd-ion-menu").first).to_contain_text("other")
     page.locator(".pd-status [data-state=done]").wait_for()

@@ -89,6 +89,9 @@ TEXT = {
     "quoted thousands": text(grouped(",", '"')),
     "all quoted": text(quoting=1),
     "aligned": text(lambda s: s.replace(",", "   ").replace("\n", " \n  ")),
+    "aligned by eye": text(lambda s: s.replace("ion,", "ion,,").replace(",", "\t")),
+    "aligned phrases": text(lambda s: s.replace("shot", "Shot number").replace(",", "   ")),
+    "spaced with notes": lambda p, f: text(lambda s: s.replace(",", ", "))(p, f.assign(x="a 1 b")),
     "blanks, decimal comma": text(sep=" ", decimal=","),
     "savetxt": text(
         lambda s: "# run 7, 800 nm\n# " + re.sub(r"(?m)^\d+", lambda m: f"{int(m[0]):.18e}", s),

@@ -131,7 +131,7 @@ def test_hits_outside_still_count_and_get_a_bin_only_where_a_single_needs_it():
     assert (found.pump_probe.counts.tolist(), found.overflow) == ([[1, 0]], False)
     found = by_hand(*rows, (4, "e", None), (4, "ion", 58))
     assert (found.pump_probe.counts.tolist(), found.overflow) == ([[1, 0, 1]], True)
-    assert "hits without a value: 2." in found.notices[1].message
+    assert "hits without a value: 2." in found.notices[0].message
     found = by_hand(*rows, (4, "e", -1), (4, "ion", 18), masses={"other": (57, 59)})
     assert found.pump_probe.counts.tolist() == [[1, 0, 0], [0, 0, 1]]
     assert found.masses == ("other", "other (outside)")
