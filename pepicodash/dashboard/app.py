@@ -130,7 +130,10 @@ class Dashboard(w.HBox):
             if preset is not None:
                 self._prepare(self.sidebar.presets[as_mock(preset).name])
             for name, value in values.items():
-                self.controls[name].value = value
+                if name in self.sidebar.mock.sliders:
+                    self.sidebar.mock.put(name, value)
+                else:
+                    self.controls[name].value = value
         self.session.wants_comparison = self.controls["compare"].value
         if preset is not None or self._inputs & values.keys():
             self._changed()
@@ -142,6 +145,11 @@ class Dashboard(w.HBox):
 
     def cancel(self) -> None:
         self.session.cancel()
+
+    def close(self) -> None:
+        if hasattr(self, "session"):
+            self.session.worker.cancel()
+        super().close()
 
     def sample_further(self) -> None:
         self.session.sample_further()

@@ -30,7 +30,7 @@ class MockControls:
     """Sliders by the names that `simulate` takes."""
 
     def __init__(self) -> None:
-        self._exact: dict[tuple[str, float], Any] = {}
+        self._exact: dict[str, tuple[float, Any]] = {}
         self.sliders: dict[str, Any] = {
             name: w.FloatSlider(max=most, step=0.01, readout_format=".2f", tooltip=tooltip)
             for name, (most, tooltip) in _SLIDERS.items()
@@ -49,26 +49,31 @@ class MockControls:
 
     @property
     def values(self) -> dict[str, Any]:
-        """A slider that stands where `take` put it means the mock's own, unrounded value."""
-        now = {name: self._position(name) for name in self.sliders}
-        return {name: self._exact.get((name, value), value) for name, value in now.items()}
+        """A slider that stands where it was `put` means that value, unrounded."""
+        values = {name: self._position(name) for name in self.sliders}
+        return values | {n: exact for n, (at, exact) in self._exact.items() if at == values[n]}
 
     def _position(self, name: str) -> float:
         value = self.sliders[name].value
         return int(float(f"{value:.3g}")) if name == "shots" else round(value, 10)
 
     def take(self, mock: Mock) -> None:
-        """Put the sliders where a mock has them; their ranges grow if they must."""
-        values = asdict(mock.parameters) | {"shots": mock.shots_by_experiment["pump_probe"]}
-        for name, slider in self.sliders.items():
-            # On a step, or the browser would move it there and so ask for a second result.
-            if name == "shots":
-                slider.value = 10 ** round(math.log10(max(values[name], 1)), 1)
-            else:
-                slider.max = max(_SLIDERS[name][0], math.ceil(values[name]))
-                slider.value = round(values[name], 2)
-        values["shots"] = np.rint(mock.shots).astype(int).tolist()
-        self._exact = {(name, self._position(name)): values[name] for name in self.sliders}
+        self._exact = {}
+        for name, value in (asdict(mock.parameters) | {"shots": mock.shots}).items():
+            if name in self.sliders:
+                self.put(name, value)
+
+    def put(self, name: str, value: Any) -> None:
+        """Move a slider to the step nearest a value, as the browser would; its range may grow."""
+        slider = self.sliders[name]
+        if name == "shots":
+            value = np.rint(value).astype(int).tolist()
+            slider.value = 10 ** round(math.log10(max(np.max(value), 1)), 1)
+        else:
+            value = float(value)
+            slider.max = max(_SLIDERS[name][0], 0 if name.startswith("xi") else math.ceil(value))
+            slider.value = round(value, 2)
+        self._exact[name] = self._position(name), value
 
 
 class MethodControls:

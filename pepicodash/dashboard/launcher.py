@@ -22,7 +22,7 @@ from urllib.parse import quote
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from tornado.httpserver import HTTPServer
-from tornado.ioloop import IOLoop
+from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.netutil import bind_sockets
 from traitlets.config import Config
 from voila.app import Voila
@@ -119,7 +119,9 @@ def _configuration(scratch: Path, token: str) -> Config:
     )
     # The next kernel is heated once this visitor's page has had the processor.
     config.VoilaKernelManager.fill_delay = 3
-    config.MappingKernelManager.update(cull_idle_timeout=ABANDONED_SECONDS, cull_interval=60)
+    config.MappingKernelManager.update(
+        cull_idle_timeout=ABANDONED_SECONDS, cull_interval=ABANDONED_SECONDS // 10
+    )
     config.KernelManager.shutdown_wait_time = 2
     config.ZMQChannelsWebsocketConnection.limit_rate = False  # It would drop widget updates.
     return config
@@ -179,6 +181,7 @@ class _Server(Voila):
         logging.getLogger("tornado.general").setLevel(logging.ERROR)
         self.ioloop = IOLoop.current()
         self.ioloop.add_callback(self._open)
+        PeriodicCallback(lambda: None, 500).start()  # On Windows an idle loop misses Ctrl+C.
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
             signal.signal(signal.SIGHUP, self._handle_signal_stop)
         try:

@@ -129,6 +129,14 @@ def set_range(scale: bq.Scale, lo: float, hi: float) -> None:
         scale.min, scale.max = float(lo), float(hi)
 
 
+def round_ticks(lo: float, hi: float, most: int) -> Floats:
+    """Multiples of 1, 2 or 5 times a power of ten, with at most `most` steps from `lo` to `hi`."""
+    rough = abs(hi - lo) / most or 1
+    decade = 10 ** np.floor(np.log10(rough))
+    step = decade * next((n for n in (1, 2, 5) if n * decade >= rough), 10)
+    return step * np.arange(np.ceil(lo / step), np.floor(hi / step) + 1) + 0.0
+
+
 def _ticks(lo: float, hi: float, log: bool) -> tuple[Floats, str]:
     """A few round values and their d3 format; bqplot's own crowd a small plot."""
     ticks: Floats
@@ -139,10 +147,7 @@ def _ticks(lo: float, hi: float, log: bool) -> tuple[Floats, str]:
             ticks = np.outer(10 ** np.arange(np.floor(np.log10(lo)), np.log10(hi)), [1, 2, 5])
             ticks = ticks[(ticks >= lo) & (ticks <= hi)]
     else:
-        rough = (hi - lo) / 7 or 1
-        decade = 10 ** np.floor(np.log10(rough))
-        step = decade * next(n for n in (1, 2, 5, 10) if n * decade >= rough * (1 - 1e-9))
-        ticks = step * np.arange(np.ceil(lo / step), np.floor(hi / step) + 1) + 0.0
+        ticks = round_ticks(lo, hi, 7)
     sizes = np.abs(ticks[ticks != 0])
     if sizes.size and (sizes.min() < (0.9e-4 if log else 0.9e-5) or sizes.max() > 1e8):
         return ticks, ".2~e"

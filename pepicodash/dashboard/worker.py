@@ -26,6 +26,7 @@ class _Job:
     loop: asyncio.AbstractEventLoop | None
     cancel: threading.Event = field(default_factory=threading.Event)
     finished: threading.Event = field(default_factory=threading.Event)
+    report: tuple[float, str] | None = None  # The latest that has not been shown.
     value: Any = None
     error: Exception | None = None
 
@@ -86,17 +87,19 @@ class Worker:
                 return True
             if job.finished.wait(0.05):
                 self._deliver(job)
-            elif deadline is not None and time.monotonic() > deadline:
+                continue
+            self._show_progress(job)  # The kernel's loop cannot, while this blocks it.
+            if deadline is not None and time.monotonic() > deadline:
                 return False
 
     def hold(self) -> None:
-        """Keep outcomes back until `release`: a page that is still loading would miss them."""
+        """Keep progress and outcomes back until `release`, as for a page that is still loading."""
         self._held = True
 
     def release(self) -> None:
         self._held = False
-        if (job := self._newest) is not None and job.finished.is_set():
-            self._deliver(job)
+        if (job := self._newest) is not None:
+            (self._deliver if job.finished.is_set() else self._show_progress)(job)
 
     def _run(self) -> None:
         while True:
@@ -124,14 +127,16 @@ class Worker:
             # Words that announce a new step always pass: no other report may follow for a while.
             if job.progress and (pause > PROGRESS_INTERVAL or words[:8] != last_words[:8]):
                 last_time, last_words = time.monotonic(), words
-                _call_on(job.loop, self._show_progress, job, share, words)
+                job.report = share, words
+                _call_on(job.loop, self._show_progress, job)
 
         return report
 
-    def _show_progress(self, job: _Job, share: float, words: str) -> None:
+    def _show_progress(self, job: _Job) -> None:
         with self._lock:
-            if job is self._newest and job.progress and not self._held:
-                job.progress(share, words)
+            if job is self._newest and job.progress and job.report and not self._held:
+                report, job.report = job.report, None
+                job.progress(*report)
 
     def _deliver(self, job: _Job) -> None:
         with self._lock:

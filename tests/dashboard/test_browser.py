@@ -141,7 +141,7 @@ def test_a_band_is_dragged_or_typed(page):
         return float(re.search(r"([\d.]+) ±", headline.inner_text())[1])
 
     area = page.locator(".pd-plot:visible .plotarea_background")
-    area.hover(force=True)
+    page.locator(".pd-plot:visible .brushintsel .overlay").hover()
     box = area.bounding_box()
     page.mouse.move(box["x"] + box["width"] * 2.25 / 3.5, box["y"] + 50)
     page.mouse.down()

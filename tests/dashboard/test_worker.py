@@ -40,3 +40,19 @@ def test_a_held_outcome_waits_for_release(until):
     assert seen == []
     worker.release()
     assert seen == [None]
+
+
+def test_a_message_sent_while_held_shows_on_release():
+    worker, seen, reported = Worker(), [], threading.Event()
+
+    def work(progress, cancel):
+        progress(0.5, "Compiling")
+        reported.set()
+        cancel.wait()
+
+    worker.hold()
+    worker.submit(work, seen.append, seen.append, lambda *report: seen.append(report))
+    reported.wait()
+    assert seen == []
+    worker.release()
+    assert worker.cancel() and seen == [(0.5, "Compiling")]

@@ -33,6 +33,7 @@ _ROLE_STYLES = {
     "fragment": Style("fragments", "#8a4500", "dashed", 2),
     "neither": Style("other ions", GREY, "dotted"),
 }
+_SHADE = "#7aa7dd"
 _COLUMNS = ["Bayesian ± σ", "95% interval", "difference", "weighted difference", "truth"]
 
 
@@ -43,8 +44,10 @@ class BandsView(w.VBox):
         self._result: Result | None = None
         self._stale, self._quiet = False, Quiet()
         self.plot = Plot(height="auto")
+        # The brush only takes the drag. Its own box would not follow a resize or a hidden tab.
+        self._shade = self.plot.band(_SHADE)
         self._lines = {role: self.plot.line(style) for role, style in _ROLE_STYLES.items()}
-        self.brush = BrushIntervalSelector(scale=self.plot.x, color="#7aa7dd")
+        self.brush = BrushIntervalSelector(scale=self.plot.x, color=_SHADE)
         self.plot.interaction = self.brush
         self.lo = w.FloatText(description="Band from", tooltip="Lowest bin centre in the band")
         self.hi = w.FloatText(description="to", tooltip="Highest bin centre in the band")
@@ -97,12 +100,12 @@ class BandsView(w.VBox):
         selected = self.brush.selected
         if self._result is None or self.brush.brushing or selected is None or len(selected) != 2:
             return
-        if tuple(selected) != self.choice.range:
-            # Snap to the edges of the bins that the band holds, so that the numbers are tidy.
-            data = self._result.data
-            first, stop = np.searchsorted(data.energy[data.regular], sorted(selected))
-            first = min(first, data.regular.stop - 1)
-            self.select(tidy(data.edges[first]), tidy(data.edges[max(stop, first + 1)]))
+        self.brush.selected = None
+        # Snap to the edges of the bins that the band holds, so that the numbers are tidy.
+        data = self._result.data
+        first, stop = np.searchsorted(data.energy[data.regular], sorted(selected))
+        first = min(first, data.regular.stop - 1)
+        self.select(tidy(data.edges[first]), tidy(data.edges[max(stop, first + 1)]))
 
     def _refresh(self) -> None:
         if (result := self._result) is None:
@@ -136,8 +139,8 @@ class BandsView(w.VBox):
             else:
                 self.plot.clear(line)
         self._legend.value = legend(_ROLE_STYLES[role] for role in sums)
-        if self.choice.range[0] < self.choice.range[1]:
-            self.brush.selected = np.array(self.choice.range)
+        ends = np.clip(self.choice.range, row.edges[0], row.edges[-1])
+        self.plot.fill(self._shade, ends, [[0, 0], [self.plot.y.max] * 2])
 
     def _fail(self, error: Exception) -> None:
         self.tables, self.report.value = [], note(explain(error), "error")

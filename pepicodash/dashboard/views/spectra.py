@@ -7,7 +7,7 @@ import ipywidgets as w
 import numpy as np
 
 from pepicodash.analysis.curves import DIFFERENCES, INTERVALS, Row, spectra_row, strongest_ions
-from pepicodash.dashboard.plot import set_range
+from pepicodash.dashboard.plot import round_ticks, set_range
 from pepicodash.dashboard.state import State
 from pepicodash.dashboard.theme import (
     Quiet,
@@ -23,6 +23,7 @@ from pepicodash.dashboard.views.ion_column import IonColumn
 from pepicodash.data.measurement import Measurement
 
 MOST_COLUMNS = 4
+LOWER_LABEL = 24  # Characters that fit beside the lower row.
 MERGE_FACTORS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50)
 _HINT = "Point at a spectrum to read values. Scroll to zoom, drag to pan."
 
@@ -174,13 +175,21 @@ class SpectraView(w.VBox):
         for column in self._grid.children:
             column.lower.x_axis.label = state.data.axis_title
             for plot, row in zip((column.upper, column.lower), self._rows, strict=True):
-                plot.draw(row, column.ion.value, self.logarithmic.value, state.stale)
-                plot.y_axis.label = f"{row.title} ({row.unit})"
+                plot.y_axis.label = _label(row, is_tight=plot is column.lower)
+        self._rescale()
 
     def _rescale(self) -> None:
         """The vertical axes follow a zoom, so that a weak band fills its plot."""
         if self._state is None or not self._rows or None in (self.x.min, self.x.max):
             return
+        # In narrow columns, bqplot's own ticks would run into each other.
+        ticks = round_ticks(self.x.min, self.x.max, 5) if len(self.ions) > 2 else None
         for column in self._grid.children:
             for plot, row in zip((column.upper, column.lower), self._rows, strict=True):
+                plot.x_axis.tick_values = ticks
                 plot.draw(row, column.ion.value, self.logarithmic.value, self._state.stale)
+
+
+def _label(row: Row, is_tight: bool) -> str:
+    labels = f"{row.title} ({row.unit})", f"{row.title} ({row.unit.removeprefix('events ')})"
+    return next((text for text in labels if not is_tight or len(text) <= LOWER_LABEL), row.unit)
