@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,14 +50,14 @@ class Runs:
                     kinds.append(kind)
         return cls(experiments, np.array(kinds), of_delay)
 
-    @property
+    @cached_property
     def channels(self) -> Ints:
         """For each channel that a run sees, the run that adds it; else −1. [run, channel]."""
         own = np.where(self.kinds[:, None] == np.arange(3), np.arange(len(self.kinds))[:, None], -1)
         own[self.of_delay[:, SIGNAL]] = self.of_delay
         return own
 
-    @property
+    @cached_property
     def owners(self) -> Ints:
         """The pump-probe run that each run was measured with; a shared run stands alone. [run]."""
         owners = np.arange(len(self.kinds))

@@ -1,5 +1,6 @@
 """The arguments of `plan` as widgets."""
 
+import math
 from typing import Any
 
 import ipywidgets as w
@@ -23,37 +24,31 @@ class PlanControls(w.VBox):
         self._axes: tuple[Any, ...] = ()
         sliders = {
             "signal_to_background": _slider(
-                w.FloatLogSlider(1, min=-3, max=3, step=0.05),
-                "<b>λ₂/λ₁</b> signal to background",
+                w.FloatLogSlider(1, min=-3, max=3, step=0.01),
+                "Signal to background",
                 ".3g",
-                "Signal events for each pump-only event; it stays fixed as the rate changes",
+                "λ₂/λ₁, signal events for each pump-only event; it stays fixed as the rate changes",
             ),
             "xi_e": _slider(
                 w.FloatSlider(0.5, min=0.01, max=1, step=0.01),
-                "<b>ξ<sub>e</sub></b> electron efficiency",
+                "<b>ξ<em>e</em></b> electron detection",
                 ".2f",
                 "Probability that an electron is detected",
             ),
             "xi_i": _slider(
                 w.FloatSlider(0.5, min=0.01, max=1, step=0.01),
-                "<b>ξ<sub>i</sub></b> ion efficiency",
+                "<b>ξ<em>i</em></b> ion detection",
                 ".2f",
                 "Probability that an ion is detected",
             ),
-            "kilohertz": _slider(
-                w.FloatLogSlider(3, min=-2, max=3, step=0.05),
-                "Repetition rate (kHz)",
-                ".3g",
-                "Laser shots per millisecond; click the number to type one",
-            ),
             "minutes": _slider(
-                w.FloatLogSlider(10, min=-1, max=4, step=0.05),
+                w.FloatLogSlider(10, min=-1, max=4, step=0.001),
                 "Measuring time (min)",
                 ".3g",
                 "For one delay, split equally among its runs",
             ),
             "percent": _slider(
-                w.FloatLogSlider(2, min=-1, max=1.5, step=0.05),
+                w.FloatLogSlider(2, min=-1, max=1.5, step=0.001),
                 "Target error (%)",
                 ".3g",
                 "The relative error to reach, as one standard deviation",
@@ -67,12 +62,14 @@ class PlanControls(w.VBox):
             [("yield", "yield"), ("share of the band", "share")],
             "The ion's events per shot, or its share among all ions, as in fragmentation",
         )
+        kilohertz = w.FloatText(3, description="Repetition rate (kHz)", tooltip="Of the laser")
         self._heading = w.HTML()
         band = w.HBox([styled(box, "pd-choice") for box in (self.lo, self.hi)])
-        super().__init__([self._heading, band, self.ion, self.quantity, *sliders.values()])
+        rows = [band, self.ion, self.quantity, styled(kilohertz, "pd-choice"), *sliders.values()]
+        super().__init__([self._heading, *rows])
         self.add_class("pd-plan-controls")
         others = {"lo": self.lo, "hi": self.hi, "ion": self.ion, "quantity": self.quantity}
-        self.widgets_by_name = sliders | others
+        self.widgets_by_name = sliders | others | {"kilohertz": kilohertz}
 
     def take(self, setup: Setup) -> None:
         """The band and the ion stay as long as the axes do."""
@@ -90,11 +87,17 @@ class PlanControls(w.VBox):
         unit = f" ({data.energy_unit})" if data.energy_unit else ""
         self._heading.value = note(f"Band{unit}", "heading")
 
+    def _was_moved(self, name: str) -> bool:
+        """By more than the browser's rounding to the slider's step."""
+        slider = self.widgets_by_name[name]
+        scale = math.log10 if isinstance(slider, w.FloatLogSlider) else float
+        return abs(scale(slider.value) - scale(self._taken[name])) > 0.501 * slider.step
+
     @property
     def arguments(self) -> dict[str, Any]:
         values = {name: widget.value for name, widget in self.widgets_by_name.items()}
         # A slider that was not moved leaves the source's value, which may lie beyond its ends.
-        moved = {name: values[name] for name, old in self._taken.items() if values[name] != old}
+        moved = {name: values[name] for name in self._taken if self._was_moved(name)}
         return moved | {
             "band": (values["lo"], values["hi"]),
             "ions": None if values["ion"] == _ALL else values["ion"],

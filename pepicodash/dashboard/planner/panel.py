@@ -20,11 +20,11 @@ from pepicodash.model.presets import Mock
 
 _METHODS = {
     "bayesian": STYLES["signal"],
-    "difference": replace(STYLES["difference"], label="difference, with its bias", width=1.3),
+    "difference": replace(STYLES["difference"], label="difference with bias", width=1.3),
     "weighted": STYLES["weighted"],
 }
-_NOISE = Style("difference, noise alone", GREY, "dashed", 1.2)
-_MARKS = Style("target and present rate", BLUE, "dash_dotted", 1)
+_NOISE = Style("its noise alone", GREY, "dashed", 1.2)
+_MARKS = Style("target, present λ", BLUE, "dash_dotted", 1)
 _RATE_LABEL = "λ, events per pump-probe shot"
 
 
@@ -49,7 +49,8 @@ class PlannerPanel(w.HBox):
         }
         self.headline, self.report = w.HTML(), styled(w.HTML(), "pd-plan-report")
         self._plots = styled(w.HBox([self.errors, self.times]), "pd-fill")
-        key = w.HTML(legend([*_METHODS.values(), _NOISE, _MARKS]))
+        bayesian, plain, weighted = _METHODS.values()
+        key = w.HTML(legend([bayesian, plain, _NOISE, weighted, _MARKS]))
         stage = styled(w.VBox([self.headline, key, self._plots, self.report]), "pd-fill")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})

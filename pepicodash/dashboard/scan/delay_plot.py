@@ -2,13 +2,21 @@
 
 from typing import Any
 
+import bqplot as bq
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from pepicodash.analysis.styles import GREY, Style
 from pepicodash.dashboard.plot import Plot, set_range
 from pepicodash.data.arrays import Floats
 from pepicodash.inference.estimate import Estimate
+
+
+def round_ticks(scale: bq.Scale) -> Floats:
+    """bqplot's own would crowd a plot of half the tab's width."""
+    ticks = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(scale.min, scale.max))
+    return ticks[(ticks >= scale.min) & (ticks <= scale.max)]
 
 
 class DelayPlot(Plot):
@@ -32,7 +40,7 @@ class DelayPlot(Plot):
         self.fill(self._zero, [lo - margin, hi + margin], [0, 0])
         with self.x_axis.hold_sync():
             if self._knee is None:
-                self.x_axis.tick_values, self.x_axis.tick_labels = None, None
+                self.x_axis.tick_values, self.x_axis.tick_labels = round_ticks(self.x), None
                 self.x_axis.tick_format = "~r"
             else:
                 decades = self._knee * 10.0 ** np.arange(12)

@@ -10,7 +10,7 @@ import ipywidgets as w
 
 from pepicodash.analysis.scan.entries import Entry, find_delays
 from pepicodash.dashboard.scan.fields import typed_time
-from pepicodash.dashboard.theme import Quiet, button, choice, note, set_options, styled, tick
+from pepicodash.dashboard.theme import Quiet, button, choice, note, set_options, show, styled, tick
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS
@@ -79,8 +79,8 @@ class FilesPage(w.HBox):
         delay = w.Text(
             tooltip=f"Delay of {entry.name}, in fs or with a unit",
             continuous_update=False,
-            disabled=entry.data is None,
         )
+        show(delay, entry.data is not None)
         about = styled(w.HTML(note(entry.problem, "error")), "pd-grow")
         row = _Row(entry, delay, about, w.HBox())
         remove = button("Remove", partial(self._remove, row), "Leave this file out")

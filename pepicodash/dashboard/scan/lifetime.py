@@ -30,7 +30,7 @@ class LifetimePage(w.HBox):
         self.points = Points(self.plot, BLACK)
         self._expected = self.residuals.band(GREY, 0.15)
         self._pulls = self.residuals.dots(BLACK, 28)
-        self._left_out = self.plot.dots(RED, 120, marker="cross", rotation=[45])
+        self._left_out = self.plot.dots(RED, 120, marker="cross")
         self.subject = choice(
             "Fit",
             [("λ₂, the whole signal", "lambda2"), ("parent in the band", "parent"),
@@ -92,7 +92,7 @@ class LifetimePage(w.HBox):
         if truth:
             keys += f'<span style="color:{STYLES["truth"].colour}">◯ truth</span>'
         if fit and not fit.used.all():
-            keys += f'<span style="color:{RED}">✕ not fitted</span>'
+            keys += f'<span style="color:{RED}">✚ not fitted</span>'
         self._legend.value = legend([_FIT] * bool(fit), [_FIT]).replace("</div>", f"{keys}</div>")
         if fit is None:
             plot.span_y(curve.lo95, curve.hi95)

@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.styles import ORANGE, STYLES, Style
 from pepicodash.dashboard.plot import Plot, set_range, steps
+from pepicodash.dashboard.scan.delay_plot import round_ticks
 from pepicodash.dashboard.theme import Quiet, choice, legend, note, set_options, show, styled
 from pepicodash.data.arrays import Floats
 
@@ -48,7 +49,8 @@ class MapPage(w.VBox):
         self._scale, self.message = styled(w.HTML(), "pd-grow"), w.HTML()
         keys = w.HBox([self._scale, styled(w.HTML(legend([_CUT], [_CUT])), "pd-grow")])
         plots = styled(w.HBox([self.map, self.cut]), "pd-fill")
-        toolbar = styled(w.HBox([self.ion, slider]), "pd-scan-slide")
+        hint = w.HTML(note("Move it, and the other tabs show this delay too."))
+        toolbar = styled(w.HBox([self.ion, slider, hint]), "pd-scan-slide")
         self._content = styled(w.VBox([toolbar, keys, plots]), "pd-fill")
         super().__init__([self.message, self._content])
         self.add_class("pd-fill")
@@ -86,7 +88,7 @@ class MapPage(w.VBox):
             self.map.y_axis.tick_labels = {k: f"{scan.delays[rows[k]]:g}" for k in ticks}
         for plot in (self.map, self.cut):
             set_range(plot.x, edges[0], edges[-1])
-            plot.x_axis.label = data.axis_title
+            plot.x_axis.label, plot.x_axis.tick_values = data.axis_title, round_ticks(plot.x)
         self.cut.y_axis.label = f"Signal ({unit})"
         highest = (scan.signal.hi95[rows, self.ion.value] / np.diff(edges)).max()
         self.cut.set_y_range(0, 1.05 * highest)

@@ -31,7 +31,7 @@ from pepicodash.dashboard.theme import (
 )
 from pepicodash.dashboard.transfer import Download, Upload
 from pepicodash.dashboard.worker import Worker
-from pepicodash.data.errors import DataError
+from pepicodash.data.errors import DataError, Notice
 from pepicodash.inference.result import Result
 from pepicodash.inference.settings import Progress
 from pepicodash.model.scan_mock import simulate_scan
@@ -76,7 +76,7 @@ class ScanPanel(w.VBox):
             "curves": Download("CSV", "scan.csv", self.save_csv, status.error,
                                tooltip="λ₂, the band's curves and the fit against delay"),
         }  # fmt: skip
-        tools = [upload, self._mock, styled(self._start, "pd-primary"), self.page, status.activity]
+        tools = [upload, self._mock, styled(self._start, "pd-primary"), status.activity, self.page]
         self._stage = styled(w.VBox(), "pd-fill")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
@@ -160,7 +160,9 @@ class ScanPanel(w.VBox):
                 ),
                 done,
                 self.status.error,
-                self.status.progress,
+                lambda share, words: self.status.progress(
+                    share, words, self._warnings if spectra else ()
+                ),
             )
 
         def fitted(scan: Scan) -> None:
@@ -220,6 +222,7 @@ class ScanPanel(w.VBox):
         self.map.show(scan, is_coming=self.worker.busy)
         self._turn()
         self._report()
+        self._slid()
 
     def _slid(self) -> None:
         self.map.draw_cut()
@@ -227,11 +230,15 @@ class ScanPanel(w.VBox):
         if self._scan and k >= 0 and (result := self._scan.results[k]):
             self._on_result(result)
 
+    @property
+    def _warnings(self) -> list[Notice]:
+        unread = [skipped(row.entry.problem) for row in self.files.rows if not row.entry.data]
+        own = replace(self._scan, fit=None).warnings if self._scan else ()
+        return list(dict.fromkeys((*unread, *own, *self._fitting.warnings)))
+
     def _report(self) -> None:
         if self._scan and not (self.worker.busy or self._stale):
-            unread = [skipped(row.entry.problem) for row in self.files.rows if not row.entry.data]
-            warnings = (*unread, *replace(self._scan, fit=None).warnings, *self._fitting.warnings)
-            self.status.say("done", summary(self._scan), list(dict.fromkeys(warnings)))
+            self.status.say("done", summary(self._scan), self._warnings)
 
     def _turn(self) -> None:
         pages = dict(zip(PAGES, (self.files, self.lifetime, self.map, self.bands), strict=True))

@@ -1,0 +1,151 @@
+"""The joint fit of the count tables, and the yields that rest on it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pepicodash import Parameters, simulate, simulate_scan, simulate_shots
+from pepicodash.analysis.scan.count_model import cell_probabilities
+from pepicodash.analysis.scan.rates import JointFit
+from pepicodash.analysis.scan.result import Scan
+from pepicodash.analysis.scan.runs import Runs
+from pepicodash.analysis.scan.yields import signal_from_shares
+from pepicodash.inference.count_fit import fit_counts
+from pepicodash.model.forward import coincidence_weights, count_table
+
+DELAYS = (-400, -300, 50, 300, 900)
+BUSY = Parameters(0.4, 0.7, 0.37, 0.6, 0.2, 0.5, 0.3, 0.1)
+BUSY_RUN = np.array([*BUSY.rates, *BUSY.sigmas**2, BUSY.xi_e, BUSY.xi_i])
+
+
+def joint(data, share="auto"):
+    return JointFit(Runs.of(data), "auto", share)
+
+
+def scan_of(data, share="auto"):
+    return Scan(tuple(data), joint(data, share).rates, (None,) * len(data))
+
+
+def whitened(curve, truth):
+    return np.linalg.solve(np.linalg.cholesky(curve.covariance), curve.mean - truth)
+
+
+def true_lambda2(data):
+    return np.array([d.truth.parameters.lambda2 for d in data])
+
+
+def test_the_continued_tables_are_the_forward_models_for_positive_rates():
+    cells = cell_probabilities(BUSY_RUN, np.full(3, 1e-12))
+    np.testing.assert_allclose(cells, count_table(BUSY, "pump_probe", 8).ravel(), rtol=1e-10)
+
+
+def test_the_inversion_undoes_the_forward_model():
+    spectra = np.random.default_rng(0).dirichlet(np.ones(6), 3).reshape(3, 3, 2)
+    names = ("pump_only", "pump_probe", "probe_only")
+    weights = np.array([coincidence_weights(BUSY, spectra, name) for name in names])
+    seen = np.array([[1, 0, 0] * 2 + [1, 1], [1] * 8, [0, 0, 1] * 2 + [1, 1]])
+    shares = weights / weights.sum((1, 2), keepdims=True)
+    signal = signal_from_shares(BUSY_RUN * seen, np.full(3, 1e-12), shares)
+    np.testing.assert_allclose(signal, BUSY.lambda2 * spectra[1], rtol=1e-10)
+
+
+def test_one_delay_agrees_with_the_sampled_posterior():
+    data = replace(simulate(seed=1), delay=0.0)
+    draws, curve = fit_counts(data, seed=1).draws["lambda2"], scan_of([data]).lambda2
+    assert abs(curve.mean[0] - draws.mean()) < 0.2 * draws.std()
+    assert curve.sd[0] == pytest.approx(draws.std(), rel=0.1)
+
+
+def test_delays_without_signal_average_to_zero_where_a_posterior_does_not():
+    data = simulate_scan(delays=np.linspace(-3000, -1000, 60), seed=2, order=3)
+    curve = scan_of(data).lambda2
+    assert abs((curve.mean / curve.sd).mean()) < 3 / np.sqrt(60)
+    assert 15 < (curve.mean < 0).sum() < 45
+    truncated = [fit_counts(d, "off", seed=0).draws["lambda2"].mean() for d in data[:5]]
+    assert np.mean(truncated) / curve.sd.mean() > 3 / np.sqrt(60)
+
+
+@pytest.mark.parametrize(
+    ("changes", "share"),
+    [
+        ({"shared_pump_only": True, "shots": (10**5, 10**6)}, "auto"),
+        ({"shared_pump_only": True}, "off"),
+        ({"sigma1": 0.2, "sigma2": 0.5, "lambda3": 0.5, "sigma3": 0.2}, "auto"),
+    ],
+)
+def test_lambda2_and_band_yields_scatter_as_their_covariance_says(changes, share):
+    pulls = {"lambda2": [], "band": []}
+    for seed in range(16):
+        data = simulate_scan(delays=DELAYS, seed=seed, order=3, **changes)
+        scan = scan_of(data, share)
+        assert scan.rates.fluctuating == ("sigma1" in changes)
+        in_band = [d.truth.signal[0, d.energy <= 1.5].sum() for d in data]
+        pulls["lambda2"] += list(whitened(scan.lambda2, true_lambda2(data)))
+        pulls["band"] += list(whitened(scan.band_yield(0, 1.5, "acetone"), in_band))
+    for values in pulls.values():
+        assert np.sqrt(np.mean(np.square(values))) == pytest.approx(1, abs=0.25)
+
+
+def test_a_shared_run_is_counted_once_and_its_error_is_common():
+    shared, own = (
+        scan_of(simulate_scan(delays=DELAYS, shared_pump_only=s, seed=3)) for s in (True, False)
+    )
+    for curve_of in (lambda s: s.lambda2, lambda s: s.band_yield(0, 1.5, 1)):
+        common, apart = (c.covariance[0, 1] / c.sd[:2].prod() for c in map(curve_of, (shared, own)))
+        assert common == pytest.approx(0.5, abs=0.03)  # Two equal runs, of which one is shared.
+        assert abs(apart) < 0.02
+    assert shared.parameter("lambda1").sd[0] > 0.95 * own.parameter("lambda1").sd[0]
+
+
+def test_shot_by_shot_data_give_their_fragmentation_probability():
+    data = [
+        replace(simulate_shots(lambda2=rate, shots=300_000, seed=k), delay=float(k))
+        for k, rate in enumerate((0, 0.6, 1.5))
+    ]
+    curve, inside = scan_of(data).fragmentation(0, 1.5), data[0].energy <= 1.5
+    ions = data[1].truth.signal[:, inside].sum(1)
+    assert np.isnan(curve.mean[0])
+    assert (np.abs(curve.mean[1:] - ions[1] / ions.sum()) < 3 * curve.sd[1:]).all()
+    assert (curve.hi95 - curve.lo95)[1:] == pytest.approx(3.92 * curve.sd[1:], rel=0.02)
+    raw = data[2].pump_probe.counts[:, inside].sum(1)  # False coincidences and all.
+    assert abs(raw[1] / raw.sum() - ions[1] / ions.sum()) > 5 * curve.sd[2]
+
+
+def test_drifting_efficiencies_are_noticed_and_not_shared():
+    data = [
+        simulate_scan(delays=[delay], xi_i=xi_i, seed=k)[0]
+        for k, (delay, xi_i) in enumerate(((12.5, 0.2483), (300, 0.2215), (900, 0.2265)))
+    ]
+    fit, forced = joint(data), scan_of(data, "on")
+    assert not fit.rates.shared_efficiencies
+    assert [notice.code for notice in fit.notices("abc")] == ["efficiencies-drift"]
+    assert np.abs(whitened(scan_of(data).lambda2, true_lambda2(data))).max() < 3
+    assert np.abs(whitened(forced.lambda2, true_lambda2(data))).max() > 3
+
+
+def test_outside_efficiencies_are_those_of_the_other_delays_alone():
+    data = simulate_scan(delays=DELAYS, seed=4)
+    others = scan_of(data[:2] + data[3:])
+    known = joint(data).efficiencies_from_others(2)
+    for (mean, sd), name in zip(known, ("xi_e", "xi_i"), strict=True):
+        alone = others.parameter(name)[0]
+        assert abs(mean - alone.mean) < 0.1 * alone.sd
+        assert alone.sd <= sd <= 1.45 * alone.sd
+    assert joint(data[:1]).efficiencies_from_others(0) is None
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"lambda1": 0}, {"shots": 2000}, {"shots": 10**9}, {"lambda1": 4, "lambda2": 4, "order": 3}],
+)
+def test_extreme_runs_are_fitted(changes):
+    data = simulate_scan(delays=DELAYS, seed=5, **changes)
+    assert np.abs(whitened(scan_of(data).lambda2, true_lambda2(data))).max() < 3.5
+
+
+def test_a_wrong_number_of_shots_is_blamed_on_its_file():
+    data = simulate_scan(delays=DELAYS, seed=6, order=3)
+    data[3] = replace(data[3], pump_probe=replace(data[3].pump_probe, shots=1_010_000))
+    notices = {notice.code: notice.message for notice in joint(data).notices("abcde")}
+    assert "most of all in d" in notices["model-misfit"]

@@ -1,0 +1,46 @@
+import pytest
+from playwright.sync_api import expect
+
+import pepicodash
+from pepicodash.dashboard.planner import PlannerPanel
+from pepicodash.model.presets import PRESETS
+
+
+def test_the_panel_shows_the_plan_for_its_controls():
+    panel = PlannerPanel()
+    panel.set(lo=0, hi=1.5, ion=1, quantity="share", xi_e=0.8, kilohertz=1, percent=1)
+    expected = pepicodash.plan(
+        "acetone", (0, 1.5), 1, quantity="share", xi_e=0.8, repetition_rate=1000, target=0.01
+    )
+    assert panel.plan.rows() == expected.rows()
+    assert f"<b>{expected.rows()[1][2]}</b>" in panel.headline.value
+
+
+def test_following_keeps_the_band_and_values_beyond_the_sliders():
+    panel = PlannerPanel()
+    panel.set(hi=1.5, xi_e=0.9)
+    panel.follow(PRESETS["acetone"].changed(lambda1=0, xi_e=0.001))
+    assert panel.controls.hi.value == 1.5
+    assert (panel.plan.parameters.lambda1, panel.plan.parameters.xi_e) == (0, 0.001)
+    panel.follow(PRESETS["sparse"])
+    assert panel.controls.hi.value == 799.5
+
+
+@pytest.mark.parametrize("change", [{"lo": 7}, {"kilohertz": 0}, {"ion": -1, "quantity": "share"}])
+def test_an_impossible_request_is_explained_and_leaves_no_plan(change):
+    panel = PlannerPanel()
+    panel.set(**change)
+    assert panel.plan is None and "pd-error" in panel.headline.value
+
+
+def test_in_the_browser_it_follows_the_main_sliders_and_its_own(page):
+    page.get_by_role("tab", name="Planner").click()
+    tab = page.locator(".pd-planner")
+    expect(tab.locator(".pd-table")).to_contain_text("error at λ = 0.9")
+    page.locator(".pd-sidebar .pd-lambda2 .noUi-handle").press("End")
+    expect(tab.locator(".pd-table")).to_contain_text("error at λ = 5.3")
+    before = tab.locator(".pd-headline").inner_text()
+    tab.get_by_label("Repetition rate (kHz)").fill("0.3")
+    tab.get_by_label("Repetition rate (kHz)").press("Enter")
+    expect(tab.locator(".pd-headline")).not_to_have_text(before)
+    expect(tab.locator(".pd-plot .curve path.line").first).to_be_attached()
