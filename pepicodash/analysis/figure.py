@@ -74,7 +74,7 @@ def plot_spectra(
     size = (max(5.5, 3.5 * len(chosen)), 0.5 + 2.5 * len(rows))
     figure = _Figure(figsize=size, layout="constrained")
     grid = figure.subplots(len(rows), len(chosen), sharex=True, squeeze=False)
-    legend: dict[str, tuple] = {}
+    legend: dict[str, Any] = {}
     for name, line in zip(rows, grid, strict=True):
         row = spectra_row(
             name, data, result, interval=interval, differences=differences, compare=compare

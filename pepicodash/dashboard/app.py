@@ -42,6 +42,7 @@ class Dashboard(w.HBox):
 
     def __init__(self, data: Showable | None = None) -> None:
         self._quiet, self._in_lesson = Quiet(), False
+        self._requested: list[Any] = []
         self._names: tuple[str, ...] = ()
         self.status = Status(self.cancel, self.reconstruct)
         self.session = session = Session(self.status, self._refresh)
@@ -67,11 +68,10 @@ class Dashboard(w.HBox):
         method = sidebar.method
         inputs = sidebar.mock.sliders | method.widgets | {"merge": spectra.merge}
         self.controls: dict[str, Any] = inputs | spectra.widgets
-        self._inputs = set(inputs)
         self._quiet.on_change(self._moved, *inputs.values())
         self._quiet.on_change(lambda: self.take(sidebar.source.value), sidebar.source)
         self._quiet.on_change(lambda: session.compare(spectra.compare.value), spectra.compare)
-        self.pointer.observe(lambda change: change.new or session.let_go(), "held")
+        self.pointer.observe(lambda change: None if change.new else session.let_go(), "held")
         self.show("acetone" if data is None else data)
 
     def __repr__(self) -> str:
@@ -126,19 +126,20 @@ class Dashboard(w.HBox):
         """Move any of `controls` together, with one reconstruction at the end."""
         if unknown := values.keys() - self.controls.keys():
             raise DataError(f"There is no control {min(unknown)!r}: {', '.join(self.controls)}.")
-        with self._quiet:
-            if preset is not None:
-                self._prepare(self.sidebar.presets[as_mock(preset).name])
-            for name, value in values.items():
-                if name in self.sidebar.mock.sliders:
-                    self.sidebar.mock.put(name, value)
-                else:
-                    self.controls[name].value = value
-        self.session.wants_comparison = self.controls["compare"].value
-        if preset is not None or self._inputs & values.keys():
-            self._changed()
-        elif "compare" in values:
-            self.session.compare(values["compare"])
+        if preset is not None:
+            self._prepare(self.sidebar.presets[as_mock(preset).name])
+            self._requested = []
+        try:
+            with self._quiet:
+                for name, value in values.items():
+                    if name in self.sidebar.mock.sliders:
+                        self.sidebar.mock.put(name, value)
+                    else:
+                        self.controls[name].value = value
+        finally:  # Even after a refused value, the result must match the controls.
+            self._moved()
+            if (compare := self.controls["compare"].value) != self.session.wants_comparison:
+                self.session.compare(compare)
 
     def reconstruct(self) -> None:
         self._changed()

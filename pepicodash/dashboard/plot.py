@@ -144,7 +144,8 @@ def _ticks(lo: float, hi: float, log: bool) -> tuple[Floats, str]:
         powers = np.arange(np.ceil(np.log10(lo)), np.log10(hi))
         ticks = 10.0 ** powers[:: max(1, -(-powers.size // 6))]
         if ticks.size < 2:
-            ticks = np.outer(10 ** np.arange(np.floor(np.log10(lo)), np.log10(hi)), [1, 2, 5])
+            decades = 10.0 ** np.arange(np.floor(np.log10(lo)), np.log10(hi))
+            ticks = (decades[:, None] * np.array([1.0, 2.0, 5.0])).ravel()
             ticks = ticks[(ticks >= lo) & (ticks <= hi)]
     else:
         ticks = round_ticks(lo, hi, 7)
