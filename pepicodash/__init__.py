@@ -29,6 +29,8 @@ _HOMES = {
     "reconstruct": "inference.reconstruction",
     "sample_further": "inference.reconstruction",
     "Result": "inference.result",
+    "sample_further": "inference.reconstruction",
+    "fit_counts": "inference.count_fit",
     "load_result": "inference.storage",
     "difference": "analysis.difference",
     "band_table": "analysis.bands",
@@ -42,6 +44,7 @@ _HOMES = {
     "Scan": "analysis.scan.result",
     "load_scan": "analysis.scan.storage",
     "fit_lifetime": "analysis.scan.lifetime",
+    "save_curves_csv": "analysis.scan.export",
     "plan": "analysis.planning.plan",
     "Dashboard": "dashboard.app",
 }
