@@ -29,9 +29,16 @@ def as_dict(data: Measurement) -> dict[str, Any]:
     return content | {"warnings": [asdict(notice) for notice in data.notices]}
 
 
+def describe_axis(data: Measurement) -> str:
+    stop = data.regular.stop
+    ends = data.edges[[0, stop]]
+    low, high = ends * (abs(ends) > 1e-12 * abs(ends).max()) + 0.0  # Not 1.7e-18 for 0.
+    return f"{data.axis_title}: {stop:,} bins from {low:g} to {high:g}"
+
+
 def as_text(data: Measurement) -> str:
-    stop, runs = data.regular.stop, data.experiments.values()
-    axis = f"{data.axis_title}: {stop:,} bins from {data.edges[0]:g} to {data.edges[stop]:g}"
+    runs = data.experiments.values()
+    axis = describe_axis(data)
     lines = [data.name, axis + (", and an overflow bin" if data.overflow else "")]
     if data.delay is not None:
         lines.append(f"Delay: {data.delay:g} fs")
@@ -43,7 +50,10 @@ def as_text(data: Measurement) -> str:
     cells = [cell for cell in cells if sum(cell) <= 3]
     for e, i in cells:
         rows.append(
-            (f"  with {e} e, {i} ion{'s' * (i != 1)}", [r.multiplicities.get((e, i)) for r in runs])
+            (
+                f"  with {e} e, {i} ion{'s' * (i != 1)}",
+                [r.multiplicities.get((e, i), None if r.remainder else 0) for r in runs],
+            )
         )
     shown = [sum(run.multiplicities.get(cell, 0) for cell in cells) for run in runs]
     rows.append(("  all others", [run.shots - n for run, n in zip(runs, shown, strict=True)]))

@@ -14,6 +14,7 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.loading import save, save_template
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import flag_overflow
+from pepicodash.data.summary import describe_axis
 
 _FORMATS = [
     ("netCDF", ".nc"),
@@ -61,12 +62,9 @@ class BinnedStep(w.VBox):
         self.add_class("pd-fill")
 
     def take(self, data: Measurement) -> None:
-        self.data, stop = data, data.regular.stop
-        self._about.value = note(
-            f"{data.name}: {data.shape[0]} × {stop:,} bins. {data.axis_title} "
-            f"from {data.edges[0]:g} to {data.edges[stop]:g}.",
-            "plain",
-        )
+        self.data = data
+        ions = f"{data.shape[0]} ion{'s' * (data.shape[0] > 1)}"
+        self._about.value = note(f"{data.name}: {ions}. {describe_axis(data)}.", "plain")
         self.overflow.value, self.calibrate.value = data.overflow, False
         self.delay.value = "" if data.delay is None else f"{data.delay:.12g}"
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -97,15 +98,7 @@ def to_integers(cells: pa.Array, decimal: str = ".") -> Ints:
     """Exact over all 64 bits, as time stamps need; `CellError` for a gap or a fraction."""
     given = cells
     if _is_text(cells):
-        cells = pc.utf8_trim_whitespace(cells.cast(pa.string()))
-        try:
-            cells = cells.cast(pa.int64())
-        except pa.ArrowInvalid:
-            cells = _cleaned(cells, decimal)
-            try:
-                cells = pc.replace_substring_regex(cells, r"^\+|\.0*$", "").cast(pa.int64())
-            except pa.ArrowInvalid:
-                cells = cells.cast(pa.float64())
+        cells = _parsed_wholes(pc.utf8_trim_whitespace(cells.cast(pa.string())), decimal)
     if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
         cells = cells.cast(pa.int64())
     if pa.types.is_integer(cells.type) and not cells.null_count:
@@ -120,9 +113,25 @@ def to_integers(cells: pa.Array, decimal: str = ".") -> Ints:
         if bad.any():
             row = int(bad.argmax())
             raise CellError(row, f"{given[row].as_py() or 'the number'} {cause}")
-    if _is_text(given):
+    if _is_text(given) and values.size and np.abs(values).max() >= 1e5:
         _refuse_lost_digits(given)
     return np.rint(values).astype(np.int64)
+
+
+def _parsed_wholes(cells: pa.Array, decimal: str) -> pa.Array:
+    """Integers, or doubles where those are as exact. The common forms come first, for speed."""
+    with suppress(pa.ArrowInvalid):
+        cells[-100:].cast(pa.int64())  # A cast that fails is slow, so a few cells go ahead.
+        return cells.cast(pa.int64())
+    with suppress(pa.ArrowInvalid):
+        if decimal == "." and len(cells[-100:].cast(pa.float64())):
+            doubles = cells.cast(pa.float64())
+            if pc.all(pc.less(pc.abs(doubles), 2.0**53)).as_py():
+                return doubles
+    cells = _cleaned(cells, decimal)
+    with suppress(pa.ArrowInvalid):
+        return pc.replace_substring_regex(cells, r"^\+|\.0*$", "").cast(pa.int64())
+    return cells.cast(pa.float64())
 
 
 def _is_text(cells: pa.Array) -> bool:

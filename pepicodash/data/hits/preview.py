@@ -1,9 +1,11 @@
 """What is in a hit list and how it would be read, before any choices are made."""
 
+from dataclasses import replace
+
 from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.hits.columns import Columns, Source, settle
-from pepicodash.data.hits.names import is_known
+from pepicodash.data.hits.names import experiment_of, is_known
 from pepicodash.data.hits.reading import sort_runs
 from pepicodash.data.hits.runs import CHOPPED, Run, tables_in
 from pepicodash.data.hits.sorting import Coincidences
@@ -36,6 +38,10 @@ def describe(path: PathLike) -> str:
     lines = []
     for table in tables:
         source = settle(table, Columns())
+        if (flag := source.flag) is not None and not all(
+            experiment_of(r[flag]) for r in table.sample
+        ):
+            source = replace(source, flag=None)  # Its codes are for the user to explain.
         lines.append(f"{table.label}: a hit list, for `pepicodash import`")
         lines.append(f"  columns: {', '.join(filter(None, table.headings))}")
         lines += [f"  {role}: {table.headings[c] or c + 1}" for c, role in roles(source).items()]
