@@ -27,7 +27,6 @@ _HOMES = {
     "simulate": "model.simulation",
     "simulate_shots": "model.shot_by_shot",
     "reconstruct": "inference.reconstruction",
-    "sample_further": "inference.reconstruction",
     "Result": "inference.result",
     "sample_further": "inference.reconstruction",
     "fit_counts": "inference.count_fit",

@@ -29,7 +29,11 @@ class Ensembles:
         metric = with_directions(posterior, np.ones(posterior.size), 0.1 * points)
         for direction in metric.directions:
             points -= np.outer(points @ direction, direction)
-        self.moves = [HamiltonianMove(posterior.target, metric, 0.3, 1.8, rng) for rng in streams]
+        # Faint parts of smooth spectra have long tails, which take longer to cross.
+        duration = 2.6 if posterior.smooth else 1.8
+        self.moves = [
+            HamiltonianMove(posterior.target, metric, 0.3, duration, rng) for rng in streams
+        ]
         self.samplers = [
             emcee.EnsembleSampler(2, posterior.size, self._log_prob, moves=move)
             for move in self.moves

@@ -41,8 +41,9 @@ def flat_posterior(data: Measurement, fit: CountFit, settings: Settings) -> Post
         knee / unfolded.survival[:, None], centre, error * per_unit, lean * per_unit[SIGNAL]
     )
     # With few events λ is uncertain by more than a sum of many bins could follow.
-    tied = np.array([shots_with_hits(run) > 2 * size for run in data.experiments.values()])
-    return Posterior.of(data, fit, settings, bins, tied, r.sum(1) / unfolded.survival)
+    can_tie = np.array([shots_with_hits(run) > 2 * size + 100 for run in data.experiments.values()])
+    sums, variances = r.sum(1) / unfolded.survival, (spread**2).sum(1) / unfolded.survival**2
+    return Posterior.of(data, fit, settings, bins, sums, variances, can_tie)
 
 
 def _peak_of_each_bin(totals: Floats, precision: Floats) -> Floats:

@@ -26,6 +26,12 @@ def about(result: Result, shape_seen: bool) -> Iterator[Notice]:
         )
     if d.dof and chdtrc(d.dof, d.deviance) < _MISFIT_CHANCE:
         yield Notice("model-misfit", _misfit(result))
+    if not settings.false_coincidences:
+        yield Notice(
+            "false-coincidences-ignored",
+            "False coincidences are ignored (κ = 0), so each ion's spectrum holds some of the "
+            "others'. Use this for comparison only.",
+        )
     if result.lambda2_limit is not None:
         meaning = "The flat prior shows a positive spectrum all the same; it is the prior's."
         if result.prior == "smooth":

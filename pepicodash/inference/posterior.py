@@ -6,16 +6,28 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.kernels import joint
 from pepicodash.inference.kernels.coincidences import Singles
 from pepicodash.inference.kernels.count_tables import PI_SIZE
 from pepicodash.inference.kernels.spectra import FreeBins, SmoothCurves
 from pepicodash.inference.settings import Settings
+from pepicodash.model.forward import detected_events
 
 _NO_BINS = FreeBins(*np.empty((4, 0, 0)))
 _NONE, _NO_INDEX = np.empty(0), np.empty(0, dtype=np.int64)
-_NO_CURVES = SmoothCurves(_NONE, _NONE, _NONE, _NO_INDEX, _NO_INDEX, _NONE)
+_NO_CURVES = SmoothCurves(_NONE, _NONE, _NONE, _NO_INDEX, _NO_INDEX, _NONE.astype(np.float32))
+
+
+def _loosely_pinned(data: Measurement, fit: CountFit) -> Bools:
+    """Whether true single coincidences are a fair share of the events, [experiment].
+
+    If not, the count tables pin λ so much harder than the bins do that a tie is too stiff.
+    """
+    best = fit.best
+    empty = [detected_events(best, CHANNELS_SEEN[name], 0)[0] for name in data.experiments]
+    return best.xi_e * best.xi_i * np.array(empty) > (1 - best.missed) / 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +41,16 @@ class Posterior:
         fit: CountFit,
         settings: Settings,
         spectra: FreeBins | SmoothCurves,
-        tied: Bools,
-        nominal_sums: Floats,
+        sums: Floats,
+        variances: Floats,
+        can_tie: Bools,
     ) -> "Posterior":
-        """`tied` [channel] says whether λⱼ is Σuⱼ, or a coordinate of its own."""
+        """sums, variances: of each channel's Σuⱼ, as its bins' own errors give them.
+
+        λⱼ is Σuⱼ where that `can_tie` and mixes well. Otherwise it is a coordinate of its own, and
+        Σuⱼ, on which nothing then depends, is held at its natural spread.
+        """
+        tied = can_tie & _loosely_pinned(data, fit)
         flat = isinstance(spectra, FreeBins)
         counts = np.array([run.counts for run in data.experiments.values()], dtype=float)
         counts += flat * (settings.concentration - 1)
@@ -46,7 +64,7 @@ class Posterior:
             spectra if isinstance(spectra, SmoothCurves) else _NO_CURVES,
             centre,
             width,
-            nominal_sums,
+            np.column_stack([sums**2 / variances, sums / variances]),
         )
         return cls(target)
 

@@ -16,6 +16,7 @@ from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.settings import Settings
 
 _MEMORY = 600e6  # bytes of draws, beyond which chains are thinned rather than lengthened
+_MOST_MEMORY = 3e9  # likewise, if fewer could not hold the effective draws asked for
 _LONGEST = 2500  # draws kept in a chain, likewise
 
 
@@ -47,7 +48,7 @@ def sample(posterior: Posterior, settings: Settings, control: Control) -> Chains
     ensembles.adapt(30, (0.2, 0.3))
     ensembles.settle(24, (0.3, 0.35))
     store = _Store(ensembles, settings)
-    wanted, done, warm_up = max(0.9 * settings.min_ess, 100), 0.35, 50
+    wanted, done, warm_up = min(max(0.9 * settings.min_ess, 100), 1000), 0.35, 50
     while True:
         span = (done, done + 0.8 * (1 - done))
         store.extend_to(wanted, span)
@@ -79,7 +80,8 @@ class _Store:
         size = math.prod(ensembles.posterior.shape)
         self.spectra = np.empty((CHAINS, 0, size), dtype=np.float32)
         self.pis = np.empty((CHAINS, 0, PI_SIZE))
-        self.room = max(min(_MEMORY / (4 * CHAINS * size), _LONGEST), 0.9 * settings.min_ess)
+        needed = min(settings.min_ess, _MOST_MEMORY / (4 * CHAINS * size), 10**5)
+        self.room = max(min(_MEMORY / (4 * CHAINS * size), _LONGEST), needed)
 
     @property
     def steps(self) -> int:

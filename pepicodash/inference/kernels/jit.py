@@ -31,8 +31,13 @@ CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cached on disk, releasing the GIL."""
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST, "error_model": "numpy"}
+    """Compile on first use, cached on disk, releasing the GIL.
+
+    Kernels are inlined into their callers. Otherwise freshly compiled and cached code would link
+    to differently optimised copies, and a seed would not repeat from the first run to the second.
+    """
+    options: dict[str, Any] = {"nogil": True, "forceinline": True, "fastmath": _FAST}
+    options["error_model"] = "numpy"
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     try:

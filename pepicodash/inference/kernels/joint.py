@@ -35,7 +35,7 @@ class Target(NamedTuple):
     curves: SmoothCurves
     centre: Floats  # π's coordinates are centre + width · z
     width: Floats
-    nominal_sums: Floats  # [channel], where the flat prior holds Σu of an untied channel
+    idle_sums: Floats  # [channel, (shape, rate)] of the gamma density that holds an untied Σu
 
 
 class Workspace(NamedTuple):
@@ -110,19 +110,20 @@ def log_joint(
     for k in range(by_x.size):
         by_x[k] *= target.width[k]
 
-    size = n_masses * n_bins
+    flat = target.bins.centre.size > 0
     for j in range(n_channels):
+        # The flat prior is a density in q, and du = S^(𝒩−1) dS dq.
+        power = -(n_masses * n_bins - 1.0) * flat
         if space.tied[j]:
-            by_sums[j] += by_pi[RATE + j]
-        if target.bins.centre.size and space.tied[j]:
-            # du = S^(𝒩−1) dS dq, and S is λ, with λ's prior.
             levelled = sums[j] + LEVELLING * space.rate_scale[j]
-            value -= (size - 1) * math.log(sums[j]) + math.log(levelled)
-            by_sums[j] -= (size - 1) / sums[j] + 1 / levelled
-        elif target.bins.centre.size:
-            # Independent exponential u make q uniform and leave their sum to itself.
-            value -= size * sums[j] / target.nominal_sums[j]
-            by_sums[j] -= size / target.nominal_sums[j]
+            value -= flat * math.log(levelled)
+            by_sums[j] += by_pi[RATE + j] - flat / levelled
+        else:
+            power += target.idle_sums[j, 0] - flat
+            value -= target.idle_sums[j, 1] * sums[j]
+            by_sums[j] -= target.idle_sums[j, 1]
+        value += power * math.log(sums[j])
+        by_sums[j] += power / sums[j]
         for mass in range(n_masses):
             shared = by_sums[j] + work.by_rows[j, mass]
             for i in range(n_bins):

@@ -1,0 +1,1 @@
+"""The smoothness prior: a Gaussian process on the log of each spectrum, learned from the data."""

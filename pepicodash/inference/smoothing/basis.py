@@ -1,0 +1,121 @@
+"""A learned prior in the sampler's coordinates: local functions with unit posterior errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats
+from pepicodash.inference.kernels.spectra import SmoothCurves
+from pepicodash.inference.smoothing.curve import FAINT_DEPTH, FAINT_SD, Curve, Laplace, Layout
+from pepicodash.inference.smoothing.traces import Trace
+
+_LEFT_OUT = 0.01  # share of a bin's variance that the functions may miss
+_WIDEST = 2.2  # standard deviation of ln(spectrum); beyond it the spectrum is zero for all purposes
+# The prior keeps this share of the likelihood's curvature. Without it a weak peak could sink
+# without bound, since the likelihood levels off once the peak is gone.
+_TETHER = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Consecutive bins of `SmoothCurves`. functions: each one's first bin, and its values."""
+
+    centre: Floats
+    pull: Floats
+    weight: Floats
+    functions: list[tuple[int, Floats]]
+
+    @property
+    def total(self) -> tuple[float, float]:
+        """The sum over the bins, and its variance."""
+        u = np.exp(self.centre)
+        return u.sum(), sum(
+            (u[first : first + run.size] @ run) ** 2 for first, run in self.functions
+        )
+
+
+def learned_piece(curve: Curve) -> Piece:
+    return _piece(curve.trace, curve.f, curve.laplace)
+
+
+def unseen_piece(trace: Trace) -> Piece:
+    """The prior alone, for a channel that shows nothing: it only gives λ a shape."""
+    prior = Layout.split(trace, np.zeros(trace.size, dtype=bool)).fixed
+    prior = prior._replace(anchor=trace.limit - FAINT_DEPTH)
+    laplace = Laplace(trace, prior, prior.anchor, data=False)
+    return _piece(trace, laplace.mean, laplace)
+
+
+def lone_piece(signal: float, noise: float, unit: float, seen: bool) -> Piece:
+    """One bin that has no neighbours, with a broad prior around its own counts."""
+    error = np.sqrt(noise + 1)
+    clear = seen and signal > 3 * error
+    level = signal if clear else error * np.exp(1 - FAINT_DEPTH)
+    weight = level**2 / (level + noise) if clear else 0.0
+    width = (weight + FAINT_SD**-2) ** -0.5
+    centre, weights = np.log([level * unit]), np.array([(1 - _TETHER) * weight])
+    return Piece(centre, np.zeros(1), weights, [(0, np.array([width]))])
+
+
+def _piece(trace: Trace, f: Floats, laplace: Laplace) -> Piece:
+    """Pivoted Cholesky of the covariance: each function is what one more bin tells of the rest."""
+    error = np.sqrt(laplace.variance)
+    relative, capped = laplace.passed / error, np.minimum(error, _WIDEST)
+    left = laplace.smooth_variance * relative**2
+    factors: list[tuple[int, Floats]] = []
+    probe = np.zeros(trace.size)
+    while left.max() > _LEFT_OUT:
+        pivot = int(np.argmax(left))
+        probe[pivot] = relative[pivot]
+        column = laplace.solve(probe)[0] * relative
+        probe[pivot] = 0
+        for first, values in factors:
+            if first <= pivot < first + values.size:
+                column[first : first + values.size] -= values[pivot - first] * values
+        if column[pivot] > _LEFT_OUT / 2:
+            column /= np.sqrt(column[pivot])
+            left -= column**2
+            factors.append(_run(column, 1e-6))
+        left[pivot] = 0
+    functions = []
+    for first, values in factors:
+        skipped, kept = _run(values, 5e-3)
+        functions.append((first + skipped, kept * capped[first + skipped :][: kept.size]))
+    white = np.sqrt(laplace.white_variance) / error
+    functions += [(t, white[t : t + 1] * capped[t]) for t in np.flatnonzero(white**2 > _LEFT_OUT)]
+    centre = trace.counts.offset + f + np.log(trace.unit)
+    return Piece(centre, laplace.pull, (1 - _TETHER) * laplace.weight, functions)
+
+
+def _run(values: Floats, smallest: float) -> tuple[int, Floats]:
+    large = np.flatnonzero(np.abs(values) > smallest)
+    return int(large[0]), values[large[0] : large[-1] + 1].copy()
+
+
+def join(pieces: list[Piece]) -> SmoothCurves:
+    starts = np.cumsum([0] + [piece.centre.size for piece in pieces])
+    first, values = zip(
+        *(
+            _padded(start + t, run, starts[-1])
+            for start, piece in zip(starts, pieces, strict=False)
+            for t, run in piece.functions
+        ),
+        strict=True,
+    )
+    return SmoothCurves(
+        np.concatenate([piece.centre for piece in pieces]),
+        np.concatenate([piece.pull for piece in pieces]),
+        np.concatenate([piece.weight for piece in pieces]),
+        np.array(first, dtype=np.int64),
+        np.cumsum([0] + [run.size for run in values], dtype=np.int64),
+        np.concatenate(values),
+    )
+
+
+def _padded(first: int, run: Floats, n_bins: int) -> tuple[int, Floats]:
+    """In single precision and in whole vectors, as the last few bins would take as long as all."""
+    size = min(-(-run.size // 32) * 32, n_bins) if run.size > 8 else run.size
+    start = min(first, n_bins - size)
+    padded = np.zeros(size, dtype=np.float32)
+    padded[first - start :][: run.size] = run
+    return start, padded

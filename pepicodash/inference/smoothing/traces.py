@@ -1,0 +1,75 @@
+"""Each channel's spectrum for each ion as one trace of counts, on which its prior is learned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+
+from pepicodash.data.arrays import Floats
+from pepicodash.data.parameters import SIGNAL
+from pepicodash.inference.kernels.kalman import Counts
+from pepicodash.inference.unfolding import Unfolded
+
+_STRETCHES = 16  # Detection limits refer to this many stretches of the axis.
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """counts: their offset is the log of the detection limit, so a curve f = 0 is just detectable.
+
+    Subtracted backgrounds and false coincidences enter as noise counts of the same variance.
+    unit: events per shot for one count. stretch: the bins over which the limit is taken.
+    limit: the local detection limit on f's scale, whose own zero is the limit's average.
+    """
+
+    counts: Counts
+    limit: Floats
+    unit: float
+    stretch: float
+
+    @property
+    def size(self) -> int:
+        return self.limit.size
+
+    def expected(self, f: Floats) -> Floats:
+        """Counts from the curve alone."""
+        return np.exp(self.counts.offset + f)
+
+
+def as_counts(unfolded: Unfolded) -> tuple[Floats, Floats, Floats]:
+    """Signal counts and noise counts [channel, mass, energy], and events per shot for a count."""
+    exposure, share = unfolded.exposure[:, None, None], unfolded.own_share
+    weights = _local_mean(unfolded.weights * exposure) / exposure
+    others = weights.sum(1, keepdims=True) - weights
+    variance = share * others / exposure
+    per_count = (1 - share) / exposure
+    backgrounds = np.maximum((1 - share) * weights - share * others, 0)
+    subtracted = unfolded.variance(weights) + per_count[SIGNAL] * backgrounds
+    variance[SIGNAL] += np.delete(subtracted, SIGNAL, axis=0).sum(0)
+    unit = per_count[..., 0] / unfolded.survival[:, None]
+    return unfolded.channels / per_count, variance / per_count**2 + 1e-3, unit
+
+
+def make_trace(
+    signal: Floats, noise: Floats, unit: float, centres: Floats, widths: Floats
+) -> Trace:
+    stretch = max(signal.size / _STRETCHES, 2.0)
+    # Distances count in local bin widths, so that a finer part of the axis may hold finer detail.
+    spacing = np.diff(centres, prepend=centres[0] - widths[0])
+    spacing /= np.exp(gaussian_filter1d(np.log(spacing), stretch, mode="nearest"))
+    quiet = uniform_filter1d(1 / (noise + 1 / stretch), round(stretch), mode="nearest")
+    density = -np.log(stretch * np.maximum(quiet, 1e-30)) / 2 - np.log(widths)
+    density = gaussian_filter1d(density, stretch / 2, mode="nearest")
+    counts = Counts(signal + noise, noise.copy(), np.log(widths) + density.mean(), spacing)
+    return Trace(counts, density - density.mean(), unit, stretch)
+
+
+def _local_mean(counts: Floats, enough: float = 12) -> Floats:
+    """Each bin's expected counts, from the narrowest window around it that holds enough."""
+    mean, open_bins, width = counts.copy(), counts < enough, 1
+    while open_bins.any() and width < counts.shape[-1]:
+        width = 2 * width + 1
+        wider = np.maximum(uniform_filter1d(counts, width, mode="reflect"), 0)
+        mean[open_bins] = wider[open_bins]
+        open_bins &= wider * width < enough
+    return mean
