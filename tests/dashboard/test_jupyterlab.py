@@ -13,7 +13,7 @@ dashboard = pepicodash.Dashboard()
 display(dashboard, dashboard.result)"""
 
 
-def test_the_dashboard_and_a_result_work_in_jupyterlab(running, visiting, tmp_path):
+def test_the_dashboard_and_a_result_work_in_jupyterlab(running, visiting, until, tmp_path):
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python"}}
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)], metadata=kernel)
     nbformat.write(notebook, tmp_path / "lab.ipynb")
@@ -36,13 +36,26 @@ def test_the_dashboard_and_a_result_work_in_jupyterlab(running, visiting, tmp_pa
         running(*command, **private) as lab,
         visiting(lab.url.replace("/lab?", "/lab/tree/lab.ipynb?")) as page,
     ):
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
-        page.locator(".jp-Cell .cm-content").click()
-        page.keyboard.press("Control+Enter")
+        page.get_by_role("button", name="| Idle").wait_for()
+
+        def has_started():  # JupyterLab drops the keys until it has settled.
+            page.locator(".jp-Cell .cm-content").click()
+            page.keyboard.press("Control+Enter")
+            page.wait_for_timeout(500)
+            return page.locator(".jp-InputPrompt").inner_text() != "[ ]:"
+
+        until(has_started, "the cell to run")
         done = page.locator(".pd-status [data-state=done]")
         expect(done).to_contain_text("acetone: Converged")
         expect(page.locator(".jp-RenderedHTML table").first).to_contain_text("λ₂")
         expect(page.locator(".pd-ion path.line[d^=M]").first).to_be_attached()
+
+        page.locator(".pd-lambda2 .noUi-handle").hover()
+        page.mouse.down()
+        page.locator(".pd-lambda2 .slider-container").hover(position={"x": 70, "y": 5})
+        expect(page.locator("[data-state=waiting]")).to_be_visible()
+        page.mouse.up()
+        expect(done).to_be_visible()
 
         page.locator(".pd-sidebar input[type=file]").set_input_files(tmp_path / "run.mat")
         expect(done).to_contain_text("run.mat: Converged")
