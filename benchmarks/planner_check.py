@@ -26,7 +26,8 @@ def deviations(rate: float, seed: int, prior: str) -> list[list[float]]:
     data, band = pepicodash.simulate(MOCK, shots=SHOTS, seed=rng, **parameters), BAND
     if prior == "flat":
         data, band = merge_band(data, bins_in_band(data, *BAND)), (1, 1)
-    table = pepicodash.band_table(pepicodash.reconstruct(data, prior, seed=seed), *band)
+    result = pepicodash.reconstruct(data, prior, seed=seed, min_ess=100)
+    table = pepicodash.band_table(result, *band)
     return [
         [getattr(values, method).mean / values.truth - 1 for method in METHODS.values()]
         for values in (table.yields[ION], table.fractions[ION])

@@ -78,6 +78,17 @@ def run(arguments: argparse.Namespace) -> None:
         _check_output(output, [*files, arguments.pump_only, arguments.probe_only])
     cache = None
     if len(files) == 1 and is_scan(files[0]):
+        rebuilt = (
+            "delays",
+            "pump_only",
+            "probe_only",
+            "share_efficiencies",
+            "fluctuations",
+            "prior",
+        )
+        if given := [name for name in rebuilt if vars(arguments)[name] not in (None, "auto")]:
+            option = given[0].replace("_", "-")
+            raise DataError(f"--{option} needs the data files; a saved scan can only be refitted.")
         scan, fitted = load_scan(files[0]), Choices()
     else:
         # The scan saved last time may lie among its own files.

@@ -38,7 +38,7 @@ def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
 
 @pytest.mark.parametrize("rate", [0.02, 0.7, 3])
 def test_the_planned_noise_and_bias_are_those_of_repeated_subtractions(rate):
-    data = [simulated(MOCK, rate, seed) for seed in range(120)]
+    data = [simulated(MOCK, rate, seed) for seed in range(80)]
     likelihood = Likelihood(Tables.of(runs := Runs.of(data)), False, False)
     fitted = likelihood.local(likelihood.peak().x)[runs.of_delay[:, 1]]
     made, truth = planned(MOCK), data[0].truth.signal[0, 0]

@@ -48,9 +48,9 @@ def test_a_folder_is_fitted_as_asked(data, capsys):
 
 def test_the_output_holds_spectra_and_reopens(data, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
-    assert main(["scan", "run_?00fs.mat", "--delays", "-5,7,9", "-o", "scan.nc", "--json"]) == 0
+    assert main(["scan", "run_[36]0?fs.mat", "--delays", "-5,7", "-o", "scan.nc", "--json"]) == 0
     first = json.loads(capsys.readouterr().out)
-    assert first["delays"] == [-5, 7, 9] and not list((tmp_path / "cache/scans").iterdir())
+    assert first["delays"] == [-5, 7] and not list((tmp_path / "cache/scans").iterdir())
     assert main(["scan", "scan.nc", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == first
 

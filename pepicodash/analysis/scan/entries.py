@@ -2,9 +2,9 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from pepicodash.analysis.scan.names import delays_from_names
 from pepicodash.data.errors import DataError, Notice
@@ -70,6 +70,9 @@ def with_delays(
     if any(delay is not None and not math.isfinite(delay) for delay in given):
         raise DataError("Each delay must be a number of fs.")
     named = delays_from_names([entry.name for entry in entries])
+    if len(named) > 1 and len(set(named)) == 1:  # The same time in every name is no delay.
+        named = [None] * len(named)
+    names = Counter(entry.data.name for entry in entries if entry.data)
     usable, notices, conflicts = [], [], []
     for entry, own, (found, _), in_name in zip(
         entries, given, find_delays(entries), named, strict=True
@@ -85,7 +88,7 @@ def with_delays(
                 )
             )
         else:
-            name = data.name or Path(entry.name).name
+            name = data.name if data.name and names[data.name] == 1 else entry.name
             usable.append(replace(data, delay=float(delay), name=name))
             if own is None and _disagree(in_name, data.delay):
                 conflicts.append(f"{name} holds {data.delay:g} fs and is taken as {delay:g} fs")
