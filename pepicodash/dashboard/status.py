@@ -38,8 +38,6 @@ class Status(w.VBox):
 
     def finish(self, result: Result, compare: Result | None = None) -> None:
         warnings = [notice.message for notice in result.warnings]
-        if not result.settings.false_coincidences:
-            warnings.insert(0, "False coincidences are ignored (κ = 0), so this result is biased.")
         if compare and not compare.diagnostics.converged:
             warnings.append(f"The overlaid result of the {compare.prior} prior has not converged.")
         self._warnings.value = "".join(map(_folded, warnings))

@@ -102,6 +102,13 @@ def test_zoom_is_linked_and_resets_and_values_are_read_out(page):
     expect(below).to_have_attribute("d", whole)
 
 
+def test_the_energy_axis_is_labelled_right_after_other_data(page):
+    ticks = page.locator(".pd-plot").first.locator(".tick text")
+    for preset, label in (("sparse", "600"), ("acetone", "2.5")):
+        page.locator(".pd-source select").select_option(label=f"mock: {preset}")
+        expect(ticks.get_by_text(label, exact=True)).to_be_visible()
+
+
 def test_an_upload_is_reconstructed_and_its_names_stay_text(page, tmp_path):
     names = ("<b id=injected>$x$</b>", "=1+1")
     data = replace(pepicodash.simulate("acetone", seed=5), masses=names, truth=None)

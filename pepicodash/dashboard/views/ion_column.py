@@ -9,6 +9,7 @@ from pepicodash.dashboard.plot import Plot
 from pepicodash.dashboard.theme import choice, styled
 
 BAND_OPACITY, STALE_OPACITY = 0.35, 0.25
+DENSE_BINS = 400  # With more, the noise of a difference would black out the plot.
 
 
 class RowPlot(Plot):
@@ -17,6 +18,7 @@ class RowPlot(Plot):
     def __init__(self, x_scale: bq.Scale, share: int) -> None:
         layout = {"width": "auto", "height": "auto", "min_height": "0", "flex": f"{share} 1 0"}
         super().__init__(x_scale=x_scale, layout=layout)
+        self.x_axis.tick_format = ".8~r"  # bqplot would keep its guess for an earlier axis.
         self.interaction = PanZoom(scales={"x": [x_scale]})
         self.lines: dict[str, bq.Lines] = {}
         self.bands: dict[str, bq.Lines] = {}
@@ -33,6 +35,8 @@ class RowPlot(Plot):
                 self.lines[name] = self.line(curve.style)
             # Only reconstructions have bands, and only they can be out of date.
             opacity = STALE_OPACITY if stale and curve.band is not None else 1.0
+            if name in ("difference", "weighted") and row.edges.size > DENSE_BINS:
+                opacity = 0.5
             with self.lines[name].hold_sync():
                 self.lines[name].opacities = [opacity]
                 self.fill(self.lines[name], *row.outline(curve.values[ion]))
@@ -40,12 +44,10 @@ class RowPlot(Plot):
                 with self.bands[name].hold_sync():
                     self.bands[name].fill_opacities = [BAND_OPACITY * opacity]
                     self.fill(self.bands[name], *row.outline(curve.band[:, ion]))
-        order = {name: place for place, name in enumerate(row.curves)}
-        names = sorted(self.lines, key=lambda name: order.get(name, -1))
-        if [m for m in self.marks if m in self.lines.values() and m.visible] != [
-            self.lines[name] for name in row.curves
-        ]:
-            self.marks = [*self.bands.values(), *(self.lines[name] for name in names)]
+        # A band must lie over the noisy differences before it, whichever mark was made first.
+        drawn = [m[name] for name in row.curves for m in (self.bands, self.lines) if name in m]
+        if [mark for mark in self.marks if mark in drawn] != drawn:
+            self.marks = [mark for mark in self.marks if mark not in drawn] + drawn
 
 
 class IonColumn(w.VBox):
