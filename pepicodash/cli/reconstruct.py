@@ -23,7 +23,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add("--prior", choices=PRIORS, default="auto", help="flat is the paper's method")
     add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
     add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
-        help="give each ion's share of the signal in this energy range; may be repeated")  # fmt: skip
+        help="each ion's share of the signal in this range; may be repeated")  # fmt: skip
     add("--concentration", type=float, default=1.0, metavar="C", help="of the Dirichlet prior")
     add("--resolution", type=float, metavar="FWHM", help="of the instrument, in the axis' unit")
     add("--ignore-false-coincidences", action="store_true", help="set κ = 0")

@@ -21,8 +21,11 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
         if not bars:
             layout = "{percentage:3.0f}%|{bar:24}| {elapsed} {desc}"
             bars.append(tqdm(total=1.0, desc=words, bar_format=layout, leave=False))
-        bars[0].n = min(done, 1.0)
-        bars[0].set_description_str(words)
+        bar, changed = bars[0], words != bars[0].desc
+        # A log file gets a line for each step and each tenth, not ten a second.
+        if changed or sys.stderr.isatty() or done > bar.n + 0.1:
+            bar.n = min(done, 1.0)
+            bar.set_description_str(words)
 
     try:
         yield report

@@ -41,18 +41,20 @@ class Band:
     @property
     def yields(self) -> Estimate:
         """Each ion's signal in events per shot, [mass]."""
-        return Estimate.from_draws(self.draws)
+        return _up_to_bounds(self.draws, np.inf)
 
     @property
     def fraction(self) -> Estimate:
         """Each ion's share of the band's signal, [mass]."""
-        return Estimate.from_draws(self.draws / self.draws.sum(-1, keepdims=True))
+        return _up_to_bounds(self.draws / self.draws.sum(-1, keepdims=True), 1)
 
     def ratio(self, numerator: Ions, denominator: Ions) -> Estimate:
         """Of two sums of ions; the fragmentation probability is fragments over them and parent."""
-        return Estimate.from_draws(self._sum(numerator) / self._sum(denominator))
+        above, below = self._chosen(numerator), self._chosen(denominator)
+        ratios = self.draws[..., above].sum(-1) / self.draws[..., below].sum(-1)
+        return _up_to_bounds(ratios, 1 if below[above].all() else np.inf)
 
-    def _sum(self, ions: Ions) -> Floats:
+    def _chosen(self, ions: Ions) -> Bools:
         chosen = np.zeros(len(self.masses), dtype=bool)
         for ion in [ions] if isinstance(ions, int | np.integer | str) else ions:
             if isinstance(ion, str) and ion not in self.masses:
@@ -60,7 +62,7 @@ class Band:
             chosen[self.masses.index(ion) if isinstance(ion, str) else ion] = True
         if not chosen.any():
             raise DataError("Choose at least one ion.")
-        return self.draws[..., chosen].sum(-1)
+        return chosen
 
     def __repr__(self) -> str:
         yields, fraction = self.yields, self.fraction
@@ -70,6 +72,17 @@ class Band:
             for k, name in enumerate(self.masses)
         ]
         return "\n".join([f"Band {self.lo:g} to {self.hi:g}", *lines])
+
+
+def _up_to_bounds(draws: Floats, highest: float) -> Estimate:
+    """Within two standard deviations of 0 or of `highest`, the interval runs all the way there.
+
+    Spectra are positive, so a central interval would exclude an ion's absence whatever the data.
+    """
+    e = Estimate.from_draws(draws)
+    lo = np.where(e.mean < 2 * e.sd, 0, e.lo95)
+    hi = np.where(highest - e.mean < 2 * e.sd, highest, e.hi95)
+    return replace(e, lo95=lo[()], hi95=hi[()])
 
 
 def integrate(

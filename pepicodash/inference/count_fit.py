@@ -11,7 +11,7 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
 from pepicodash.inference.control import Control
-from pepicodash.inference.count_posterior import CountPosterior, shots_with_hits
+from pepicodash.inference.count_posterior import CountPosterior, fitted_cells, shots_with_hits
 from pepicodash.inference.diagnostics import summarise_parameters
 from pepicodash.inference.estimate import Estimate
 from pepicodash.inference.goodness import count_cells, deviance
@@ -101,6 +101,11 @@ def _require_information(data: Measurement) -> None:
             "to reconstruct. It takes more shots, or a rate closer to one event per shot."
         )
     for name, run in data.experiments.items():
+        if not any(fitted_cells(run).values()):
+            raise DataError(
+                f"Every {name.replace('_', '-')} shot has more electrons and ions than the count "
+                "table tells apart, so the rate has no upper bound. Lower the rate."
+            )
         if run.remainder and len(run.multiplicities) < 3:
             raise DataError(
                 f"The {name.replace('_', '-')} count table has too few cells to tell the rate from "

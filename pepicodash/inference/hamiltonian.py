@@ -10,7 +10,7 @@ from pepicodash.data.arrays import Bools
 from pepicodash.inference.kernels.joint import Target
 from pepicodash.inference.kernels.trajectory import Metric, transitions
 
-_TARGET_ACCEPTANCE = 0.78
+_TARGET_ACCEPTANCE = 0.76
 _MOST_STEPS = 200
 
 

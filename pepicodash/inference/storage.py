@@ -56,8 +56,7 @@ def _content(file: Path) -> str:
         return text_attribute(root, "pepicodash_format")
 
 
-def write_result(path: Path, result: Result, group: str = "") -> None:
-    """Make a new file, or add the result to an existing one under `group`."""
+def write_result(path: Path, result: Result) -> None:
     observed = to_dataset(result.data)
     axes = {name: observed.coords[name] for name in _BINS}
     posterior = _draws(result.parameter_draws).assign_coords(axes)
@@ -79,11 +78,10 @@ def write_result(path: Path, result: Result, group: str = "") -> None:
     for name, dataset in parts.items():
         # With checksums, damaged numbers are refused rather than shown.
         numeric = [key for key, v in dataset.data_vars.items() if v.ndim and v.dtype.kind in "if"]
-        place = f"{group}/{name}".strip("/")
         dataset.to_netcdf(
             path,
-            mode="a" if place else "w",
-            group=place or None,
+            mode="a" if name else "w",
+            group=name or None,
             engine="h5netcdf",
             encoding={key: {"fletcher32": True} for key in numeric},
         )

@@ -8,8 +8,7 @@ from pepicodash.data.parameters import Truth
 from pepicodash.model.forward import coincidence_weights, count_table
 from pepicodash.model.presets import Mock, Shots, as_mock
 
-# Shots with more electrons or ions than this fall into the remainder.
-LARGEST_CELL = 12
+_HIGHEST_DEFAULT = 24
 
 
 def simulate(
@@ -25,7 +24,8 @@ def simulate(
     parameters: any of lambda1, lambda2, xi_e, xi_i, sigma1, sigma2, lambda3, sigma3; the preset
         gives the rest. lambda3 > 0 adds a probe-only run.
     shots: one number, or one for each experiment.
-    order: keep only the count table's cells with Ne + Ni ≤ order, as PEPICOBayes does with 3.
+    order: the count table gives the cells with Ne + Ni ≤ order. By default that is the paper's 3,
+        raised at high rates until those cells hold half of the shots.
     """
     if order is not None and order < 2:
         raise DataError("The count table's order must be at least 2, to hold the coincidences.")
@@ -39,17 +39,17 @@ def simulate(
 def _draw(
     truth: Truth, experiment: str, shots: int, order: int | None, rng: np.random.Generator
 ) -> Experiment:
-    table = count_table(truth.parameters, experiment, order or LARGEST_CELL)
-    probabilities = np.append(table, max(0.0, 1 - table.sum()))
+    table = count_table(truth.parameters, experiment, max(order or 0, _HIGHEST_DEFAULT))
+    orders = np.add.outer(*2 * [np.arange(len(table))])
+    if order is None:
+        held = np.cumsum(np.bincount(orders.ravel(), table.ravel()))
+        order = int(np.clip(np.searchsorted(held, 0.5), 3, _HIGHEST_DEFAULT))
+    probabilities = np.append(table[orders <= order], max(0.0, 1 - table[orders <= order].sum()))
     drawn = rng.multinomial(shots, probabilities / probabilities.sum())
-    cells = drawn[:-1].reshape(table.shape)
-    if order is not None:
-        kept = [(e, i) for e, i in np.ndindex(table.shape) if e + i <= order]
-    else:
-        # An empty cell is information too, unless no shot is left over for it.
-        kept = [c for c in np.ndindex(table.shape) if cells[c] or sum(c) <= 3 or drawn[-1]]
+    kept = zip(np.argwhere(orders <= order).tolist(), drawn.tolist(), strict=False)
+    cells = {(electrons, ions): n for (electrons, ions), n in kept}
     weights = coincidence_weights(truth.parameters, truth.spectra, experiment)
     counts = np.zeros(weights.size, dtype=int)
     if cells[1, 1]:
         counts = rng.multinomial(cells[1, 1], weights.ravel() / weights.sum())
-    return Experiment(counts.reshape(weights.shape), shots, {c: int(cells[c]) for c in kept})
+    return Experiment(counts.reshape(weights.shape), shots, cells)

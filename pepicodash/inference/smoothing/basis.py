@@ -11,9 +11,9 @@ from pepicodash.inference.smoothing.traces import Trace
 
 _LEFT_OUT = 0.01  # share of a bin's variance that the functions may miss
 _WIDEST = 2.2  # standard deviation of ln(spectrum); beyond it the spectrum is zero for all purposes
-# The prior keeps this share of the likelihood's curvature. Without it a weak peak could sink
-# without bound, since the likelihood levels off once the peak is gone.
-_TETHER = 0.02
+# The prior keeps a share of the likelihood's curvature, larger where the spectrum is uncertain by
+# a factor. Otherwise a weak peak could sink without bound, as the likelihood levels off below it.
+_TETHER, _LOOSE_TETHER = 0.02, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,8 @@ def _piece(trace: Trace, f: Floats, laplace: Laplace) -> Piece:
     white = np.sqrt(laplace.white_variance) / error
     functions += [(t, white[t : t + 1] * capped[t]) for t in np.flatnonzero(white**2 > _LEFT_OUT)]
     centre = trace.counts.offset + f + np.log(trace.unit)
-    return Piece(centre, laplace.pull, (1 - _TETHER) * laplace.weight, functions)
+    tether = _TETHER + _LOOSE_TETHER * capped**2 / (0.5 + capped**2)
+    return Piece(centre, laplace.pull, (1 - tether) * laplace.weight, functions)
 
 
 def _run(values: Floats, smallest: float) -> tuple[int, Floats]:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.kernels import kalman
@@ -13,8 +13,9 @@ from pepicodash.inference.smoothing.traces import Trace
 
 # Where nothing is visible, ln(spectrum) lies this far below the detection limit, give or take this
 # much, over this many stretches. Both zero and a just detectable band are then within reach.
-FAINT_DEPTH, FAINT_SD, _FAINT_REACH = 3.0, 2.2, 1.5
-_FALL = 3.0  # variance of the level's fall next to a visible part
+FAINT_DEPTH, FAINT_SD, _FAINT_REACH = 2.5, 2.2, 1.5
+_NEAREST_REACH = 0.4  # stretches, next to a visible part
+_KINK_DROP = 2.0  # variance of s across the one bin in which a kink has no slope
 _FREE_START = (400.0, 1.0, 0.1)  # variances of s, s′ and s″ where a curve begins anew
 
 
@@ -53,19 +54,18 @@ class Layout:
     @classmethod
     def split(cls, trace: Trace, visible: Bools) -> "Layout":
         """Faint parts get a fixed, stationary prior, and meet the visible ones at a kink."""
-        reach, ramp = _FAINT_REACH * trace.stretch, max(round(trace.stretch / 2), 1)
+        # Next to a visible part the level may fall quickly, so that no tail lingers.
+        distance = distance_transform_edt(~visible) if visible.any() else np.inf
+        reach = np.clip(distance, _NEAREST_REACH * trace.stretch, _FAINT_REACH * trace.stretch)
+        reach = np.broadcast_to(reach, trace.size)
         ridge = ~visible / (8**0.5 * reach * FAINT_SD**2)
         shocks, carry = np.zeros((3, trace.size)), np.ones(trace.size)
-        shocks[1] = 8**0.5 * FAINT_SD**2 / reach**3
-        # Next to a visible part the level may fall quickly, so that no tail lingers.
-        shocks[0] = maximum_filter1d(visible, 2 * ramp + 1) * _FALL / ramp
-        shocks *= ~visible
+        shocks[1] = ~visible * 8**0.5 * FAINT_SD**2 / reach**3
         kinks = np.flatnonzero(np.diff(visible, prepend=not visible[0]))
         carry[kinks] = 0
-        shocks[1:, kinks] = np.where(
-            visible[kinks], np.array(_FREE_START)[1:, None], [[2 * (FAINT_SD / reach) ** 2], [0]]
-        )
-        shocks[0, 0] = _FREE_START[0]
+        shocks[1, kinks] = np.where(visible, _FREE_START[1], 2 * (FAINT_SD / reach) ** 2)[kinks]
+        shocks[2, kinks] = visible[kinks] * _FREE_START[2]
+        shocks[0, kinks] = np.where(kinks, _KINK_DROP, _FREE_START[0])
         anchor = trace.limit - FAINT_DEPTH + _hints(trace, ~visible)
         return cls(kalman.Roughness(shocks, carry, np.zeros(trace.size), ridge, anchor), visible)
 

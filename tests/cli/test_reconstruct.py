@@ -1,0 +1,71 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import pepicodash
+from pepicodash.cli import main
+from pepicodash.data.loading import save
+
+
+@pytest.fixture
+def file(tmp_path):
+    save(pepicodash.rebin(pepicodash.simulate(seed=1), 7), tmp_path / "run.mat")
+    return tmp_path / "run.mat"
+
+
+def test_json_is_one_object_that_another_process_repeats_exactly(file, tmp_path):
+    words = [
+        "reconstruct",
+        file,
+        "--band",
+        "-1:1.5",
+        "--seed",
+        "3",
+        "-o",
+        tmp_path / "r.nc",
+        "--json",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "pepicodash", *words], capture_output=True, check=True
+    )
+    out = json.loads(done.stdout)
+    result = pepicodash.reconstruct(pepicodash.load(file), seed=3)
+    assert out["signal"]["mean"] == result.signal.mean.tolist()
+    assert np.shape(out["background"]["lo95"]) == (len(out["masses"]), len(out["energy"]))
+    assert set(out["count_parameters"]) == {"lambda1", "lambda2", "xi_e", "xi_i"}
+    assert out["bands"][0]["range"] == [-1, 1.5]
+    assert sum(out["bands"][0]["fraction"]["mean"]) == pytest.approx(1)
+    assert b"Sampling" in done.stderr
+    assert pepicodash.load_result(tmp_path / "r.nc").settings.seed == 3
+
+
+def test_a_warning_leaves_the_exit_status_zero(file, capsys):
+    assert main(["reconstruct", str(file), "--max-seconds", "0"]) == 0
+    printed = capsys.readouterr()
+    assert "not-converged" in printed.err
+    assert "λ₂" in printed.out
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [(["--band", "7:9"], "No bin centre"), (["--seed", "-1"], "seed"), (["-o", "{}"], "overwrite")],
+)
+def test_bad_input_names_the_file_and_the_cause(file, capsys, words, cause):
+    assert main(["reconstruct", str(file), *(word.format(file) for word in words)]) == 1
+    printed = capsys.readouterr()
+    assert not printed.out
+    assert "run.mat" in printed.err
+    assert cause in printed.err
+
+
+def test_help_loads_no_numerical_library():
+    code = (
+        "import sys, contextlib, pepicodash.cli\n"
+        "with contextlib.suppress(SystemExit): pepicodash.cli.main(['--help'])\n"
+        "print({'numpy', 'numba', 'ipywidgets'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.strip().endswith("set()")

@@ -1,0 +1,83 @@
+"""The whole of stage 2 against stock emcee on the paper's posterior, written out in NumPy."""
+
+import emcee
+import numpy as np
+import pytest
+from scipy.special import xlogy
+
+from pepicodash import Mock, Parameters, reconstruct, simulate
+from pepicodash.inference import posterior
+from pepicodash.inference.count_posterior import CountPosterior
+from pepicodash.inference.kernels.parameters import LEVELLING
+
+MOCK = Mock([[5, 1], [1, 2]], [[0.1, 4], [3, 0.1]], Parameters(0.7, 0.6, 0.5, 0.4), 1500)
+DATA = simulate(MOCK, seed=5, order=2)
+LEVEL = LEVELLING * CountPosterior.of(DATA).space.rate_scale
+
+
+def unpack(x):
+    free = x[:, 4:].reshape(-1, 2, 3)
+    return x[:, :2], np.concatenate([free, 1 - free.sum(-1, keepdims=True)], -1)
+
+
+def papers_log_posterior(x, jacobian):
+    rates, q = unpack(x)
+    allowed = (x > 0).all(1) & (x[:, 2:4] < 1).all(1) & (q > 0).all((1, 2))
+    rates, q, (e, i) = rates[allowed], q[allowed], x[allowed, 2:4].T
+    value = -np.log(rates + LEVEL).sum(1) + jacobian * 3 * np.log(rates[:, 1] / rates.sum(1))
+    for n, run in enumerate((DATA.pump_only, DATA.pump_probe), 1):
+        rate = rates[:, :n].sum(1)
+        kappa = rate * (1 - e) * (1 - i)
+        mixed = ((rates[..., None] * q)[:, :n].sum(1) / rate[:, None]).reshape(-1, 2, 2)
+        false = mixed.sum(2, keepdims=True) * mixed.sum(1, keepdims=True)
+        seen = (mixed + kappa[:, None, None] * false) / (1 + kappa[:, None, None])
+        value += xlogy(run.counts, seen).sum((1, 2)) - jacobian * np.log1p(kappa)
+        a, b = rate * e * (1 - i), rate * (1 - e) * i
+        cells = {(0, 0): 1 + 0 * a, (1, 0): a, (0, 1): b, (2, 0): a**2 / 2, (0, 2): b**2 / 2}
+        cells[1, 1] = rate * e * i * (1 + kappa)
+        chances = np.array(list(cells.values())) * np.exp(kappa - rate)
+        value += np.array([run.multiplicities[c] for c in cells]) @ np.log(chances)
+        value += run.remainder * np.log(1 - chances.sum(0))
+    values = np.full(len(x), -np.inf)
+    values[allowed] = value
+    return values
+
+
+def stock_emcee(jacobian):
+    random = np.random.RandomState(1)
+    truth = np.append([0.7, 0.6, 0.5, 0.4], DATA.truth.spectra.reshape(2, 4)[:, :3])
+    start = truth + 1e-3 * random.standard_normal((160, 10))
+    sampler = emcee.EnsembleSampler(
+        160, 10, papers_log_posterior, args=[jacobian], vectorize=True, moves=emcee.moves.DEMove()
+    )
+    sampler.run_mcmc(emcee.State(start, random_state=random.get_state()), 2200)
+    x = sampler.get_chain(discard=400, flat=True)
+    rates, q = unpack(x)
+    return np.hstack([x[:, :4], (rates[..., None] * q).reshape(-1, 8)])
+
+
+@pytest.fixture(scope="module")
+def stock():
+    return stock_emcee(jacobian=1)
+
+
+def ours():
+    result = reconstruct(DATA, "flat", "off", seed=1, min_ess=6000)
+    parameters = np.reshape(list(result.parameter_draws.values()), (4, -1)).T
+    return np.hstack([parameters, result.spectrum_draws.reshape(-1, 8)])
+
+
+def distance(a, b):
+    return np.abs((a.mean(0) - b.mean(0)) / b.std(0)).max()
+
+
+@pytest.mark.parametrize("tied", [True, False])
+def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, tied, monkeypatch):
+    monkeypatch.setattr(posterior, "_loosely_pinned", lambda *_: np.full(2, tied))
+    draws = ours()
+    assert distance(draws, stock) < 0.06
+    np.testing.assert_allclose(draws.std(0), stock.std(0), rtol=0.05)
+
+
+def test_the_comparison_notices_a_missing_jacobian():
+    assert distance(ours(), stock_emcee(jacobian=0)) > 0.1

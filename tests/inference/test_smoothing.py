@@ -1,0 +1,137 @@
+from dataclasses import replace
+
+import calibration
+import numpy as np
+import pytest
+
+from pepicodash import Mock, Parameters, rebin, reconstruct, simulate
+from pepicodash.inference.smoothing.curve import Curve, Feature, Layout
+from pepicodash.inference.smoothing.traces import make_trace
+
+
+def codes(result):
+    return [notice.code for notice in result.warnings]
+
+
+def pulls(result):
+    return (result.signal.mean - result.data.truth.signal) / result.signal.sd
+
+
+def test_the_kalman_smoother_equals_dense_linear_algebra():
+    rng, n = np.random.default_rng(0), 24
+    widths = rng.uniform(0.5, 2, n)
+    signal = rng.poisson(40 * widths).astype(float)
+    trace = make_trace(signal, np.full(n, 5.0), 1.0, np.cumsum(widths) - widths / 2, widths)
+    features = (
+        Feature("roughness", 0, n, -6),
+        Feature("step", 9, 10, -1),
+        Feature("line", 14, 16, 0),
+    )
+    curve = Curve.fit(trace, Layout.split(trace, np.arange(n) > 3), features, np.full(n, 3.0))
+    prior, laplace = curve.prior, curve.laplace
+
+    state, level = np.zeros((3, 3 * n)), []  # as linear functions of all the shocks
+    for t, d in enumerate(trace.counts.spacing):
+        step = [[1, d, d * d / 2], [0, 1, d], [0, 0, 1]] if prior.carry[t] else np.diag([1, 0, 0])
+        state = step @ state + np.eye(3, 3 * n, 3 * t) * np.sqrt(prior.shocks[:, t, None])
+        level.append(state[0])
+    free = np.array(level) @ np.transpose(level)
+    held = np.linalg.solve(np.eye(n) + free * prior.ridge, free)
+    mean, covariance = held @ (prior.ridge * prior.anchor), held + np.diag(prior.white)
+    stiffened = np.eye(n) + covariance * laplace.weight
+    np.testing.assert_allclose(
+        laplace.variance, np.diag(np.linalg.solve(stiffened, covariance)), rtol=1e-6
+    )
+    alpha = np.linalg.solve(covariance, curve.f - mean)
+    newton_step = np.linalg.solve(stiffened, covariance @ (laplace.pull - alpha))
+    assert np.abs(newton_step / np.sqrt(laplace.variance)).max() < 0.1
+    expected = trace.expected(curve.f) + trace.counts.noise
+    log_likelihood = trace.counts.observed @ np.log(expected) - expected.sum()
+    evidence = log_likelihood - (alpha @ (curve.f - mean) + np.linalg.slogdet(stiffened)[1]) / 2
+    assert curve.evidence == pytest.approx(evidence, abs=0.1)
+
+
+def test_on_the_sparse_mock_the_default_is_five_times_closer_and_covers():
+    default = calibration.summary("sparse", "default", range(3))
+    flat = calibration.summary("sparse", "flat", range(1))
+    assert default["rms"] < flat["rms"] / 5
+    assert 0.9 <= default["bins"] <= 0.995
+    assert default["lambda2"] > 0.6
+    assert flat["lambda2"] == 0
+
+
+@pytest.mark.parametrize("case", ["false-coincidences", "background", "lines"])
+def test_on_steps_and_lines_the_default_is_no_worse_and_covers(case):
+    default, flat = (
+        calibration.summary(case, m, range(n)) for m, n in (("default", 4), ("flat", 1))
+    )
+    assert default["rms"] < 1.1 * flat["rms"]
+    assert 0.88 <= default["bins"] <= 0.995
+    assert calibration.summary(case, "plain", range(2))["bins"] < 0.88
+
+
+def test_lines_one_bin_wide_and_steps_stay_sharp():
+    lines = reconstruct(simulate("lines", seed=1), seed=1)
+    assert np.abs(pulls(lines)[0, [89, 90, 91, 139, 140, 141, 205]]).max() < 3.5
+    assert abs(pulls(lines)[1, 250]) < 3.5
+    steps = reconstruct(simulate("background", seed=1), seed=1)
+    assert steps.signal.mean[0, 49] / steps.signal.mean[0, 50] == pytest.approx(10, rel=0.1)
+    assert "steps sharp" in steps.prior_reason
+
+
+def test_a_resolution_rules_out_narrower_lines():
+    data = simulate("lines", seed=1)
+    assert "line" in reconstruct(data, seed=1).prior_reason
+    assert "line" not in reconstruct(data, resolution=6, seed=1, max_seconds=0).prior_reason
+
+
+def test_uneven_bins_are_smooth_in_density_and_an_overflow_bin_stands_apart():
+    edges = np.append(0, np.cumsum(np.random.default_rng(0).choice([1, 4], 120)))
+    centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    signal = widths * np.exp(-(((centres - 200) / 70) ** 2))
+    signal[-1] = 2 * signal[-2]
+    data = replace(
+        simulate(Mock(widths, signal), seed=1), energy=centres, edges=edges, overflow=True
+    )
+    result, flat = (reconstruct(data, prior, seed=1) for prior in ("auto", "flat"))
+    assert np.median(result.signal.sd / flat.signal.sd) < 0.35
+    assert result.signal.sd[0, -1] > 0.7 * flat.signal.sd[0, -1]
+    assert np.abs(pulls(result)).max() < 3.5
+
+
+def test_auto_falls_back_to_form_free_and_says_why():
+    few = reconstruct(rebin(simulate(seed=1), 25), seed=1)
+    assert (few.prior, "too few" in few.prior_reason) == ("flat", True)
+    ragged = Mock(*np.random.default_rng(0).uniform(1, 3, (2, 2, 60)), shots=10**7)
+    result = reconstruct(simulate(ragged, seed=1), seed=1)
+    assert (result.prior, "bin to bin" in result.prior_reason) == ("flat", True)
+    forced = reconstruct(result.data, "smooth", seed=1)
+    assert np.sqrt(np.mean(pulls(forced) ** 2)) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("factor", [1, 25])
+def test_no_signal_gives_an_upper_limit_and_no_spectrum(factor):
+    data = rebin(simulate(lambda2=0, seed=3), factor)
+    result = reconstruct(data, seed=1)
+    assert codes(result) == ["no-signal"]
+    assert 0 < result.lambda2_limit < 0.005
+    assert result.parameters["lambda2"].lo95 < 0.1 * result.lambda2_limit
+    assert (result.signal.mean < 2 * result.signal.sd).all()
+
+
+def test_detections_are_rare_without_a_signal_and_certain_with_one():
+    def detected(rate, seed):
+        data = simulate(lambda2=rate, seed=seed)
+        return reconstruct(data, seed=seed, max_seconds=0).lambda2_limit is None
+
+    assert sum(detected(0, seed) for seed in range(20)) <= 1
+    assert all(detected(0.01, seed) for seed in range(3))
+
+
+def test_a_line_in_a_quiet_place_is_detected_though_the_count_tables_miss_it():
+    x = np.arange(100)
+    data = simulate(Mock(x < 50, x == 80, Parameters(0.5, 3e-4, 0.5, 0.5)), seed=1)
+    result = reconstruct(data, seed=1)
+    assert result.count_parameters["lambda2"].mean < 2.5 * result.count_parameters["lambda2"].sd
+    assert "no-signal" not in codes(result)
+    assert result.signal.lo95[0, 80] < 3e-4 < result.signal.hi95[0, 80]

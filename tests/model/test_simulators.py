@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from pepicodash import DataError, Mock, Parameters, simulate, simulate_shots
+from pepicodash.model import forward
+from pepicodash.model.presets import PRESETS
+
+BACKGROUND, SIGNAL = [[9, 1, 1, 1], [1, 1, 1, 3]], [[1, 0, 0, 0], [0, 2, 9, 1]]
+LASERS = {
+    "constant": Parameters(0.8, 1.2, 0.6, 0.3),
+    "fluctuating": Parameters(0.8, 1.2, 0.6, 0.3, 0.6, 0.9, lambda3=0.4, sigma3=0.3),
+}
+
+
+def chance(run, name, parameters, spectra):
+    """The p-value of one run's spectrum and count table under the model."""
+    table = run.shots * forward.count_table(parameters, name, 12)
+    cells = [c for c in np.ndindex(table.shape) if table[c] > 20 and c != (1, 1)]
+    observed = np.append(run.counts, [run.multiplicities.get(c, 0) for c in cells])
+    singles = forward.expected_counts(parameters, spectra, name, run.shots)
+    expected = np.append(singles, [table[c] for c in cells])
+    return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), expected.size)
+
+
+@pytest.mark.parametrize("simulator", [simulate, simulate_shots])
+@pytest.mark.parametrize("laser", LASERS)
+def test_both_simulators_follow_the_model_and_not_a_wrong_one(simulator, laser):
+    whole_table = {"order": 24} if simulator is simulate else {}
+    data = simulator(Mock(BACKGROUND, SIGNAL, LASERS[laser], 300_000), seed=3, **whole_table)
+    truth = data.truth
+    for name, run in data.experiments.items():
+        assert chance(run, name, truth.parameters, truth.spectra) > 0.002
+    wrong = replace(truth.parameters, sigma2=0.3)
+    assert chance(data.pump_probe, "pump_probe", wrong, truth.spectra) < 1e-9
+
+
+def test_fluctuations_change_the_false_coincidences_as_the_model_says():
+    p = Parameters(0.5, 0.5, 0.3, 0.3, 1.0, 1.0)
+    data = simulate_shots(Mock([[1, 0], [0, 0]], [[0, 0], [0, 1]], p, 600_000), seed=4)
+    counts = data.pump_probe.counts.ravel()
+
+    def p_value(parameters):
+        w = forward.coincidence_weights(parameters, data.truth.spectra, "pump_probe").ravel()
+        return stats.chisquare(counts, counts.sum() * w / w.sum()).pvalue
+
+    assert p_value(p) > 0.002
+    assert p_value(replace(p, sigma1=0, sigma2=0)) < 1e-9
+
+
+def test_a_seed_repeats_and_runs_may_differ_in_length():
+    first, second, other = (simulate(shots=(10**3, 10**12), seed=s) for s in (1, 1, 2))
+    assert (first.pump_only.shots, first.pump_probe.shots) == (10**3, 10**12)
+    assert np.array_equal(first.pump_probe.counts, second.pump_probe.counts)
+    assert not np.array_equal(first.pump_probe.counts, other.pump_probe.counts)
+
+
+def test_the_count_table_is_the_papers_unless_most_shots_would_be_left_over():
+    assert simulate(lambda1=5, lambda2=5, seed=1).pump_probe.remainder < 500_000
+    run = simulate("background", seed=1).pump_probe
+    assert len(run.multiplicities) == 10
+    assert run.remainder > 0.2 * run.shots
+
+
+def test_the_papers_mock_has_its_plateaus_and_its_signal_to_background():
+    mock = PRESETS["background"]
+    np.testing.assert_allclose(mock.signal[0, ::50], 0.018 * 10.0 ** -np.arange(5), rtol=1e-4)
+    assert mock.signal[0, 125] / mock.background[0, 125] == pytest.approx(0.024, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"preset": "benzene"}, "acetone"),
+        ({"xi_e": 1.2}, "probability"),
+        ({"lambda1": -1}, "lambda1"),
+        ({"shots": 0}, "shots"),
+    ],
+)
+def test_bad_settings_are_named(arguments, words):
+    with pytest.raises(DataError, match=words):
+        simulate(**arguments)
