@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -15,6 +16,7 @@ command = [sys.executable, "-m", "pepicodash", "--port", "0", "--no-browser"]
 with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
     try:
         url = re.search(r"http\S+", server.stdout.readline())[0]
+        time.sleep(10)  # The picture shows the sampling time, which a starting browser inflates.
         with sync_playwright() as playwright:
             path = os.environ.get("PEPICODASH_BROWSER") or shutil.which("chromium")
             browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
