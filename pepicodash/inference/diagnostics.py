@@ -7,10 +7,10 @@ from scipy.special import ndtri
 
 from pepicodash.data.arrays import Floats
 from pepicodash.inference.estimate import Estimate
-from pepicodash.inference.kernels.ranks import sort_keys, summarise_sorted
+from pepicodash.inference.kernels.ranks import summarise_columns
 from pepicodash.inference.threads import in_threads
 
-_BLOCK = 64  # variables at a time, which keeps their keys in the processor's cache
+_BLOCK = 32  # variables at a time, which keeps their keys in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,7 @@ def summarise(draws: Floats) -> ChainSummary:
     out = np.empty((pooled.shape[1], 6))
 
     def block(first: int) -> None:
-        part = out[first : first + _BLOCK]
-        keys = np.empty((len(part), size), dtype=np.int64)
-        sort_keys(pooled, first, keys)
-        keys.sort()
-        summarise_sorted(keys, 2 * n_chains, table, part)
+        summarise_columns(pooled, first, 2 * n_chains, table, out[first : first + _BLOCK])
 
     in_threads(block, range(0, len(out), _BLOCK))
     mean, sd, lo, hi, ess, rhat = out.T.reshape(6, *shape)

@@ -1,5 +1,6 @@
 """Four walkers in two emcee ensembles, one for each of two cores."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,9 +14,12 @@ from pepicodash.inference.posterior import Posterior
 
 CHAINS = 4
 _PAIRS = (slice(0, 2), slice(2, 4))
+# In units of the posterior's width. Faint parts of smooth spectra have long tails to cross.
+_FIRST_STEP, _FLAT_DURATION, _SMOOTH_DURATION = 0.3, 2.2, 2.7
 
-# Called after every step with the step's number, the chains that made it and their state.
-Recorder = Callable[[int, slice, emcee.State], None]
+# Called after every move with the number of draws before it, its chains, the move and the state.
+Recorder = Callable[[int, slice, HamiltonianMove, emcee.State], None]
+_BATCH_WORK = 2e6  # bins times gradient steps in one batch: about 15 ms between looks at the clock
 
 
 class Ensembles:
@@ -29,10 +33,9 @@ class Ensembles:
         metric = with_directions(posterior, np.ones(posterior.size), 0.1 * points)
         for direction in metric.directions:
             points -= np.outer(points @ direction, direction)
-        # Faint parts of smooth spectra have long tails, which take longer to cross.
-        duration = 2.6 if posterior.smooth else 1.8
+        duration = _SMOOTH_DURATION if posterior.smooth else _FLAT_DURATION
         self.moves = [
-            HamiltonianMove(posterior.target, metric, 0.3, duration, rng) for rng in streams
+            HamiltonianMove(posterior.target, metric, _FIRST_STEP, duration, rng) for rng in streams
         ]
         self.samplers = [
             emcee.EnsembleSampler(2, posterior.size, self._log_prob, moves=move)
@@ -60,21 +63,26 @@ class Ensembles:
         """Returns how many steps all chains made, which is fewer if time ran out."""
 
         def run(k: int) -> int:
-            done = 0
+            move, done = self.moves[k], 0
+            work = math.prod(self.posterior.shape) * 4 * min(move.duration / move.step, 200)
+            batch = 1 if tune else int(np.clip(_BATCH_WORK / work, 1, 25))
+            move.batch = min(batch, steps)
             chain = self.samplers[k].sample(
                 self.states[k],
-                iterations=steps,
+                iterations=None,
                 tune=tune,
                 store=False,
                 skip_initial_state_check=True,
             )
-            for done, self.states[k] in enumerate(chain, 1):
-                record(done - 1, _PAIRS[k], self.states[k])
+            for self.states[k] in chain:
+                record(done, _PAIRS[k], move, self.states[k])
+                done += move.batch
                 if k == 0:
                     self.control.report(span[0] + (span[1] - span[0]) * done / steps, words)
                 self.control.check()
-                if done >= at_least and self.control.out_of_time:
+                if done == steps or (done >= at_least and self.control.out_of_time):
                     break
+                move.batch = min(batch, steps - done)
             return done
 
         # Progress is reported from the caller's own thread, where Ctrl-C arrives too.
@@ -91,7 +99,7 @@ class Ensembles:
         stride = max(1, steps // 40)
         points, gradients = np.empty((2, -(-steps // stride), CHAINS, self.posterior.size))
 
-        def record(step: int, chains: slice, state: emcee.State) -> None:
+        def record(step: int, chains: slice, move: HamiltonianMove, state: emcee.State) -> None:
             if step % stride == 0:
                 points[step // stride, chains] = state.coords
                 gradients[step // stride, chains] = state.blobs
@@ -111,8 +119,8 @@ class Ensembles:
         """Tune the step to the final metric, and fix it at its typical value."""
         logs = np.full((steps, CHAINS), np.nan)
 
-        def record(step: int, chains: slice, state: emcee.State) -> None:
-            logs[step, chains] = np.log(self.moves[_PAIRS.index(chains)].step)
+        def record(step: int, chains: slice, move: HamiltonianMove, state: emcee.State) -> None:
+            logs[step, chains] = np.log(move.step)
 
         done = self.advance(steps, record, span, "Warming up", tune=True)
         for move in self.moves:

@@ -10,7 +10,7 @@ from pepicodash.data.arrays import Bools
 from pepicodash.inference.kernels.joint import Target
 from pepicodash.inference.kernels.trajectory import Metric, transitions
 
-_TARGET_ACCEPTANCE = 0.76
+_TARGET_ACCEPTANCE = 0.85
 _MOST_STEPS = 200
 
 
@@ -19,6 +19,9 @@ class HamiltonianMove(emcee.moves.Move):
 
     Step and duration are jittered: the first frees walkers from tight places, the second keeps
     any direction from coming back to where it started.
+
+    One move is a `batch` of trajectories, since threads that pass the GIL back and forth after
+    each would mostly wait. `visited` has the walkers after each of them, [trajectory, walker, z].
     """
 
     def __init__(
@@ -26,18 +29,22 @@ class HamiltonianMove(emcee.moves.Move):
     ) -> None:
         self.target, self.metric, self.step, self.duration = target, metric, step, duration
         self._rng, self._chance, self._tuned = rng, 1.0, 0
+        self.batch, self.visited = 1, np.empty(0)
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
-        uniforms = self._rng.random(len(state.coords) + 2)
-        step = self.step * (1.15 - 0.6 * uniforms[0] ** 3)
-        n_steps = min(math.ceil(self.duration * (0.55 + 0.7 * uniforms[1]) / step), _MOST_STEPS)
-        noise = self._rng.standard_normal(state.coords.shape)
+        jitter, uniforms = (
+            self._rng.random((2, self.batch)),
+            self._rng.random((self.batch, len(state.coords))),
+        )
+        steps = self.step * (1.15 - 0.6 * jitter[0] ** 3)
+        counts = np.ceil(self.duration * (0.45 + 0.85 * jitter[1]) / steps)
+        self.visited = self._rng.standard_normal((self.batch, *state.coords.shape))
         chances = transitions(
-            state.coords, state.log_prob, state.blobs, noise, uniforms[2:],
-            step, n_steps, self.target, self.metric,
+            state.coords, state.log_prob, state.blobs, self.visited, uniforms,
+            steps, np.minimum(counts, _MOST_STEPS).astype(np.int64), self.target, self.metric,
         )  # fmt: skip
         self._chance = chances.mean()
-        return state, uniforms[2:] < chances
+        return state, (uniforms < chances).any(0)
 
     def tune(self, state: emcee.State, accepted: Bools) -> None:
         """Steer the step toward the target acceptance, ever more gently."""

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import emcee
 import numpy as np
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.control import Control
 from pepicodash.inference.count_posterior import named
 from pepicodash.inference.diagnostics import ChainSummary, summarise, summarise_parameters
 from pepicodash.inference.ensemble import CHAINS, Ensembles
+from pepicodash.inference.hamiltonian import HamiltonianMove
 from pepicodash.inference.kernels.count_tables import PI_SIZE
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.settings import Settings
@@ -40,6 +41,15 @@ class Chains:
     def meet(self, settings: Settings) -> bool:
         return self.ess >= settings.min_ess and self.rhat <= settings.max_rhat
 
+    def shortfall(self, settings: Settings) -> float:
+        """About how many times longer the chains must be."""
+        by_rhat = (self.rhat - 1) / max(settings.max_rhat - 1, 1e-9)
+        return max(settings.min_ess / max(self.ess, 1), by_rhat)
+
+    def worst_bins(self, count: int = 64) -> Ints:
+        ess, rhat = self.spectrum_summary.ess.ravel(), self.spectrum_summary.rhat.ravel()
+        return np.union1d(np.argsort(ess)[:count], np.argsort(-rhat)[:count])
+
 
 def sample(posterior: Posterior, settings: Settings, control: Control) -> Chains:
     """Every decision rests on the draws alone, so a seed repeats unless time runs out."""
@@ -48,17 +58,22 @@ def sample(posterior: Posterior, settings: Settings, control: Control) -> Chains
     ensembles.adapt(30, (0.2, 0.3))
     ensembles.settle(24, (0.3, 0.35))
     store = _Store(ensembles, settings)
-    wanted, done, warm_up = min(max(0.9 * settings.min_ess, 100), 1000), 0.35, 50
+    wanted, done, warm_up = min(max(settings.min_ess, 100), 1000), 0.35, 50
+    # Neighbouring bins of a smooth spectrum mix alike, so a few of them can speak for all.
+    every_bin = np.arange(math.prod(posterior.shape))
+    watched: Ints | None = every_bin[::-12] if posterior.smooth else None
     while True:
         span = (done, done + 0.8 * (1 - done))
         store.extend_to(wanted, span)
         control.report(done := span[1], "Checking convergence")
-        chains = store.chains()
-        if chains.meet(settings) or control.out_of_time:
-            return chains
-        shortfall = max(
-            settings.min_ess / max(chains.ess, 1), (chains.rhat - 1) / (settings.max_rhat - 1)
-        )
+        # The full diagnostics cost as much as a round of sampling, so the worst bins go first.
+        chains = store.chains(watched)
+        if watched is not None and (chains.meet(settings) or control.out_of_time):
+            chains, watched = store.chains(None), None
+        if watched is None:
+            if chains.meet(settings) or control.out_of_time:
+                return chains
+            watched = chains.worst_bins()
         if chains.ess < 0.025 * CHAINS * store.steps and warm_up <= 800:
             # Mixing is poor: the start was far off, or some direction is slow. Begin again.
             ensembles.adapt(warm_up, (done, done))
@@ -66,10 +81,10 @@ def sample(posterior: Posterior, settings: Settings, control: Control) -> Chains
             ensembles.lengthen(1.5)
             ensembles.settle(warm_up, (done, done))
             if control.out_of_time:
-                return chains
+                return store.chains(None)
             wanted, warm_up, store = 1.3 * store.steps, 2 * warm_up, _Store(ensembles, settings)
         else:
-            wanted = store.steps * min(max(1.25 * shortfall, 1.4), 4)
+            wanted = store.steps * min(max(1.1 * chains.shortfall(settings), 1.25), 2.5)
 
 
 class _Store:
@@ -97,12 +112,15 @@ class _Store:
         self.spectra[:, :kept], self.pis[:, :kept] = spectra, pis
         del spectra
 
-        def record(step: int, chains: slice, state: emcee.State) -> None:
-            if (step + 1) % self.stride == 0:
-                place = (chains, kept + step // self.stride)
-                self.spectra[place], self.pis[place] = self.ensembles.posterior.observe(
-                    state.coords
-                )
+        def record(done: int, chains: slice, move: HamiltonianMove, state: emcee.State) -> None:
+            points = move.visited[(-done - 1) % self.stride :: self.stride]
+            first, (count, walkers, size) = kept + done // self.stride, points.shape
+            observed = self.ensembles.posterior.observe(
+                np.ascontiguousarray(points).reshape(-1, size)
+            )
+            for store, values in zip((self.spectra, self.pis), observed, strict=True):
+                values = values.reshape(count, walkers, store.shape[2])
+                store[chains, first : first + count] = values.swapaxes(0, 1)
 
         made = self.ensembles.advance(
             (length - kept) * self.stride, record, span, "Sampling", at_least=12 * self.stride
@@ -113,8 +131,12 @@ class _Store:
             self.pis[:, :length],
         )
 
-    def chains(self) -> Chains:
+    def chains(self, bins: Ints | None) -> Chains:
+        """Of all bins, or of these alone as one flat list."""
         posterior = self.ensembles.posterior
-        spectra = self.spectra.reshape(CHAINS, -1, *posterior.shape)
+        whole = bins is None
+        spectra = (
+            self.spectra.reshape(CHAINS, -1, *posterior.shape) if whole else self.spectra[..., bins]
+        )
         parameters = named(self.pis, posterior.shape[0], posterior.fluctuating)
         return Chains(spectra, parameters, summarise(spectra), summarise_parameters(parameters))

@@ -12,30 +12,45 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.kernels.jit import kernel
 
+_DIGIT = 9  # bits sorted in one pass
+
 
 @kernel
-def sort_keys(draws: Floats, first: int, keys: Ints) -> None:
-    """Keys [variable, draw] for the columns from `first` on of float32 draws ≥ 0 [draw, variable].
+def _sort(keys: Ints, spare: Ints, tally: Ints) -> Ints:
+    """Radix sort by the high 32 bits, over the range they span. Returns `keys` or `spare`."""
+    lowest, highest, mask = keys[0] >> 32, keys[0] >> 32, (1 << _DIGIT) - 1
+    for n in range(keys.size):
+        lowest, highest = min(lowest, keys[n] >> 32), max(highest, keys[n] >> 32)
+    shift = 0
+    while (highest - lowest) >> shift:
+        tally[:] = 0
+        for n in range(keys.size):
+            tally[((keys[n] >> 32) - lowest) >> shift & mask] += 1
+        total = 0
+        for digit in range(tally.size):
+            tally[digit], total = total, total + tally[digit]
+        for n in range(keys.size):
+            digit = ((keys[n] >> 32) - lowest) >> shift & mask
+            spare[np.uint64(tally[digit])] = keys[n]
+            tally[digit] += 1
+        keys, spare, shift = spare, keys, shift + _DIGIT
+    return keys
 
-    A key is the value's bits, then the draw's index, so one fast integer sort gives both orders.
+
+@kernel
+def _normal_scores(ordered: Floats, index: Ints, table: Floats, firsts: Ints, out: Floats) -> None:
+    """`table` holds the score of every half rank, since ties share their mean rank.
+
+    Rejected moves make ties at random, so this is arithmetic where a branch would be mispredicted.
     """
-    bits = draws.view(np.int32)
-    for n in range(draws.shape[0]):
-        for k in range(keys.shape[0]):
-            keys[k, n] = (np.int64(bits[n, first + k]) << 32) | n
-
-
-@kernel
-def _normal_scores(ordered: Floats, index: Ints, table: Floats, scores: Floats) -> None:
-    """`table` holds the score of every half rank, since ties share their mean rank."""
-    start = 0
-    while start < ordered.size:
-        stop = start + 1
-        while stop < ordered.size and ordered[stop] == ordered[start]:
-            stop += 1
-        for n in range(start, stop):
-            scores[index[n]] = table[start + stop - 1]
-        start = stop
+    first, last, before = 0, ordered.size - 1, ordered[0]
+    for n in range(ordered.size):
+        first = max(first, n * (ordered[n] != before))
+        firsts[n], before = first, ordered[n]
+    for n in range(ordered.size - 1, -1, -1):
+        value = ordered[np.uint64(n)]
+        last = min(last, n + ordered.size * (value == before))
+        out[index[np.uint64(n)]], before = table[np.uint64(firsts[np.uint64(n)] + last)], value
 
 
 @kernel
@@ -85,19 +100,25 @@ def _effective_size(chains: Floats, within: float, pooled: float) -> float:
 
 
 @kernel
-def summarise_sorted(keys: Ints, n_halves: int, table: Floats, out: Floats) -> None:
-    """Sets out[variable] = mean, sd, 2.5%, 97.5%, bulk ESS, R̂ from sorted keys."""
-    size = keys.shape[1]
-    bits, index, folded_index = (
-        np.empty(size, np.int32),
-        np.empty(size, np.uint32),
-        np.empty(size, np.uint32),
-    )
+def summarise_columns(draws: Floats, first: int, n_halves: int, table: Floats, out: Floats) -> None:
+    """Sets out[k] = mean, sd, 2.5%, 97.5%, bulk ESS, R̂ of column first + k of draws.
+
+    draws: float32 ≥ 0 [draw, variable], whose bits sort as their values do. A key is those bits,
+    then the draw's index.
+    """
+    size, all_bits = draws.shape[0], draws.view(np.int32)
+    keys, spare = np.empty((len(out), size), np.int64), np.empty(size, np.int64)
+    for n in range(size):
+        for k in range(len(out)):
+            keys[k, n] = (np.int64(all_bits[n, first + k]) << 32) | n
+    bits, tally = np.empty(size, np.int32), np.empty(1 << _DIGIT, np.int32)
+    index, folded_index = np.empty(size, np.uint32), np.empty(size, np.uint32)
     ordered, folded, scores = np.empty(size), np.empty(size), np.empty(size)
     values, chains = bits.view(np.float32), scores.reshape(n_halves, size // n_halves)
-    for k in range(keys.shape[0]):
+    for k in range(len(out)):
+        in_order = _sort(keys[k], spare, tally)
         for n in range(size):
-            bits[n], index[n] = keys[k, n] >> 32, keys[k, n] & 0xFFFFFFFF
+            bits[n], index[n] = in_order[n] >> 32, in_order[n] & 0xFFFFFFFF
         mean = squares = 0.0
         for n in range(size):
             ordered[n] = values[n]
@@ -111,7 +132,7 @@ def summarise_sorted(keys: Ints, n_halves: int, table: Floats, out: Floats) -> N
             n = int(place)
             out[k, 2 + side] = ordered[n] + (place - n) * (ordered[n + 1] - ordered[n])
 
-        _normal_scores(ordered, index, table, scores)
+        _normal_scores(ordered, index, table, spare, scores)
         within, pooled = _centre(chains)
         if not within > 1e-12:  # Chains that never moved have not converged.
             out[k, 4], out[k, 5] = 0.0, np.inf
@@ -121,12 +142,12 @@ def summarise_sorted(keys: Ints, n_halves: int, table: Floats, out: Floats) -> N
 
         # Distances from the median, in order: merge from both ends inward.
         median = (ordered[size // 2 - 1] + ordered[size // 2]) / 2
-        low, high = np.int64(0), size - 1
+        low, high = np.uint64(0), np.uint64(size - 1)
         for n in range(size - 1, -1, -1):
             below, above = median - ordered[low], ordered[high] - median
-            lower = np.int64(below > above)
+            lower = np.uint64(below > above)
             folded[n], folded_index[n] = max(below, above), index[high + lower * (low - high)]
-            low, high = low + lower, high - 1 + lower
-        _normal_scores(folded, folded_index, table, scores)
+            low, high = low + lower, high + lower - np.uint64(1)
+        _normal_scores(folded, folded_index, table, spare, scores)
         within, pooled = _centre(chains)
         out[k, 5] = math.sqrt(max(bulk, pooled / within))

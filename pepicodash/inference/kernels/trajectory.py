@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.kernels.jit import kernel
 from pepicodash.inference.kernels.joint import Target, log_joint, workspace
 
@@ -41,20 +41,22 @@ def transitions(
     gradients: Floats,
     noise: Floats,
     uniforms: Floats,
-    step: float,
-    n_steps: int,
+    steps: Floats,
+    step_counts: Ints,
     target: Target,
     metric: Metric,
 ) -> Floats:
-    """Move each walker in place, if accepted. Returns the acceptance probabilities.
+    """Move each walker in place along one trajectory for each of `steps`, where accepted.
 
-    noise: unit Gaussian [walker, z]; it is used up. uniforms: [walker], for the decision.
+    noise: unit Gaussian [trajectory, walker, z], which is replaced by where the walker then is.
+    uniforms: for the decisions, [trajectory, walker]. Returns their probabilities.
     """
     work, size, scale = workspace(target), points.shape[1], metric.scale
     z, gradient, velocity = np.empty(size), np.empty(size), np.empty(size)
-    chances = np.zeros(len(points))
-    for walker in range(len(points)):
-        momentum, gain, value = noise[walker], -values[walker], 0.0
+    chances = np.zeros(uniforms.shape)
+    for turn, walker in np.ndindex(uniforms.shape):
+        step, n_steps = steps[turn], step_counts[turn]
+        momentum, gain, value = noise[turn, walker], -values[walker], 0.0
         for i in range(size):
             gain += 0.5 * momentum[i] ** 2
             z[i], gradient[i] = points[walker, i], gradients[walker, i]
@@ -74,9 +76,11 @@ def transitions(
         for i in range(size):
             gain -= 0.5 * momentum[i] * velocity[i]
         if gain < np.inf:  # Not so for NaN.
-            chances[walker] = math.exp(min(gain, 0.0))
-        if uniforms[walker] < chances[walker]:
+            chances[turn, walker] = math.exp(min(gain, 0.0))
+        if uniforms[turn, walker] < chances[turn, walker]:
             values[walker] = value
             for i in range(size):
                 points[walker, i], gradients[walker, i] = z[i], gradient[i]
+        for i in range(size):
+            momentum[i] = points[walker, i]
     return chances

@@ -6,7 +6,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.inference.kernels.spectra import SmoothCurves
-from pepicodash.inference.smoothing.curve import FAINT_DEPTH, FAINT_SD, Curve, Laplace, Layout
+from pepicodash.inference.smoothing.curve import FAINT_DEPTH, Curve, Laplace, Layout
 from pepicodash.inference.smoothing.traces import Trace
 
 _LEFT_OUT = 0.01  # share of a bin's variance that the functions may miss
@@ -14,6 +14,7 @@ _WIDEST = 2.2  # standard deviation of ln(spectrum); beyond it the spectrum is z
 # The prior keeps a share of the likelihood's curvature, larger where the spectrum is uncertain by
 # a factor. Otherwise a weak peak could sink without bound, as the likelihood levels off below it.
 _TETHER, _LOOSE_TETHER = 0.02, 0.1
+_LONE_SD = 1.3  # of the prior on ln(counts) in a bin without neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,8 @@ class Piece:
     def total(self) -> tuple[float, float]:
         """The sum over the bins, and its variance."""
         u = np.exp(self.centre)
-        return u.sum(), sum(
-            (u[first : first + run.size] @ run) ** 2 for first, run in self.functions
-        )
+        shifts = [u[first : first + run.size] @ run for first, run in self.functions]
+        return float(u.sum()), float(np.sum(np.square(shifts)))
 
 
 def learned_piece(curve: Curve) -> Piece:
@@ -49,10 +49,9 @@ def unseen_piece(trace: Trace) -> Piece:
 def lone_piece(signal: float, noise: float, unit: float, seen: bool) -> Piece:
     """One bin that has no neighbours, with a broad prior around its own counts."""
     error = np.sqrt(noise + 1)
-    clear = seen and signal > 3 * error
-    level = signal if clear else error * np.exp(1 - FAINT_DEPTH)
-    weight = level**2 / (level + noise) if clear else 0.0
-    width = (weight + FAINT_SD**-2) ** -0.5
+    level = (signal + np.hypot(signal, error)) / 2 if seen else error * np.exp(1 - FAINT_DEPTH)
+    weight = seen * level**2 / (level + noise + 1)
+    width = (weight + _LONE_SD**-2) ** -0.5
     centre, weights = np.log([level * unit]), np.array([(1 - _TETHER) * weight])
     return Piece(centre, np.zeros(1), weights, [(0, np.array([width]))])
 
@@ -82,7 +81,9 @@ def _piece(trace: Trace, f: Floats, laplace: Laplace) -> Piece:
         skipped, kept = _run(values, 5e-3)
         functions.append((first + skipped, kept * capped[first + skipped :][: kept.size]))
     white = np.sqrt(laplace.white_variance) / error
-    functions += [(t, white[t : t + 1] * capped[t]) for t in np.flatnonzero(white**2 > _LEFT_OUT)]
+    functions += [
+        (t, white[t : t + 1] * capped[t]) for t in np.flatnonzero(white**2 > _LEFT_OUT).tolist()
+    ]
     centre = trace.counts.offset + f + np.log(trace.unit)
     tether = _TETHER + _LOOSE_TETHER * capped**2 / (0.5 + capped**2)
     return Piece(centre, laplace.pull, (1 - tether) * laplace.weight, functions)
