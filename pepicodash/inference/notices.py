@@ -14,7 +14,7 @@ _MISFIT_CHANCE = 1e-3
 _DISAGREEMENT = 3.0  # standard deviations between joint and count-only parameters
 
 
-def about(result: Result, shape_seen: bool) -> Iterator[Notice]:
+def about(result: Result, weakness: str) -> Iterator[Notice]:
     d, settings = result.diagnostics, result.settings
     if not d.converged:
         yield Notice(
@@ -41,8 +41,8 @@ def about(result: Result, shape_seen: bool) -> Iterator[Notice]:
             "No pump-probe signal is detected: "
             f"λ₂ < {result.lambda2_limit:.2g} events per shot (95%). {meaning}",
         )
-    if cause := _prior_dominance(result, shape_seen):
-        advice = "More shots would help."
+    if cause := _prior_dominance(result) or weakness:
+        advice = "Quote bands rather than bins, merge bins, or measure longer."
         if result.prior == "flat":
             advice = (
                 "The flat prior adds about one count to every bin. Use the smooth prior or merge "
@@ -51,7 +51,7 @@ def about(result: Result, shape_seen: bool) -> Iterator[Notice]:
         yield Notice("prior-dominated", f"The prior drives this result: {cause}. {advice}")
 
 
-def _prior_dominance(result: Result, shape_seen: bool) -> str:
+def _prior_dominance(result: Result) -> str:
     joint, alone = result.parameters, result.count_parameters
     shifts = {name: abs(joint[name].mean - e.mean) / e.sd for name, e in alone.items()}
     name = max(shifts, key=shifts.__getitem__)
@@ -67,8 +67,6 @@ def _prior_dominance(result: Result, shape_seen: bool) -> str:
         and run.counts.size * result.settings.concentration > coincidences / 5
     ):
         return f"the signal has about {coincidences:,.0f} coincidences for {run.counts.size:,} bins"
-    if not shape_seen and result.lambda2_limit is None:
-        return "the count tables show a signal, but it has too few coincidences to show its shape"
     return ""
 
 

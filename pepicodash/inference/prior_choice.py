@@ -14,17 +14,18 @@ from pepicodash.inference.smoothing.prior import SmoothPrior
 
 DETECTION = 2.5  # standard deviations of λ₂ in the count tables, reached by chance 0.6% of the time
 _FEWEST_BINS = 16
-_FORM_FREE = 0.7  # degrees of freedom for each visible bin, above which smoothing gains nothing
+_CLEAR_BIN = 4  # standard deviations, at which a line one bin wide is found
+_FORM_FREE = 0.7  # degrees of freedom for each bin, above which smoothing gains nothing
 
 
 @dataclass(frozen=True)
 class Choice:
-    """shape_seen: the coincidences tell something of the signal's spectrum."""
+    """weakness: why the prior rather than the data shapes the signal, if it does."""
 
     posterior: Posterior
     reason: str
     has_signal: bool
-    shape_seen: bool = True
+    weakness: str = ""
 
 
 def choose_posterior(
@@ -67,4 +68,12 @@ def choose_posterior(
         why = f"about {freedom:.0f} free numbers describe the signal's {visible:,} visible bins"
         why += f", keeping {' and '.join(sharp)} sharp" if sharp else ""
     reason = f"Smooth prior{'' if auto else ', as asked'}: {why}."
-    return Choice(prior.posterior(data, fit, settings, seen), reason, has_signal, seen[SIGNAL])
+    weakness = ""
+    if has_signal and not seen[SIGNAL]:
+        weakness = "the count tables show a signal, but too few coincidences to show its shape"
+    elif has_signal and prior.clearest_bin < _CLEAR_BIN:
+        weakness = (
+            f"no bin's signal is {_CLEAR_BIN} times its noise, so narrow structure of any height "
+            "would be smoothed over, and the error band does not allow for that"
+        )
+    return Choice(prior.posterior(data, fit, settings, seen), reason, has_signal, weakness)

@@ -89,7 +89,7 @@ def reconstruct(
         lambda2_limit=None if choice.has_signal else fit.lambda2_limit,
     )
     control.report(1.0, "Done")
-    return replace(result, warnings=(*data.notices, *notices.about(result, choice.shape_seen)))
+    return replace(result, warnings=(*data.notices, *notices.about(result, choice.weakness)))
 
 
 def sample_further(

@@ -135,3 +135,9 @@ def test_a_line_in_a_quiet_place_is_detected_though_the_count_tables_miss_it():
     assert result.count_parameters["lambda2"].mean < 2.5 * result.count_parameters["lambda2"].sd
     assert "no-signal" not in codes(result)
     assert result.signal.lo95[0, 80] < 3e-4 < result.signal.hi95[0, 80]
+
+
+def test_a_signal_too_weak_for_narrow_structure_to_show_is_prior_dominated():
+    weak, strong = (reconstruct(simulate(shots=n, seed=1), seed=1) for n in (3000, 10**6))
+    assert "prior-dominated" in codes(weak)
+    assert not strong.warnings

@@ -68,6 +68,11 @@ class SmoothPrior:
             int(bins.sum()) for _, bins in shown
         )
 
+    @property
+    def clearest_bin(self) -> float:
+        """The signal's largest ratio to its noise in one bin."""
+        return float(np.sqrt(max(curve.laplace.weight.max() for curve in self.curves[SIGNAL])))
+
     def count(self, kind: str) -> int:
         """The signal's features of one kind."""
         return sum(f.kind == kind for curve in self.curves[SIGNAL] for f in curve.features)
