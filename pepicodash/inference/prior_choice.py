@@ -73,7 +73,7 @@ def choose_posterior(
         weakness = "the count tables show a signal, but too few coincidences to show its shape"
     elif has_signal and prior.clearest_bin < _CLEAR_BIN:
         weakness = (
-            f"no bin's signal is {_CLEAR_BIN} times its noise, so narrow structure of any height "
+            f"no bin's signal is {_CLEAR_BIN} times its noise, so narrow structure "
             "would be smoothed over, and the error band does not allow for that"
         )
     return Choice(prior.posterior(data, fit, settings, seen), reason, has_signal, weakness)
