@@ -115,10 +115,9 @@ class _Store:
         def record(done: int, chains: slice, move: HamiltonianMove, state: emcee.State) -> None:
             points = move.visited[(-done - 1) % self.stride :: self.stride]
             first, (count, walkers, size) = kept + done // self.stride, points.shape
-            observed = self.ensembles.posterior.observe(
-                np.ascontiguousarray(points).reshape(-1, size)
-            )
-            for store, values in zip((self.spectra, self.pis), observed, strict=True):
+            flat = np.ascontiguousarray(points).reshape(-1, size)
+            stores: tuple[Floats, Floats] = (self.spectra, self.pis)
+            for store, values in zip(stores, self.ensembles.posterior.observe(flat), strict=True):
                 values = values.reshape(count, walkers, store.shape[2])
                 store[chains, first : first + count] = values.swapaxes(0, 1)
 

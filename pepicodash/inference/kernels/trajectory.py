@@ -76,7 +76,7 @@ def transitions(
         for i in range(size):
             gain -= 0.5 * momentum[i] * velocity[i]
         if gain < np.inf:  # Not so for NaN.
-            chances[turn, walker] = math.exp(min(gain, 0.0))
+            chances[turn, walker] = math.exp(gain) if gain < 0 else 1.0
         if uniforms[turn, walker] < chances[turn, walker]:
             values[walker] = value
             for i in range(size):
