@@ -1,20 +1,18 @@
 """Yields and fragmentation in a band: the Bayesian values beside the difference method's."""
 
 import threading
-from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 
 import numpy as np
 
-from pepicodash.analysis.curves import ion_indices
 from pepicodash.analysis.difference import difference
+from pepicodash.analysis.ions import Ions, ion_indices
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.inference.estimate import Estimate
 from pepicodash.inference.result import Result
 
-Ions = Iterable[int | str] | int | str
 Z95 = 1.959964
 
 
@@ -88,9 +86,9 @@ def band_table(
     """
     data = result.data
     everyone = list(range(data.shape[0]))
-    parents = sorted(set(ion_indices(data, parent)))
+    parents = sorted(set(ion_indices(data.masses, parent)))
     others = [ion for ion in everyone if ion not in parents]
-    broken = others if fragments is None else sorted(set(ion_indices(data, fragments)))
+    broken = others if fragments is None else sorted(set(ion_indices(data.masses, fragments)))
     if both := set(parents) & set(broken):
         raise DataError(f"{data.masses[min(both)]} cannot be both parent and fragment.")
 
@@ -150,7 +148,6 @@ def _share(totals: Floats, variances: Floats, part: list[int], whole: list[int])
     a, b = totals[part].sum(), totals[rest].sum()
     if not a + b > 0:
         return None
-    variance = (b / (a + b)) ** 2 * variances[part].sum() + (a / (a + b)) ** 2 * variances[
-        rest
-    ].sum()
-    return _gaussian(a / (a + b), variance / (a + b) ** 2)
+    share = a / (a + b)
+    variance = (1 - share) ** 2 * variances[part].sum() + share**2 * variances[rest].sum()
+    return _gaussian(share, variance / (a + b) ** 2)

@@ -1,6 +1,5 @@
 """The curves of the spectra plots, worked out once for the screen and for print."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -108,16 +107,6 @@ def strongest_ions(data: Measurement, most: int) -> list[int]:
     """The ions with the most pump-probe counts, in their own order."""
     totals = data.pump_probe.counts.sum(axis=1)
     return sorted(np.argsort(-totals, kind="stable")[:most].tolist())
-
-
-def ion_indices(data: Measurement, ions: Iterable[int | str] | int | str) -> list[int]:
-    """Ions given by name or by position, as positions."""
-    names, found = list(data.masses), []
-    for ion in [ions] if isinstance(ions, int | str | np.integer) else ions:
-        if ion not in (names if isinstance(ion, str) else range(len(names))):
-            raise DataError(f"There is no ion {ion!r}; there are {', '.join(names)}.")
-        found.append(names.index(ion) if isinstance(ion, str) else int(ion))
-    return found
 
 
 def bin_sizes(data: Measurement) -> tuple[Floats, str]:

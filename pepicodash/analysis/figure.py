@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pepicodash.analysis.curves import Row, ion_indices, spectra_row, strongest_ions
+from pepicodash.analysis.curves import Row, spectra_row, strongest_ions
+from pepicodash.analysis.ions import ion_indices
 from pepicodash.analysis.parameters import LABELS
 from pepicodash.analysis.styles import BLUE, GREY, ORANGE
 from pepicodash.data.atomic import atomic_path
@@ -64,7 +65,7 @@ def plot_spectra(
     compare: a second result for the same data, such as that of the other prior.
     """
     data = result.data
-    chosen = strongest_ions(data, 3) if ions is None else ion_indices(data, ions)
+    chosen = strongest_ions(data, 3) if ions is None else ion_indices(data.masses, ions)
     if not chosen or not rows:
         raise DataError("A figure needs at least one ion and one row.")
     if "residuals" in rows and data.truth is None:

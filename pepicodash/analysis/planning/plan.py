@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from pepicodash.analysis.ions import Ions, chosen_ions
 from pepicodash.analysis.planning.errors import METHODS, expected_errors
 from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_words
-from pepicodash.analysis.scan.yields import Ions, chosen_ions, merged
+from pepicodash.analysis.scan.yields import merged
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice

@@ -5,20 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pepicodash.analysis.ions import named_ions
 from pepicodash.analysis.scan.entries import listed, skipped
 from pepicodash.analysis.scan.runs import fingerprint
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
-
-_OTHER = "other"
-
-
-def named_ions(data: Measurement) -> tuple[str, ...]:
-    """Without a trailing "other", which an import adds only where it has such ions."""
-    masses = tuple(data.masses)
-    return (
-        masses[:-1] if len(masses) > 1 and masses[-1].split(" (outside)")[0] == _OTHER else masses
-    )
 
 
 def ion_order(data: Measurement, masses: Sequence[str]) -> list[int] | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pepicodash.analysis.ions import Ions, chosen_ions
 from pepicodash.analysis.scan import report
 from pepicodash.analysis.scan.alignment import Axes
 from pepicodash.analysis.scan.curve import Curve, share
@@ -16,7 +17,7 @@ from pepicodash.analysis.scan.lifetime import fit_lifetime
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.analysis.scan.runs import Runs
-from pepicodash.analysis.scan.yields import Ions, band_yields, chosen_ions, merged
+from pepicodash.analysis.scan.yields import band_yields, merged
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice

@@ -4,7 +4,7 @@ Merging bins is exact, so the counts are first summed to a few groups of ions, i
 the band. No prior enters, which leaves the yields unbiased where there is no signal.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,23 +12,7 @@ from pepicodash.analysis.scan import count_model as model
 from pepicodash.analysis.scan.count_model import RATES, SIZE
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.data.arrays import Bools, Floats, Ints
-from pepicodash.data.errors import DataError
 from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL
-
-Ions = Iterable[int | str] | int | str
-
-
-def chosen_ions(masses: Sequence[str], ions: Ions | None) -> list[int]:
-    """Positions for names or positions; None chooses all."""
-    if ions is None:
-        return list(range(len(masses)))
-    places = {key: k for k, name in enumerate(masses) for key in (k, k - len(masses), name)}
-    wanted = [ions] if isinstance(ions, int | np.integer | str) else list(ions)
-    if unknown := [ion for ion in wanted if ion not in places]:
-        raise DataError(f"There is no ion {unknown[0]!r}; there are {', '.join(masses)}.")
-    if not wanted:
-        raise DataError("Choose at least one ion.")
-    return sorted({places[ion] for ion in wanted})
 
 
 def merged(values: np.ndarray, groups: Sequence[Sequence[int]], inside: Bools) -> Floats:
