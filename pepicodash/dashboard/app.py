@@ -165,6 +165,7 @@ class Dashboard(w.HBox):
         self._names = names
 
     def select_band(self, lo: float, hi: float) -> None:
+        self.panels.bands.expect(self.data)
         self.panels.select("Bands").select(lo, hi)
 
     def lesson(self, title: str) -> None:

@@ -58,13 +58,18 @@ class BandChoice:
     kept: list[tuple[float, float]] = field(default_factory=list)
     roles: list[str] = field(default_factory=list)
     span: tuple[float, float] | None = None
+    _awaited: tuple[float, float] | None = None
+
+    def expect(self, data: Measurement) -> None:
+        """The band in hand is meant for these data, whose result may be still to come."""
+        self._awaited = _span(data)
 
     def fit(self, data: Measurement) -> None:
         """Start afresh where the axis or the ions are other than before."""
-        span = (float(data.edges[0]), float(data.edges[data.regular.stop]))
-        if span != self.span:
-            middle = data.edges[(data.regular.stop + 1) // 2]
-            self.span, self.range, self.kept = span, (tidy(span[0]), tidy(middle)), []
+        if (span := _span(data)) != self.span:
+            if span != self._awaited:
+                self.range = tidy(span[0]), tidy(data.edges[(data.regular.stop + 1) // 2])
+            self.span, self._awaited, self.kept = span, None, []
         if len(self.roles) != data.shape[0]:
             self.roles = ["parent"] + ["fragment"] * (data.shape[0] - 1)
 
@@ -79,6 +84,10 @@ class BandChoice:
         """The band in hand comes first."""
         ions = self.ions("parent"), self.ions("fragment")
         return [band_table(result, lo, hi, *ions, cancel=cancel) for lo, hi in self.ranges]
+
+
+def _span(data: Measurement) -> tuple[float, float]:
+    return float(data.edges[0]), float(data.edges[data.regular.stop])
 
 
 def tidy(value: float) -> float:

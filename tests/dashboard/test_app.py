@@ -182,6 +182,19 @@ def test_names_and_roles_decide_the_fragmentation_and_outlast_a_slider(dashboard
     assert "No bin centre" in view.report.value
 
 
+def test_a_band_chosen_before_its_result_is_kept(dashboard):
+    fresh = Dashboard(SMALL)
+    fresh.select_band(2, 5)
+    dashboard.lesson("Fragmentation probability")  # Its axis is not that of the result on screen.
+    for board, band in ((fresh, (2, 5)), (dashboard, (0, 1.5))):
+        board.wait()
+        (table,) = board.panels.select("Bands").tables
+        assert (table.lo, table.hi) == band
+    dashboard.show(SMALL)
+    dashboard.wait()
+    assert dashboard.panels.bands.range == (0.5, 3.5)
+
+
 @pytest.mark.parametrize("origin", ["preset", "file", "saved result", "memory"])
 def test_the_script_reproduces_the_view(origin, result, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
