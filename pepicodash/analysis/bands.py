@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from pepicodash.analysis.difference import difference
-from pepicodash.analysis.ions import Ions, ion_indices
+from pepicodash.analysis.ions import Ions, ion_indices, named_ions
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.inference.estimate import Estimate
@@ -82,12 +82,13 @@ def band_table(
 ) -> BandTable:
     """Compare the methods in the bins whose centres lie from `lo` to `hi`.
 
-    Ions are given by name or position. The fragments are by default all but the parent.
+    Ions are given by name or position. The fragments are by default all but the parent and
+    an import's "other".
     """
     data = result.data
     everyone = list(range(data.shape[0]))
     parents = sorted(set(ion_indices(data.masses, parent)))
-    others = [ion for ion in everyone if ion not in parents]
+    others = [ion for ion in range(len(named_ions(data))) if ion not in parents]
     broken = others if fragments is None else sorted(set(ion_indices(data.masses, fragments)))
     if both := set(parents) & set(broken):
         raise DataError(f"{data.masses[min(both)]} cannot be both parent and fragment.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pepicodash.analysis.bands import BandTable, band_table
+from pepicodash.analysis.ions import named_ions
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
 from pepicodash.inference.result import Result
@@ -59,6 +60,7 @@ class BandChoice:
     roles: list[str] = field(default_factory=list)
     span: tuple[float, float] | None = None
     _awaited: tuple[float, float] | None = None
+    _has_other: bool = False
 
     def expect(self, data: Measurement) -> None:
         """The band in hand is meant for these data, whose result may be still to come."""
@@ -71,7 +73,11 @@ class BandChoice:
                 self.range = tidy(span[0]), tidy(data.edges[(data.regular.stop + 1) // 2])
             self.span, self._awaited, self.kept = span, None, []
         if len(self.roles) != data.shape[0]:
-            self.roles = ["parent"] + ["fragment"] * (data.shape[0] - 1)
+            self.roles, self._has_other = ["parent"] + ["fragment"] * (data.shape[0] - 1), False
+        has_other = len(named_ions(data)) < data.shape[0]
+        if has_other and not self._has_other:  # Once only, so that the user's choice stands.
+            self.roles[-1] = "neither"
+        self._has_other = has_other
 
     @property
     def ranges(self) -> list[tuple[float, float]]:

@@ -35,6 +35,12 @@ def test_only_the_chosen_ions_enter_the_fragmentation(result):
     assert "&lt;small&gt;" in table._repr_html_() and "<small>" not in table._repr_html_()
 
 
+def test_ions_in_no_window_are_no_fragments_unless_chosen(result):
+    imported = result.renamed(["parent", "large", "other"])
+    assert band_table(imported, 1, 1).fragmentation.truth == pytest.approx(6 / 7)
+    assert band_table(imported, 1, 1, fragments=[1, 2]).fragmentation.truth == pytest.approx(0.9)
+
+
 def test_the_error_of_the_difference_method_is_its_scatter(result):
     shares = []
     for seed in range(300):

@@ -182,6 +182,15 @@ def test_names_and_roles_decide_the_fragmentation_and_outlast_a_slider(dashboard
     assert "No bin centre" in view.report.value
 
 
+def test_ions_in_no_window_start_as_neither_parent_nor_fragment(dashboard, result):
+    dashboard.show(result.renamed(["parent", "other"]))
+    assert dashboard.panels.bands.roles == ["parent", "neither"]
+    dashboard.panels.select("Bands").assign(["parent", "fragment"])
+    dashboard.set(seed=4)
+    dashboard.wait()
+    assert dashboard.panels.bands.roles == ["parent", "fragment"]
+
+
 def test_a_band_chosen_before_its_result_is_kept(dashboard):
     fresh = Dashboard(SMALL)
     fresh.select_band(2, 5)
