@@ -67,7 +67,8 @@ def test_on_steps_and_lines_the_default_is_no_worse_and_covers(case):
     )
     assert default["rms"] < 1.1 * flat["rms"]
     assert 0.88 <= default["bins"] <= 0.995
-    assert calibration.summary(case, "plain", range(2))["bins"] < 0.88
+    subtracted = calibration.summary(case, "weighted", range(2))
+    assert subtracted["bands"].mean() < 0.5 < default["bands"].mean()
 
 
 def test_lines_one_bin_wide_and_steps_stay_sharp():
