@@ -123,7 +123,7 @@ class BandsView(w.VBox):
         )
 
     def _draw(self, result: Result) -> None:
-        row = spectra_row("signal", result.data, result, differences="none")
+        row = spectra_row("signal", result.data, result)
         set_range(self.plot.x, row.edges[0], row.edges[-1])
         self.plot.x_axis.label = result.data.axis_title
         self.plot.y_axis.label = f"Signal ({row.unit})"
@@ -132,7 +132,10 @@ class BandsView(w.VBox):
             for role in _ROLE_STYLES
             if (ions := self.choice.ions(role))
         }
-        self.plot.set_y_range(0, 1.08 * np.max(list(sums.values())) or 1)
+        top = np.max(list(sums.values()))
+        if result.lambda2_limit is not None:  # On its own scale, a mere limit looks like peaks.
+            top = max(top, row.limits(0, row.edges[0], row.edges[-1], log=False)[1])
+        self.plot.set_y_range(0, 1.08 * top or 1)
         for role, line in self._lines.items():
             if role in sums:
                 self.plot.fill(line, *row.outline(sums[role]))
