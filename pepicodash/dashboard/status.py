@@ -4,10 +4,8 @@ from collections.abc import Callable
 
 import ipywidgets as w
 
-from pepicodash.dashboard.theme import button, escape, note, set_stale, show, styled
+from pepicodash.dashboard.theme import button, folded, note, set_stale, show, styled
 from pepicodash.inference.result import Result
-
-LINE = 150  # Characters.
 
 
 class Status(w.VBox):
@@ -40,15 +38,6 @@ class Status(w.VBox):
         warnings = [notice.message for notice in result.warnings]
         if compare and not compare.diagnostics.converged:
             warnings.append(f"The overlaid result of the {compare.prior} prior has not converged.")
-        self._warnings.value = "".join(map(_folded, warnings))
+        self._warnings.value = "".join(map(folded, warnings))
         words = f"{result.data.name or 'Data'}: {result.verdict}"
         self.say("done", words, stale=False, kind="warning" if warnings else "ok")
-
-
-def _folded(warning: str) -> str:
-    """A long warning shows its first sentence until it is clicked, so the plots keep their room."""
-    first, stop, rest = warning.partition(". ")
-    if len(warning) < LINE or not rest:
-        return note(warning, "warning")
-    summary = f"<summary>{escape(first + stop)}<u>What to do</u></summary>"
-    return f'<details class="pd-warning">{summary}{escape(rest)}</details>'

@@ -10,6 +10,7 @@ import ipywidgets as w
 from pepicodash.analysis.styles import Style
 
 STATIC = Path(__file__).with_name("static")
+_LINE = 150  # Characters.
 _DASHES = {"solid": "", "dashed": "6 4", "dotted": "2 3", "dash_dotted": "8 3 2 3"}
 
 
@@ -43,6 +44,15 @@ def show(widget: w.DOMWidget, visible: bool) -> None:
 def note(text: object, kind: str = "hint") -> Html:
     """A paragraph. `kind` is hint, heading, ok, warning or error."""
     return Html(f'<div class="pd-{kind}">{escape(text)}</div>')
+
+
+def folded(warning: str) -> str:
+    """A long warning shows its first sentence until it is clicked, so the plots keep their room."""
+    first, stop, rest = warning.partition(". ")
+    if len(warning) < _LINE or not rest:
+        return note(warning, "warning")
+    summary = f"<summary>{escape(first + stop)}<u>What to do</u></summary>"
+    return f'<details class="pd-warning">{summary}{escape(rest)}</details>'
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:

@@ -13,7 +13,7 @@ from pepicodash.analysis.styles import BLUE, GREY, STYLES, Style
 from pepicodash.dashboard.planner.controls import PlanControls
 from pepicodash.dashboard.plot import Plot, set_range
 from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.theme import Quiet, legend, note, set_stale, styled, table
+from pepicodash.dashboard.theme import Quiet, folded, legend, note, set_stale, styled, table
 from pepicodash.data.errors import DataError
 from pepicodash.inference.result import Result
 from pepicodash.model.presets import Mock
@@ -138,5 +138,5 @@ class PlannerPanel(w.HBox):
             f"Spectra and present rate are those of {self._origin}. Times are for one delay, all "
             "its runs together. Detector dead time is not modelled."
         )
-        warnings = "".join(note(notice.message, "warning") for notice in made.warnings)
+        warnings = "".join(folded(notice.message) for notice in made.warnings)
         self.report.value = table(header, rows) + note(basis) + warnings
