@@ -1,5 +1,6 @@
 """The binning step: ion windows dragged on the mass spectrum, above the mass–energy map."""
 
+import re
 from collections.abc import Callable
 
 import bqplot as bq
@@ -130,7 +131,16 @@ class BinningStep(w.HBox):
                 elif overlap(window) > 0:
                     high = window.low.value
             self._add(low, high)
+            self._put_heaviest_first()
         self._edited()
+
+    def _put_heaviest_first(self) -> None:
+        """Bands and scans take the first ion for the parent, and no fragment outweighs that."""
+        self._list.children = sorted(self.windows, key=lambda window: -window.low.value)
+        with self._quiet:
+            for place, window in enumerate(self.windows, 1):
+                if re.fullmatch(r"ion \d+", window.name.value):
+                    window.name.value = f"ion {place}"
 
     def _add(self, low: float, high: float) -> None:
         taken = {window.name.value for window in self.windows}

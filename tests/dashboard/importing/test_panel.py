@@ -74,6 +74,22 @@ def test_a_chopped_file_asks_for_the_shots_of_both_experiments(panel, tmp_path):
     assert [(run.shots, run.counts.sum()) for run in runs] == [(4, 1), (5, 2)]
 
 
+def test_the_heaviest_ion_comes_first_in_whatever_order_they_are_dragged(panel, tmp_path):
+    hits = "".join(f"{n},e,1\n{n},ion,{mass}\n" for n, mass in enumerate((15, 43, 43, 58, 58, 58)))
+    hits = "shot,particle,value\n" + hits
+    add(panel, tmp_path, pump_only=hits, pump_probe=hits)
+    panel.shots.fields[0].value = "10"
+    panel.binning.drag(14, 16)
+    panel.binning.windows[0].name.value = "methyl"
+    panel.binning.drag(42, 44)
+    panel.binning.drag(57, 59)
+    panel.use()
+    said(panel)
+    (data,) = panel.received
+    assert data.masses == ("ion 1", "ion 2", "methyl")
+    assert data.pump_probe.counts.sum(1).tolist() == [3, 2, 1]
+
+
 def test_a_bad_file_is_named_and_text_stays_text(panel, tmp_path):
     good = "shot,particle,value,<img src=x>\n1,ion,58,<script>\n"
     words = add(panel, tmp_path, pump_only=good, pump_probe="")
