@@ -1,9 +1,11 @@
 """The command line. Each command's module has `add_to(commands)` and imports its work lazily."""
 
 import argparse
+import difflib
 import io
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from pepicodash import __version__
 from pepicodash.cli import calibrate, convert, importing, info, reconstruct, scan, serve
@@ -28,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_to(commands)
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] not in (*commands.choices, "-h", "--help", "--version"):
+        if words and words[0].isalpha() and not Path(words[0]).exists():
+            for meant in difflib.get_close_matches(words[0], commands.choices, n=1):
+                parser.error(f"there is no command or file {words[0]!r}; did you mean {meant}?")
         words.insert(0, "serve")
     arguments = parser.parse_args(_join_negative_values(words))
     try:

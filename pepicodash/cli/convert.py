@@ -4,8 +4,8 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from pepicodash.cli.importing import check_output
 from pepicodash.cli.info import add_text_options
+from pepicodash.cli.output import check_output
 from pepicodash.cli.terminal import print_warnings
 from pepicodash.data.errors import DataError
 
@@ -35,10 +35,11 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.binning import rebin
     from pepicodash.data.calibration import Calibration
-    from pepicodash.data.loading import load, save
+    from pepicodash.data.loading import check_suffix, load, save
     from pepicodash.data.plausibility import flag_overflow
 
     check_output(arguments.output, [arguments.file])
+    check_suffix(arguments.output)
     if arguments.max_energy is not None and not arguments.calibration:
         raise DataError("--max-energy goes with --calibration.")
     data = load(arguments.file, encoding=arguments.encoding, decimal=arguments.decimal)

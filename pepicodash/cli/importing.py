@@ -1,11 +1,11 @@
 """`pepicodash import`."""
 
 import argparse
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pepicodash.cli.output import check_output
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 
@@ -44,17 +44,6 @@ def pair(text: str, form: str) -> tuple[str, str]:
 def window(text: str) -> tuple[str, tuple[float, ...]]:
     name, limits = pair(text, "NAME=LO:HI")
     return name, numbers(limits, "LO:HI")
-
-
-def check_output(output: Path, inputs: Iterable[Path]) -> None:
-    """Before the long work, and so that no input is overwritten."""
-    from pepicodash.data.loading import check_suffix
-
-    if not output.parent.is_dir():
-        raise DataError(f"{output}: the folder does not exist.")
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise DataError(f"{output}: this would overwrite the input; choose another name.")
-    check_suffix(output)
 
 
 def add_to(commands: argparse._SubParsersAction) -> None:
@@ -104,7 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.calibration import Calibration
     from pepicodash.data.hits.columns import Columns
     from pepicodash.data.hits.importing import import_hits
-    from pepicodash.data.loading import save
+    from pepicodash.data.loading import check_suffix, save
     from pepicodash.data.summary import as_dict, as_text
 
     roles = ("shot", "particle", "electron", "ion", "flag")
@@ -119,6 +108,7 @@ def run(arguments: argparse.Namespace) -> None:
         for name in ("pump_only", "pump_probe", "probe_only", "chopped")
     }
     check_output(arguments.output, (Path(f.path) for group in files.values() for f in group))
+    check_suffix(arguments.output)
     names = [name for name, _ in arguments.mass]
     if twice := [name for name in names if names.count(name) > 1]:
         raise DataError(f"The ion name {twice[0]!r} is used twice.")

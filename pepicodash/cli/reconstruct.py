@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from pepicodash.cli.output import check_output
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
@@ -43,10 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     data = load(arguments.file)
     if output := arguments.output:
-        if not output.parent.is_dir():
-            raise DataError(f"{output}: the folder does not exist.")
-        if output.exists() and output.samefile(arguments.file):
-            raise DataError(f"{output}: the result would overwrite the data; choose another name.")
+        check_output(output, [arguments.file])
     try:
         for lo, hi in arguments.band:
             bins_in_band(data, lo, hi)

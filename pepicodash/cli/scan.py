@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pepicodash.cli.output import check_output, is_same
 from pepicodash.cli.reconstruct import band_range
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
@@ -75,7 +76,9 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.time_zero,
     )
     if output:
-        _check_output(output, [*files, arguments.pump_only, arguments.probe_only])
+        inputs = [*files, arguments.pump_only, arguments.probe_only]
+        # A saved scan may be refitted in place, or made again among its own files.
+        check_output(output, [f for f in inputs if is_same(f, output) and not is_scan(output)])
     cache = None
     if len(files) == 1 and is_scan(files[0]):
         rebuilt = (
@@ -92,7 +95,7 @@ def run(arguments: argparse.Namespace) -> None:
         scan, fitted = load_scan(files[0]), Choices()
     else:
         # The scan saved last time may lie among its own files.
-        files = [file for file in files if not (output and _is_same(file, output))]
+        files = [file for file in files if not (output and is_same(file, output))]
         cache = _cache_folder(output) if output and not arguments.checkpoint else None
         scan = _reconstruct(files, arguments, arguments.checkpoint or cache)
         fitted = Choices(arguments.cross_correlation)
@@ -147,21 +150,6 @@ def _expanded(paths: list[Path]) -> list[Path]:
             found = list(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
         files += sorted(found) or [path]
     return files
-
-
-def _is_same(a: Path | None, b: Path) -> bool:
-    return a is not None and a.exists() and b.exists() and a.samefile(b)
-
-
-def _check_output(output: Path, inputs: list[Path | None]) -> None:
-    from pepicodash.analysis.scan.storage import is_scan
-
-    if not output.parent.is_dir():
-        raise DataError(f"{output}: the folder does not exist.")
-    if output.is_dir():
-        raise DataError(f"{output}: this is a folder; name a file, such as scan.nc.")
-    if any(_is_same(file, output) for file in inputs) and not is_scan(output):
-        raise DataError(f"{output}: the scan would overwrite its data; choose another name.")
 
 
 def _cache_folder(output: Path) -> Path:

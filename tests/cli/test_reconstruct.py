@@ -61,6 +61,18 @@ def test_bad_input_names_the_file_and_the_cause(file, capsys, words, cause):
     assert cause in printed.err
 
 
+def test_a_folder_as_output_is_refused_before_sampling(file, capsys):
+    assert main(["reconstruct", str(file), "-o", str(file.parent)]) == 1
+    words = capsys.readouterr().err
+    assert "is a folder" in words and "%|" not in words
+
+
+def test_a_mistyped_command_gets_a_suggestion(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["reconstrut", "run.mat"])
+    assert "did you mean reconstruct?" in capsys.readouterr().err
+
+
 def test_help_loads_no_numerical_library():
     code = (
         "import sys, contextlib, pepicodash.cli\n"
