@@ -57,7 +57,7 @@ class Band:
     def _chosen(self, ions: Ions) -> Bools:
         chosen = np.zeros(len(self.masses), dtype=bool)
         for ion in [ions] if isinstance(ions, int | np.integer | str) else ions:
-            if isinstance(ion, str) and ion not in self.masses:
+            if ion not in (*self.masses, *range(-chosen.size, chosen.size)):
                 raise DataError(f"There is no ion {ion!r}; there are {', '.join(self.masses)}.")
             chosen[self.masses.index(ion) if isinstance(ion, str) else ion] = True
         if not chosen.any():
@@ -68,7 +68,8 @@ class Band:
         yields, fraction = self.yields, self.fraction
         width = max(map(len, self.masses))
         lines = [
-            f"  {name:{width}}  {yields[k]} events per shot, share {fraction[k]}"
+            f"  {name:{width}}  {yields[k]} events per shot, share {fraction[k]} "
+            f"(95%: {fraction[k].interval})"
             for k, name in enumerate(self.masses)
         ]
         return "\n".join([f"Band {self.lo:g} to {self.hi:g}", *lines])

@@ -34,7 +34,12 @@ class Estimate:
         if np.ndim(self.mean):
             return f"Estimate of shape {np.shape(self.mean)}"
         digits = self.digits
-        return f"{self.mean:.{digits}f} ± {self.sd:.{digits}f}"
+        return f"{self.mean:z.{digits}f} ± {self.sd:.{digits}f}"
+
+    @property
+    def interval(self) -> str:
+        """A single number's 95% interval, in words."""
+        return f"{self.lo95:z.{self.digits}f} to {self.hi95:z.{self.digits}f}"
 
     @property
     def digits(self) -> int:

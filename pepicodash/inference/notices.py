@@ -16,7 +16,13 @@ _DISAGREEMENT = 3.0  # standard deviations between joint and count-only paramete
 
 def about(result: Result, weakness: str) -> Iterator[Notice]:
     d, settings = result.diagnostics, result.settings
-    if not d.converged:
+    if not d.converged and d.ess_min >= settings.min_ess and d.rhat_max <= settings.max_rhat:
+        yield Notice(
+            "not-converged",
+            "The chains for the count tables alone have not converged, so do not quote those "
+            "parameters. The joint posterior has converged. More shots would help.",
+        )
+    elif not d.converged:
         yield Notice(
             "not-converged",
             f"The chains have not converged: the worst bin or parameter has {d.ess_min:.0f} "

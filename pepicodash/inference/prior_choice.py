@@ -65,7 +65,7 @@ def choose_posterior(
         sharp = [
             f"{n} {kind}{'s' * (n > 1)}" for kind in ("step", "line") if (n := prior.count(kind))
         ]
-        why = f"about {freedom:.0f} free numbers describe the signal's {visible:,} visible bins"
+        why = f"about {freedom:.0f} free numbers describe the {visible:,} bins with signal"
         why += f", keeping {' and '.join(sharp)} sharp" if sharp else ""
     reason = f"Smooth prior{'' if auto else ', as asked'}: {why}."
     weakness = ""

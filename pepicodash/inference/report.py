@@ -6,7 +6,6 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from pepicodash.data.errors import Notice
-from pepicodash.inference.estimate import Estimate
 
 if TYPE_CHECKING:
     from pepicodash.inference.bands import Band
@@ -96,10 +95,8 @@ def _summary(result: "Result") -> list[str]:
 
 
 def _parameter_rows(result: "Result") -> list[tuple[str, ...]]:
-    def cells(e: Estimate) -> tuple[str, str]:
-        return str(e), f"{e.lo95:.{e.digits}f} to {e.hi95:.{e.digits}f}"
-
+    alone = result.count_parameters
     return [
-        (SYMBOLS[name], *cells(joint), *cells(result.count_parameters[name]))
+        (SYMBOLS[name], str(joint), joint.interval, str(alone[name]), alone[name].interval)
         for name, joint in result.parameters.items()
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pepicodash import DataError, load, load_result, rebin, reconstruct, simulate
+from pepicodash import DataError, Mock, load, load_result, rebin, reconstruct, simulate
 from pepicodash.inference.report import as_dict
 
 
@@ -75,6 +75,16 @@ def test_a_band_sums_its_bins_and_finds_ions_by_name(result):
     assert band.ratio("fragment", [0, 1]).mean == pytest.approx(band.fraction.mean[1])
     with pytest.raises(DataError, match="No bin centre"):
         result.band(10, 11)
+
+
+def test_an_absent_ion_gets_an_interval_that_reaches_zero():
+    x = np.linspace(0, 3, 40)
+    band = reconstruct(simulate(Mock([x, x], [np.sin(x), 0 * x]), seed=1), seed=1).band(1, 40)
+    assert (band.fraction.hi95[0], band.fraction.lo95[1], band.yields.lo95[1]) == (1, 0, 0)
+    assert band.yields.lo95[0] > 0.49
+    assert 0 < band.fraction.hi95[1] < 0.02
+    with pytest.raises(DataError, match="no ion 2"):
+        band.ratio(2, [0, 1])
 
 
 def test_flat_bands_come_from_merged_counts_since_summed_bins_are_biased():
