@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from pepicodash.inference.result import Result
 
 Ions = int | str | Sequence[int | str]
+# In standard deviations. Positivity alone puts an absent ion's yield 1 to 2 of them above zero.
+_NEAR_BOUND = 2.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,13 +78,13 @@ class Band:
 
 
 def _up_to_bounds(draws: Floats, highest: float) -> Estimate:
-    """Within two standard deviations of 0 or of `highest`, the interval runs all the way there.
+    """Close to 0 or to `highest`, the interval runs all the way there.
 
     Spectra are positive, so a central interval would exclude an ion's absence whatever the data.
     """
     e = Estimate.from_draws(draws)
-    lo = np.where(e.mean < 2 * e.sd, 0, e.lo95)
-    hi = np.where(highest - e.mean < 2 * e.sd, highest, e.hi95)
+    lo = np.where(e.mean < _NEAR_BOUND * e.sd, 0, e.lo95)
+    hi = np.where(highest - e.mean < _NEAR_BOUND * e.sd, highest, e.hi95)
     return replace(e, lo95=lo[()], hi95=hi[()])
 
 
