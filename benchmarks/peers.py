@@ -60,7 +60,7 @@ def rough_start(data):
 
 
 def nuts(data, draws):
-    """Two chains on two cores. Gamma variables give each simplex, which beats stick-breaking."""
+    """Two chains on two cores. Normalised exponential variables give each simplex."""
     log_density, (q, rates, xi) = papers_posterior(data), rough_start(data)
 
     def model():
@@ -123,8 +123,8 @@ def metropolis(data, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file")
-    parser.add_argument("--draws", type=int, default=2000, help="in each NUTS chain")
-    parser.add_argument("--metropolis-seconds", type=float, default=60)
+    parser.add_argument("--draws", type=int, default=1500, help="in each NUTS chain")
+    parser.add_argument("--metropolis-seconds", type=float, default=45)
     arguments = parser.parse_args()
     data = pepicodash.load(arguments.file)
     compile_kernels()
