@@ -9,6 +9,7 @@ from typing import Any
 
 from IPython import get_ipython
 
+from pepicodash.dashboard.memory import release_freed_memory
 from pepicodash.data.errors import Cancelled
 from pepicodash.inference.settings import Progress
 
@@ -115,6 +116,7 @@ class Worker:
             job.finished.set()
             if not self._held:
                 _call_on(job.loop, self._deliver, job)
+            release_freed_memory()
 
     def _reporter(self, job: _Job) -> Progress:
         last_time, last_words = 0.0, ""
