@@ -143,7 +143,10 @@ class _OwnInterpreter(KernelSpecManager):
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         return KernelSpec(
             argv=[*command, "--HistoryManager.enabled=False", "--log-level=ERROR"],
-            env={"IPYTHONDIR": str(Path(os.environ[SCRATCH_VARIABLE], "ipython"))},
+            env={
+                "IPYTHONDIR": str(Path(os.environ[SCRATCH_VARIABLE], "ipython")),
+                "MALLOC_ARENA_MAX": "2",  # Else glibc keeps spare memory for each past thread.
+            },
             display_name="pepicodash",
             language="python",
             interrupt_mode="message",  # A signal would make a starting kernel print a traceback.

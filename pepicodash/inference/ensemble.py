@@ -38,18 +38,13 @@ class Ensembles:
             HamiltonianMove(posterior.target, metric, _FIRST_STEP, duration, rng) for rng in streams
         ]
         self.samplers = [
-            emcee.EnsembleSampler(2, posterior.size, self._log_prob, moves=move)
-            for move in self.moves
+            emcee.EnsembleSampler(2, posterior.size, posterior, moves=move) for move in self.moves
         ]
         values, gradients = posterior.evaluate(points)
         self.states = [
             emcee.State(points[pair], log_prob=values[pair], blobs=gradients[pair])
             for pair in _PAIRS
         ]
-
-    def _log_prob(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        values, gradients = self.posterior.evaluate(z[None])
-        return values[0], gradients[0]
 
     def advance(
         self,

@@ -90,6 +90,11 @@ class Posterior:
         """The log density and its gradient at points [point, z]."""
         return joint.evaluate(np.ascontiguousarray(points), self.target)
 
+    def __call__(self, z: Floats) -> tuple[float, Floats]:
+        """For emcee: the log density at one point, with its gradient as the blob."""
+        values, gradients = self.evaluate(z[None])
+        return values[0], gradients[0]
+
     def observe(self, points: Floats) -> tuple[Floats, Floats]:
         """λⱼqⱼ as float32 [point, channel · mass · energy], and the kernels' π [point, :]."""
         spectra = np.empty((len(points), self.target.singles.counts.size), dtype=np.float32)
