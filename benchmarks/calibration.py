@@ -24,7 +24,7 @@ BANDS = {
     "lines": [(80, 120), (130, 160), (180, 200)],
     "acetone": [(0, 1.5), (2.2, 3.0), (1.5, 2.2)],
 }
-# A harder case: the paper's 900 fs rate leaves the parent's low band at about 3 σ in all.
+# A harder case: the paper's 900 fs rate leaves two of the ions' bands at 3 to 5 σ in all.
 WEAK = "acetone-weak"
 BANDS[WEAK] = BANDS["acetone"]
 METHODS = ("plain", "weighted", "flat", "default")

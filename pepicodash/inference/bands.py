@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Ions = int | str | Sequence[int | str]
 # In standard deviations. Positivity alone puts an absent ion's yield 1 to 2 of them above zero.
 _NEAR_BOUND = 2.5
+_FAINT = 5  # below this, the smooth prior's pull on a yield is comparable to its error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +68,9 @@ class Band:
         return chosen
 
     def __repr__(self) -> str:
+        return "\n".join([self.summary(), *(f"warning: {n.message}" for n in self.warnings)])
+
+    def summary(self) -> str:
         yields, fraction = self.yields, self.fraction
         width = max(map(len, self.masses))
         lines = [
@@ -104,7 +108,10 @@ def integrate(
             draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
             converged = result.diagnostics.converged
         cache[key] = Band(lo, hi, result.masses, inside, draws, _warnings(draws, converged))
-    return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
+    band = replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
+    if result.prior == "flat":
+        return band
+    return replace(band, warnings=band.warnings + _faint_ions(band))
 
 
 def _from_merged_counts(
@@ -132,3 +139,17 @@ def _warnings(draws: Floats, converged: bool) -> tuple[Notice, ...]:
         )
         found.append(Notice("prior-dominated", message))
     return tuple(found)
+
+
+def _faint_ions(band: Band) -> tuple[Notice, ...]:
+    """Not cached with the band, since its ions can be renamed."""
+    yields = band.yields
+    faint = (yields.lo95 > 0) & (yields.mean < _FAINT * yields.sd)
+    if not faint.any():
+        return ()
+    names = ", ".join(name for name, is_faint in zip(band.masses, faint, strict=True) if is_faint)
+    message = (
+        f"The yield of {names} is less than {_FAINT} standard deviations above zero, where the "
+        "smooth prior can pull it down by one of them. Check this band with the flat prior."
+    )
+    return (Notice("faint-band", message),)

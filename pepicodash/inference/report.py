@@ -65,7 +65,7 @@ def as_text(result: "Result", bands: Sequence["Band"] = ()) -> str:
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     codes = ", ".join(notice.code for notice in result.warnings)
     lines = [*_summary(result), *([f"Warnings: {codes}"] if codes else []), "", *table]
-    return "\n".join([*lines, *(f"\n{band!r}" for band in bands)])
+    return "\n".join([*lines, *(f"\n{band.summary()}" for band in bands)])
 
 
 def as_html(result: "Result") -> str:

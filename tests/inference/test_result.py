@@ -87,6 +87,17 @@ def test_an_absent_ion_gets_an_interval_that_reaches_zero():
         band.ratio(2, [0, 1])
 
 
+def test_a_faint_ion_is_named_only_where_smoothing_can_pull_it_down():
+    data = simulate("acetone", lambda2=0.068, seed=1)
+    smooth = reconstruct(data, seed=1)
+    (notice,) = smooth.band(2.2, 3).warnings
+    assert notice.code == "faint-band"
+    assert "yield of acetyl is" in notice.message
+    assert notice.message in repr(smooth.band(2.2, 3))
+    assert reconstruct(data, "flat", seed=1).band(2.2, 3).warnings == ()
+    assert reconstruct(simulate("acetone", seed=1), seed=1).band(2.2, 3).warnings == ()
+
+
 def test_flat_bands_come_from_merged_counts_since_summed_bins_are_biased():
     result = reconstruct(simulate("sparse", seed=1), "flat", seed=1)
     share = result.band(0, 799).fraction[2]
