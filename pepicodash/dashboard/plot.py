@@ -44,7 +44,7 @@ class Plot(bq.Figure):
         self.x_axis = bq.Axis(scale=self.x, label=x_label, label_offset="34px", grid_lines="none")
         self.y_axis = self._vertical_axis(self.y, y_label)
         defaults = {
-            "fig_margin": {"top": 10, "bottom": 42, "left": 76, "right": 14},
+            "fig_margin": {"top": 10, "bottom": 42, "left": 86, "right": 14},
             "layout": {"width": "auto", "height": height, "min_width": "0", "flex": "1 1 auto"},
             "padding_y": 0,
             "display_toolbar": False,
@@ -56,7 +56,7 @@ class Plot(bq.Figure):
 
     @staticmethod
     def _vertical_axis(scale: bq.Scale, label: str) -> bq.Axis:
-        return bq.Axis(scale=scale, label=label, side="left", label_offset="60px")
+        return bq.Axis(scale=scale, label=label, side="left", label_offset="70px")
 
     @property
     def log_y(self) -> bool:
