@@ -20,7 +20,8 @@ _SWITCH = (("auto", "auto"), ("on", True), ("off", False))
 class LifetimePage(w.HBox):
     def __init__(self, on_choice: Callable[[], None]) -> None:
         self._quiet = Quiet()
-        self.plot = DelayPlot(fig_margin={"top": 6, "bottom": 22, "left": 86, "right": 14})
+        self.plot = DelayPlot()
+        self.plot.fig_margin = self.plot.fig_margin | {"top": 6, "bottom": 22}
         self.plot.x_axis.label = ""
         self.residuals = DelayPlot("Residual (σ)", height="140px")
         self._band, self._line = self.plot.band(ORANGE), self.plot.line(_FIT)

@@ -35,8 +35,7 @@ class MapPage(w.VBox):
         self._scan: Scan | None = None
         self._slider, self._quiet = slider, Quiet()
         self.ion = choice("Ion", [], "Whose electrons the map shows")
-        margin = {"top": 10, "bottom": 42, "left": 86, "right": 14}
-        self.map = Plot(y_label="Delay (fs), one row each", height="auto", fig_margin=margin)
+        self.map = Plot(y_label="Delay (fs), one row each", height="auto")
         self.map.y_axis.grid_lines = "none"
         colours = bq.ColorScale(colors=_COLOURS, min=0, max=1)
         self.image = bq.HeatMap(
