@@ -14,7 +14,7 @@ import numpy as np
 import pepicodash
 from pepicodash.data.binning import bins_in_band
 from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate
 
 # The bands of each preset. With one ion a share is always 1, so its yields are checked instead.
 BANDS = {

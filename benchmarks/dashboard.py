@@ -18,7 +18,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from pepicodash.inference.compilation import compile_kernels
-from pepicodash.model.presets import PRESETS
+from pepicodash.model.mocks.presets import PRESETS
 
 FLAGS = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "

@@ -19,8 +19,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 import pepicodash
-from pepicodash.model.presets import PRESETS
-from pepicodash.model.shot_by_shot import fire
+from pepicodash.model.mocks.presets import PRESETS
+from pepicodash.model.mocks.shot_by_shot import fire
 
 BLOCK = 1_000_000  # Shots simulated at once.
 EXPERIMENTS = ("pump_only", "pump_probe")

@@ -18,7 +18,7 @@ from scipy.special import factorial
 import pepicodash
 from pepicodash.inference.compilation import compile_kernels
 from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.diagnostics import summarise
+from pepicodash.sampling.diagnostics import summarise
 
 numpyro.set_host_device_count(2)
 numpyro.enable_x64()

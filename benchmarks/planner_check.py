@@ -13,7 +13,7 @@ import numpy as np
 import pepicodash
 from pepicodash.analysis.planning.plan import at_rate
 from pepicodash.data.binning import bins_in_band, merge_band
-from pepicodash.model.presets import PRESETS
+from pepicodash.model.mocks.presets import PRESETS
 
 MOCK, BAND, ION, SHOTS, RATES = PRESETS["acetone"], (0, 1.5), "acetyl", 10**6, (0.1, 0.7, 3.0)
 METHODS = {"bayesian": "bayesian", "difference": "plain", "weighted": "weighted"}

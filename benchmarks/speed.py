@@ -13,7 +13,7 @@ import psutil
 
 import pepicodash
 from pepicodash.inference.compilation import compile_kernels
-from pepicodash.model.presets import PRESETS
+from pepicodash.model.mocks.presets import PRESETS
 
 
 def with_ions(count):

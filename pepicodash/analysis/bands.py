@@ -10,8 +10,8 @@ from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import Ions, ion_indices, named_ions
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.inference.estimate import Estimate
-from pepicodash.inference.result import Result
+from pepicodash.results.result import Result
+from pepicodash.sampling.estimate import Estimate
 
 Z95 = 1.959964
 

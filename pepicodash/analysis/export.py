@@ -12,7 +12,7 @@ from pepicodash.analysis.bands import BandTable
 from pepicodash.analysis.difference import difference
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.parameters import CHANNEL_NAMES
-from pepicodash.inference.result import Result
+from pepicodash.results.result import Result
 
 
 def save_spectra_csv(result: Result, path: str | os.PathLike[str]) -> None:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepicodash.inference.estimate import Estimate
-from pepicodash.inference.result import Result
 from pepicodash.model.forward import false_share
+from pepicodash.results.result import Result
+from pepicodash.sampling.estimate import Estimate
 
 # Symbol and plain words.
 LABELS = {

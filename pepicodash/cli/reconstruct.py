@@ -37,10 +37,10 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from pepicodash.analysis.reconstruction import reconstruct
     from pepicodash.data.binning import bins_in_band
     from pepicodash.data.loading import load
-    from pepicodash.inference.reconstruction import reconstruct
-    from pepicodash.inference.report import all_warnings, as_dict, as_text
+    from pepicodash.results.report import all_warnings, as_dict, as_text
 
     data = load(arguments.file)
     if output := arguments.output:

@@ -116,7 +116,7 @@ def _reconstruct(
     files: list[Path], arguments: argparse.Namespace, checkpoint: Path | None
 ) -> "Scan":
     from pepicodash.analysis.scan.running import reconstruct_scan
-    from pepicodash.model.scan_mock import simulate_scan
+    from pepicodash.model.mocks.scan import simulate_scan
 
     if arguments.seed < 0:
         raise DataError(f"The seed must not be negative, but is {arguments.seed}.")

@@ -22,6 +22,6 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pepicodash.dashboard.launcher import serve
+    from pepicodash.dashboard.serving.launcher import serve
 
     serve(arguments.file, arguments.port, arguments.ip, browser=not arguments.no_browser)

@@ -9,24 +9,24 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.dashboard import snippet
-from pepicodash.dashboard.downloads import Downloads
-from pepicodash.dashboard.lessons import LESSONS, LessonCard
-from pepicodash.dashboard.opening import open_file
-from pepicodash.dashboard.panels import Panels
-from pepicodash.dashboard.pointer import Pointer
-from pepicodash.dashboard.session import Session
-from pepicodash.dashboard.sidebar import Sidebar
-from pepicodash.dashboard.source import Source
-from pepicodash.dashboard.status import Status
-from pepicodash.dashboard.theme import Quiet, styled, stylesheet
-from pepicodash.dashboard.transfer import Upload
+from pepicodash.dashboard.measurement import snippet
+from pepicodash.dashboard.measurement.downloads import Downloads
+from pepicodash.dashboard.measurement.lessons import LESSONS, LessonCard
+from pepicodash.dashboard.measurement.opening import open_file
+from pepicodash.dashboard.measurement.session import Session
+from pepicodash.dashboard.measurement.sidebar import Sidebar
+from pepicodash.dashboard.measurement.source import Source
+from pepicodash.dashboard.widgets.panels import Panels
+from pepicodash.dashboard.widgets.pointer import Pointer
+from pepicodash.dashboard.widgets.status import Status
+from pepicodash.dashboard.widgets.theme import Quiet, styled, stylesheet
+from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.binning import rebin
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.result import Result
 from pepicodash.inference.settings import Settings
-from pepicodash.model.presets import PRESETS, Mock, as_mock
+from pepicodash.model.mocks.presets import PRESETS, Mock, as_mock
+from pepicodash.results.result import Result
 
 Showable = Measurement | Result | Scan | Mock | str | os.PathLike[str]
 

@@ -3,7 +3,7 @@
 import os
 
 from pepicodash.dashboard.app import Dashboard
-from pepicodash.dashboard.environment import FILE_VARIABLE
+from pepicodash.dashboard.serving.environment import FILE_VARIABLE
 from pepicodash.data.errors import DataError
 from pepicodash.inference.compilation import is_compiled
 

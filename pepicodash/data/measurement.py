@@ -7,36 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.every_shot import Histograms, HitRecord
 from pepicodash.data.parameters import CHANNELS_SEEN, Truth
 
 MAX_BINS = 250_000
-MAX_COUNT = 10**15  # Whole numbers stay exact in a double up to here.
-
-
-def whole_counts(values: ArrayLike, what: str) -> Ints:
-    """Counts as read-only int64. Rounding dust (46403.99999999999) goes; fractions are refused."""
-    try:
-        numbers = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{what} must hold numbers only.") from error
-    rounded = np.rint(np.nan_to_num(numbers))
-    for bad, cause in (
-        (~np.isfinite(numbers), "is not a number"),
-        (numbers < -1e-6, "is negative; raw counts are needed, with nothing subtracted"),
-        (numbers > MAX_COUNT, "is too large for a count"),
-        (
-            np.abs(np.nan_to_num(numbers) - rounded) > 1e-6 + 1e-14 * rounded,
-            "is not a whole number; raw counts are needed, not normalised or scaled ones",
-        ),
-    ):
-        if bad.any():
-            index = tuple(np.argwhere(bad)[0])
-            place = f" at position {', '.join(str(i + 1) for i in index)}" if index else ""
-            raise DataError(f"{what}: {numbers[index]:.10g}{place} {cause}.")
-    counts = np.array(rounded, dtype=np.int64)
-    counts.flags.writeable = False
-    return counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +23,8 @@ class Experiment:
     multiplicities: shots by (electrons, ions) detected (D₂). (1, 1) is the sum of `counts` and
         may be left out. Shots in cells that are not given form the remainder.
     electrons, ions: optionally all detected electrons [energy] and ions [mass].
+    histograms: optionally the hits of the shots that are no single coincidences.
+    record: optionally what a hit list shows of the source and the detectors.
     """
 
     counts: Ints
@@ -54,6 +32,8 @@ class Experiment:
     multiplicities: Mapping[tuple[int, int], int]
     electrons: Ints | None = None
     ions: Ints | None = None
+    histograms: Histograms | None = None
+    record: HitRecord | None = None
 
     def __post_init__(self) -> None:
         counts = np.atleast_2d(whole_counts(self.counts, "The spectrum"))
@@ -73,6 +53,8 @@ class Experiment:
                 if totals.size != size:
                     raise DataError(f"All detected {name}: {totals.size} values for {size} bins.")
                 object.__setattr__(self, name, totals)
+        if self.histograms is not None:
+            self.histograms.check(counts.shape, self.multiplicities)
 
     def _checked_table(self) -> dict[tuple[int, int], int]:
         table = {}
@@ -112,6 +94,7 @@ class Measurement:
         its centre and width mean nothing, and it is in no band and no plot.
     delay: in fs.
     notices: what the reader wants the user to know.
+    chopped: the runs' shots were interleaved, so that nothing can drift between them.
     """
 
     pump_only: Experiment
@@ -127,6 +110,7 @@ class Measurement:
     delay: float | None = None
     truth: Truth | None = None
     notices: tuple[Notice, ...] = ()
+    chopped: bool = False
 
     def __post_init__(self) -> None:
         n_masses, n_bins = self.shape

@@ -7,9 +7,10 @@ from dataclasses import asdict
 
 import numpy as np
 
+from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, NotBinned, Notice
 from pepicodash.data.formats.files import Variables, check_version
-from pepicodash.data.measurement import Experiment, Measurement, whole_counts
+from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import Parameters, Truth
 from pepicodash.data.workspace import Axes, Workspace
 

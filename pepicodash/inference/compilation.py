@@ -5,14 +5,14 @@ import threading
 
 import numpy as np
 
-from pepicodash.inference.control import Control
 from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.kernels.jit import CACHE_FOLDER
 from pepicodash.inference.prior_choice import choose_posterior
-from pepicodash.inference.sampling import sample
 from pepicodash.inference.settings import Settings
-from pepicodash.model.presets import Mock
-from pepicodash.model.simulation import simulate
+from pepicodash.model.mocks.presets import Mock
+from pepicodash.model.mocks.simulation import simulate
+from pepicodash.sampling.chains import sample
+from pepicodash.sampling.control import Control
+from pepicodash.sampling.jit import CACHE_FOLDER
 
 MESSAGE = "Compiling for this computer, once only; this takes about a minute"
 _MARKER = CACHE_FOLDER / "complete"

@@ -10,12 +10,12 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
-from pepicodash.inference.control import Control
 from pepicodash.inference.count_posterior import CountPosterior, fitted_cells, shots_with_hits
-from pepicodash.inference.diagnostics import summarise_parameters
-from pepicodash.inference.estimate import Estimate
 from pepicodash.inference.goodness import count_cells, deviance
 from pepicodash.inference.settings import Efficiencies, Settings
+from pepicodash.sampling.control import Control
+from pepicodash.sampling.diagnostics import summarise_parameters
+from pepicodash.sampling.estimate import Estimate
 
 # The σs must lower the deviance by this much, which a constant laser does about once in 500.
 _FLUCTUATION_GAIN = 10.0

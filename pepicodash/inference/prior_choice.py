@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.control import Control
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.flat_prior import flat_posterior
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.settings import Settings
 from pepicodash.inference.smoothing.prior import SmoothPrior
+from pepicodash.sampling.control import Control
 
 DETECTION = 2.5  # standard deviations of λ₂ in the count tables, reached by chance 0.6% of the time
 _FEWEST_BINS = 16

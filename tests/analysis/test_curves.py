@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pepicodash
-from pepicodash.analysis.curves import spectra_row
+from pepicodash.plotting.curves import spectra_row
 
 MOCK = pepicodash.Mock([1, 2, 3, 4], [4, 1, 1, 9], energy_unit="eV")
 

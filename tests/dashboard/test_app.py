@@ -10,7 +10,7 @@ import pytest
 
 import pepicodash
 from pepicodash import Dashboard, DataError, Mock, Parameters
-from pepicodash.dashboard.lessons import LESSONS
+from pepicodash.dashboard.measurement.lessons import LESSONS
 from pepicodash.data.loading import save
 
 SMALL = Mock(
@@ -80,7 +80,7 @@ def test_the_last_of_many_quick_moves_wins_and_no_widget_is_added(dashboard):
     ids=str,
 )
 def test_every_corner_gives_a_result_or_an_explanation(dashboard, corner, monkeypatch):
-    monkeypatch.setattr("pepicodash.dashboard.controls.MOCK_SECONDS", 1)
+    monkeypatch.setattr("pepicodash.dashboard.measurement.controls.MOCK_SECONDS", 1)
     dashboard.sidebar.method.start_afresh(is_mock=True)
     before = drawn(dashboard, "signal")
     dashboard.set(**corner, log=True)

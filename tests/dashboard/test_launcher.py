@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import pepicodash
 from pepicodash.cli import main
-from pepicodash.dashboard.launcher import TOKEN_VARIABLE, choose_token, page_url
+from pepicodash.dashboard.serving.launcher import TOKEN_VARIABLE, choose_token, page_url
 from pepicodash.data.loading import save
 
 

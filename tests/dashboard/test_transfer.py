@@ -1,7 +1,7 @@
 import pytest
 
-from pepicodash.dashboard.scratch import explain, safe_name
-from pepicodash.dashboard.transfer import Upload
+from pepicodash.dashboard.jobs.scratch import explain, safe_name
+from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.errors import DataError
 
 

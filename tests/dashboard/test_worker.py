@@ -1,6 +1,6 @@
 import threading
 
-from pepicodash.dashboard.worker import Worker
+from pepicodash.dashboard.jobs.worker import Worker
 
 
 def test_an_old_job_is_cancelled_and_its_late_answer_never_shows():

@@ -15,7 +15,7 @@ from pepicodash import (
     simulate,
 )
 from pepicodash.data.variables import to_variables
-from pepicodash.model.shot_by_shot import fire
+from pepicodash.model.mocks.shot_by_shot import fire
 
 SPECTRA = np.random.default_rng(0).random((2, 2, 5)) + 0.1
 MOCK = Mock(*SPECTRA, Parameters(0.4, 0.7, 0.6, 0.5), energy=np.arange(5) / 2 + 0.25)

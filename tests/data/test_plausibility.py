@@ -3,7 +3,7 @@ from dataclasses import replace
 from pepicodash import Experiment, Measurement, flag_overflow, simulate
 from pepicodash.data.binning import looks_like_overflow
 from pepicodash.data.plausibility import checked
-from pepicodash.model.presets import PRESETS
+from pepicodash.model.mocks.presets import PRESETS
 
 
 def codes(data):

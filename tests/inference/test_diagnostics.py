@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pepicodash.inference.diagnostics import autocorrelation, summarise
-from pepicodash.inference.estimate import Estimate
+from pepicodash.sampling.diagnostics import autocorrelation, summarise
+from pepicodash.sampling.estimate import Estimate
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)

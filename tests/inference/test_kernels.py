@@ -5,15 +5,15 @@ import pytest
 from scipy.special import expit, xlogy
 
 from pepicodash import Mock, Parameters, simulate
-from pepicodash.inference.control import Control
 from pepicodash.inference.count_fit import fit_counts
 from pepicodash.inference.count_posterior import named
-from pepicodash.inference.kernels import vector_math
 from pepicodash.inference.kernels.coincidences import Singles, log_singles, margins
 from pepicodash.inference.kernels.count_tables import PI_SIZE
 from pepicodash.inference.prior_choice import choose_posterior
 from pepicodash.inference.settings import Settings
 from pepicodash.model import forward
+from pepicodash.sampling import vector_math
+from pepicodash.sampling.control import Control
 
 P = Parameters(0.7, 1.1, 0.6, 0.3, sigma1=0.4, sigma2=0.9, lambda3=0.5, sigma3=0.1)
 RUNS = ("pump_only", "pump_probe", "probe_only")

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from pepicodash import Cancelled, DataError, Mock, rebin, reconstruct, simulate, simulate_shots
+from pepicodash.analysis.reconstruction import sample_further
 from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.reconstruction import sample_further
 
 SMALL = rebin(simulate(seed=1), 7)
 

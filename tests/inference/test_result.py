@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from pepicodash import DataError, Mock, load, load_result, rebin, reconstruct, simulate
-from pepicodash.inference.report import as_dict
+from pepicodash.results.report import as_dict
 
 
 @pytest.fixture(scope="module")

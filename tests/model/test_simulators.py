@@ -6,7 +6,7 @@ from scipy import stats
 
 from pepicodash import DataError, Mock, Parameters, simulate, simulate_shots
 from pepicodash.model import forward
-from pepicodash.model.presets import PRESETS
+from pepicodash.model.mocks.presets import PRESETS
 
 BACKGROUND, SIGNAL = [[9, 1, 1, 1], [1, 1, 1, 3]], [[1, 0, 0, 0], [0, 2, 9, 1]]
 LASERS = {

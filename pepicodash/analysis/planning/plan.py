@@ -15,10 +15,10 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import SIGNAL, Parameters
-from pepicodash.inference.result import Result
+from pepicodash.data.parameters import SIGNAL, TABLE, Parameters
 from pepicodash.inference.unfolding import unfold
-from pepicodash.model.presets import Mock, as_mock
+from pepicodash.model.mocks.presets import Mock, as_mock
+from pepicodash.results.result import Result
 
 NAMES = dict(zip(METHODS, ("Bayesian", "difference", "weighted difference"), strict=True))
 # The errors are computed at a few rates, and interpolated to a fine grid.
@@ -165,7 +165,7 @@ def plan(
 def at_rate(parameters: Parameters, rate: float) -> Parameters:
     """All λⱼ and σⱼ scaled together, as by the sample's density, so that the λⱼ sum to `rate`."""
     factor = rate / parameters.rates.sum()
-    scaled = {k: v * factor for k, v in vars(parameters).items() if not k.startswith("xi")}
+    scaled = {k: v * factor ** TABLE[k].rate_power for k, v in vars(parameters).items()}
     return replace(parameters, **scaled)
 
 

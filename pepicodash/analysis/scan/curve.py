@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pepicodash.data.arrays import Floats
-from pepicodash.inference.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate
 
 Z95 = float(ndtri(0.975))
 

@@ -10,7 +10,7 @@ from pepicodash.analysis.scan.names import delays_from_names
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.control import Control
+from pepicodash.sampling.control import Control
 
 Source = Measurement | str | os.PathLike[str]
 

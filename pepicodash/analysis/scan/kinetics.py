@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 from scipy.special import log_ndtr
 
 from pepicodash.data.arrays import Floats
-from pepicodash.model.scan_mock import FWHM_PER_SIGMA, log_decay
+from pepicodash.model.mocks.scan import FWHM_PER_SIGMA, log_decay
 
 _UNSEEN = 3.0  # ln of how far an amplitude may exceed what any delay shows of it, at no cost.
 

@@ -10,7 +10,7 @@ from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.kinetics import Kinetics
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
-from pepicodash.inference.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate
 
 LABELS = {
     "tau1": "τ₁ (fs)",

@@ -22,9 +22,9 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.estimate import Estimate
-from pepicodash.inference.report import SYMBOLS
-from pepicodash.inference.result import Result
+from pepicodash.results.report import SYMBOLS
+from pepicodash.results.result import Result
+from pepicodash.sampling.estimate import Estimate
 
 # Ordinary at some delays of any scan, or already said of the scan as a whole.
 _UNREMARKABLE = ("no-signal", "prior-dominated", "model-misfit")

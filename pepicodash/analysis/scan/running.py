@@ -17,8 +17,8 @@ from pepicodash.analysis.scan.spectra import Checkpoints, Job, run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.control import Control
 from pepicodash.inference.settings import Progress, Settings
+from pepicodash.sampling.control import Control
 
 
 def reconstruct_scan(

@@ -10,16 +10,16 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from pepicodash import __version__
+from pepicodash.analysis.reconstruction import reconstruct
 from pepicodash.analysis.scan.runs import fingerprint
 from pepicodash.data.errors import Cancelled, DataError, Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference import compilation
-from pepicodash.inference.control import Control
-from pepicodash.inference.reconstruction import reconstruct
-from pepicodash.inference.result import Result
 from pepicodash.inference.settings import Settings
-from pepicodash.inference.storage import load_result
-from pepicodash.inference.threads import core_count
+from pepicodash.results.result import Result
+from pepicodash.results.storage import load_result
+from pepicodash.sampling.control import Control
+from pepicodash.sampling.threads import core_count
 
 CHECKPOINT_PATTERN = "delay-*.nc"
 

@@ -21,8 +21,8 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import PathLike, check_version, kind_of, reading
 from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute, vet
 from pepicodash.data.netcdf import ENGINE, read_netcdf, write_netcdf
-from pepicodash.inference.estimate import Estimate
-from pepicodash.inference.storage import read_result, write_result
+from pepicodash.results.storage import read_result, write_result
+from pepicodash.sampling.estimate import Estimate
 
 VERSION = 1
 _RATE_ARRAYS = {

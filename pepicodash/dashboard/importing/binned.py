@@ -7,8 +7,8 @@ from pathlib import Path
 import ipywidgets as w
 
 from pepicodash.dashboard.importing.parts import row, typed_number, words
-from pepicodash.dashboard.theme import choice, note, tick
-from pepicodash.dashboard.transfer import Download
+from pepicodash.dashboard.widgets.theme import choice, note, tick
+from pepicodash.dashboard.widgets.transfer import Download
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
 from pepicodash.data.loading import save, save_template

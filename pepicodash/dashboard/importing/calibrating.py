@@ -8,16 +8,16 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.styles import STYLES
 from pepicodash.dashboard.importing.parts import dragging, row, typed_number, words
-from pepicodash.dashboard.plot import Plot, set_range, steps
-from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.theme import Quiet, choice, note, show, styled
-from pepicodash.dashboard.transfer import Download, Upload
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
+from pepicodash.dashboard.widgets.theme import Quiet, choice, note, show, styled
+from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
 from pepicodash.data.flight_time import EnergyCalibration, MassCalibration
+from pepicodash.plotting.styles import STYLES
 
 _CONSTANTS = {
     "length_m": ("L (m)", "The effective flight length"),

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pepicodash.model.presets import PRESETS
-from pepicodash.model.shot_by_shot import fire
+from pepicodash.model.mocks.presets import PRESETS
+from pepicodash.model.mocks.shot_by_shot import fire
 
 SHOTS = 200_000
 

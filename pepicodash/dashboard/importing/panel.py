@@ -25,10 +25,10 @@ from pepicodash.dashboard.importing.survey import (
 )
 from pepicodash.dashboard.importing.tables import Tables
 from pepicodash.dashboard.importing.windows import BinningStep
-from pepicodash.dashboard.scratch import explain, private_folder
-from pepicodash.dashboard.theme import button, note, on_change, set_stale, show, styled
-from pepicodash.dashboard.transfer import Upload
-from pepicodash.dashboard.worker import Work, Worker
+from pepicodash.dashboard.jobs.scratch import explain, private_folder
+from pepicodash.dashboard.jobs.worker import Work, Worker
+from pepicodash.dashboard.widgets.theme import button, note, on_change, set_stale, show, styled
+from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.importing import bin_runs
 from pepicodash.data.hits.runs import CHOPPED

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 from bqplot.interacts import BrushIntervalSelector
 
-from pepicodash.dashboard.plot import Plot
-from pepicodash.dashboard.theme import styled
+from pepicodash.dashboard.widgets.plot import Plot
+from pepicodash.dashboard.widgets.theme import styled
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.formats.numbers import decimal_mark, to_floats

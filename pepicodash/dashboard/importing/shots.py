@@ -6,11 +6,11 @@ import ipywidgets as w
 
 from pepicodash.dashboard.importing.parts import typed_number, words
 from pepicodash.dashboard.importing.survey import Survey
-from pepicodash.dashboard.theme import escape, note, on_change, styled
+from pepicodash.dashboard.widgets.theme import escape, note, on_change, styled
+from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.preview import facts
 from pepicodash.data.hits.runs import Run
-from pepicodash.data.measurement import whole_counts
 
 _HINT = "Laser shots of each run, empty ones included. Hit lists omit those, so only you know."
 

@@ -7,10 +7,19 @@ from dataclasses import replace
 
 import ipywidgets as w
 
-from pepicodash.dashboard import theme
 from pepicodash.dashboard.importing.parts import row, words
 from pepicodash.dashboard.importing.survey import EXPERIMENTS, Entry
-from pepicodash.dashboard.theme import Html, Quiet, choice, escape, note, set_options, show, styled
+from pepicodash.dashboard.widgets import theme
+from pepicodash.dashboard.widgets.theme import (
+    Html,
+    Quiet,
+    choice,
+    escape,
+    note,
+    set_options,
+    show,
+    styled,
+)
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.columns import Source, settle

@@ -7,17 +7,17 @@ import bqplot as bq
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.styles import BLUE, STYLES
 from pepicodash.dashboard.importing.parts import bulk_range, dragging, number, row, words
 from pepicodash.dashboard.importing.survey import Survey
-from pepicodash.dashboard.plot import Plot, set_range, steps
-from pepicodash.dashboard.theme import Quiet, button, legend, note, show, styled, tick
+from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
+from pepicodash.dashboard.widgets.theme import Quiet, button, legend, note, show, styled, tick
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.flight_time import MassCalibration
 from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.importing import axis_of
 from pepicodash.data.parameters import CHANNELS_SEEN
+from pepicodash.plotting.styles import BLUE, STYLES
 
 _SPECTRUM_BINS, _MAP_COLUMNS, _MAP_ROWS = 600, 200, 70
 

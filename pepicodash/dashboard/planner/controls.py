@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.analysis.planning.plan import Setup
-from pepicodash.dashboard.state import tidy
-from pepicodash.dashboard.theme import choice, note, set_options, styled
+from pepicodash.dashboard.measurement.state import tidy
+from pepicodash.dashboard.widgets.theme import choice, note, set_options, styled
 
 _ALL = -1
 

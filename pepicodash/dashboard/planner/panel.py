@@ -9,14 +9,14 @@ import numpy as np
 
 from pepicodash.analysis.planning.forecast import duration_in_words
 from pepicodash.analysis.planning.plan import Plan, Setup, plan
-from pepicodash.analysis.styles import BLUE, GREY, STYLES, Style
+from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.planner.controls import PlanControls
-from pepicodash.dashboard.plot import Plot, set_range
-from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.theme import Quiet, folded, legend, note, set_stale, styled, table
+from pepicodash.dashboard.widgets.plot import Plot, set_range
+from pepicodash.dashboard.widgets.theme import Quiet, folded, legend, note, set_stale, styled, table
 from pepicodash.data.errors import DataError
-from pepicodash.inference.result import Result
-from pepicodash.model.presets import Mock
+from pepicodash.model.mocks.presets import Mock
+from pepicodash.plotting.styles import BLUE, GREY, STYLES, Style
+from pepicodash.results.result import Result
 
 _METHODS = {
     "bayesian": STYLES["signal"],

@@ -8,12 +8,20 @@ import numpy as np
 
 from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.analysis.styles import BLACK, ORANGE
+from pepicodash.dashboard.measurement.state import tidy
 from pepicodash.dashboard.scan.delay_plot import DelayPlot, Points
-from pepicodash.dashboard.state import tidy
-from pepicodash.dashboard.theme import Quiet, choice, escape, note, set_options, show, styled
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    choice,
+    escape,
+    note,
+    set_options,
+    show,
+    styled,
+)
 from pepicodash.data.errors import DataError
-from pepicodash.inference.estimate import Estimate
+from pepicodash.plotting.styles import BLACK, ORANGE
+from pepicodash.sampling.estimate import Estimate
 
 _BROWN, _OTHERS = "#8a4500", -1
 _HINT = (

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from pepicodash.analysis.styles import GREY, Style
-from pepicodash.dashboard.plot import Plot, set_range
+from pepicodash.dashboard.widgets.plot import Plot, set_range
 from pepicodash.data.arrays import Floats
-from pepicodash.inference.estimate import Estimate
+from pepicodash.plotting.styles import GREY, Style
+from pepicodash.sampling.estimate import Estimate
 
 
 def round_ticks(scale: bq.Scale) -> Floats:

@@ -10,7 +10,16 @@ import ipywidgets as w
 
 from pepicodash.analysis.scan.entries import Entry, find_delays
 from pepicodash.dashboard.scan.fields import typed_time
-from pepicodash.dashboard.theme import Quiet, button, choice, note, set_options, show, styled, tick
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    button,
+    choice,
+    note,
+    set_options,
+    show,
+    styled,
+    tick,
+)
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS

@@ -6,11 +6,11 @@ from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.lifetime import fit_lifetime
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.result import Scan
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.scan.bands import BandsPage
 from pepicodash.dashboard.scan.lifetime import LifetimePage
-from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.theme import set_stale
-from pepicodash.dashboard.worker import Worker
+from pepicodash.dashboard.widgets.theme import set_stale
 from pepicodash.data.errors import DataError, Notice
 
 

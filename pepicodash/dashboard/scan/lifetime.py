@@ -8,10 +8,10 @@ import numpy as np
 
 from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit, interval
-from pepicodash.analysis.styles import BLACK, GREY, ORANGE, RED, STYLES, Style
 from pepicodash.dashboard.scan.delay_plot import DelayPlot, Points
 from pepicodash.dashboard.scan.fields import typed_time
-from pepicodash.dashboard.theme import Quiet, choice, escape, legend, note, styled, table
+from pepicodash.dashboard.widgets.theme import Quiet, choice, escape, legend, note, styled, table
+from pepicodash.plotting.styles import BLACK, GREY, ORANGE, RED, STYLES, Style
 
 _FIT = Style("fit, with its 95% band", ORANGE, width=2.4)
 _SWITCH = (("auto", "auto"), ("on", True), ("off", False))

@@ -9,11 +9,19 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.analysis.styles import ORANGE, STYLES, Style
-from pepicodash.dashboard.plot import Plot, set_range, steps
 from pepicodash.dashboard.scan.delay_plot import round_ticks
-from pepicodash.dashboard.theme import Quiet, choice, legend, note, set_options, show, styled
+from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    choice,
+    legend,
+    note,
+    set_options,
+    show,
+    styled,
+)
 from pepicodash.data.arrays import Floats
+from pepicodash.plotting.styles import ORANGE, STYLES, Style
 
 _COLUMNS = 400
 _COLOURS = [to_hex(colour) for colour in colormaps["magma_r"](np.linspace(0, 1, 11))]

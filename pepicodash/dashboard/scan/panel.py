@@ -15,12 +15,13 @@ from pepicodash.analysis.scan.report import summary
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.running import reconstruct_scan
 from pepicodash.analysis.scan.storage import is_scan, load_scan
+from pepicodash.dashboard.jobs.scratch import explain, private_folder
+from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.scan.files import FilesPage
 from pepicodash.dashboard.scan.fitting import Fitting
 from pepicodash.dashboard.scan.map import MapPage
 from pepicodash.dashboard.scan.status import ScanStatus
-from pepicodash.dashboard.scratch import explain, private_folder
-from pepicodash.dashboard.theme import (
+from pepicodash.dashboard.widgets.theme import (
     Quiet,
     button,
     on_change,
@@ -29,12 +30,11 @@ from pepicodash.dashboard.theme import (
     show,
     styled,
 )
-from pepicodash.dashboard.transfer import Download, Upload
-from pepicodash.dashboard.worker import Worker
+from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.inference.result import Result
 from pepicodash.inference.settings import Progress
-from pepicodash.model.scan_mock import simulate_scan
+from pepicodash.model.mocks.scan import simulate_scan
+from pepicodash.results.result import Result
 
 PAGES = ("Files", "Lifetime", "Map", "Bands")
 _MAX_BYTES = 2**30  # A saved scan holds the draws of all its delays.

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import ipywidgets as w
 
-from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.theme import button, note, show, styled
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.widgets.theme import button, note, show, styled
 from pepicodash.data.errors import Notice
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
 from pepicodash.analysis.bands import BandTable, worded
-from pepicodash.analysis.curves import spectra_row
-from pepicodash.analysis.styles import GREY, ORANGE, Style
-from pepicodash.dashboard.plot import Plot, set_range
-from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.state import BandChoice, State, tidy
-from pepicodash.dashboard.theme import (
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.state import BandChoice, State, tidy
+from pepicodash.dashboard.views.ion_roles import IonRoles
+from pepicodash.dashboard.widgets.plot import Plot, set_range
+from pepicodash.dashboard.widgets.theme import (
     Html,
     Quiet,
     button,
@@ -24,9 +24,9 @@ from pepicodash.dashboard.theme import (
     styled,
     table,
 )
-from pepicodash.dashboard.views.ion_roles import IonRoles
-from pepicodash.dashboard.worker import Worker
-from pepicodash.inference.result import Result
+from pepicodash.plotting.curves import spectra_row
+from pepicodash.plotting.styles import GREY, ORANGE, Style
+from pepicodash.results.result import Result
 
 _ROLE_STYLES = {
     "parent": Style("parent", ORANGE, width=2.4),

@@ -6,10 +6,9 @@ import ipywidgets as w
 import numpy as np
 
 from pepicodash.analysis.parameters import LABELS
-from pepicodash.analysis.styles import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Style
-from pepicodash.dashboard.plot import Plot, set_range
-from pepicodash.dashboard.state import State
-from pepicodash.dashboard.theme import (
+from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.widgets.plot import Plot, set_range
+from pepicodash.dashboard.widgets.theme import (
     Quiet,
     button,
     choice,
@@ -20,8 +19,9 @@ from pepicodash.dashboard.theme import (
     styled,
 )
 from pepicodash.data.arrays import Floats
-from pepicodash.inference.diagnostics import autocorrelation
-from pepicodash.inference.result import Result
+from pepicodash.plotting.styles import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Style
+from pepicodash.results.result import Result
+from pepicodash.sampling.diagnostics import autocorrelation
 
 MOST_POINTS, LAGS = 500, 40
 _CHANNELS = (

@@ -4,9 +4,9 @@ import bqplot as bq
 import ipywidgets as w
 from bqplot.interacts import PanZoom
 
-from pepicodash.analysis.curves import Row
-from pepicodash.dashboard.plot import Plot
-from pepicodash.dashboard.theme import choice, styled
+from pepicodash.dashboard.widgets.plot import Plot
+from pepicodash.dashboard.widgets.theme import choice, styled
+from pepicodash.plotting.curves import Row
 
 BAND_OPACITY, STALE_OPACITY = 0.35, 0.25
 DENSE_BINS = 400  # With more, the noise of a difference would black out the plot.

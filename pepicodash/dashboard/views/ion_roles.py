@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import ipywidgets as w
 
-from pepicodash.dashboard.theme import Quiet, note, styled
+from pepicodash.dashboard.widgets.theme import Quiet, note, styled
 from pepicodash.data.errors import DataError
 
 ROLES = ("parent", "fragment", "neither")

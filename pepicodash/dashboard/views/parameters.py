@@ -2,14 +2,14 @@
 
 import ipywidgets as w
 
-from pepicodash.analysis.figure import plot_parameters, png
 from pepicodash.analysis.parameters import LABELS, false_shares
-from pepicodash.dashboard.scratch import explain
-from pepicodash.dashboard.state import State
-from pepicodash.dashboard.theme import Html, note, set_stale, show, styled, table
-from pepicodash.dashboard.worker import Worker
-from pepicodash.inference.estimate import Estimate
-from pepicodash.inference.result import Result
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.widgets.theme import Html, note, set_stale, show, styled, table
+from pepicodash.plotting.figure import plot_parameters, png
+from pepicodash.results.result import Result
+from pepicodash.sampling.estimate import Estimate
 
 LARGE_PULL = 3
 

@@ -6,10 +6,10 @@ import bqplot as bq
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.curves import DIFFERENCES, INTERVALS, Row, spectra_row, strongest_ions
-from pepicodash.dashboard.plot import round_ticks, set_range
-from pepicodash.dashboard.state import State
-from pepicodash.dashboard.theme import (
+from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.views.ion_column import IonColumn
+from pepicodash.dashboard.widgets.plot import round_ticks, set_range
+from pepicodash.dashboard.widgets.theme import (
     Quiet,
     button,
     choice,
@@ -19,8 +19,8 @@ from pepicodash.dashboard.theme import (
     styled,
     tick,
 )
-from pepicodash.dashboard.views.ion_column import IonColumn
 from pepicodash.data.measurement import Measurement
+from pepicodash.plotting.curves import DIFFERENCES, INTERVALS, Row, spectra_row, strongest_ions
 
 MOST_COLUMNS = 4
 LOWER_LABEL = 24  # Characters that fit beside the lower row.

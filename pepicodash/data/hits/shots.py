@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.runs import CHOPPED, Run
 from pepicodash.data.hits.sorting import Coincidences
-from pepicodash.data.measurement import whole_counts
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 Shots = float | Sequence[float] | Mapping[str, float | Sequence[float]]

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
 from pepicodash.data.formats.numbers import CellError, looks_numeric, to_floats
 from pepicodash.data.formats.text import COMMENT, name_and_unit, plain
-from pepicodash.data.measurement import whole_counts
 
 SETTINGS = (
     "format version",

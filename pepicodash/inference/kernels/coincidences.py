@@ -11,8 +11,8 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.kernels.count_tables import MISS_E, MISS_I, RATE, SPREAD, XI_E, XI_I
-from pepicodash.inference.kernels.jit import kernel
-from pepicodash.inference.kernels.vector_math import log
+from pepicodash.sampling.jit import kernel
+from pepicodash.sampling.vector_math import log
 
 
 class Singles(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats, Ints
-from pepicodash.inference.kernels.jit import kernel
+from pepicodash.sampling.jit import kernel
 
 RATE, SPREAD, XI_E, XI_I, MISS_E, MISS_I, PI_SIZE = 0, 3, 6, 7, 8, 9, 10
 

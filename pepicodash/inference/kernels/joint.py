@@ -8,7 +8,6 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.inference.kernels.coincidences import Singles, log_singles, margins
 from pepicodash.inference.kernels.count_tables import PI_SIZE, RATE, Tables, log_count_tables
-from pepicodash.inference.kernels.jit import kernel
 from pepicodash.inference.kernels.parameters import (
     LEVELLING,
     ParameterSpace,
@@ -23,6 +22,7 @@ from pepicodash.inference.kernels.spectra import (
     pull_back_free,
     pull_back_smooth,
 )
+from pepicodash.sampling.jit import kernel
 
 
 class Target(NamedTuple):

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.inference.kernels.jit import kernel
-from pepicodash.inference.kernels.vector_math import exp, log
+from pepicodash.sampling.jit import kernel
+from pepicodash.sampling.vector_math import exp, log
 
 
 class Counts(NamedTuple):

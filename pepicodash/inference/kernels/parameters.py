@@ -22,8 +22,8 @@ from pepicodash.inference.kernels.count_tables import (
     Tables,
     log_count_tables,
 )
-from pepicodash.inference.kernels.jit import kernel
-from pepicodash.inference.kernels.vector_math import softplus
+from pepicodash.sampling.jit import kernel
+from pepicodash.sampling.vector_math import softplus
 
 LEVELLING = 10.0  # λ₀ in units of `rate_scale`
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.inference.kernels.jit import kernel
-from pepicodash.inference.kernels.vector_math import exp, softplus
+from pepicodash.sampling.jit import kernel
+from pepicodash.sampling.vector_math import exp, softplus
 
 
 class FreeBins(NamedTuple):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from pepicodash.data.arrays import Bools, Floats
-from pepicodash.inference.control import Control
 from pepicodash.inference.smoothing.curve import Curve, Feature, Layout
 from pepicodash.inference.smoothing.proposals import Proposal, proposals
 from pepicodash.inference.smoothing.traces import Trace
+from pepicodash.sampling.control import Control
 
 _MOST_FEATURES = 80
 _TRIED = 4  # proposals in each round

@@ -8,7 +8,6 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import looks_like_overflow
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.control import Control
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.settings import Settings
@@ -16,8 +15,9 @@ from pepicodash.inference.smoothing import basis
 from pepicodash.inference.smoothing.curve import Curve
 from pepicodash.inference.smoothing.learning import Learner, likelihood_gain
 from pepicodash.inference.smoothing.traces import as_counts, make_trace
-from pepicodash.inference.threads import in_threads
 from pepicodash.inference.unfolding import unfold
+from pepicodash.sampling.control import Control
+from pepicodash.sampling.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)

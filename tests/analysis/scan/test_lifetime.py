@@ -6,7 +6,7 @@ from pepicodash import DataError, fit_lifetime, reconstruct_scan, simulate_scan
 from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.kinetics import Kinetics, Posterior
 from pepicodash.analysis.scan.walkers import sample
-from pepicodash.model.scan_mock import DELAYS
+from pepicodash.model.mocks.scan import DELAYS
 
 SIGMA = 84 / 2.35482
 

@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 import pepicodash
 from pepicodash.dashboard.planner import PlannerPanel
-from pepicodash.model.presets import PRESETS
+from pepicodash.model.mocks.presets import PRESETS
 
 
 def test_the_panel_shows_the_plan_for_its_controls():

@@ -1,0 +1,1 @@
+"""Background work, and the memory and files that it uses."""

@@ -1,0 +1,1 @@
+"""One measurement: its controls, its state and its downloads."""

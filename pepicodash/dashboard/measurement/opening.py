@@ -1,0 +1,18 @@
+"""One way in for any file: binned data, a saved result or a saved scan."""
+
+import os
+
+from pepicodash.analysis.scan.result import Scan
+from pepicodash.data.loading import load
+from pepicodash.data.measurement import Measurement
+from pepicodash.results.result import Result
+
+
+def open_file(path: str | os.PathLike[str]) -> Measurement | Result | Scan:
+    # xarray is slow to import, and a mock never needs it.
+    from pepicodash.analysis.scan.storage import is_scan, load_scan
+    from pepicodash.results.storage import is_result, load_result
+
+    if is_scan(path):
+        return load_scan(path)
+    return load_result(path) if is_result(path) else load(path)

@@ -1,0 +1,152 @@
+"""From a request to a result: what is computed when, and what the status line says meanwhile."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+from pepicodash.analysis.reconstruction import reconstruct, sample_further
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.worker import Work, Worker
+from pepicodash.dashboard.measurement import snippet
+from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.widgets.status import Status
+from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
+from pepicodash.inference.settings import Progress, Settings
+from pepicodash.results.result import Result
+
+REST_SECONDS = 0.12
+
+
+class Session:
+    """Holds the `state`, and calls `on_change` whenever it is replaced."""
+
+    state: State
+
+    def __init__(self, status: Status, on_change: Callable[[], None]) -> None:
+        self.worker = Worker()
+        self.wants_comparison = False
+        self._status, self._on_change = status, on_change
+        self._settings, self._go = Settings(), threading.Event()
+        self._script: tuple[str, ...] = ()
+
+    def preview(self, data: Measurement, settings: Settings, code: str | None) -> None:
+        """Show new data or settings at once; the last result stays, as stale."""
+        self.worker.cancel()
+        self._settings = settings
+        made = snippet.reconstruction("data", settings)
+        self._script = (f"data = {code}", f"result = {made}") if code else ()
+        before = getattr(self, "state", State(data))
+        self._set(replace(before, data=data, stale=True))
+
+    def reconstruct(self, held: bool = False) -> None:
+        """While a slider is `held`, nothing is shown before `let_go`. Yet the work starts as soon
+        as the slider rests, as it mostly does for a moment before its release."""
+        data, settings, script = self.state.data, self._settings, self._script
+        self._go.set()
+        go = self._go = threading.Event()
+
+        def work(progress: Progress, cancel: threading.Event) -> Result:
+            go.wait(REST_SECONDS if held else 0)
+            progress(0, "Reconstructing")  # Raises if a newer request has come.
+            return _reconstruct(data, settings, progress, cancel)
+
+        if held:
+            self.worker.hold()
+            self._status.say("waiting", "Let go of the slider to reconstruct.", stale=True)
+        else:
+            self._status.progress(0, "Reconstructing")
+        self.worker.submit(
+            work, lambda r: self._finish(r, script), self.fail, self._status.progress
+        )
+
+    def let_go(self) -> None:
+        if self._status.state == "waiting":
+            self._status.progress(0, "Reconstructing")
+        self._go.set()
+        self.worker.release()
+
+    def adopt(self, result: Result, code: str | None) -> None:
+        """Show a finished result."""
+        self.worker.cancel()
+        self.state, self._settings = State(result.data), result.settings
+        self._finish(result, (f"result = {code}",) if code else ())
+
+    def sample_further(self) -> None:
+        if (result := self.state.result) is None or self.state.stale:
+            raise DataError("There is no current result to sample further.")
+        script = self.state.script and (
+            *self.state.script,
+            f"result = {snippet.call('sample_further', 'result')}",
+        )
+        self.run(
+            "Sampling further",
+            lambda progress, cancel: sample_further(result, progress=progress, cancel=cancel),
+            lambda longer: self._finish(longer, script),
+        )
+
+    def compare(self, wanted: bool) -> None:
+        """Add or drop the result of the other prior."""
+        self.wants_comparison = wanted
+        if not wanted:
+            self._set(replace(self.state, compare=None))
+        elif (result := self.state.result) and not (self.state.stale or self.worker.busy):
+            other = replace(result.settings, prior="flat" if result.prior == "smooth" else "smooth")
+            self.run(
+                f"Reconstructing with the {other.prior} prior",
+                lambda progress, cancel: _reconstruct(result.data, other, progress, cancel),
+                self._compared,
+            )
+
+    def rename(self, masses: Sequence[str]) -> None:
+        state = self.state
+        data = replace(state.data, masses=masses)
+        result = state.result.renamed(masses) if state.result and state.overlay else state.result
+        self._set(replace(state, data=data, result=result))
+
+    def run(self, words: str, work: Work, done: Callable) -> None:
+        """Do any work behind the progress bar and Cancel."""
+        self._status.progress(0, words)
+        self.worker.submit(work, done, self.fail, self._status.progress)
+
+    def cancel(self) -> None:
+        if self.worker.cancel():
+            old = " The faded result is that of earlier settings." * self._shows_old_result
+            self._status.say("cancelled", f"Cancelled.{old}", stale=self.state.stale)
+
+    def refuse(self, error: Exception) -> None:
+        """The controls ask for something impossible, so the result no longer matches them."""
+        self.worker.cancel()
+        self._set(replace(self.state, stale=True))
+        self.fail(error)
+
+    def fail(self, error: Exception | str) -> None:
+        words = error if isinstance(error, str) else explain(error)
+        self._status.say("error", words, stale=self.state.stale, kind="error")
+
+    @property
+    def _shows_old_result(self) -> bool:
+        return self.state.stale and self.state.overlay is not None
+
+    def _finish(self, result: Result, script: tuple[str, ...]) -> None:
+        if result.data.masses != self.state.data.masses:  # Renamed while it was sampling.
+            result = result.renamed(self.state.data.masses)
+        self._set(State(result.data, result, script=script))
+        self._status.finish(result)
+        if self.wants_comparison:
+            self.compare(True)
+
+    def _compared(self, other: Result) -> None:
+        assert self.state.result is not None
+        self._set(replace(self.state, compare=other if self.wants_comparison else None))
+        self._status.finish(self.state.result, self.state.compare)
+
+    def _set(self, state: State) -> None:
+        self.state = state
+        self._on_change()
+
+
+def _reconstruct(
+    data: Measurement, settings: Settings, progress: Progress, cancel: threading.Event
+) -> Result:
+    return reconstruct(data, **asdict(settings), progress=progress, cancel=cancel)

@@ -1,0 +1,63 @@
+"""The layout of the left column."""
+
+from collections.abc import Callable
+from functools import partial
+
+import ipywidgets as w
+
+from pepicodash.dashboard.measurement.controls import MethodControls, MockControls
+from pepicodash.dashboard.measurement.downloads import Downloads
+from pepicodash.dashboard.measurement.lessons import LESSONS
+from pepicodash.dashboard.measurement.source import Source
+from pepicodash.dashboard.widgets.theme import button, choice, note, set_options, show, styled
+from pepicodash.dashboard.widgets.transfer import Upload
+from pepicodash.model.mocks.presets import PRESETS
+
+_FOLDS = ("Lessons", "Laser noise, probe-only", "Method and seed", "Download")
+
+
+class Sidebar(w.VBox):
+    """Data source first, then its sliders and the prior; the rest is folded away."""
+
+    def __init__(
+        self, upload: Upload, downloads: Downloads, start_lesson: Callable[[str], object]
+    ) -> None:
+        self.mock, self.method = MockControls(), MethodControls()
+        self.presets = {name: Source(mock) for name, mock in PRESETS.items()}
+        self._options = [(source.label, source) for source in self.presets.values()]
+        self.source = choice("Data", self._options, "A mock, or the file that you opened last")
+        self._about = w.HTML()
+        self._lent = w.VBox()
+        lessons = [button(t, partial(start_lesson, t), "Set up this lesson") for t in LESSONS]
+        self._folds = w.Accordion(
+            [w.VBox(lessons), self.mock.more, w.VBox(self.method.folded), downloads], titles=_FOLDS
+        )
+        self._folds.observe(lambda _: downloads.build(), "selected_index")
+        title = w.HTML("pepicodash")
+        super().__init__([
+            styled(title, "pd-title"),
+            styled(self.source, "pd-source"),
+            upload,
+            self._about,
+            self._lent,
+            self.mock.main,
+            self.method.prior,
+            self.method.reason,
+            self._folds,
+        ])  # fmt: skip
+        self.add_class("pd-sidebar")
+
+    def take(self, source: Source) -> None:
+        """Put the controls where a source has them."""
+        if source not in self.presets.values():
+            self._options = [*self._options[: len(self.presets)], (source.label, source)]
+        set_options(self.source, self._options, source)
+        self._about.value = note(source.description)
+        self._lent.children = [source.slider] if source.slider else []
+        show(self.mock.main, source.mock is not None)
+        (self.remove_class if source.mock else self.add_class)("pd-measured")
+        self.method.start_afresh(source.mock is not None)
+        if source.mock:
+            self.mock.take(source.mock)
+        if source.result:
+            self.method.take(source.result.settings)

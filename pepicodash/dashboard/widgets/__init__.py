@@ -1,0 +1,1 @@
+"""Parts that all tabs are built from."""

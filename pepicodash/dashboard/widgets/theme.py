@@ -1,0 +1,128 @@
+"""The look that all panels share: the style sheet, and text, tables and legends as HTML."""
+
+import html
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+
+from pepicodash.plotting.styles import Style
+
+STATIC = Path(__file__).parents[1] / "static"
+_LINE = 150  # Characters.
+_DASHES = {"solid": "", "dashed": "6 4", "dotted": "2 3", "dash_dotted": "8 3 2 3"}
+
+
+class Html(str):
+    """Markup of our own, which `escape` lets through."""
+
+
+def escape(text: object) -> Html:
+    """Text as it must go into a page. A dollar sign gets its own element, to start no formula."""
+    if isinstance(text, Html):
+        return text
+    return Html(html.escape(str(text)).replace("$", "<span>$</span>"))
+
+
+def stylesheet() -> w.HTML:
+    """An invisible widget with the rules for every `pd-` class; a page needs it once."""
+    rules = "".join((STATIC / n).read_text(encoding="utf-8") for n in ("style.css", "app.css"))
+    return w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
+
+
+def styled(widget: Any, *classes: str) -> Any:
+    for name in classes:
+        widget.add_class(name)
+    return widget
+
+
+def show(widget: w.DOMWidget, visible: bool) -> None:
+    widget.layout.display = None if visible else "none"
+
+
+def note(text: object, kind: str = "hint") -> Html:
+    """A paragraph. `kind` is hint, heading, ok, warning or error."""
+    return Html(f'<div class="pd-{kind}">{escape(text)}</div>')
+
+
+def folded(warning: str) -> str:
+    """A long warning shows its first sentence until it is clicked, so the plots keep their room."""
+    first, stop, rest = warning.partition(". ")
+    if len(warning) < _LINE or not rest:
+        return note(warning, "warning")
+    summary = f"<summary>{escape(first + stop)}<u>What to do</u></summary>"
+    return f'<details class="pd-warning">{summary}{escape(rest)}</details>'
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
+    """Every cell is escaped, unless it is `Html`."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line(row, "td") for row in rows)
+    return Html(f'<table class="pd-table">{line(header, "th")}{body}</table>')
+
+
+def legend(styles: Iterable[Style], banded: Iterable[Style] = ()) -> Html:
+    """A legend that stands beside a plot and covers no data."""
+    with_band, entries = list(banded), []
+    for style in styles:
+        band = f'<rect width="28" height="12" fill="{style.colour}" opacity="0.3"/>'
+        entries.append(
+            f'<span><svg width="28" height="12">{band if style in with_band else ""}'
+            f'<path d="M0 6H28" stroke="{style.colour}" stroke-width="{max(style.width, 1)}" '
+            f'stroke-dasharray="{_DASHES[style.dash]}"/></svg>{escape(style.label)}</span>'
+        )
+    return Html(f'<div class="pd-legend">{"".join(entries)}</div>')
+
+
+def button(description: str, action: Callable[[], object], tooltip: str) -> w.Button:
+    widget = w.Button(description=description, tooltip=tooltip, layout={"width": "auto"})
+    widget.on_click(lambda _: action())
+    return styled(widget, "pd-button")
+
+
+def on_change(action: Callable[[], object], *widgets: w.Widget) -> None:
+    for widget in widgets:
+        widget.observe(lambda _: action(), "value")
+
+
+def set_stale(widget: w.DOMWidget, stale: bool) -> None:
+    """Fade what no longer matches the controls."""
+    (widget.add_class if stale else widget.remove_class)("pd-stale")
+
+
+def set_options(menu: w.Dropdown, options: Sequence[tuple[str, Any]], value: Any) -> None:
+    """Options and selection in one message, or the browser answers with its own selection."""
+    with menu.hold_sync():
+        if tuple(menu.options) != tuple(options):
+            menu.options = tuple(options)
+        menu.value = value
+
+
+def choice(description: str, options: Sequence[Any], tooltip: str, **traits: Any) -> w.Dropdown:
+    """A menu as wide as its words."""
+    menu = w.Dropdown(description=description, options=options, tooltip=tooltip, **traits)
+    return styled(menu, "pd-choice")
+
+
+def tick(description: str, tooltip: str) -> w.Checkbox:
+    return styled(w.Checkbox(description=description, tooltip=tooltip, indent=False), "pd-choice")
+
+
+class Quiet:
+    """`with quiet:` marks changes made by the program, which `quiet.on_change` then ignores."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+
+    def __enter__(self) -> None:
+        self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+
+    def on_change(self, action: Callable[[], object], *widgets: w.Widget) -> None:
+        on_change(lambda: self._depth or action(), *widgets)

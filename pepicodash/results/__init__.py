@@ -1,0 +1,1 @@
+"""What a reconstruction gives: spectra, bands, warnings, text and files."""

@@ -1,0 +1,102 @@
+"""A result as plain data, as text and as HTML."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from pepicodash.data.errors import Notice
+
+if TYPE_CHECKING:
+    from pepicodash.results.bands import Band
+    from pepicodash.results.result import Result
+
+SYMBOLS = {"xi_e": "ξe", "xi_i": "ξi"} | {
+    f"{name}{j}": symbol + "₀₁₂₃"[j]
+    for name, symbol in (("lambda", "λ"), ("sigma", "σ"))
+    for j in (1, 2, 3)
+}
+_HEADER = ("", "joint posterior", "95% interval", "count tables alone", "95% interval")
+
+
+def all_warnings(result: "Result", bands: Sequence["Band"] = ()) -> list[Notice]:
+    return [
+        *result.warnings,
+        *(
+            Notice(notice.code, f"Band {band.lo:g} to {band.hi:g}: {notice.message}")
+            for band in bands
+            for notice in band.warnings
+        ),
+    ]
+
+
+def as_dict(result: "Result", bands: Sequence["Band"] = ()) -> dict[str, Any]:
+    """What `pepicodash reconstruct --json` writes."""
+    d, probe = result.diagnostics, result.probe_background
+    return {
+        "energy": result.energy.tolist(),
+        "energy_unit": result.data.energy_unit,
+        "overflow": result.data.overflow,
+        "masses": list(result.masses),
+        "signal": result.signal.to_dict(),
+        "background": result.background.to_dict(),
+        **({"probe_background": probe.to_dict()} if probe else {}),
+        "parameters": {name: e.to_dict() for name, e in result.parameters.items()},
+        "count_parameters": {name: e.to_dict() for name, e in result.count_parameters.items()},
+        "lambda2_limit": result.lambda2_limit,
+        "bands": [
+            {"range": list(b.range), "fraction": b.fraction.to_dict(), "yields": b.yields.to_dict()}
+            for b in bands
+        ],
+        "prior": result.prior,
+        "prior_reason": result.prior_reason,
+        "settings": asdict(result.settings),
+        "diagnostics": {
+            name: getattr(d, name)
+            for name in ("ess_min", "rhat_max", "converged", "deviance", "dof", "seconds")
+        },
+        "warnings": [asdict(notice) for notice in all_warnings(result, bands)],
+    }
+
+
+def as_text(result: "Result", bands: Sequence["Band"] = ()) -> str:
+    rows = [_HEADER, *_parameter_rows(result)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    codes = ", ".join(notice.code for notice in result.warnings)
+    lines = [*_summary(result), *([f"Warnings: {codes}"] if codes else []), "", *table]
+    return "\n".join([*lines, *(f"\n{band.summary()}" for band in bands)])
+
+
+def as_html(result: "Result") -> str:
+    title, *lines = map(escape, _summary(result))
+    rows = "".join(
+        "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in [("th", _HEADER), *(("td", row) for row in _parameter_rows(result))]
+    )
+    warnings = "".join(
+        f"<p>⚠ <b>{escape(n.code)}</b>: {escape(n.message)}</p>" for n in result.warnings
+    )
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b><br>{"<br>".join(lines)}</p>'
+        f"<table>{rows}</table>{warnings}</div>"
+    )
+
+
+def _summary(result: "Result") -> list[str]:
+    n_masses, n_bins = result.data.shape
+    d, laser = result.diagnostics, "fluctuating" if result.fluctuating else "constant"
+    return [
+        f"Reconstruction of {result.data.name or 'a measurement'}: {n_masses} × {n_bins} bins",
+        result.prior_reason,
+        f"Count tables: {laser} laser, deviance {d.deviance:,.1f} for {d.dof} degrees of freedom.",
+        result.verdict,
+    ]
+
+
+def _parameter_rows(result: "Result") -> list[tuple[str, ...]]:
+    alone = result.count_parameters
+    return [
+        (SYMBOLS[name], str(joint), joint.interval, str(alone[name]), alone[name].interval)
+        for name, joint in result.parameters.items()
+    ]

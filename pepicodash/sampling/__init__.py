@@ -1,0 +1,1 @@
+"""emcee moves and drivers, the optimiser and diagnostics. They know no physics."""

@@ -1,0 +1,55 @@
+"""Learning the Hamiltonian move's metric: a scale for each coordinate, and a few directions."""
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats
+from pepicodash.inference.posterior import Posterior
+from pepicodash.sampling.trajectory import Metric
+
+
+def with_directions(posterior: Posterior, scale: Floats, points: Floats) -> Metric:
+    """Find the directions in which the posterior is much stiffer or softer than `scale` says.
+
+    The count tables pin the sums of the spectra together with ξe and ξi, which no scale of single
+    coordinates can follow. The typical curvature at `points` is diagonalised in the space
+    of those sums and of what the curvature turns them into.
+    """
+
+    def curvature_times(vector: Floats) -> Floats:
+        shift = 0.3 * scale * vector
+        behind, ahead = (posterior.evaluate(points + s)[1] for s in (-shift, shift))
+        return np.nan_to_num(scale * (behind - ahead) / 0.6, posinf=0, neginf=0)
+
+    basis, products = np.empty((0, scale.size)), []
+    block = scale * np.mean([posterior.collective_directions(z) for z in points], axis=0)
+    for _ in range(2):
+        known = len(basis)
+        for vector in block:
+            rest = vector - (basis @ vector) @ basis
+            if np.linalg.norm(rest) > 0.03 * np.linalg.norm(vector):
+                basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+                products.append(curvature_times(basis[-1]))
+        block = np.array([product.mean(0) for product in products[known:]])
+    # The median, as a point against a steep wall would pass for a stiff direction.
+    projected = np.median([product @ basis.T for product in products], axis=1)
+    curvatures, vectors = np.linalg.eigh((projected + projected.T) / 2)
+    curvatures = np.maximum(np.abs(curvatures), 0.05)
+    unusual = (curvatures > 2) | (curvatures < 0.5)
+    return Metric(scale, np.ascontiguousarray(vectors[:, unusual].T @ basis), curvatures[unusual])
+
+
+def rescaled(metric: Metric, points: Floats, gradients: Floats) -> Floats:
+    """Scales from draws [draw, z]: (variance of z / variance of its gradient)^¼ where whitened.
+
+    For a Gaussian that is its width from any few draws, whose scatter cancels in the ratio.
+    """
+
+    def spread(values: Floats, power: float) -> Floats:
+        values = values - values.mean(0)
+        values += (
+            values @ metric.directions.T * (metric.curvatures**power - 1)
+        ) @ metric.directions
+        return (values**2).mean(0) + 0.05
+
+    ratio = spread(points / metric.scale, 0.5) / spread(gradients * metric.scale, -0.5)
+    return metric.scale * np.clip(ratio**0.25, 0.05, 5)

@@ -1,0 +1,86 @@
+"""Hamiltonian trajectories through the joint posterior."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.inference.kernels.joint import Target, log_joint, workspace
+from pepicodash.sampling.jit import kernel
+
+# Kicks of b, 1 − 2b, b around two drifts. This b has a far smaller energy error than the
+# leapfrog's 1/4 at the same cost, which is what limits the step in thousands of dimensions.
+_OUTER_KICK = 0.21178
+
+
+class Metric(NamedTuple):
+    """The inverse mass matrix D (1 + Σₖ (1/hₖ − 1) eₖeₖᵀ) D, with orthonormal eₖ."""
+
+    scale: Floats  # D, [z]
+    directions: Floats  # e, [direction, z]
+    curvatures: Floats  # h, [direction]
+
+
+@kernel
+def _stretch(vector: Floats, metric: Metric, power: float) -> None:
+    """Multiply by hₖ to the `power` along each eₖ."""
+    for k in range(metric.curvatures.size):
+        direction, amount = metric.directions[k], 0.0
+        for i in range(vector.size):
+            amount += direction[i] * vector[i]
+        amount *= metric.curvatures[k] ** power - 1
+        for i in range(vector.size):
+            vector[i] += amount * direction[i]
+
+
+@kernel
+def transitions(
+    points: Floats,
+    values: Floats,
+    gradients: Floats,
+    noise: Floats,
+    uniforms: Floats,
+    steps: Floats,
+    step_counts: Ints,
+    target: Target,
+    metric: Metric,
+) -> Floats:
+    """Move each walker in place along one trajectory for each of `steps`, where accepted.
+
+    noise: unit Gaussian [trajectory, walker, z], which is replaced by where the walker then is.
+    uniforms: for the decisions, [trajectory, walker]. Returns their probabilities.
+    """
+    work, size, scale = workspace(target), points.shape[1], metric.scale
+    z, gradient, velocity = np.empty(size), np.empty(size), np.empty(size)
+    chances = np.zeros(uniforms.shape)
+    for turn, walker in np.ndindex(uniforms.shape):
+        step, n_steps = steps[turn], step_counts[turn]
+        momentum, gain, value = noise[turn, walker], -values[walker], 0.0
+        for i in range(size):
+            gain += 0.5 * momentum[i] ** 2
+            z[i], gradient[i] = points[walker, i], gradients[walker, i]
+        _stretch(momentum, metric, 0.5)
+        for n in range(2 * n_steps + 1):
+            share = 1 - 2 * _OUTER_KICK if n % 2 else 2 * _OUTER_KICK
+            kick = step * (_OUTER_KICK if n == 0 or n == 2 * n_steps else share)
+            for i in range(size):
+                momentum[i] += kick * scale[i] * gradient[i]
+                velocity[i] = momentum[i]
+            _stretch(velocity, metric, -1.0)
+            if n < 2 * n_steps:
+                for i in range(size):
+                    z[i] += 0.5 * step * scale[i] * velocity[i]
+                value = log_joint(z, target, work, n == 2 * n_steps - 1, gradient)
+        gain += value
+        for i in range(size):
+            gain -= 0.5 * momentum[i] * velocity[i]
+        if gain < np.inf:  # Not so for NaN.
+            chances[turn, walker] = math.exp(gain) if gain < 0 else 1.0
+        if uniforms[turn, walker] < chances[turn, walker]:
+            values[walker] = value
+            for i in range(size):
+                points[walker, i], gradients[walker, i] = z[i], gradient[i]
+        for i in range(size):
+            momentum[i] = points[walker, i]
+    return chances
