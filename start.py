@@ -1,7 +1,7 @@
 """Run pepicodash from a checkout, with nothing but Python installed.
 
 python start.py [ARGUMENTS]         the pepicodash command; alone, it opens the dashboard
-python start.py test [ARGUMENTS]    the tests
+python start.py test [ARGUMENTS]    the tests; with -m slow, the long ones that this leaves out
 
 The first call installs everything into .venv beside this file.
 """
@@ -38,7 +38,8 @@ def main(words: list[str]) -> int:
         sys.exit("pepicodash needs Python 3.11 or newer.")
     if words[:1] == ["test"]:
         install("[test]")
-        command = [PYTHON, "-m", "pytest", "-n", "2", "--dist", "worksteal", *words[1:]]
+        command = [PYTHON, "-m", "pytest", "-n", "2", "--dist", "worksteal"]
+        command += ["-m", "not slow", *words[1:]]  # A later -m replaces this one.
         os.chdir(ROOT)
     else:
         install("")

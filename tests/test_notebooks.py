@@ -22,6 +22,7 @@ def test_a_notebook_holds_calls_and_prose_only(path):
             assert isinstance(statement, ast.Import | ast.ImportFrom | ast.Assign | ast.Expr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", GUIDES, ids=lambda path: path.stem)
 def test_a_guide_runs_without_complaint_and_shows_figures_and_tables(path, tmp_path, monkeypatch):
     # Or a user's own python3 kernel, which may lack this package, would be started.

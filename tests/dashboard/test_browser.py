@@ -50,6 +50,7 @@ def download(page, label, folder):
     return path
 
 
+@pytest.mark.smoke
 def test_it_opens_on_a_result_that_fits_the_window_while_outside_requests_hang(page):
     expect(curve(page, ORANGE)).to_have_attribute("d", re.compile(r"^M.{500}"))
     expect(page.locator(".pd-plot")).to_have_count(4)
@@ -109,6 +110,7 @@ def test_the_energy_axis_is_labelled_right_after_other_data(page):
         expect(ticks.get_by_text(label, exact=True)).to_be_visible()
 
 
+@pytest.mark.smoke
 def test_an_upload_is_reconstructed_and_its_names_stay_text(page, tmp_path):
     names = ("<b id=injected>$x$</b>", "=1+1")
     data = replace(pepicodash.simulate("acetone", seed=5), masses=names, truth=None)
