@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pepicodash import __version__
 from pepicodash.cli import calibrate, convert, importing, info, reconstruct, scan, serve
 from pepicodash.data.errors import DataError
+from pepicodash.version import __version__
 
 COMMANDS = (serve, reconstruct, scan, importing, info, convert, calibrate)
 

@@ -63,7 +63,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from pepicodash.analysis.scan.lifetime import Choices
     from pepicodash.analysis.scan.report import as_dict, as_text
-    from pepicodash.analysis.scan.storage import is_scan, load_scan
+    from pepicodash.analysis.scan.result import load_scan
+    from pepicodash.analysis.scan.storage import is_scan
 
     files, output = _expanded(arguments.files), arguments.output
     if bool(files) == bool(arguments.mock):

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +12,10 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.count_fit import fit_counts
 from pepicodash.inference.flat_prior import flat_posterior
+from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
-
-if TYPE_CHECKING:
-    from pepicodash.results.result import Result
 
 Ions = int | str | Sequence[int | str]
 # In standard deviations. Positivity alone puts an absent ion's yield 1 to 2 of them above zero.
@@ -93,7 +90,7 @@ def _up_to_bounds(draws: Floats, highest: float) -> Estimate:
 
 
 def integrate(
-    result: "Result",
+    result: ResultRecord,
     lo: float,
     hi: float,
     cache: dict[bytes, Band],
@@ -115,7 +112,7 @@ def integrate(
 
 
 def _from_merged_counts(
-    result: "Result", inside: Bools, cancel: threading.Event | None
+    result: ResultRecord, inside: Bools, cancel: threading.Event | None
 ) -> tuple[Floats, bool]:
     """The flat prior adds about a count to every bin, so a sum of many bins would be biased."""
     settings = replace(result.settings, min_ess=1000, max_seconds=60)

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pepicodash.data.errors import Notice
-
-if TYPE_CHECKING:
-    from pepicodash.results.bands import Band
-    from pepicodash.results.result import Result
+from pepicodash.results.bands import Band
+from pepicodash.results.record import ResultRecord
 
 SYMBOLS = {"xi_e": "ξe", "xi_i": "ξi"} | {
     f"{name}{j}": symbol + "₀₁₂₃"[j]
@@ -19,7 +17,7 @@ SYMBOLS = {"xi_e": "ξe", "xi_i": "ξi"} | {
 _HEADER = ("", "joint posterior", "95% interval", "count tables alone", "95% interval")
 
 
-def all_warnings(result: "Result", bands: Sequence["Band"] = ()) -> list[Notice]:
+def all_warnings(result: ResultRecord, bands: Sequence[Band] = ()) -> list[Notice]:
     return [
         *result.warnings,
         *(
@@ -30,7 +28,7 @@ def all_warnings(result: "Result", bands: Sequence["Band"] = ()) -> list[Notice]
     ]
 
 
-def as_dict(result: "Result", bands: Sequence["Band"] = ()) -> dict[str, Any]:
+def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
     """What `pepicodash reconstruct --json` writes."""
     d, probe = result.diagnostics, result.probe_background
     return {
@@ -59,7 +57,7 @@ def as_dict(result: "Result", bands: Sequence["Band"] = ()) -> dict[str, Any]:
     }
 
 
-def as_text(result: "Result", bands: Sequence["Band"] = ()) -> str:
+def as_text(result: ResultRecord, bands: Sequence[Band] = ()) -> str:
     rows = [_HEADER, *_parameter_rows(result)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -68,7 +66,7 @@ def as_text(result: "Result", bands: Sequence["Band"] = ()) -> str:
     return "\n".join([*lines, *(f"\n{band.summary()}" for band in bands)])
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: ResultRecord) -> str:
     title, *lines = map(escape, _summary(result))
     rows = "".join(
         "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in row) + "</tr>"
@@ -83,7 +81,7 @@ def as_html(result: "Result") -> str:
     )
 
 
-def _summary(result: "Result") -> list[str]:
+def _summary(result: ResultRecord) -> list[str]:
     n_masses, n_bins = result.data.shape
     d, laser = result.diagnostics, "fluctuating" if result.fluctuating else "constant"
     return [
@@ -94,7 +92,7 @@ def _summary(result: "Result") -> list[str]:
     ]
 
 
-def _parameter_rows(result: "Result") -> list[tuple[str, ...]]:
+def _parameter_rows(result: ResultRecord) -> list[tuple[str, ...]]:
     alone = result.count_parameters
     return [
         (SYMBOLS[name], str(joint), joint.interval, str(alone[name]), alone[name].interval)

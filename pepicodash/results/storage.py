@@ -3,13 +3,12 @@
 import json
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 import xarray as xr
 
-from pepicodash import __version__
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import PathLike, check_version, kind_of, reading
@@ -18,9 +17,12 @@ from pepicodash.data.netcdf import ENGINE, read_netcdf, to_dataset
 from pepicodash.data.parameters import CHANNEL_NAMES
 from pepicodash.inference.goodness import CountCell
 from pepicodash.inference.settings import Settings
-from pepicodash.results.result import Result
+from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.version import __version__
+
+Kind = TypeVar("Kind", bound=ResultRecord)
 
 VERSION = 1
 _STATISTICS = [f.name for f in fields(Estimate)]
@@ -28,20 +30,19 @@ _BINS, _DRAWS = ("mass", "energy"), ("chain", "draw")
 _MAX_BYTES = 8 * 2**30
 
 
-def save_result(result: Result, path: PathLike) -> None:
+def save_result(result: ResultRecord, path: PathLike) -> None:
     with atomic_path(path) as scratch:
         write_result(scratch, result)
 
 
-def load_result(path: PathLike) -> Result:
-    """Reopen a saved result, without sampling again."""
+def open_result(path: PathLike, kind: type[Kind]) -> Kind:
     with reading(path) as file:
         if _content(file) != "result":
             raise DataError(
                 "this is not a saved result. Data open with `load`, scans with `load_scan`."
             )
         vet(file)
-        return read_result(file)
+        return read_result(file, kind)
 
 
 def is_result(path: PathLike) -> bool:
@@ -56,7 +57,7 @@ def _content(file: Path) -> str:
         return text_attribute(root, "pepicodash_format")
 
 
-def write_result(path: Path, result: Result) -> None:
+def write_result(path: Path, result: ResultRecord) -> None:
     observed = to_dataset(result.data)
     axes = {name: observed.coords[name] for name in _BINS}
     posterior = _draws(result.parameter_draws).assign_coords(axes)
@@ -95,7 +96,7 @@ def _draws(draws: dict[str, Any]) -> xr.Dataset:
     )
 
 
-def _attributes(result: Result) -> dict[str, Any]:
+def _attributes(result: ResultRecord) -> dict[str, Any]:
     diagnostics = {k: v for k, v in vars(result.diagnostics).items() if k not in ("ess", "rhat")}
     as_json = {
         "settings": asdict(result.settings),
@@ -113,7 +114,7 @@ def _attributes(result: Result) -> dict[str, Any]:
     } | {name: json.dumps(value) for name, value in as_json.items()}
 
 
-def read_result(path: Path, group: str = "") -> Result:
+def read_result(path: Path, kind: type[Kind], group: str = "") -> Kind:
     """The file must have passed `formats.hdf5.vet`."""
 
     def part(name: str) -> xr.Dataset:
@@ -143,7 +144,7 @@ def read_result(path: Path, group: str = "") -> Result:
         stacked(summary, "_ess", 0), stacked(summary, "_rhat", 0), **stored("diagnostics")
     )
     names = list(diagnostics.parameter_ess)
-    result = Result(
+    result = kind(
         data=data,
         settings=Settings(**stored("settings")),
         prior=str(summary.attrs["prior"]),

@@ -2,26 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pepicodash.analysis.scan.curve import Curve
+from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.parameters import BACKGROUND
-
-if TYPE_CHECKING:
-    from pepicodash.analysis.scan.result import Scan
 
 Bands = Sequence[tuple[float, float]]
 
 
-def band_curves(scan: "Scan", lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
+def band_curves(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
     """Each ion's yield, and the fragmentation probability with the first ion as the parent."""
     yields = {ion: scan.band_yield(lo, hi, ion) for ion in scan.masses}
     return yields, scan.fragmentation(lo, hi) if len(yields) > 1 else None
 
 
-def as_dict(scan: "Scan", bands: Bands = ()) -> dict[str, Any]:
+def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
     """What `pepicodash scan --json` writes."""
     fit, rates = scan.fit, scan.rates
     names = ["lambda1", "xi_e", "xi_i"] + ["lambda3"] * bool(scan.measurements[0].probe_only)
@@ -62,7 +60,7 @@ def as_dict(scan: "Scan", bands: Bands = ()) -> dict[str, Any]:
     }
 
 
-def summary(scan: "Scan") -> str:
+def summary(scan: ScanRecord) -> str:
     delays, runs = scan.delays, scan.runs.count(BACKGROUND)
     background = f"{runs} shared pump-only run{'s' * (runs > 1)}"
     if runs == delays.size:
@@ -77,7 +75,7 @@ def summary(scan: "Scan") -> str:
     )
 
 
-def table_columns(scan: "Scan", bands: Bands = ()) -> list[Curve]:
+def table_columns(scan: ScanRecord, bands: Bands = ()) -> list[Curve]:
     columns = [scan.lambda2]
     for lo, hi in bands:
         yields, broken = band_curves(scan, lo, hi)
@@ -85,7 +83,7 @@ def table_columns(scan: "Scan", bands: Bands = ()) -> list[Curve]:
     return columns
 
 
-def as_text(scan: "Scan", bands: Bands = ()) -> str:
+def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
     columns, fit = table_columns(scan, bands), scan.fit
     rows = [["delay (fs)", *(curve.label for curve in columns), "residual", "file"]]
     for k, data in enumerate(scan.measurements):

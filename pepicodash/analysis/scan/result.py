@@ -1,154 +1,34 @@
 """What a delay scan gives."""
 
 import os
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from pepicodash.analysis.ions import Ions, chosen_ions
 from pepicodash.analysis.scan import report
-from pepicodash.analysis.scan.alignment import Axes
-from pepicodash.analysis.scan.curve import Curve, share
-from pepicodash.analysis.scan.entries import listed
 from pepicodash.analysis.scan.lifetime import fit_lifetime
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
-from pepicodash.analysis.scan.rates import Rates
-from pepicodash.analysis.scan.runs import Runs
-from pepicodash.analysis.scan.yields import band_yields, merged
-from pepicodash.data.arrays import Floats
-from pepicodash.data.binning import bins_in_band
-from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.measurement import Measurement
-from pepicodash.results.report import SYMBOLS
-from pepicodash.results.result import Result
-from pepicodash.sampling.estimate import Estimate
-
-# Ordinary at some delays of any scan, or already said of the scan as a whole.
-_UNREMARKABLE = ("no-signal", "prior-dominated", "model-misfit")
+from pepicodash.analysis.scan.record import ScanRecord
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scan:
-    """Everything is in the order of increasing delay.
-
-    results: each delay's reconstruction, or None where there is none.
-    fit: the lifetime fit of λ₂; None for fewer than three delays.
-    """
-
-    measurements: tuple[Measurement, ...]
-    rates: Rates
-    results: tuple[Result | None, ...]
-    notices: tuple[Notice, ...] = ()
-    fit: LifetimeFit | None = None
-
-    @cached_property
-    def axes(self) -> Axes:
-        return Axes.of(self.measurements)
-
-    @cached_property
-    def runs(self) -> Runs:
-        return Runs.of(self.measurements)
-
-    @property
-    def delays(self) -> Floats:
-        """In fs."""
-        return np.array([data.delay for data in self.measurements], dtype=float)
-
-    @property
-    def masses(self) -> Sequence[str]:
-        return self.axes.masses
-
-    @property
-    def energy(self) -> Floats:
-        """Bin centres, without an overflow bin."""
-        return self.axes.reference.energy[self.axes.reference.regular]
-
-    @property
-    def lambda2(self) -> Curve:
-        """The signal in events per shot. Where there is none, it is negative half of the time."""
-        return self.parameter("lambda2")
-
-    @property
-    def lifetime(self) -> Estimate | None:
-        """In fs."""
-        return self.fit.lifetime if self.fit else None
-
-    def parameter(self, name: str) -> Curve:
-        """lambda1, lambda2, lambda3, xi_e or xi_i against delay."""
-        return Curve.gaussian(self.delays, *self.rates.of(name), SYMBOLS[name])
-
-    def band_yield(self, lo: float, hi: float, ions: Ions | None = None) -> Curve:
-        """The signal of these ions (by default all) in a band, in events per shot."""
-        chosen = chosen_ions(self.masses, ions)
-        mean, covariance = self._yields(lo, hi, [chosen])
-        label = f"{' + '.join(self.masses[ion] for ion in chosen)}, {lo:g} to {hi:g}"
-        return Curve.gaussian(self.delays, mean[:, 0], covariance[:, 0, :, 0], label)
-
-    def fragmentation(
-        self, lo: float, hi: float, parent: Ions = 0, fragments: Ions | None = None
-    ) -> Curve:
-        """fragments / (parent + fragments) in a band; NaN where the band has no clear signal.
-
-        Ions go by name or position. The fragments are by default all but the parent.
-        """
-        parents = chosen_ions(self.masses, parent)
-        others = [ion for ion in range(len(self.masses)) if ion not in parents]
-        broken = others if fragments is None else chosen_ions(self.masses, fragments)
-        if not broken or set(broken) & set(parents):
-            raise DataError("Fragmentation needs a parent ion and other ions as its fragments.")
-        label = f"fragmentation probability, {lo:g} to {hi:g}"
-        return share(self.delays, *self._yields(lo, hi, [broken, parents]), label)
-
-    def _yields(self, lo: float, hi: float, groups: list[list[int]]) -> tuple[Floats, Floats]:
-        reference = self.axes.reference
-        inside = bins_in_band(reference, lo, hi)[reference.regular]
-        counts = np.zeros((len(self.measurements), 3, len(groups) + 1, 2))
-        for k, (data, order) in enumerate(zip(self.measurements, self.axes.ions, strict=True)):
-            own = [[order[ion] for ion in group] for group in groups]
-            for kind, run in enumerate(data.experiments.values()):
-                counts[k, kind] = merged(run.counts, own, inside)
-        return band_yields(self.rates, counts, self.runs.of_delay)
-
-    @cached_property
-    def signal(self) -> Estimate:
-        """The delay–energy map of each ion in events per shot and bin, [delay, mass, energy].
-
-        NaN at a delay without spectra.
-        """
-        values = np.full((4, len(self.results), len(self.masses), self.energy.size), np.nan)
-        for k, (result, ions) in enumerate(zip(self.results, self.axes.ions, strict=True)):
-            if result is not None:
-                values[:, k] = list(vars(result.signal[ions, : self.energy.size]).values())
-        return Estimate(*values)
+class Scan(ScanRecord):
+    """A delay scan: rates, lifetime and spectra, in the order of increasing delay."""
 
     def refitted(self, cross_correlation: float | None = None, **choices: Any) -> "Scan":
         """The same scan with another lifetime fit; arguments as in `fit_lifetime`."""
         return replace(self, fit=fit_lifetime(self.lambda2, cross_correlation, **choices))
 
-    @property
-    def warnings(self) -> tuple[Notice, ...]:
-        """Of the scan, of its lifetime fit, and of single delays, one for each kind."""
-        return (*self.notices, *(self.fit.warnings if self.fit else ()), *self._of_single_delays())
-
-    def _of_single_delays(self) -> Iterable[Notice]:
-        found: dict[str, list[tuple[str, str]]] = {}
-        for data, result in zip(self.measurements, self.results, strict=True):
-            for notice in result.warnings if result else data.notices:
-                if notice.code not in _UNREMARKABLE:
-                    found.setdefault(notice.code, []).append((data.name, notice.message))
-        for code, cases in found.items():
-            (first, message), *others = cases
-            also = f" (likewise {listed([name for name, _ in others])})" if others else ""
-            yield Notice(code, f"{first}{also}: {message}")
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file that `load_scan` reopens."""
-        from pepicodash.analysis.scan.storage import save_scan  # which needs this class
+        from pepicodash.analysis.scan.storage import save_scan  # xarray is slow to import
 
         save_scan(self, path)
 
     def __repr__(self) -> str:
         return report.as_text(self)
+
+
+def load_scan(path: str | os.PathLike[str]) -> Scan:
+    """Reopen a saved scan, without fitting or sampling again."""
+    from pepicodash.analysis.scan.storage import open_scan
+
+    return open_scan(path, Scan)

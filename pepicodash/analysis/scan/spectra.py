@@ -9,17 +9,16 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from pepicodash import __version__
 from pepicodash.analysis.reconstruction import reconstruct
 from pepicodash.analysis.scan.runs import fingerprint
 from pepicodash.data.errors import Cancelled, DataError, Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference import compilation
 from pepicodash.inference.settings import Settings
-from pepicodash.results.result import Result
-from pepicodash.results.storage import load_result
+from pepicodash.results.result import Result, load_result
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.threads import core_count
+from pepicodash.version import __version__
 
 CHECKPOINT_PATTERN = "delay-*.nc"
 

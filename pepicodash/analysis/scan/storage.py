@@ -4,25 +4,28 @@ import json
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 import xarray as xr
 
-from pepicodash import __version__
 from pepicodash.analysis.scan.grafting import graft
 from pepicodash.analysis.scan.kinetics import Kinetics
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.rates import Rates
-from pepicodash.analysis.scan.result import Scan
+from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import PathLike, check_version, kind_of, reading
 from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute, vet
 from pepicodash.data.netcdf import ENGINE, read_netcdf, write_netcdf
+from pepicodash.results.result import Result
 from pepicodash.results.storage import read_result, write_result
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.version import __version__
+
+Kind = TypeVar("Kind", bound=ScanRecord)
 
 VERSION = 1
 _RATE_ARRAYS = {
@@ -54,7 +57,7 @@ def _group(delay: int) -> str:
     return f"delay_{delay:04}"
 
 
-def save_scan(scan: Scan, path: PathLike) -> None:
+def save_scan(scan: ScanRecord, path: PathLike) -> None:
     rates = vars(scan.rates)
     joint = xr.Dataset(
         {name: (dimensions, rates[name]) for name, dimensions in _RATE_ARRAYS.items()},
@@ -91,7 +94,7 @@ def save_scan(scan: Scan, path: PathLike) -> None:
                 dimensions = graft(single, group, dimensions)
 
 
-def _summary(scan: Scan) -> xr.Dataset:
+def _summary(scan: ScanRecord) -> xr.Dataset:
     """For those who open the file with xarray alone."""
 
     def stacked(estimate: Estimate, *dimensions: str, units: str) -> tuple[Any, ...]:
@@ -124,8 +127,7 @@ def _summary(scan: Scan) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def load_scan(path: PathLike) -> Scan:
-    """Reopen a saved scan, without fitting or sampling again."""
+def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
     with reading(path) as file:
         if not _is_scan(file):
             raise DataError(
@@ -137,11 +139,11 @@ def load_scan(path: PathLike) -> Scan:
             has_fit = "lifetime_fit" in root
         summary, joint = _part(file, "/"), _part(file, "count_tables")
         results = [
-            read_result(file, _group(k)) if has_spectra else None
+            read_result(file, Result, _group(k)) if has_spectra else None
             for k, has_spectra in enumerate(summary["has_spectra"].values)
         ]
         arrays: dict[str, Any] = {name: joint[name].values for name in _RATE_ARRAYS}
-        scan = Scan(
+        scan = kind(
             tuple(
                 result.data if result else read_netcdf(file, _group(k))
                 for k, result in enumerate(results)
@@ -165,7 +167,7 @@ def _part(file: Path, group: str) -> xr.Dataset:
     )
 
 
-def _fit(dataset: xr.Dataset, scan: Scan) -> LifetimeFit:
+def _fit(dataset: xr.Dataset, scan: ScanRecord) -> LifetimeFit:
     about = json.loads(dataset.attrs["fit"])
     model = Kinetics(**about["model"])
     return LifetimeFit(

@@ -2,16 +2,16 @@
 
 import os
 
-from pepicodash.analysis.scan.result import Scan
+from pepicodash.analysis.scan.result import Scan, load_scan
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.results.result import Result
+from pepicodash.results.result import Result, load_result
 
 
 def open_file(path: str | os.PathLike[str]) -> Measurement | Result | Scan:
     # xarray is slow to import, and a mock never needs it.
-    from pepicodash.analysis.scan.storage import is_scan, load_scan
-    from pepicodash.results.storage import is_result, load_result
+    from pepicodash.analysis.scan.storage import is_scan
+    from pepicodash.results.storage import is_result
 
     if is_scan(path):
         return load_scan(path)

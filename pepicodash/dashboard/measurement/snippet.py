@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from pepicodash import __version__
 from pepicodash.dashboard.measurement.state import BandChoice, State
 from pepicodash.inference.settings import Settings
+from pepicodash.version import __version__
 
 
 def call(function: str, *code: str, **values: Any) -> str:

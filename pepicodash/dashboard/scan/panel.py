@@ -12,9 +12,9 @@ from pepicodash.analysis.scan.entries import Entry, read_entry, skipped
 from pepicodash.analysis.scan.export import save_curves_csv
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.report import summary
-from pepicodash.analysis.scan.result import Scan
+from pepicodash.analysis.scan.result import Scan, load_scan
 from pepicodash.analysis.scan.running import reconstruct_scan
-from pepicodash.analysis.scan.storage import is_scan, load_scan
+from pepicodash.analysis.scan.storage import is_scan
 from pepicodash.dashboard.jobs.scratch import explain, private_folder
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.scan.files import FilesPage

@@ -1,0 +1,87 @@
+"""The numbers of a reconstruction. Bands, text and files are made from this, and `Result` offers
+them as methods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pepicodash.data.arrays import Floats
+from pepicodash.data.errors import Notice
+from pepicodash.data.measurement import Measurement
+from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL, Parameters
+from pepicodash.inference.goodness import CountCell
+from pepicodash.inference.settings import Settings
+from pepicodash.sampling.diagnostics import Diagnostics
+from pepicodash.sampling.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultRecord:
+    """The posterior of one measurement. Spectra are λⱼqⱼ, in events per shot and bin.
+
+    prior: the one used, "flat" or "smooth"; `prior_reason` says why.
+    spectra: [channel, mass, energy]; `spectrum_draws` is [chain, draw, channel, mass, energy].
+    parameter_draws, count_draws: of the joint posterior and of p(π | D₂), each [chain, draw].
+    count_cells: observed and expected count tables.
+    lambda2_limit: the 95% upper limit on λ₂ if no signal was detected, else None.
+    """
+
+    data: Measurement
+    settings: Settings
+    prior: str
+    prior_reason: str
+    spectra: Estimate
+    spectrum_draws: Floats
+    parameter_draws: dict[str, Floats]
+    count_draws: dict[str, Floats]
+    count_cells: list[CountCell]
+    diagnostics: Diagnostics
+    lambda2_limit: float | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def energy(self) -> Floats:
+        return self.data.energy
+
+    @property
+    def masses(self) -> Sequence[str]:
+        return self.data.masses
+
+    @property
+    def signal(self) -> Estimate:
+        return self.spectra[SIGNAL]
+
+    @property
+    def background(self) -> Estimate:
+        return self.spectra[BACKGROUND]
+
+    @property
+    def probe_background(self) -> Estimate | None:
+        return self.spectra[PROBE] if self.data.probe_only else None
+
+    @property
+    def fluctuating(self) -> bool:
+        return "sigma1" in self.parameter_draws
+
+    @cached_property
+    def parameters(self) -> dict[str, Estimate]:
+        """From the joint posterior."""
+        return {name: Estimate.from_draws(d) for name, d in self.parameter_draws.items()}
+
+    @cached_property
+    def count_parameters(self) -> dict[str, Estimate]:
+        """From the count tables alone, as in the paper's tables."""
+        return {name: Estimate.from_draws(d) for name, d in self.count_draws.items()}
+
+    @property
+    def best_parameters(self) -> Parameters:
+        """The count tables' posterior means, which no prior on the spectra can bias."""
+        return Parameters(**{name: e.mean for name, e in self.count_parameters.items()})
+
+    @property
+    def verdict(self) -> str:
+        d = self.diagnostics
+        return (
+            f"{'Converged' if d.converged else 'Not converged'} after {d.seconds:.1f} s: at least "
+            f"{d.ess_min:,.0f} effective draws and R̂ ≤ {d.rhat_max:.3f} in every bin."
+        )
