@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import emcee
 import numpy as np
 
 from pepicodash.data.arrays import Floats
@@ -14,13 +13,11 @@ from pepicodash.inference.count_posterior import CountPosterior, fitted_cells, s
 from pepicodash.inference.goodness import count_cells, deviance
 from pepicodash.inference.settings import Efficiencies, Settings
 from pepicodash.sampling.control import Control
-from pepicodash.sampling.diagnostics import summarise_parameters
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.walkers import sample
 
 # The σs must lower the deviance by this much, which a constant laser does about once in 500.
 _FLUCTUATION_GAIN = 10.0
-_WALKERS, _BURN_IN, _STEPS, _ROUNDS = 64, 16, 64, 6
-_TAIL = 5  # degrees of freedom of the Student-t proposal
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,9 @@ def fit_counts(
     null = posterior.without_signal()
     null_likelihood = null.peak(null.peak(peak)[0], prior=False)[1]
     significance = np.sqrt(2 * max(log_likelihood - null_likelihood, 0))
-    points, converged = _sample(posterior, peak, seed, control or Control())
+    points, converged = sample(
+        posterior.log_density, [peak], [posterior.covariance(peak)], seed=seed, control=control
+    )
     return CountFit(posterior, peak, points, converged, likeliest, misfit, dof, float(significance))
 
 
@@ -121,47 +120,3 @@ def _best_fit(
     x, log_likelihood = posterior.peak(peak, prior=False)
     parameters = posterior.parameters(x)
     return parameters, *deviance(count_cells(data, parameters), x.size), log_likelihood
-
-
-def _sample(
-    posterior: CountPosterior, peak: Floats, seed: int | None, control: Control
-) -> tuple[Floats, bool]:
-    """Independent proposals do the work where the posterior is near Gaussian, DE elsewhere."""
-    random = np.random.RandomState(np.random.MT19937(np.random.SeedSequence(seed)))
-    centre, root = peak, _root(posterior.covariance(peak))
-
-    def propose(old: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        new = random.standard_normal(old.shape) / np.sqrt(
-            random.chisquare(_TAIL, (len(old), 1)) / _TAIL
-        )
-        before = np.linalg.solve(root, (old - centre).T).T
-        radii = np.log1p((np.array([new, before]) ** 2).sum(-1) / _TAIL)
-        return centre + new @ root.T, (_TAIL + peak.size) / 2 * (radii[0] - radii[1])
-
-    moves = [(emcee.moves.MHMove(propose), 0.85), (emcee.moves.DEMove(), 0.15)]
-    start = peak + 0.5 * random.standard_normal((_WALKERS, peak.size)) @ root.T
-    state = emcee.State(start, random_state=random.get_state())
-    for attempt in range(_ROUNDS):
-        control.check()
-        sampler = emcee.EnsembleSampler(
-            _WALKERS, peak.size, posterior.log_density, moves=moves, vectorize=True
-        )
-        steps = _BURN_IN + _STEPS * 2**attempt
-        state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-        points = sampler.get_chain(discard=_BURN_IN).swapaxes(0, 1)
-        # The walkers of one ensemble are short; strung together they make four long chains.
-        points = points[:, :: 2**attempt].reshape(4, -1, peak.size)
-        summary = summarise_parameters(posterior.named(points))
-        if converged := bool(summary.ess.min() >= 800 and summary.rhat.max() <= 1.02):
-            break
-        if control.out_of_time:
-            break
-        pooled = points.reshape(-1, peak.size)
-        centre, root = pooled.mean(0), _root(np.cov(pooled.T))
-        moves = [(move, 0.5) for move, _ in moves]
-    return points, converged
-
-
-def _root(covariance: Floats) -> Floats:
-    sd = np.sqrt(np.diag(covariance))
-    return sd[:, None] * np.linalg.cholesky(covariance / np.outer(sd, sd) + 1e-10 * np.eye(sd.size))

@@ -41,11 +41,49 @@ def summarise(draws: Floats) -> ChainSummary:
     return ChainSummary(Estimate(mean, sd, lo, hi), ess, rhat)
 
 
+def summarise_few(draws: Floats) -> ChainSummary:
+    """The NumPy twin of `summarise`, for a few variables of any sign [chain, draw, variable].
+
+    It needs no compilation and keeps double precision.
+    """
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]], dtype=float)
+    ess, rhat = np.array([_convergence(chains) for chains in np.moveaxis(halves, 2, 0)]).T
+    return ChainSummary(Estimate.from_draws(draws), ess, rhat)
+
+
 def summarise_parameters(draws: dict[str, Floats]) -> ChainSummary:
-    """ESS and R̂ in the order of `draws`, each [chain, draw]. The estimate is of shifted values."""
-    stacked = np.stack(list(draws.values()), axis=-1)
-    # Single precision would blur a ξ that lies within 10⁻⁹ of 1.
-    return summarise(stacked - stacked.min((0, 1)))
+    """Estimates, ESS and R̂ in the order of `draws`, each [chain, draw]."""
+    return summarise_few(np.stack(list(draws.values()), axis=-1))
+
+
+def _convergence(chains: Floats) -> tuple[float, float]:
+    """Bulk ESS and R̂ of one variable's split chains [chain, draw]."""
+    centred, within, pooled = _normal_scores(chains)
+    if not within > 1e-12:  # Chains that never moved have not converged.
+        return 0.0, np.inf
+    _, folded_within, folded_pooled = _normal_scores(np.abs(chains - np.median(chains)))
+    rhat = np.sqrt(max(pooled / within, folded_pooled / max(folded_within, 1e-300)))
+
+    # Geyer's initial monotone sequence, of sums over an even and an odd lag.
+    length = chains.shape[1]
+    covariance = np.fft.irfft((np.abs(np.fft.rfft(centred, 2 * length)) ** 2).mean(0)) / length
+    correlation = np.append(1, 1 - (within - covariance[1:length]) / pooled)
+    pairs = correlation[: (length - 1) // 2 * 2].reshape(-1, 2).sum(1)
+    last = np.argmax(np.append(pairs[:-1] <= 0, True))
+    rest = correlation[2 * last] if correlation[2 * last] > 0 or pairs[last] >= 0 else 0
+    tau = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + rest
+    return chains.size / max(tau, 1 / np.log10(chains.size)), rhat
+
+
+def _normal_scores(chains: Floats) -> tuple[Floats, float, float]:
+    """The ranks' normal scores, centred in each chain, and their variance within and pooled."""
+    _, index, ties = np.unique(chains.ravel(), return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    scores = ndtri((ranks - 0.375) / (chains.size + 0.25))[index].reshape(chains.shape)
+    means = scores.mean(1, keepdims=True)
+    pooled = scores.var(1).mean() + means.var(ddof=1)
+    return scores - means, scores.var(1, ddof=1).mean(), pooled
 
 
 def autocorrelation(draws: Floats, lags: int = 40) -> Floats:

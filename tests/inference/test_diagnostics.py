@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pepicodash.sampling.diagnostics import autocorrelation, summarise
+from pepicodash.sampling.diagnostics import autocorrelation, summarise, summarise_few
 from pepicodash.sampling.estimate import Estimate
 
 with warnings.catch_warnings():
@@ -16,7 +16,8 @@ def chains(memory, seed=0):
     return lfilter([1], [1, -memory], np.random.default_rng(seed).standard_normal((4, 400)))
 
 
-def test_ess_rhat_and_estimates_equal_arviz_and_numpy():
+@pytest.mark.parametrize("summarise", [summarise, summarise_few])
+def test_ess_rhat_and_estimates_equal_arviz_and_numpy(summarise):
     cases = [chains(memory) for memory in (-0.5, 0, 0.6, 0.98)]
     cases += [
         chains(0.3) + np.arange(4)[:, None],  # chains in different places
@@ -32,7 +33,8 @@ def test_ess_rhat_and_estimates_equal_arviz_and_numpy():
     assert summary.rhat[4:6].min() > 1.1
 
 
-def test_chains_that_never_moved_have_not_converged():
+@pytest.mark.parametrize("summarise", [summarise, summarise_few])
+def test_chains_that_never_moved_have_not_converged(summarise):
     summary = summarise(np.ones((4, 100, 1)))
     assert (summary.ess[0], summary.rhat[0]) == (0, np.inf)
 

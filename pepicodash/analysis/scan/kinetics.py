@@ -16,6 +16,7 @@ from scipy.special import log_ndtr
 
 from pepicodash.data.arrays import Floats
 from pepicodash.model.mocks.scan import FWHM_PER_SIGMA, log_decay
+from pepicodash.sampling.walkers import Walk, sample
 
 _UNSEEN = 3.0  # ln of how far an amplitude may exceed what any delay shows of it, at no cost.
 
@@ -173,6 +174,21 @@ class Posterior:
         """The covariance of a Gaussian that resembles the posterior near a peak."""
         _, singular, axes = np.linalg.svd(np.vstack([self._slopes(point), 4 * np.eye(point.size)]))
         return (axes.T / singular**2) @ axes
+
+    def sample(self, seed: int) -> Walk:
+        spreads, watched = (
+            [self.spread(peak) for peak in self.peaks],
+            slice(self.model.exponentials),
+        )
+        return sample(
+            self.log_density,
+            self.peaks,
+            spreads,
+            box=(0, 1),
+            seed=seed,
+            effective=1500,
+            watched=watched,
+        )
 
     @cached_property
     def chi2(self) -> float:

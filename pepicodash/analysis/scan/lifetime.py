@@ -11,7 +11,6 @@ from scipy.special import chdtrc, fdtrc
 from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.kinetics import Kinetics, Posterior
 from pepicodash.analysis.scan.lifetime_fit import LifetimeFit, interval
-from pepicodash.analysis.scan.walkers import sample
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError, Notice
 
@@ -78,7 +77,7 @@ def fit_lifetime(
         notices.append(Notice("outlier", words))
 
     model, widened = posterior.model, posterior.widened(posterior.excess)
-    points, converged = sample(widened, seed)
+    points, converged = widened.sample(seed)
     flat = widened.completed(points.reshape(-1, points.shape[2]), np.random.default_rng(seed))
     best = posterior.completed(posterior.peaks[0][None], None)
     terms = model.terms(best, curve.delays)[0]

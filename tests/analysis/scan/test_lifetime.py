@@ -5,7 +5,6 @@ from scipy.stats import exponnorm, norm
 from pepicodash import DataError, fit_lifetime, reconstruct_scan, simulate_scan
 from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.kinetics import Kinetics, Posterior
-from pepicodash.analysis.scan.walkers import sample
 from pepicodash.model.mocks.scan import DELAYS
 
 SIGMA = 84 / 2.35482
@@ -55,7 +54,7 @@ def test_the_walkers_draw_what_a_grid_integrates():
     weights = np.exp(posterior.log_density(grid))
     mean = np.average(grid, 0, weights)
     sd = np.sqrt(np.average((grid - mean) ** 2, 0, weights))
-    points, converged = sample(posterior, seed=1)
+    points, converged = posterior.sample(seed=1)
     assert converged
     assert (np.abs(points.mean((0, 1)) - mean) < 0.1 * sd).all()
     assert points.std((0, 1)) == pytest.approx(sd, rel=0.07)
