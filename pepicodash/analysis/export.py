@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pepicodash.analysis.bands import BandTable
+from pepicodash.analysis.band_table import BandTable
 from pepicodash.analysis.difference import difference
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.parameters import CHANNEL_NAMES

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from pepicodash.results.bands import Band, integrate
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
 from pepicodash.results.report import as_html, as_text
 
@@ -15,6 +16,7 @@ class Result(ResultRecord):
     """The posterior of one measurement."""
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
+    presentation: Presentation = field(default_factory=Presentation, kw_only=True)
 
     def band(self, lo: float, hi: float, cancel: threading.Event | None = None) -> Band:
         """Each ion's signal in the bins whose centres lie from `lo` to `hi`."""

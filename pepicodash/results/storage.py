@@ -111,6 +111,7 @@ def _attributes(result: ResultRecord) -> dict[str, Any]:
         "pepicodash_version": __version__,
         "prior": result.prior,
         "prior_reason": result.prior_reason,
+        "presentation": result.presentation.to_json(),
     } | {name: json.dumps(value) for name, value in as_json.items()}
 
 
@@ -160,6 +161,7 @@ def read_result(path: Path, kind: type[Kind], group: str = "") -> Kind:
         diagnostics=diagnostics,
         lambda2_limit=stored("lambda2_limit"),
         warnings=tuple(Notice(**notice) for notice in stored("warnings")),
+        presentation=Presentation.from_json(summary.attrs.get("presentation", "{}")),
     )
     if not result.spectrum_draws.shape[3:] == result.signal.mean.shape == data.shape:
         raise DataError("its draws do not match its data in shape.")

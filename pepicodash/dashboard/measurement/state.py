@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pepicodash.analysis.bands import BandTable, band_table
+from pepicodash.analysis.band_table import BandTable, band_table
 from pepicodash.analysis.ions import named_ions
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters

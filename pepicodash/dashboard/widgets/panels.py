@@ -100,7 +100,7 @@ class Panels(w.Tab):
             panel.follow(state.result)
 
     def _bands(self) -> w.Widget:
-        from pepicodash.dashboard.views.bands import BandsView
+        from pepicodash.dashboard.views.bands_tab import BandsView
 
         return BandsView(self.bands, self._dashboard.rename)
 

@@ -6,7 +6,7 @@ import ipywidgets as w
 import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
-from pepicodash.analysis.bands import BandTable, worded
+from pepicodash.analysis.band_table import BandTable, worded
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.state import BandChoice, State, tidy
