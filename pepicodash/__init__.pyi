@@ -30,7 +30,7 @@ from .data.measurement import Measurement as Measurement
 from .data.parameters import Parameters as Parameters
 from .data.plausibility import flag_overflow as flag_overflow
 from .inference.count_fit import fit_counts as fit_counts
-from .model.mocks.presets import Mock as Mock
+from .model.mocks.mock import Mock as Mock
 from .model.mocks.scan import simulate_scan as simulate_scan
 from .model.mocks.shot_by_shot import simulate_shots as simulate_shots
 from .model.mocks.simulation import simulate as simulate

@@ -25,7 +25,8 @@ from pepicodash.data.binning import rebin
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.settings import Settings
-from pepicodash.model.mocks.presets import PRESETS, Mock, as_mock
+from pepicodash.model.mocks.mock import Mock
+from pepicodash.model.mocks.presets import PRESETS, as_mock
 from pepicodash.results.result import Result
 
 Showable = Measurement | Result | Scan | Mock | str | os.PathLike[str]

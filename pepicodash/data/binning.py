@@ -1,5 +1,6 @@
 """Merging bins. It is exact: the same model holds for summed counts."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Ints
 from pepicodash.data.errors import DataError
+from pepicodash.data.every_shot import Histograms
 from pepicodash.data.measurement import Experiment, Measurement
 
 
@@ -60,15 +62,27 @@ def merge_band(data: Measurement, inside: Bools) -> Measurement:
 
 
 def regrouped(data: Measurement, order: Ints, starts: Ints, **changes: Any) -> Measurement:
-    """The energy bins put in `order` and summed from each of `starts` to the next."""
+    """The energy bins put in `order` and summed from each of `starts` to the next.
+
+    Bins that `order` leaves out must hold no single coincidence.
+    """
 
     def add(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values[..., order], starts, axis=-1)
 
     def merge(run: Experiment) -> Experiment:
         electrons = None if run.electrons is None else add(run.electrons)
-        return replace(run, counts=add(run.counts), electrons=electrons)
+        merged = run.histograms and _merged(run.histograms, add)
+        return replace(run, counts=add(run.counts), electrons=electrons, histograms=merged)
 
     changes |= {name: merge(run) for name, run in data.experiments.items()}
     truth = data.truth and replace(data.truth, spectra=add(data.truth.spectra))
     return replace(data, energy=np.empty(0), truth=truth, **changes)
+
+
+def _merged(histograms: Histograms, add: Callable[[Ints], Ints]) -> Histograms:
+    """A cell that has lost an electron with a dropped bin is no longer whole, and is left out."""
+    electrons = add(histograms.electrons)
+    whole = electrons.sum(1) == histograms.electrons.sum(1)
+    pairs = add(histograms.pairs)[whole]
+    return Histograms(histograms.cells[whole], electrons[whole], histograms.ions[whole], pairs)

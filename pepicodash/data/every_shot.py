@@ -10,6 +10,7 @@ from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
 
 MOST_HITS = 24  # A shot with more electrons or ions has no histograms, and is only counted.
+MOST_VALUES = 4_000_000  # In the pairs of one run. Beyond it, rare cells are only counted.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,11 @@ class Gaps:
     edges: Floats
     same_shot: Ints
     other_shots: Ints
+
+    def __add__(self, other: "Gaps") -> "Gaps":
+        """Both must have the same edges."""
+        same, others = self.same_shot + other.same_shot, self.other_shots + other.other_shots
+        return Gaps(self.edges, same, others)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from pepicodash.inference.count_fit import fit_counts
 from pepicodash.inference.prior_choice import choose_posterior
 from pepicodash.inference.settings import Settings
-from pepicodash.model.mocks.presets import Mock
+from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.simulation import simulate
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control

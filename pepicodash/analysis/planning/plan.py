@@ -17,7 +17,8 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import SIGNAL, TABLE, Parameters
 from pepicodash.inference.unfolding import unfold
-from pepicodash.model.mocks.presets import Mock, as_mock
+from pepicodash.model.mocks.mock import Mock
+from pepicodash.model.mocks.presets import as_mock
 from pepicodash.results.result import Result
 
 NAMES = dict(zip(METHODS, ("Bayesian", "difference", "weighted difference"), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from pepicodash.analysis.parameters import LABELS
 from pepicodash.dashboard.widgets.theme import choice, note, set_stale, styled, tick
 from pepicodash.inference.settings import FLUCTUATIONS, Settings
-from pepicodash.model.mocks.presets import Mock
+from pepicodash.model.mocks.mock import Mock
 
 # Upper end and tooltip.
 _SLIDERS = {

@@ -7,7 +7,8 @@ from ipywidgets import Widget
 
 from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.data.measurement import Measurement
-from pepicodash.model.mocks.presets import PRESETS, Mock
+from pepicodash.model.mocks.mock import Mock
+from pepicodash.model.mocks.presets import PRESETS
 from pepicodash.model.mocks.simulation import simulate
 from pepicodash.results.result import Result
 

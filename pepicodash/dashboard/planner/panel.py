@@ -14,7 +14,7 @@ from pepicodash.dashboard.planner.controls import PlanControls
 from pepicodash.dashboard.widgets.plot import Plot, set_range
 from pepicodash.dashboard.widgets.theme import Quiet, folded, legend, note, set_stale, styled, table
 from pepicodash.data.errors import DataError
-from pepicodash.model.mocks.presets import Mock
+from pepicodash.model.mocks.mock import Mock
 from pepicodash.plotting.styles import BLUE, GREY, STYLES, Style
 from pepicodash.results.result import Result
 

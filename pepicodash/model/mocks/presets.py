@@ -1,99 +1,11 @@
-"""Mock experiments: spectra on an axis, with parameters and a number of shots."""
-
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+"""The mock experiments that come with the package."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
-from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import CHANNELS_SEEN, Parameters, Truth
-
-Shots = float | Sequence[float]
-
-
-@dataclass(frozen=True, eq=False)
-class Mock:
-    """Everything that a simulator needs.
-
-    background, signal, probe_background: [mass, energy], normalised to 1 on entry.
-        The probe-only channel has the background's shape, mirrored in energy, unless given.
-    shots: one number, or one each for pump-only, pump-probe and probe-only.
-    """
-
-    background: Floats
-    signal: Floats
-    parameters: Parameters = field(default_factory=lambda: Parameters(0.5, 0.5, 0.5, 0.5))
-    shots: Shots = 10**6
-    probe_background: Floats | None = None
-    energy: Floats = field(default_factory=lambda: np.empty(0))
-    energy_unit: str = "bin"
-    masses: Sequence[str] = ()
-    name: str = "mock"
-    description: str = ""
-
-    def __post_init__(self) -> None:
-        probe = self.probe_background
-        if probe is None:
-            probe = np.atleast_2d(self.background)[:, ::-1]
-        given = {"signal": self.signal, "background": self.background, "probe_background": probe}
-        for name, values in given.items():
-            object.__setattr__(self, name, _normalised(values, name))
-            if getattr(self, name).shape != self.signal.shape:
-                raise DataError(f"The {name} spectrum differs in shape from the signal's.")
-
-    @property
-    def truth(self) -> Truth:
-        channels = [self.background, self.signal, self.probe_background]
-        return Truth(self.parameters, np.array(channels[: len(self.shots_by_experiment)]))
-
-    @property
-    def shots_by_experiment(self) -> dict[str, int]:
-        """There is a probe-only run if λ₃ > 0 or if it is given a number of shots."""
-        shots = np.atleast_1d(whole_counts(np.rint(self.shots), "The number of shots")).tolist()
-        needed = 3 if self.parameters.lambda3 > 0 else 2
-        if len(shots) == 1:
-            shots *= needed
-        if not needed <= len(shots) <= 3:
-            raise DataError(f"Give one number of shots, or one for each of {needed} experiments.")
-        return dict(zip(CHANNELS_SEEN, shots, strict=False))
-
-    def changed(self, shots: Shots | None = None, **parameters: float | None) -> "Mock":
-        """The same spectra with other parameters; None keeps a value."""
-        known = [f.name for f in fields(Parameters)]
-        if unknown := set(parameters) - set(known):
-            raise TypeError(f"Unknown parameter {min(unknown)!r}; there are {', '.join(known)}.")
-        given = {name: value for name, value in parameters.items() if value is not None}
-        return replace(
-            self,
-            parameters=replace(self.parameters, **given),
-            shots=self.shots if shots is None else shots,
-        )
-
-    def measurement(self, runs: Mapping[str, Experiment]) -> Measurement:
-        """Simulated runs on this mock's axes, with its truth."""
-        return Measurement(
-            runs["pump_only"],
-            runs["pump_probe"],
-            probe_only=runs.get("probe_only"),
-            energy=self.energy,
-            energy_unit=self.energy_unit,
-            masses=self.masses,
-            name=self.name,
-            truth=self.truth,
-        )
-
-
-def _normalised(values: ArrayLike, name: str) -> Floats:
-    spectrum = np.atleast_2d(np.asarray(values, dtype=float))
-    if spectrum.ndim != 2 or not (np.isfinite(spectrum).all() and (spectrum >= 0).all()):
-        raise DataError(f"The {name} spectrum must be [mass, energy], finite and not negative.")
-    if not spectrum.sum() > 0:
-        raise DataError(f"The {name} spectrum is 0 everywhere; set its λ to 0 instead.")
-    return spectrum / spectrum.sum()
+from pepicodash.data.parameters import Parameters
+from pepicodash.model.mocks.mock import Mock
 
 
 def _bands(x: Floats, *bands: tuple[float, float, float]) -> Floats:
@@ -183,7 +95,33 @@ def _lines() -> Mock:
     )
 
 
-PRESETS = {mock.name: mock for mock in (_acetone(), *_paper_mocks(), _sparse(), _lines())}
+def _real_detector() -> Mock:
+    e = (np.arange(120) + 0.5) * 0.025
+    background = [
+        _bands(e, (0.22, 2.1, 0.28), (0.08, 1.2, 0.4)),
+        _bands(e, (0.50, 0.6, 0.2), (0.15, 1.2, 0.35)),
+        _bands(e, (0.05, 1.3, 0.55)),
+    ]
+    signal = [
+        _bands(e, (0.62, 2.2, 0.13), (0.13, 1.7, 0.2)),
+        _bands(e, (0.17, 0.8, 0.15), (0.03, 2.15, 0.18)),
+        _bands(e, (0.05, 2.0, 0.25)),
+    ]
+    return Mock(
+        np.array(background),
+        np.array(signal),
+        Parameters(0.34, 0.13, 0.55, 0.32, loss_e=0.36, loss_i=0.2, echo_i=0.02),
+        energy=e,
+        energy_unit="eV",
+        masses=("parent", "fragment", "small fragment"),
+        name="real-detector",
+        description="The rates, dead time and echoes of a real measurement, on model-made spectra",
+    )
+
+
+PRESETS = {
+    mock.name: mock for mock in (_acetone(), *_paper_mocks(), _sparse(), _lines(), _real_detector())
+}
 
 
 def as_mock(preset: str | Mock) -> Mock:

@@ -9,7 +9,8 @@ from scipy.special import log_ndtr, ndtr
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
-from pepicodash.model.mocks.presets import Mock, Shots, as_mock
+from pepicodash.model.mocks.mock import Mock, Shots
+from pepicodash.model.mocks.presets import as_mock
 from pepicodash.model.mocks.simulation import simulate
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))

@@ -1,60 +1,96 @@
 """The shot-by-shot simulator. It shares no formula with the model, so it can check the model."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
-from pepicodash.data.arrays import Ints
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.every_shot import Gaps, HitRecord
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN, Truth
-from pepicodash.model.mocks.presets import Mock, Shots, as_mock
+from pepicodash.data.plausibility import checked
+from pepicodash.data.tallying import BLOCKS, Tally, gaps_of
+from pepicodash.model.mocks.mock import Mock, Shots
+from pepicodash.model.mocks.presets import as_mock
+
+_AT_ONCE = 2**18  # Shots or events, whichever are more.
+_KNOTS = 1000  # Along a run, for a rate that wanders.
 
 
 @dataclass(frozen=True, eq=False)
 class ShotRecord:
-    """Every detected particle of one run: its shot (from 0) and its energy or mass index."""
+    """Every recorded hit, in the order of the shots: its shot (from 0), bin and time in ns."""
 
     shots: int
     electron_shot: Ints
     electron_bin: Ints
+    electron_time: Floats
     ion_shot: Ints
     ion_index: Ints
+    ion_time: Floats
 
-    def tally(self, shape: tuple[int, ...]) -> Experiment:
-        electrons = np.bincount(self.electron_shot, minlength=self.shots)
-        ions = np.bincount(self.ion_shot, minlength=self.shots)
-        single = (electrons == 1) & (ions == 1)
-        energy, mass = np.zeros((2, self.shots), dtype=int)
-        energy[self.electron_shot], mass[self.ion_shot] = self.electron_bin, self.ion_index
-        counts = np.zeros(shape, dtype=int)
-        np.add.at(counts, (mass[single], energy[single]), 1)
-        return Experiment(
-            counts,
-            self.shots,
-            Counter(zip(electrons.tolist(), ions.tolist(), strict=True)),
-            electrons=np.bincount(self.electron_bin, minlength=shape[1]),
-            ions=np.bincount(self.ion_index, minlength=shape[0]),
+    @property
+    def hits(self) -> tuple[Ints, Ints]:
+        """The numbers of electrons and of ions, [shot]."""
+        return (
+            np.bincount(self.electron_shot, minlength=self.shots),
+            np.bincount(self.ion_shot, minlength=self.shots),
         )
 
+    def tally(self, shape: tuple[int, ...]) -> Experiment:
+        tally = Tally(shape)
+        tally.add(*self.hits, self.electron_bin, self.ion_index)
+        return tally.experiment(self.shots)
 
-def fire(truth: Truth, experiment: str, shots: int, rng: np.random.Generator) -> ShotRecord:
-    """Ionise molecules shot after shot, and detect each electron and ion by chance."""
-    parameters = truth.parameters
-    shot_parts, bin_parts = [], []
-    for j in CHANNELS_SEEN[experiment][: len(truth.spectra)]:
-        rate, sigma = parameters.rates[j], parameters.sigmas[j]
-        laser = np.full(shots, rate)
-        if rate > 0 and sigma > 0:
-            laser = rng.gamma((rate / sigma) ** 2, sigma**2 / rate, shots)
-        shot_parts.append(np.repeat(np.arange(shots), rng.poisson(laser)))
-        spectrum = truth.spectra[j].ravel()
-        bin_parts.append(rng.choice(spectrum.size, shot_parts[-1].size, p=spectrum))
-    shot = np.concatenate(shot_parts)
-    mass, energy = np.divmod(np.concatenate(bin_parts), truth.spectra.shape[2])
-    electron = rng.random(shot.size) < parameters.xi_e
-    ion = rng.random(shot.size) < parameters.xi_i
-    return ShotRecord(shots, shot[electron], energy[electron], shot[ion], mass[ion])
+
+def fire(
+    mock: Mock | Truth,
+    experiment: str,
+    shots: int,
+    rng: np.random.Generator,
+    density: Floats | float = 1.0,
+) -> ShotRecord:
+    """Ionise molecules shot after shot, and send their electrons and ions to the detectors.
+
+    `density` multiplies the rates of all channels, with one value or one for each shot.
+    """
+    if isinstance(mock, Truth):
+        background, signal, *probe = mock.spectra
+        mock = Mock(background, signal, mock.parameters, shots, *probe)
+    p, (n_masses, n_bins) = mock.parameters, mock.signal.shape
+
+    def hits(mean: Floats | float, spectrum: Floats) -> tuple[Ints, Ints]:
+        if np.ndim(mean):
+            shot = np.repeat(np.arange(shots), rng.poisson(mean))
+        else:
+            shot = np.sort(rng.integers(shots, size=rng.poisson(mean * shots)))
+        return shot, rng.choice(spectrum.size, shot.size, p=spectrum.ravel())
+
+    def unsteady(spread: float) -> Floats | float:
+        return rng.gamma(spread**-2, spread**2, shots) if spread > 1e-9 else 1.0
+
+    pulse = density * unsteady(mock.jitter)
+    electrons = [hits(p.stray_e, mock.stray_spectra[0])]
+    ions = [hits(p.stray_i, mock.stray_spectra[1])]
+    xi_e, xi_i = mock.efficiencies
+    for j, rate in mock.rates_in(experiment).items():
+        shot, bins = hits(rate * pulse * unsteady(p.sigmas[j] / p.rates[j]), mock.spectra[j])
+        mass, energy = np.divmod(bins, n_bins)
+        for arrived, index, xi in ((electrons, energy, xi_e), (ions, mass, xi_i)):
+            seen = rng.random(shot.size) < xi[index]
+            arrived.append((shot[seen], index[seen]))
+    if mock.bursts:
+        struck = np.flatnonzero(rng.random(shots) < mock.bursts)
+        shot = np.repeat(struck, rng.poisson(mock.burst_size, struck.size))
+        ions.append((shot, rng.choice(n_masses, shot.size, p=mock.stray_spectra[1])))
+    electron_detector, ion_detector = mock.detectors
+    return ShotRecord(
+        shots,
+        *electron_detector.record(*np.concatenate(electrons, axis=1), rng),
+        *ion_detector.record(*np.concatenate(ions, axis=1), rng),
+    )
 
 
 def simulate_shots(
@@ -62,14 +98,84 @@ def simulate_shots(
     *,
     shots: Shots | None = None,
     seed: int | np.random.Generator | None = None,
-    **parameters: float | None,
+    **parameters: Any,
 ) -> Measurement:
-    """Like `simulate`, but one molecule at a time, so time and memory grow with the shots."""
-    mock = as_mock(preset).changed(shots, **parameters)
-    rng, truth = np.random.default_rng(seed), mock.truth
-    return mock.measurement(
-        {
-            name: fire(truth, name, n, rng).tally(mock.signal.shape)
-            for name, n in mock.shots_by_experiment.items()
-        }
-    )
+    """Mock data made one molecule at a time, as if imported from hit lists.
+
+    The time grows with the shots, but the memory does not.
+
+    Parameters
+    ----------
+    preset : str or Mock
+    shots : float or sequence of float, optional
+        One number, or one for each experiment.
+    seed : int or numpy.random.Generator, optional
+    **parameters
+        Any of `Parameters`, or of a `Mock`'s apparatus; the preset gives the rest.
+
+    Returns
+    -------
+    Measurement
+        With the histograms of every shot, the hit record and the truth. If the rate wanders, the
+        truth holds the mean rates that the runs happened to have.
+
+    Examples
+    --------
+    >>> data = simulate_shots("acetone", shots=10_000, dead_time_e=40, seed=1)
+    >>> data.truth.parameters.window_e
+    1.0
+    """
+    mock, rng = as_mock(preset).changed(shots, **parameters), np.random.default_rng(seed)
+    lengths = mock.shots_by_experiment
+    densities = dict(zip(lengths, _wandering(mock, len(lengths), rng), strict=True))
+    runs = {name: _run(mock, name, n, densities[name], rng) for name, n in lengths.items()}
+    data = mock.measurement(runs)
+    if mock.wander:
+        p = mock.truth.parameters
+        first, second, *third = (density.mean() for density in densities.values())
+        p = replace(
+            p,
+            lambda1=p.lambda1 * first,
+            lambda2=p.lambda2 * second,
+            lambda3=p.lambda3 * (third[0] if third else 1),
+            drift=(1 + p.drift) * second / first - 1,
+        )
+        data = replace(data, truth=replace(mock.truth, parameters=p))
+    return checked(data)
+
+
+def _wandering(mock: Mock, runs: int, rng: np.random.Generator) -> Floats:
+    """The sample's density, [run, knot]: a stationary random walk, through one run to the next."""
+    if not mock.wander:
+        return np.ones((runs, 1))
+    memory = np.exp(-1 / (mock.wander_time * _KNOTS))
+    kicks = rng.normal(size=runs * _KNOTS)
+    kicks[1:] *= np.sqrt(1 - memory**2)
+    walk = lfilter([1], [1, -memory], kicks)
+    return np.exp(mock.wander * walk - mock.wander**2 / 2).reshape(runs, _KNOTS)
+
+
+def _run(
+    mock: Mock, experiment: str, shots: int, density: Floats, rng: np.random.Generator
+) -> Experiment:
+    n_masses, blocks = mock.signal.shape[0], min(BLOCKS, shots)
+    tally, by_block, time_sums = Tally(mock.signal.shape), np.zeros((3, blocks), int), 0.0
+    gaps: list[Gaps] = []
+    rate = mock.parameters.rates[list(CHANNELS_SEEN[experiment])].sum()
+    step = max(1, int(_AT_ONCE / max(rate, 1)))
+    bounds = np.arange(blocks + 1) * shots // blocks
+    for start in range(0, shots, step):
+        size = min(step, shots - start)
+        knots = np.arange(start, start + size) * density.size // shots if mock.wander else 0
+        fired = fire(mock, experiment, size, rng, density[knots])
+        n_e, n_i = fired.hits
+        tally.add(n_e, n_i, fired.electron_bin, fired.ion_index)
+        local = (bounds - start).clip(0, size)
+        ends = [local, fired.electron_shot.searchsorted(local), fired.ion_shot.searchsorted(local)]
+        by_block += np.diff(ends)
+        more = [gaps_of(fired.electron_time, n_e), gaps_of(fired.ion_time, n_i)]
+        gaps = [a + b for a, b in zip(gaps, more, strict=True)] if gaps else more
+        time_sums += np.bincount(fired.ion_index, fired.ion_time, n_masses)
+    ion_times = time_sums / np.where(tally.ions, tally.ions, np.nan)
+    record = HitRecord(by_block[0], by_block[1], by_block[2], gaps[0], gaps[1], ion_times)
+    return tally.experiment(shots, record)

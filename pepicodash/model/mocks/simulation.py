@@ -6,7 +6,8 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import Truth
 from pepicodash.model.forward import coincidence_weights, count_table
-from pepicodash.model.mocks.presets import Mock, Shots, as_mock
+from pepicodash.model.mocks.mock import Mock, Shots
+from pepicodash.model.mocks.presets import as_mock
 
 _HIGHEST_DEFAULT = 24
 
