@@ -1,7 +1,6 @@
 """From hit lists to a measurement."""
 
 import threading
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,13 +13,15 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.bins import Bins, Windows
 from pepicodash.data.hits.columns import QUANTITY, Columns, Source
 from pepicodash.data.hits.names import ELECTRON, ION
-from pepicodash.data.hits.reading import Progress, sort_runs
+from pepicodash.data.hits.reading import Collector, Progress, sort_runs
 from pepicodash.data.hits.runs import CHOPPED, Run, runs_of, with_shared_files_chopped
-from pepicodash.data.hits.shots import Shots, check_shots, shots_of_runs
-from pepicodash.data.hits.sorting import Coincidences
+from pepicodash.data.hits.shots import Shots, check_shots, is_interleaved, shots_of_runs
+from pepicodash.data.hits.sorting import Visitor
+from pepicodash.data.hits.tally import Tally
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.data.plausibility import checked
+from pepicodash.data.units import is_time, nanoseconds
 
 _CROWDED = 200  # Hits in one shot that no coincidence experiment has.
 
@@ -89,23 +90,13 @@ def bin_runs(
             raise DataError(f"The {name.replace('_', '-')} hits are missing.")
     label, unit = axis_of(runs, "electron", calibration)
     axis_of(runs, "ion", calibration)
-    tallies = {name: _Tally(bins) for name in CHANNELS_SEEN}
+    binner = _Binner(bins, calibration, energy_unit)
+    tallies, chopped = binner.tallies, True
     notices = _notices_on_choices(runs, calibration)
 
-    def encode(source: Source, experiment: str, particles: Ints, values: Floats) -> Ints:
-        codes = np.zeros(values.size, np.min_scalar_type(max(bins.size, len(bins.names))))
-        for name, code, place, totals in (
-            ("electron", ELECTRON, bins.energy_bin, tallies[experiment].electrons),
-            ("ion", ION, bins.ion, tallies[experiment].ions),
-        ):
-            if name in source.values:
-                own = np.flatnonzero(particles == code)
-                codes[own] = index = place(calibrated(values[own], source, name, calibration))
-                totals += np.bincount(index, minlength=totals.size)
-        return codes
-
-    for done, given in zip(sort_runs(runs, encode, progress, cancel), shots, strict=True):
+    for done, given in zip(sort_runs(runs, binner, progress, cancel), shots, strict=True):
         notices += done.notices + check_shots(done.run, done.experiments, given)
+        chopped &= is_interleaved(done.experiments)
         for name, coincidences in done.experiments.items():
             tallies[name].add(coincidences, given[name])
     source = next(run for run in runs if run.experiment in ("pump_probe", CHOPPED))
@@ -113,7 +104,7 @@ def bin_runs(
         raise DataError(f"{source.label}: there are no pump-probe hits: the table is empty.")
 
     singles = sum((tally.counts for tally in tallies.values()), np.zeros(1, np.int64))
-    other, overflow = bool(singles[-1].any()), bool(singles[:, -1].any())
+    other, overflow = np.any([t.needs_outside() for t in tallies.values()], axis=0).tolist()
     experiments = {n: t.experiment(other, overflow) for n, t in tallies.items() if t.shots}
     edges = bins.edges
     return checked(
@@ -128,6 +119,7 @@ def bin_runs(
             overflow=overflow,
             name=source.sources[0].table.label,
             delay=delay,
+            chopped=chopped,
             notices=(*dict.fromkeys(notices), *_notices_on_counts(singles, experiments)),
         )
     )
@@ -161,26 +153,38 @@ def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tup
     return label, next(iter(units), "")
 
 
-class _Tally:
-    """The sum of an experiment's runs, with a last ion and a last bin for what lies outside."""
+class _Binner(Collector):
+    """Gives each hit its energy bin or its ion, and tallies the sorted shots."""
 
-    def __init__(self, bins: Bins) -> None:
-        self.counts = np.zeros((len(bins.names) + 1, bins.size + 1), np.int64)
-        self.ions, self.electrons = (np.zeros(n, np.int64) for n in self.counts.shape)
-        self.table: Counter[tuple[int, int]] = Counter()
-        self.shots = 0
+    def __init__(self, bins: Bins, calibration: Calibration, energy_unit: str) -> None:
+        self.bins, self.calibration, self.energy_unit = bins, calibration, energy_unit
+        self.tallies = {name: Tally(bins) for name in CHANNELS_SEEN}
 
-    def add(self, found: Coincidences, shots: int) -> None:
-        np.add.at(self.counts, (found.ions, found.electrons), 1)
-        self.table.update(found.table)
-        self.table[0, 0] += shots - found.listed
-        self.shots += shots
+    def encode(self, source: Source, particles: Ints, values: Floats) -> tuple[Ints, Floats | None]:
+        bins, steps = self.bins, {name: self._step_ns(source, name) for name in source.values}
+        codes = np.zeros(values.size, np.min_scalar_type(max(bins.size, len(bins.names))))
+        times = np.full(values.size, np.nan, np.float32)
+        for name, code, place in (("electron", ELECTRON, bins.energy_bin), ("ion", ION, bins.ion)):
+            if name in source.values:
+                given = values[own := np.flatnonzero(particles == code)]
+                codes[own] = place(calibrated(given, source, name, self.calibration))
+                if step := steps[name]:
+                    times[own] = np.where(np.abs(given) < 1e30 / step, given, np.nan) * step
+        return codes, times if any(steps.values()) else None
 
-    def experiment(self, other: bool, overflow: bool) -> Experiment:
-        ions, bins = slice(None if other else -1), slice(None if overflow else -1)
-        return Experiment(
-            self.counts[ions, bins], self.shots, self.table, self.electrons[bins], self.ions[ions]
-        )
+    def visitor(self, experiment: str) -> Visitor:
+        return self.tallies[experiment].visit
+
+    def _step_ns(self, source: Source, particle: str) -> float | None:
+        """The unit of the file's flight times, ns if nothing names it; None for other values."""
+        value, law = source.values[particle], getattr(self.calibration, QUANTITY[particle])
+        if value.kind == QUANTITY[particle]:
+            return None
+        stated = (law.time_unit if law else "", value.unit, self.energy_unit)
+        for unit in stated if value.kind or particle == "electron" else stated[:2]:
+            if is_time(unit):
+                return nanoseconds(unit)
+        return 1.0 if value.kind == "time" else None
 
 
 def _notices_on_choices(runs: Sequence[Run], calibration: Calibration) -> list[Notice]:

@@ -25,7 +25,7 @@ def facts(hits: Coincidences) -> str:
     electrons, ions = (sum(cell[k] * n for cell, n in hits.table.items()) for k in (0, 1))
     return (
         f"{electrons:,} electrons and {ions:,} ions in {hits.listed:,} shots, "
-        f"numbered {hits.first:,} to {hits.last:,}"
+        f"numbered {hits.profile.first:,} to {hits.profile.last:,}"
     )
 
 

@@ -10,13 +10,11 @@ from pepicodash.data.errors import Cancelled, DataError, Notice
 from pepicodash.data.hits.columns import Source
 from pepicodash.data.hits.runs import CHOPPED, Run
 from pepicodash.data.hits.shots import check_ranges
-from pepicodash.data.hits.sorting import Coincidences, Sorter
+from pepicodash.data.hits.sorting import Coincidences, Sorter, Visitor
 from pepicodash.data.hits.stream import EXPERIMENTS, HitStream
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 Progress = Callable[[float, str], None]
-# (source, experiment, particles, values) to what the sort is to carry along for each hit.
-Encoder = Callable[[Source, str, np.ndarray, np.ndarray], np.ndarray]
 
 _READING = 0.85  # Of a run's time; the rest is sorting.
 
@@ -28,9 +26,22 @@ class SortedRun:
     notices: list[Notice]
 
 
+class Collector:
+    """What the sort carries along for each hit, and who sees the sorted shots."""
+
+    def encode(
+        self, source: Source, particles: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Each hit's payload, and optionally its flight time."""
+        return values, None
+
+    def visitor(self, experiment: str) -> Visitor | None:
+        return None
+
+
 def sort_runs(
     runs: Sequence[Run],
-    encode: Encoder = lambda source, experiment, particles, values: values,
+    collector: Collector | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Iterator[SortedRun]:
@@ -45,7 +56,7 @@ def sort_runs(
             if progress is not None:
                 progress((done + share * size) / total, words)
 
-        yield _sorted(run, encode, report)
+        yield _sorted(run, collector or Collector(), report)
         done += size
 
 
@@ -53,7 +64,7 @@ def _size(source: Source) -> int:
     return source.table.path.stat().st_size if source.table.path else 1
 
 
-def _sorted(run: Run, encode: Encoder, report: Progress) -> SortedRun:
+def _sorted(run: Run, collector: Collector, report: Progress) -> SortedRun:
     chopped = run.experiment == CHOPPED
     sorters = {name: Sorter() for name in (CHANNELS_SEEN if chopped else [run.experiment])}
     notices, ranges, done = [], [], 0.0
@@ -72,9 +83,8 @@ def _sorted(run: Run, encode: Encoder, report: Progress) -> SortedRun:
                         else hits.experiment == EXPERIMENTS[name]
                     )
                     particles = hits.particle[own]
-                    sorter.add(
-                        hits.shot[own], particles, encode(source, name, particles, hits.value[own])
-                    )
+                    carried = collector.encode(source, particles, hits.value[own])
+                    sorter.add(hits.shot[own], particles, *carried)
                 seen.append((int(hits.shot.min()), int(hits.shot.max()), hits.shot.size))
                 report(done + part * hits.share, words)
         if seen:
@@ -92,5 +102,5 @@ def _sorted(run: Run, encode: Encoder, report: Progress) -> SortedRun:
         def sorting(share: float, index: int = index) -> None:
             report(done + (1 - done) * (index + share) / len(sorters), f"Sorting {run.label}")
 
-        found[name] = sorter.finish(sorting)
+        found[name] = sorter.finish(sorting, collector.visitor(name))
     return SortedRun(run, found, notices + check_ranges(run, ranges))

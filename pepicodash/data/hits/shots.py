@@ -1,5 +1,6 @@
 """The number of shots of each run: as the user gave it, and held against the shot numbers."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
@@ -15,6 +16,7 @@ Shots = float | Sequence[float] | Mapping[str, float | Sequence[float]]
 
 # A stretch without hits where this many are expected does not happen by chance.
 _UNLIKELY = 25
+_TURNS = 20  # Changes of the experiment that make a run chopped.
 
 
 def shots_of_runs(shots: Shots | None, runs: Sequence[Run]) -> list[dict[str, int]]:
@@ -86,11 +88,29 @@ def check_shots(run: Run, found: dict[str, Coincidences], shots: dict[str, int])
     return _span_notice(run, list(filled.values()), sum(shots[name] for name in found))
 
 
+def is_interleaved(found: dict[str, Coincidences]) -> bool:
+    """Whether a run's experiments take turns all along it, so that none can drift from another."""
+    samples = [hits.some_shots for hits in found.values()]
+    if len(samples) < 2 or not all(sample.size for sample in samples):
+        return False
+    shots = np.concatenate(samples)
+    order = np.argsort(shots, kind="stable")
+    owner = np.repeat(np.arange(len(samples)), [s.size for s in samples])[order]
+    # Each experiment's mean place in the run, from 0 to 1, and how far chance moves it.
+    middles = np.bincount(owner, np.linspace(0, 1, owner.size)) / np.bincount(owner)
+    allowed = 0.05 + 4 / np.sqrt(12 * np.bincount(owner))
+    return bool(
+        np.count_nonzero(np.diff(owner)) >= _TURNS
+        and (np.abs(middles - 0.5) < allowed).all()
+        and np.diff(shots[order]).all()  # Shared numbers say nothing of the order in time.
+    )
+
+
 def _span_notice(run: Run, parts: list[Coincidences], shots: int) -> list[Notice]:
     if not parts:
         return []
-    first, last = min(p.first for p in parts), max(p.last for p in parts)
-    stride = int(np.gcd.reduce([n % 2**63 for p in parts for n in (p.stride, p.first - first)]))
+    first, last = min(p.profile.first for p in parts), max(p.profile.last for p in parts)
+    stride = math.gcd(*(n for p in parts for n in (p.profile.stride, p.profile.first - first)))
     span, listed = (last - first) // stride + 1, sum(p.listed for p in parts)
     facts = (
         f"{run.label}: the shot numbers run from {first:,} to {last:,}, which is room for "

@@ -1,9 +1,10 @@
-"""The coincidence sort: exact for hits in any order, in linear time and about 7 bytes a hit.
+"""The coincidence sort: exact for hits in any order, in linear time and about 10 bytes a hit.
 
 Hits are dealt into buckets by a hash of their shot number as they arrive. All hits of a shot then
 share a bucket, and each bucket is small enough to sort on its own.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from pepicodash.data.arrays import Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.names import ELECTRON, ION
+from pepicodash.data.hits.profile import Profile
 from pepicodash.data.hits.table import check_length
 
 BUCKETS = 256
@@ -22,48 +24,66 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Multiplying by 2⁶⁴/φ spreads any
 
 
 @dataclass(frozen=True, eq=False)
+class Detected:
+    """One detector's hits in some shots, shot after shot.
+
+    number: the hits in each shot. payload, time: what was given for each hit.
+    """
+
+    number: Ints
+    payload: np.ndarray
+    time: np.ndarray | None
+
+
+Visitor = Callable[[Detected, Detected], None]  # Gets the same shots' electrons and ions.
+
+
+@dataclass(frozen=True, eq=False)
 class Coincidences:
     """The sorted hits of one experiment in one run.
 
     table: listed shots by (electrons, ions).
     electrons, ions: what was given for the two hits of each single coincidence, pair by pair.
-    first, last, stride: the shot numbers' range, and the step that all of them keep.
+    profile: the hits along the shot number.
     some_shots: the shot numbers of the first buckets, a fair sample.
     """
 
     table: Counter[tuple[int, int]]
     electrons: np.ndarray
     ions: np.ndarray
-    first: int
-    last: int
-    stride: int
+    profile: Profile
     some_shots: Ints
 
     @property
     def listed(self) -> int:
         return self.table.total()
 
-    @property
-    def span(self) -> int:
-        """How many shots the numbers leave room for."""
-        return (self.last - self.first) // self.stride + 1 if self.table else 0
-
 
 @dataclass(frozen=True, eq=False)
 class _Piece:
-    base: np.int64
-    offsets: np.ndarray  # Shot numbers from `base`, in the narrowest type that holds them.
+    first: np.int64
+    last: int
+    offsets: np.ndarray  # Shot numbers from `first`, in the narrowest type that holds them.
     particle: Ints
     payload: np.ndarray
+    time: np.ndarray | None
     bounds: Ints  # Where each bucket starts.
+
+    def times(self, part: slice) -> np.ndarray:
+        if self.time is None:
+            return np.full(part.stop - part.start, np.nan, np.float32)
+        return self.time[part]
 
 
 class Sorter:
     def __init__(self) -> None:
         self.pieces: list[_Piece] = []
         self.hits = 0
+        self._stride = 0
 
-    def add(self, shot: Ints, particle: Ints, payload: np.ndarray) -> None:
+    def add(
+        self, shot: Ints, particle: Ints, payload: np.ndarray, time: np.ndarray | None = None
+    ) -> None:
         """payload: anything, one for each hit. A particle that is neither only lists its shot."""
         if not shot.size:
             return
@@ -79,56 +99,71 @@ class Sorter:
                     f"shot {numbers[hits.argmax()]} has more than {MAX_HITS_IN_SHOT:,} hits. "
                     "Is that the right shot column?"
                 )
-        base = np.int64(shot.min())
-        offsets = (shot[order] - base).view(np.uint64)
+        first = np.int64(shot.min())
+        offsets = (shot[order] - first).view(np.uint64)
         offsets = offsets.astype(np.min_scalar_type(offsets.max()))
-        bounds = np.append(0, sizes.cumsum())
-        self.pieces.append(_Piece(base, offsets, particle[order], payload[order], bounds))
+        if self._stride != 1:
+            apart = abs(int(first) - int(self.pieces[0].first)) if self.pieces else 0
+            self._stride = math.gcd(self._stride, apart, int(np.gcd.reduce(offsets)))
+        self.pieces.append(
+            _Piece(
+                first,
+                int(shot.max()),
+                offsets,
+                particle[order],
+                payload[order],
+                None if time is None else time[order],
+                np.append(0, sizes.cumsum()),
+            )
+        )
 
-    def finish(self, progress: Callable[[float], None] = lambda _: None) -> Coincidences:
-        pieces, self.pieces = self.pieces, []
+    def finish(
+        self, progress: Callable[[float], None] = lambda _: None, visit: Visitor | None = None
+    ) -> Coincidences:
+        """visit: sees every shot once, in fair samples of the run."""
         table: Counter[tuple[int, int]] = Counter()
-        if not pieces:
+        if not self.pieces:
             nothing = np.empty(0, np.uint8)
-            return Coincidences(table, nothing, nothing, 0, 0, 1, nothing)
-        first = min(piece.base for piece in pieces)
-        last = max(int(piece.base) + int(piece.offsets.max()) for piece in pieces)
-        electrons, ions, stride, some_shots = [], [], 0, None
+            return Coincidences(table, nothing, nothing, Profile(0, 0, 1), nothing)
+        first = min(int(piece.first) for piece in self.pieces)
+        profile = Profile(first, max(piece.last for piece in self.pieces), self._stride or 1)
+        singles, some_shots = [], None
         step = int(np.clip(BUCKETS * HITS_AT_ONCE // self.hits, 1, BUCKETS))
         for low in range(0, BUCKETS, step):
             progress(low / BUCKETS)
-            shot, particle, payload = _gathered(pieces, low, min(low + step, BUCKETS))
-            if not shot.size:
+            if (batch := self._shots(low, min(low + step, BUCKETS))) is None:
                 continue
-            starts = np.flatnonzero(np.append(True, shot[1:] != shot[:-1]))
-            is_electron, is_ion = particle == ELECTRON, particle == ION
-            n_e, n_i = (np.add.reduceat(x, starts, dtype=np.int64) for x in (is_electron, is_ion))
-            cells, shots = np.unique(n_e << 32 | n_i, return_counts=True)
-            table.update({divmod(int(c), 2**32): int(n) for c, n in zip(cells, shots, strict=True)})
-            single = np.repeat((n_e == 1) & (n_i == 1), np.diff(starts, append=shot.size))
-            electrons.append(payload[single & is_electron])
-            ions.append(payload[single & is_ion])
-            if stride != 1:
-                stride = int(np.gcd.reduce(shot[starts] - first, initial=stride))
-            some_shots = shot[starts] if some_shots is None else some_shots
-        del pieces
+            shots, electrons, ions = batch
+            cells, found = np.unique(electrons.number << 32 | ions.number, return_counts=True)
+            table.update({divmod(int(c), 2**32): int(n) for c, n in zip(cells, found, strict=True)})
+            single = (electrons.number == 1) & (ions.number == 1)
+            singles.append([d.payload[np.repeat(single, d.number)] for d in (electrons, ions)])
+            profile.add(shots, electrons.number, ions.number)
+            if visit is not None:
+                visit(electrons, ions)
+            some_shots = shots if some_shots is None else some_shots
         assert some_shots is not None
-        return Coincidences(
-            table,
-            np.concatenate(electrons),
-            np.concatenate(ions),
-            int(first),
-            last,
-            abs(stride) or 1,
-            some_shots,
-        )
+        of_electrons, of_ions = map(np.concatenate, zip(*singles, strict=True))
+        return Coincidences(table, of_electrons, of_ions, profile, some_shots)
 
+    def _shots(self, low: int, high: int) -> tuple[Ints, Detected, Detected] | None:
+        """The shots in these buckets, rising, with their electrons and ions."""
+        parts = [(p, slice(p.bounds[low], p.bounds[high])) for p in self.pieces]
+        shot = np.concatenate([p.offsets[part].astype(np.int64) + p.first for p, part in parts])
+        if not shot.size:
+            return None
+        order = np.argsort(shot)
+        shot = shot[order]
+        particle = np.concatenate([p.particle[part] for p, part in parts])[order]
+        payload = np.concatenate([p.payload[part] for p, part in parts])
+        time = None
+        if any(p.time is not None for p in self.pieces):
+            time = np.concatenate([p.times(part) for p, part in parts])
+        starts = np.flatnonzero(np.append(True, shot[1:] != shot[:-1]))
 
-def _gathered(pieces: list[_Piece], low: int, high: int) -> tuple[Ints, Ints, np.ndarray]:
-    """The hits in these buckets, by shot."""
-    parts = [(piece, slice(piece.bounds[low], piece.bounds[high])) for piece in pieces]
-    shot = np.concatenate([p.offsets[part].astype(np.int64) + p.base for p, part in parts])
-    order = np.argsort(shot)
-    particle = np.concatenate([p.particle[part] for p, part in parts])
-    payload = np.concatenate([p.payload[part] for p, part in parts])
-    return shot[order], particle[order], payload[order]
+        def detected(code: int) -> Detected:
+            own = order[is_own := particle == code]
+            number = np.add.reduceat(is_own, starts, dtype=np.int64)
+            return Detected(number, payload[own], None if time is None else time[own])
+
+        return shot[starts], detected(ELECTRON), detected(ION)
