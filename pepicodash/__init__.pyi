@@ -8,7 +8,6 @@ from .analysis.planning.plan import plan as plan
 from .analysis.reconstruction import reconstruct as reconstruct
 from .analysis.reconstruction import sample_further as sample_further
 from .analysis.scan.export import save_curves_csv as save_curves_csv
-from .analysis.scan.lifetime import fit_lifetime as fit_lifetime
 from .analysis.scan.result import Scan as Scan
 from .analysis.scan.result import load_scan as load_scan
 from .analysis.scan.running import reconstruct_scan as reconstruct_scan
@@ -30,6 +29,7 @@ from .data.measurement import Measurement as Measurement
 from .data.parameters import Parameters as Parameters
 from .data.plausibility import flag_overflow as flag_overflow
 from .inference.count_fit import fit_counts as fit_counts
+from .inference.kinetics.lifetime import fit_lifetime as fit_lifetime
 from .model.mocks.mock import Mock as Mock
 from .model.mocks.scan import simulate_scan as simulate_scan
 from .model.mocks.shot_by_shot import simulate_shots as simulate_shots

@@ -61,10 +61,10 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pepicodash.analysis.scan.lifetime import Choices
     from pepicodash.analysis.scan.report import as_dict, as_text
     from pepicodash.analysis.scan.result import load_scan
     from pepicodash.analysis.scan.storage import is_scan
+    from pepicodash.inference.kinetics.lifetime import Choices
 
     files, output = _expanded(arguments.files), arguments.output
     if bool(files) == bool(arguments.mock):

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 
 from pepicodash.analysis.export import write_csv
-from pepicodash.analysis.scan.curve import Curve
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 
 
 def save_curves_csv(

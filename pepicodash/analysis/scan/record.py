@@ -9,9 +9,7 @@ import numpy as np
 
 from pepicodash.analysis.ions import Ions, chosen_ions
 from pepicodash.analysis.scan.alignment import Axes
-from pepicodash.analysis.scan.curve import Curve, share
 from pepicodash.analysis.scan.entries import listed
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.analysis.scan.runs import Runs
 from pepicodash.analysis.scan.yields import band_yields, merged
@@ -19,6 +17,8 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement
+from pepicodash.inference.kinetics.curve import Curve, share
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.parameters import BACKGROUND
+from pepicodash.inference.kinetics.curve import Curve
 
 Bands = Sequence[tuple[float, float]]
 

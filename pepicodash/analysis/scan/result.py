@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pepicodash.analysis.scan import report
-from pepicodash.analysis.scan.lifetime import fit_lifetime
 from pepicodash.analysis.scan.record import ScanRecord
+from pepicodash.inference.kinetics.lifetime import fit_lifetime
 
 
 @dataclass(frozen=True, eq=False, repr=False)

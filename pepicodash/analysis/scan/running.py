@@ -9,7 +9,6 @@ from typing import Any
 
 from pepicodash.analysis.scan.alignment import compatible, lend_probe_only, with_run
 from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_delays
-from pepicodash.analysis.scan.lifetime import Choices
 from pepicodash.analysis.scan.rates import JointFit
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.runs import Runs, fingerprint
@@ -17,6 +16,7 @@ from pepicodash.analysis.scan.spectra import Checkpoints, Job, run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
+from pepicodash.inference.kinetics.lifetime import Choices
 from pepicodash.inference.settings import Progress, Settings
 from pepicodash.sampling.control import Control
 

@@ -11,8 +11,6 @@ import numpy as np
 import xarray as xr
 
 from pepicodash.analysis.scan.grafting import graft
-from pepicodash.analysis.scan.kinetics import Kinetics
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.atomic import atomic_path
@@ -20,6 +18,8 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import PathLike, check_version, kind_of, reading
 from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute, vet
 from pepicodash.data.netcdf import ENGINE, read_netcdf, write_netcdf
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.model.kinetics import Kinetics
 from pepicodash.results.result import Result
 from pepicodash.results.storage import read_result, write_result
 from pepicodash.sampling.estimate import Estimate

@@ -6,7 +6,6 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.scan.curve import Curve
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.measurement.state import tidy
 from pepicodash.dashboard.scan.delay_plot import DelayPlot, Points
@@ -20,6 +19,7 @@ from pepicodash.dashboard.widgets.theme import (
     styled,
 )
 from pepicodash.data.errors import DataError
+from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.plotting.styles import BLACK, ORANGE
 from pepicodash.sampling.estimate import Estimate
 

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 
-from pepicodash.analysis.scan.curve import Curve
-from pepicodash.analysis.scan.lifetime import fit_lifetime
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
@@ -12,6 +9,9 @@ from pepicodash.dashboard.scan.bands import BandsPage
 from pepicodash.dashboard.scan.lifetime import LifetimePage
 from pepicodash.dashboard.widgets.theme import set_stale
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.lifetime import fit_lifetime
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 
 
 class Fitting:

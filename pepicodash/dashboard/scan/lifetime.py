@@ -6,11 +6,11 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.scan.curve import Curve
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit, interval
 from pepicodash.dashboard.scan.delay_plot import DelayPlot, Points
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.theme import Quiet, choice, escape, legend, note, styled, table
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit, interval
 from pepicodash.plotting.styles import BLACK, GREY, ORANGE, RED, STYLES, Style
 
 _FIT = Style("fit, with its 95% band", ORANGE, width=2.4)

@@ -10,7 +10,6 @@ import ipywidgets as w
 
 from pepicodash.analysis.scan.entries import Entry, read_entry, skipped
 from pepicodash.analysis.scan.export import save_curves_csv
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit
 from pepicodash.analysis.scan.report import summary
 from pepicodash.analysis.scan.result import Scan, load_scan
 from pepicodash.analysis.scan.running import reconstruct_scan
@@ -32,6 +31,7 @@ from pepicodash.dashboard.widgets.theme import (
 )
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.inference.settings import Progress
 from pepicodash.model.mocks.scan import simulate_scan
 from pepicodash.results.result import Result

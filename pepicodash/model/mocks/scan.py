@@ -4,24 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.model.kinetics import FWHM_PER_SIGMA, log_decay
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
 from pepicodash.model.mocks.simulation import simulate
 
-FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 DELAYS = (-300, -200, -100, -50, -25, 12.5, 50, 100, 150, 200, 300, 450, 600, 900, 1200, 1500, 2000)
-
-
-def log_decay(time: Floats, lifetime: Floats | float, fwhm: Floats | float) -> Floats:
-    """ln of exp(−t/τ), switched on at t = 0 and convolved with a Gaussian of unit area."""
-    sigma = fwhm / FWHM_PER_SIGMA
-    ratio = sigma / lifetime
-    return ratio**2 / 2 - time / lifetime + log_ndtr(time / sigma - ratio)
 
 
 def simulate_scan(

@@ -8,11 +8,12 @@ from itertools import product
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from pepicodash.analysis.scan.curve import Curve
-from pepicodash.analysis.scan.kinetics import Kinetics, Posterior
-from pepicodash.analysis.scan.lifetime_fit import LifetimeFit, interval
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit, interval
+from pepicodash.inference.kinetics.posterior import Posterior
+from pepicodash.model.kinetics import Kinetics
 
 _CHANCE = 1e-3  # Of adding a term, or warning of a misfit, without cause.
 _LOOSE = 0.25  # A relative error beyond which a lifetime is hardly measured.

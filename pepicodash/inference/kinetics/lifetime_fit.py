@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepicodash.analysis.scan.curve import Curve
-from pepicodash.analysis.scan.kinetics import Kinetics
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.estimate import Estimate
 
 LABELS = {

@@ -1,76 +1,20 @@
-"""The kinetic model and its posterior.
-
-    y(t) = [Σₖ Aₖ exp(−(t − t₀)/τₖ) + P] θ(t − t₀), convolved with the cross-correlation, + B
+"""The posterior of a kinetic model.
 
 The amplitudes are linear, so they are solved for and only the times are sampled. Each time has a
 coordinate from 0 to 1 in which its prior is uniform.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
-from scipy.special import log_ndtr
 
 from pepicodash.data.arrays import Floats
-from pepicodash.model.mocks.scan import FWHM_PER_SIGMA, log_decay
+from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.walkers import Walk, sample
 
 _UNSEEN = 3.0  # ln of how far an amplitude may exceed what any delay shows of it, at no cost.
-
-
-@dataclass(frozen=True)
-class Kinetics:
-    """Which terms there are. A time that is given, in fs, is not fitted."""
-
-    exponentials: int = 1
-    persistent: bool = False
-    baseline: bool = False
-    cross_correlation: float | None = None
-    time_zero: float | None = None
-
-    @property
-    def lifetimes(self) -> list[str]:
-        return [f"tau{k + 1}" for k in range(self.exponentials)]
-
-    @property
-    def times(self) -> list[str]:
-        free = [name for name in ("time_zero", "cross_correlation") if getattr(self, name) is None]
-        return self.lifetimes + free
-
-    @property
-    def amplitudes(self) -> list[str]:
-        levels = [name for name in ("persistent", "baseline") if getattr(self, name)]
-        return [f"amplitude{k + 1}" for k in range(self.exponentials)] + levels
-
-    @property
-    def size(self) -> int:
-        return len(self.times) + len(self.amplitudes)
-
-    def __str__(self) -> str:
-        terms = ["one exponential" if self.exponentials == 1 else "two exponentials"]
-        terms += ["a persistent level"] * self.persistent + ["a baseline"] * self.baseline
-        return " and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
-
-    def log_terms(self, values: dict[str, Floats], delays: Floats) -> Floats:
-        """ln of what multiplies each amplitude, [point, delay, term], for values [point]."""
-        zero, fwhm = (
-            np.reshape(values.get(name, getattr(self, name)), (-1, 1))
-            for name in ("time_zero", "cross_correlation")
-        )
-        terms = [log_decay(delays - zero, values[n][:, None], fwhm) for n in self.lifetimes]
-        if self.persistent:
-            terms.append(log_ndtr((delays - zero) * FWHM_PER_SIGMA / fwhm))
-        if self.baseline:
-            terms.append(np.zeros(1))
-        return np.stack(np.broadcast_arrays(*terms), axis=-1)
-
-    def terms(self, values: dict[str, Floats], delays: Floats) -> Floats:
-        """Each term's part of y, [point, delay, term]."""
-        amplitudes = np.stack([values[name] for name in self.amplitudes], axis=-1)
-        return np.exp(self.log_terms(values, delays)) * amplitudes[:, None]
 
 
 class Posterior:

@@ -3,8 +3,9 @@ import pytest
 from scipy.stats import exponnorm, norm
 
 from pepicodash import DataError, fit_lifetime, reconstruct_scan, simulate_scan
-from pepicodash.analysis.scan.curve import Curve
-from pepicodash.analysis.scan.kinetics import Kinetics, Posterior
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.posterior import Posterior
+from pepicodash.model.kinetics import Kinetics
 from pepicodash.model.mocks.scan import DELAYS
 
 SIGMA = 84 / 2.35482
