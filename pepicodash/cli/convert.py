@@ -35,7 +35,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.binning import rebin
     from pepicodash.data.calibration import Calibration
-    from pepicodash.data.loading import check_suffix, load, save
+    from pepicodash.data.loading import check_suffix, left_out, load, save
     from pepicodash.data.plausibility import flag_overflow
 
     check_output(arguments.output, [arguments.file])
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     except DataError as error:
         raise DataError(f"{arguments.file}: {error}") from error
     save(data, arguments.output)
-    print_warnings(data.notices)
+    print_warnings([*data.notices, *left_out(data, arguments.output)])
 
 
 def write_template(arguments: argparse.Namespace) -> None:

@@ -93,7 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.calibration import Calibration
     from pepicodash.data.hits.columns import Columns
     from pepicodash.data.hits.importing import import_hits
-    from pepicodash.data.loading import check_suffix, save
+    from pepicodash.data.loading import check_suffix, left_out, save
     from pepicodash.data.summary import as_dict, as_text
 
     roles = ("shot", "particle", "electron", "ion", "flag")
@@ -129,7 +129,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
     save(data, arguments.output)
     data = replace(data, name=arguments.output.name)
-    print_warnings(data.notices)
+    print_warnings([*data.notices, *left_out(data, arguments.output)])
     if arguments.json:
         print_json(as_dict(data))
     else:

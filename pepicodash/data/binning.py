@@ -1,6 +1,6 @@
 """Merging bins. It is exact: the same model holds for summed counts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Ints
 from pepicodash.data.errors import DataError
-from pepicodash.data.every_shot import Histograms
 from pepicodash.data.measurement import Experiment, Measurement
 
 
@@ -64,25 +63,49 @@ def merge_band(data: Measurement, inside: Bools) -> Measurement:
 def regrouped(data: Measurement, order: Ints, starts: Ints, **changes: Any) -> Measurement:
     """The energy bins put in `order` and summed from each of `starts` to the next.
 
-    Bins that `order` leaves out must hold no single coincidence.
+    Bins that `order` leaves out must be empty.
     """
 
     def add(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values[..., order], starts, axis=-1)
 
-    def merge(run: Experiment) -> Experiment:
-        electrons = None if run.electrons is None else add(run.electrons)
-        merged = run.histograms and _merged(run.histograms, add)
-        return replace(run, counts=add(run.counts), electrons=electrons, histograms=merged)
-
-    changes |= {name: merge(run) for name, run in data.experiments.items()}
+    changes |= {name: _with_energy(run, add) for name, run in data.experiments.items()}
     truth = data.truth and replace(data.truth, spectra=add(data.truth.spectra))
     return replace(data, energy=np.empty(0), truth=truth, **changes)
 
 
-def _merged(histograms: Histograms, add: Callable[[Ints], Ints]) -> Histograms:
-    """A cell that has lost an electron with a dropped bin is no longer whole, and is left out."""
-    electrons = add(histograms.electrons)
-    whole = electrons.sum(1) == histograms.electrons.sum(1)
-    pairs = add(histograms.pairs)[whole]
-    return Histograms(histograms.cells[whole], electrons[whole], histograms.ions[whole], pairs)
+def occupied_bins(data: Measurement) -> Bools:
+    """The energy bins in which any run has an electron, of any shot, [energy]."""
+    occupied = np.zeros(data.shape[1], dtype=bool)
+    for run in data.experiments.values():
+        for hits in (run.counts, run.electrons, run.histograms and run.histograms.electrons):
+            occupied |= hits is not None and np.atleast_2d(hits).any(axis=0)
+    return occupied
+
+
+def rearranged(run: Experiment, ions: Sequence[int], shape: Sequence[int]) -> Experiment:
+    """The run with its ions in this order, then empty ions and bins to fill [mass, energy]."""
+
+    def padded(values: np.ndarray, axis: int, length: int, fill: float = 0) -> np.ndarray:
+        widths = [(0, 0)] * values.ndim
+        widths[axis] = (0, length - values.shape[axis])
+        return np.pad(values, widths, constant_values=fill)
+
+    def moved(values: np.ndarray, axis: int = -1, fill: float = 0) -> np.ndarray:
+        return padded(values.take(list(ions), axis), axis, shape[0], fill)
+
+    if (every := run.histograms) is not None:
+        every = replace(every, ions=moved(every.ions), pairs=moved(every.pairs, 1))
+    if (record := run.record) is not None and record.ion_times is not None:
+        record = replace(record, ion_times=moved(record.ion_times, fill=np.nan))
+    totals = None if run.ions is None else moved(run.ions)
+    run = replace(run, counts=moved(run.counts, 0), ions=totals, histograms=every, record=record)
+    return _with_energy(run, lambda values: padded(values, -1, shape[1]))
+
+
+def _with_energy(run: Experiment, change: Callable[[Ints], Ints]) -> Experiment:
+    """`change` acts on the last axis of every array that follows the energy."""
+    if (every := run.histograms) is not None:
+        every = replace(every, electrons=change(every.electrons), pairs=change(every.pairs))
+    electrons = None if run.electrons is None else change(run.electrons)
+    return replace(run, counts=change(run.counts), electrons=electrons, histograms=every)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pepicodash.data.atomic import atomic_path
-from pepicodash.data.binning import looks_like_overflow, regrouped
+from pepicodash.data.binning import looks_like_overflow, occupied_bins, regrouped
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.flight_time import EnergyCalibration, MassCalibration
 from pepicodash.data.formats.files import PathLike, check_version, reading
@@ -105,7 +105,7 @@ def _in_ev(data: Measurement, law: EnergyCalibration, max_energy: float | None) 
     first = int(usable.argmax())
     kept, rest = np.arange(stop - 1, first - 1, -1), np.r_[:first, stop : data.shape[1]]
     edges = edges[first:][::-1]
-    overflow = data.overflow or any(r.counts[:, rest].any() for r in data.experiments.values())
+    overflow = data.overflow or bool(occupied_bins(data)[rest].any())
     notices = data.notices
     if looks_like_overflow(data):
         words = (

@@ -45,6 +45,11 @@ class Histograms:
         shapes = [a.shape for a in (self.cells, self.electrons, self.ions, self.pairs)]
         if shapes != [(n, 2), (n, shape[1]), (n, shape[0]), (n, *shape)]:
             raise DataError("The histograms of all shots differ in shape from the spectrum.")
+        if self.pairs.size > MOST_VALUES:
+            raise DataError(
+                f"The histograms of all shots hold more than {MOST_VALUES:,} pairs of bins. "
+                "Merge bins, or leave out rare cells."
+            )
         cells = [(e, i) for e, i in self.cells.tolist()]
         if len(set(cells) - {(0, 0), (1, 1)}) < n:
             raise DataError("The histograms of all shots list a cell twice, or (0, 0) or (1, 1).")
@@ -77,6 +82,13 @@ class Gaps:
     same_shot: Ints
     other_shots: Ints
 
+    def __post_init__(self) -> None:
+        edges = np.asarray(self.edges, dtype=float)
+        object.__setattr__(self, "edges", edges)
+        _set_counts(self, ("same_shot", "other_shots"), edges.size - 1)
+        if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+            raise DataError("The edges of the hit record's gaps must be finite and increase.")
+
     def __add__(self, other: "Gaps") -> "Gaps":
         """Both must have the same edges."""
         same, others = self.same_shot + other.same_shot, self.other_shots + other.other_shots
@@ -103,3 +115,16 @@ class HitRecord:
     electron_gaps: Gaps | None = None
     ion_gaps: Gaps | None = None
     ion_times: Floats | None = None
+
+    def __post_init__(self) -> None:
+        _set_counts(self, ("shots", "electrons", "ions"), np.size(self.shots))
+        if self.ion_times is not None:
+            object.__setattr__(self, "ion_times", np.ravel(self.ion_times).astype(float))
+
+
+def _set_counts(part: Gaps | HitRecord, names: tuple[str, ...], size: int) -> None:
+    for name in names:
+        counts = whole_counts(getattr(part, name), f"The hit record's {name}")
+        if counts.shape != (size,):
+            raise DataError(f"The hit record's {name}: {counts.size} values instead of {size}.")
+        object.__setattr__(part, name, counts)

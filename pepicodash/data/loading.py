@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pepicodash.data.atomic import atomic_path
-from pepicodash.data.errors import DataError, NotBinned
+from pepicodash.data.errors import DataError, NotBinned, Notice
 from pepicodash.data.formats.files import PathLike, kind_of, reading
 from pepicodash.data.formats.npz import read_npz, write_npz
 from pepicodash.data.formats.octave import read_octave
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
-from pepicodash.data.sheets.writing import rows_of, template, write_csv
+from pepicodash.data.sheets.writing import omissions, rows_of, template, write_csv
 from pepicodash.data.variables import from_variables, is_wanted, to_variables
 
 SUFFIXES = (".nc", ".mat", ".npz", ".csv", ".xlsx")
@@ -53,6 +53,12 @@ def save(data: Measurement, path: PathLike) -> None:
             from pepicodash.data.formats.xlsx import write_xlsx
 
             write_xlsx(scratch, "measurement", rows_of(data))
+
+
+def left_out(data: Measurement, path: PathLike) -> list[Notice]:
+    """The warning `left-out`, if saving under this name loses what a reconstruction would use."""
+    lost = omissions(data) if Path(path).suffix.lower() in (".csv", ".xlsx") else ""
+    return [Notice("left-out", lost)] if lost else []
 
 
 def save_template(path: PathLike) -> None:

@@ -55,6 +55,9 @@ class Experiment:
                 object.__setattr__(self, name, totals)
         if self.histograms is not None:
             self.histograms.check(counts.shape, self.multiplicities)
+        times = None if self.record is None else self.record.ion_times
+        if times is not None and times.size != len(counts):
+            raise DataError(f"There are {times.size} flight times for {len(counts)} ions.")
 
     def _checked_table(self) -> dict[tuple[int, int], int]:
         table = {}

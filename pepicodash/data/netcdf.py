@@ -10,13 +10,21 @@ import numpy as np
 import xarray as xr
 
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.every_shot import MOST_VALUES, Histograms
 from pepicodash.data.formats.files import MAX_BYTES, MAX_VALUES, check_size, check_version
 from pepicodash.data.formats.hdf5 import members
+from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN, Parameters, Truth
 
-VERSION = 1
+VERSION = 2
 ENGINE: Final = "h5netcdf"
+_HISTOGRAMS = {
+    "cells": ("particle",),
+    "electrons": ("energy",),
+    "ions": ("mass",),
+    "pairs": ("mass", "energy"),
+}
 
 
 def to_dataset(data: Measurement) -> xr.Dataset:
@@ -35,6 +43,14 @@ def to_dataset(data: Measurement) -> xr.Dataset:
             variables[f"{name}_electrons"] = ("energy", run.electrons)
         if run.ions is not None:
             variables[f"{name}_ions"] = ("mass", run.ions)
+        if run.histograms is not None and len(run.histograms.cells):
+            for part, along in _HISTOGRAMS.items():
+                counts = getattr(run.histograms, part)
+                counts = counts.astype(np.int32) if counts.max() < 2**31 else counts
+                variables[f"{name}_histogram_{part}"] = ((f"{name}_histogram", *along), counts)
+        for part, values in record_arrays(run.record).items():
+            dimension = "mass" if DIMENSIONS[part] == "mass" else f"{name}_{DIMENSIONS[part]}"
+            variables[f"{name}_{part}"] = (dimension, values)
     if data.truth is not None:
         dimensions = ("true_channel", "mass", "energy")
         variables["true_spectra"] = (dimensions, data.truth.spectra, asdict(data.truth.parameters))
@@ -43,6 +59,7 @@ def to_dataset(data: Measurement) -> xr.Dataset:
         "format_version": VERSION,
         "name": data.name,
         "overflow": int(data.overflow),
+        "chopped": int(data.chopped),
         "notices": json.dumps([asdict(notice) for notice in data.notices]),
     }
     if data.delay is not None:
@@ -60,7 +77,7 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
         if name not in dataset.variables:
             raise DataError(f"the variable {name} is missing.")
         variable = dataset.variables[name]
-        return variable.transpose(..., "mass", "energy", missing_dims="ignore").values
+        return variable.transpose(..., "particle", "mass", "energy", missing_dims="ignore").values
 
     def optional(name: str) -> np.ndarray | None:
         return values(name) if name in dataset.variables else None
@@ -71,7 +88,11 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
         table = {(e, i): n for e, i, n in zip(*columns, strict=True)}
         totals = optional(f"{name}_electrons"), optional(f"{name}_ions")
         try:
-            return Experiment(counts, shots, table, *totals)
+            histograms = None
+            if any(f"{name}_histogram_{part}" in dataset for part in _HISTOGRAMS):
+                histograms = Histograms(*(values(f"{name}_histogram_{p}") for p in _HISTOGRAMS))
+            record = record_from(lambda part: optional(f"{name}_{part}"))
+            return Experiment(counts, shots, table, *totals, histograms, record)
         except DataError as error:
             raise DataError(f"{name}: {error}") from error
 
@@ -93,6 +114,7 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
         delay=float(attributes["delay_fs"]) if "delay_fs" in attributes else None,
         truth=truth,
         notices=tuple(Notice(**entry) for entry in json.loads(attributes.get("notices", "[]"))),
+        chopped=bool(attributes.get("chopped", 0)),
     )
 
 
@@ -104,7 +126,8 @@ def read_netcdf(path: Path, group: str | None = None) -> Measurement:
         # xarray reads coordinates as it opens a file, so sizes are checked first.
         for name, node in members(root[group or "/"]):
             if isinstance(node, h5py.Dataset):
-                check_size(name, node.shape, 2 * MAX_VALUES)
+                limit = MOST_VALUES if "_histogram_" in name else 2 * MAX_VALUES
+                check_size(name, node.shape, limit)
                 if node.nbytes > MAX_BYTES:
                     raise DataError(f"{name} is too large: the limit is {MAX_BYTES // 2**20} MB.")
     # An axis in "ns" is a flight time, not a duration for xarray to convert.

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pepicodash.data.binning import looks_like_overflow
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.stability import instability
 
 # Standard errors. Equal rates are ordinary (no signal), and must hardly ever be warned of.
 _SIGNIFICANT = 4
@@ -14,6 +15,8 @@ _SIGNIFICANT = 4
 def checked(data: Measurement) -> Measurement:
     """The data with these warnings brought up to date."""
     notices = [n for n in data.notices if n.code not in ("swapped", "overflow-like")]
+    if any(run.record for run in data.experiments.values()):
+        notices = [n for n in notices if n.code != "unstable"] + instability(data)
     for name, run in data.experiments.items():
         ours, theirs = _busy_shares(run, data.pump_probe)
         pooled = (ours * run.shots + theirs * data.pump_probe.shots) / (

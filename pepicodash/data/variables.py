@@ -3,24 +3,29 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from pepicodash.data.arrays import Ints
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, NotBinned, Notice
+from pepicodash.data.every_shot import Histograms
 from pepicodash.data.formats.files import Variables, check_version
+from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import Parameters, Truth
+from pepicodash.data.parameters import FAULTS, Parameters, Truth
 from pepicodash.data.workspace import Axes, Workspace
 
-VERSION = 1
+VERSION = 2
 SUFFIXES = {"pump_only": "alpha", "pump_probe": "beta", "probe_only": "gamma"}
 USUAL_CELLS = ((0, 0), (0, 1), (1, 0), (0, 2), (2, 0), (0, 3), (1, 2), (2, 1), (3, 0))
 
-_CELL = r"n(?:(\d)(\d)|(\d+)_(\d+))"
+_CELL = r"(?:(\d)(\d)|(\d+)_(\d+))"
+_TRUE_FAULTS = {name: f"{name}_real" for name in (*FAULTS, "drift")}
 _NAMES = re.compile(
-    rf"(spec|n|n_e|n_i|{_CELL})_(alpha|beta|gamma)|e|e_edges|masses|energy_(unit|label)|overflow"
+    rf"(spec|n|n_e|n_i|(?:n|hits){_CELL}|{'|'.join(DIMENSIONS)})_(alpha|beta|gamma)"
+    rf"|e|e_edges|masses|energy_(unit|label)|overflow|chopped|{'|'.join(_TRUE_FAULTS.values())}"
     r"|delay|notices|pepicodash_version|q[123]|lambda0|sigma|xi_[ei]_real",
     re.IGNORECASE,
 )
@@ -43,14 +48,22 @@ def to_variables(data: Measurement) -> Variables:
         for letter, totals in (("e", run.electrons), ("i", run.ions)):
             if totals is not None:
                 numbers[f"n_{letter}_{suffix}"] = totals[:, None]
+        if (every := run.histograms) is not None:
+            for k, (e, i) in enumerate(every.cells.tolist()):
+                # The pairs of a cell tell its electrons and its ions.
+                hits = every.pairs[k] if e and i else (every.electrons if e else every.ions)[k]
+                numbers[_cell_name((e, i), suffix, "hits")] = hits
+        numbers |= {f"{part}_{suffix}": v for part, v in record_arrays(run.record).items()}
     if data.truth is not None:
         truth, channels = data.truth.parameters, len(data.truth.spectra)
         numbers |= {f"q{j + 1}": q for j, q in enumerate(data.truth.spectra)}
         numbers |= {"lambda0": truth.rates[:channels], "sigma": truth.sigmas[:channels]}
         numbers |= {"xi_e_real": truth.xi_e, "xi_i_real": truth.xi_i}
+        numbers |= {key: v for name, key in _TRUE_FAULTS.items() if (v := getattr(truth, name))}
     if data.delay is not None:
         numbers["delay"] = data.delay
-    numbers |= {"E_edges": data.edges, "overflow": data.overflow, "pepicodash_version": VERSION}
+    numbers |= {"E_edges": data.edges, "overflow": data.overflow, "chopped": data.chopped}
+    numbers["pepicodash_version"] = VERSION
     return {name: np.array(value, dtype=float) for name, value in numbers.items()} | {
         "masses": np.array(data.masses),
         "energy_label": np.array(data.energy_label),
@@ -87,15 +100,20 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         masses=_masses(found, axes.shape[0]),
         energy_label=found.text("energy_label") or Measurement.energy_label,
         energy_unit=found.text("energy_unit"),
-        overflow="overflow" in found and found.get("overflow").tolist() in (1, [1], [[1]]),
+        overflow=_is_set(found, "overflow"),
         delay=_delay(found),
         truth=_truth(found, axes, len(runs)),
         notices=tuple(dict.fromkeys(notices)),
+        chopped="pepicodash_version" in found and _is_set(found, "chopped"),
     )
 
 
-def _cell_name(cell: tuple[int, int], suffix: str) -> str:
-    return f"n{cell[0]}{'_' if max(cell) > 9 else ''}{cell[1]}_{suffix}"
+def _is_set(found: Workspace, name: str) -> bool:
+    return name in found and found.get(name).tolist() in (1, [1], [[1]])
+
+
+def _cell_name(cell: tuple[int, int], suffix: str, prefix: str = "n") -> str:
+    return f"{prefix}{cell[0]}{'_' if max(cell) > 9 else ''}{cell[1]}_{suffix}"
 
 
 def _experiment(found: Workspace, suffix: str, axes: Axes, notices: list[Notice]) -> Experiment:
@@ -104,7 +122,7 @@ def _experiment(found: Workspace, suffix: str, axes: Axes, notices: list[Notice]
     shots = int(whole_counts(found.scalar(f"N_{suffix}"), f"N_{suffix}"))
     table = {}
     for name in found.values:
-        if match := re.fullmatch(f"{_CELL}_{suffix}", name):
+        if match := re.fullmatch(f"n{_CELL}_{suffix}", name):
             electrons, ions = (int(digits) for digits in match.groups() if digits)
             table[electrons, ions] = int(whole_counts(found.scalar(name), name))
     missing = [cell for cell in USUAL_CELLS if cell not in table]
@@ -123,9 +141,44 @@ def _experiment(found: Workspace, suffix: str, axes: Axes, notices: list[Notice]
     if totals[0] is not None and axes.descending:
         totals[0] = totals[0][::-1]
     try:
-        return Experiment(counts, shots, table, *totals)
+        run = Experiment(counts, shots, table, totals[0], totals[1])
     except DataError as error:
         raise DataError(f"{spectrum}, N_{suffix} and n00_{suffix}, …: {error}") from error
+    # In a workspace that is not ours, these names may mean anything.
+    return _with_hits(run, found, suffix, axes) if "pepicodash_version" in found else run
+
+
+def _with_hits(run: Experiment, found: Workspace, suffix: str, axes: Axes) -> Experiment:
+    def find(part: str) -> np.ndarray | None:
+        return found.numbers(name) if (name := f"{part}_{suffix}") in found else None
+
+    rows = []
+    for name in found.values:
+        if match := re.fullmatch(f"hits{_CELL}_{suffix}", name):
+            e, i = (int(digits) for digits in match.groups() if digits)
+            rows.append(((e, i), *_cell_hits(whole_counts(found.matrix(name), name), e, i, axes)))
+    try:
+        histograms = Histograms(*map(np.array, zip(*rows, strict=True))) if rows else None
+        return replace(run, histograms=histograms, record=record_from(find))
+    except DataError as error:
+        raise DataError(
+            f"hits…_{suffix} and the hit record: {error} If you have changed the counts, "
+            "clear these variables, or import the hit lists again."
+        ) from error
+
+
+def _cell_hits(hits: Ints, e: int, i: int, axes: Axes) -> tuple[Ints, Ints, Ints]:
+    """The electrons, ions and pairs of the shots with `e` electrons and `i` ions."""
+    name = f"the histogram of shots with {e} electrons and {i} ions"
+    if e and i:
+        pairs = axes.turned(hits, name)
+        return pairs.sum(0) // i, pairs.sum(1) // e, pairs
+    pairs = np.zeros(axes.shape, dtype=np.int64)
+    if hits.size != (size := axes.shape[1 if e else 0]):
+        raise DataError(f"{name} has {hits.size} values, but needs {size}.")
+    if e:
+        return hits.ravel()[:: -1 if axes.descending else 1], pairs.sum(1), pairs
+    return pairs.sum(0), hits.ravel(), pairs
 
 
 def _delay(found: Workspace) -> float | None:
@@ -152,6 +205,7 @@ def _truth(found: Workspace, axes: Axes, channels: int) -> Truth | None:
     try:
         spectra = np.array([axes.turned(found.matrix(f"q{j + 1}"), "q") for j in range(channels)])
         values = {"xi_e": found.scalar("xi_e_real"), "xi_i": found.scalar("xi_i_real")}
+        values |= {name: found.scalar(key) for name, key in _TRUE_FAULTS.items() if key in found}
         rates = found.numbers("lambda0").ravel()
         sigmas = found.numbers("sigma").ravel() if "sigma" in found else np.zeros(channels)
         for j in range(channels):

@@ -8,8 +8,9 @@ import numpy as np
 from pepicodash.analysis.ions import named_ions
 from pepicodash.analysis.scan.entries import listed, skipped
 from pepicodash.analysis.scan.runs import fingerprint
+from pepicodash.data.binning import rearranged
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.measurement import Measurement
 
 
 def ion_order(data: Measurement, masses: Sequence[str]) -> list[int] | None:
@@ -89,11 +90,11 @@ def with_run(data: Measurement, name: str, donor: Measurement) -> Measurement:
         raise DataError(f"{donor.name or 'The measurement'} has no {name.replace('_', '-')} run.")
     if cause := mismatch(donor, data):
         raise DataError(f"{donor.name or 'The shared run'}: {cause}.")
-    shape = np.maximum(data.shape, donor.shape)
+    shape = np.maximum(data.shape, donor.shape).tolist()
     order = ion_order(donor, named_ions(data)) or []
     order += range(len(order), donor.shape[0])
-    runs = {key: _padded(own, shape) for key, own in data.experiments.items()}
-    runs[name] = _padded(replace(run, counts=run.counts[order], ions=None), shape)
+    runs = {k: rearranged(own, range(data.shape[0]), shape) for k, own in data.experiments.items()}
+    runs[name] = rearranged(run, order, shape)
     axis = donor if donor.shape[1] > data.shape[1] else data
     return replace(
         data,
@@ -103,15 +104,9 @@ def with_run(data: Measurement, name: str, donor: Measurement) -> Measurement:
         overflow=axis.overflow,
         truth=data.truth if tuple(shape) == data.shape else None,
         notices=tuple(n for n in data.notices if n.code != "swapped"),
+        chopped=data.chopped and name != "pump_only",
         **runs,  # type: ignore[arg-type]
     )
-
-
-def _padded(run: Experiment, shape: np.ndarray) -> Experiment:
-    if run.counts.shape == tuple(shape):
-        return run
-    counts = np.pad(run.counts, [(0, more) for more in shape - run.counts.shape])
-    return Experiment(counts, run.shots, run.multiplicities)
 
 
 def lend_probe_only(measurements: list[Measurement]) -> tuple[list[Measurement], list[Notice]]:

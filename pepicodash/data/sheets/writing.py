@@ -34,9 +34,27 @@ def template() -> Measurement:
     )
 
 
+def omissions(data: Measurement) -> str:
+    """A sentence on what a spreadsheet lacks of these data and a reconstruction would use."""
+    runs = data.experiments.values()
+    held = {
+        "the histograms of every shot": any(run.histograms for run in runs),
+        "the totals of all detected electrons and ions": any(
+            run.electrons is not None or run.ions is not None for run in runs
+        ),
+        "the rate along the run and the gaps between hits": any(run.record for run in runs),
+        "that the beam was chopped": data.chopped,
+    }
+    if not (lost := [words for words, is_held in held.items() if is_held]):
+        return ""
+    return f"A spreadsheet leaves out: {'; '.join(lost)}. Save as .nc or .mat or .npz to keep all."
+
+
 def rows_of(data: Measurement) -> Iterator[Sequence[object]]:
     runs = {name.replace("_", "-"): run for name, run in data.experiments.items()}
     yield ["# Binned PEPICO data for pepicodash. Lines that start with # are comments."]
+    if lost := omissions(data):
+        yield [f"# {lost}"]
     yield ["format version", VERSION]
     yield ["energy label", data.energy_label]
     yield ["energy unit", data.energy_unit]
