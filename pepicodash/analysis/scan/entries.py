@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from pepicodash.analysis.scan.names import delays_from_names
+from pepicodash.data.delay_names import delays_from_names
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement

@@ -1,6 +1,6 @@
 import pytest
 
-from pepicodash.analysis.scan.names import delays_from_names
+from pepicodash.data.delay_names import delays_from_names
 
 
 @pytest.mark.parametrize(
