@@ -1,4 +1,4 @@
-"""Making measurements one scan: common axes, and runs that one lends to another."""
+"""Making measurements one scan: the same ions in one order, on one energy axis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,25 +7,29 @@ import numpy as np
 
 from pepicodash.analysis.ions import named_ions
 from pepicodash.analysis.scan.entries import listed, skipped
-from pepicodash.analysis.scan.runs import fingerprint
+from pepicodash.analysis.scan.runs import fingerprint, is_distinctive
 from pepicodash.data.binning import rearranged
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 
 
-def ion_order(data: Measurement, masses: Sequence[str]) -> list[int] | None:
-    """Where these ions are in the data; None if it has other ions. Unnamed ones match any."""
-    own = named_ions(data)
-    if set(own) == set(masses):
-        return [own.index(name) for name in masses]
-    unnamed = tuple(f"ion {k + 1}" for k in range(len(masses)))
-    is_alike = len(own) == len(masses) and unnamed in (own, tuple(masses))
+def is_unnamed(data: Measurement) -> bool:
+    """Whether its ions are just "ion 1", "ion 2", …"""
+    return all(name == f"ion {k + 1}" for k, name in enumerate(named_ions(data)))
+
+
+def ion_order(data: Measurement, reference: Measurement) -> list[int] | None:
+    """Where the reference's ions are in the data; None if it has others. Unnamed ones match any."""
+    own, wanted = named_ions(data), named_ions(reference)
+    if set(own) == set(wanted):
+        return [own.index(name) for name in wanted]
+    is_alike = len(own) == len(wanted) and (is_unnamed(data) or is_unnamed(reference))
     return list(range(len(own))) if is_alike else None
 
 
 def mismatch(data: Measurement, reference: Measurement) -> str:
     """Why two measurements cannot be in one scan; empty if they can."""
-    if ion_order(data, named_ions(reference)) is None:
+    if ion_order(data, reference) is None:
         ours, theirs = (listed(named_ions(d)) for d in (data, reference))
         return f"its ions ({ours}) are not those of {reference.name} ({theirs})"
     n = min(data.regular.stop, reference.regular.stop)
@@ -38,6 +42,9 @@ def mismatch(data: Measurement, reference: Measurement) -> str:
             for d in (data, reference)
         )
         return f"its energy axis ({ours}) is not that of {reference.name} ({theirs})"
+    ours, theirs = data.energy_unit, reference.energy_unit
+    if ours and theirs and ours.casefold() != theirs.casefold():
+        return f"its energy axis is in {ours}, and that of {reference.name} in {theirs}"
     return ""
 
 
@@ -47,80 +54,77 @@ class Axes:
 
     masses: tuple[str, ...]
     reference: Measurement
-    ions: list[list[int]]  # [delay, mass], into each measurement's own ions
+    ions: list[list[int]]  # [delay, mass]. Only scans saved by version 0.1.0 differ in order.
 
     @classmethod
     def of(cls, measurements: Sequence[Measurement]) -> "Axes":
-        names = [named_ions(data) for data in measurements]
-        masses = next((n for n in names if n[0] != "ion 1"), names[0])
-        ions = [ion_order(data, masses) or list(range(len(masses))) for data in measurements]
+        named = min(measurements, key=is_unnamed)
+        masses = named_ions(named)
+        ions = [ion_order(data, named) or list(range(len(masses))) for data in measurements]
         return cls(masses, min(measurements, key=lambda data: data.regular.stop), ions)
 
 
 def compatible(measurements: Sequence[Measurement]) -> tuple[list[Measurement], list[Notice]]:
-    """The largest family that shares its axes, without useless files and mere copies."""
-    families: list[list[Measurement]] = []
-    notices, seen, twins = [], dict[str, Measurement](), []
+    """The largest family that shares its axes, without useless files and mere copies.
+
+    All that are kept have the same ions, by the same names and in the same order.
+    """
+    notices, usable = [], []
     for data in measurements:
         if any(run.remainder and len(run.multiplicities) < 3 for run in data.experiments.values()):
             notices.append(skipped(f"{data.name}: its count tables have too few cells."))
+        else:
+            usable.append(data)
+    if not usable:
+        return [], notices
+    reference = _reference(usable)
+    kept, unnamed, seen = [], [], dict[tuple[float | None, str], Measurement]()
+    for own in usable:
+        if cause := mismatch(own, reference):
+            notices.append(skipped(f"{own.name}: {cause}."))
             continue
-        first = seen.setdefault(fingerprint(data.pump_probe), data)
-        if first is not data and data.pump_probe.counts.sum() >= 5:
-            if first.delay == data.delay:
-                notices.append(skipped(f"{data.name}: it is a copy of {first.name}."))
-                continue
-            twins.append(f"{data.name} and {first.name}")
-        family = next((f for f in families if not mismatch(data, f[0])), None)
-        if family is None:
-            families.append(family := [])
-        family.append(data)
-    kept = max(families, key=len, default=[])
-    for data in (data for family in families if family is not kept for data in family):
-        notices.append(skipped(f"{data.name}: {mismatch(data, kept[0])}."))
-    if twins:
-        words = f"Different delays hold the very same pump-probe run: {listed(twins, '; ')}."
-        notices.append(Notice("same-run", f"{words} The lifetime fit takes only the earliest."))
-    return kept, notices
+        data = with_ions_of(own, reference)
+        first = seen.setdefault((data.delay, fingerprint(data.pump_probe)), data)
+        if first is not data and is_distinctive(data.pump_probe):
+            notices.append(skipped(f"{data.name}: it is a copy of {first.name}."))
+            continue
+        kept.append(data)
+        unnamed += [own.name] * is_unnamed(own)
+    return kept, notices + assumed_ions(unnamed, reference)
 
 
-def with_run(data: Measurement, name: str, donor: Measurement) -> Measurement:
-    """The data with the donor's pump-only or probe-only run."""
-    if (run := getattr(donor, name)) is None:
-        raise DataError(f"{donor.name or 'The measurement'} has no {name.replace('_', '-')} run.")
-    if cause := mismatch(donor, data):
-        raise DataError(f"{donor.name or 'The shared run'}: {cause}.")
-    shape = np.maximum(data.shape, donor.shape).tolist()
-    order = ion_order(donor, named_ions(data)) or []
-    order += range(len(order), donor.shape[0])
-    runs = {k: rearranged(own, range(data.shape[0]), shape) for k, own in data.experiments.items()}
-    runs[name] = rearranged(run, order, shape)
-    axis = donor if donor.shape[1] > data.shape[1] else data
-    return replace(
-        data,
-        masses=(*data.masses, *donor.masses[data.shape[0] :]),
-        energy=axis.energy,
-        edges=axis.edges,
-        overflow=axis.overflow,
-        truth=data.truth if tuple(shape) == data.shape else None,
-        notices=tuple(n for n in data.notices if n.code != "swapped"),
-        chopped=data.chopped and name != "pump_only",
-        **runs,  # type: ignore[arg-type]
-    )
+def _reference(measurements: Sequence[Measurement]) -> Measurement:
+    """The earliest measurement that most others match.
+
+    Unnamed ions match any names, so they must not vouch for two files that do not match each other.
+    """
+    heads: list[Measurement] = []
+    for data in sorted(measurements, key=is_unnamed):
+        if all(mismatch(data, head) for head in heads):
+            heads.append(data)
+    return max(heads, key=lambda head: sum(not mismatch(data, head) for data in measurements))
 
 
-def lend_probe_only(measurements: list[Measurement]) -> tuple[list[Measurement], list[Notice]]:
-    """A delay without a probe-only run would count that background as signal."""
-    donors = [data for data in measurements if data.probe_only]
-    if len(donors) in (0, len(measurements)):
-        return measurements, []
-
-    def completed(data: Measurement) -> Measurement:
-        nearest = min(donors, key=lambda donor: abs((donor.delay or 0) - (data.delay or 0)))
-        return data if data.probe_only else with_run(data, "probe_only", nearest)
-
+def assumed_ions(unnamed: Sequence[str], reference: Measurement) -> list[Notice]:
+    """The warning for files whose ions were named after the reference's, by position alone."""
+    if not unnamed or is_unnamed(reference) or len(named_ions(reference)) == 1:
+        return []
     words = (
-        f"Only {len(donors)} of {len(measurements)} files have a probe-only run; "
-        "each of the others uses that of the nearest delay."
+        f"The ions in {listed(unnamed)} have no names, and are taken to be "
+        f"{', '.join(named_ions(reference))}, in this order, as in {reference.name}. "
+        "Check that, or name the ions in every file."
     )
-    return [completed(data) for data in measurements], [Notice("probe-only-lent", words)]
+    return [Notice("ions-assumed", words)]
+
+
+def with_ions_of(data: Measurement, reference: Measurement) -> Measurement:
+    """The data with its ions in the order of the reference's, and by their names if it has any."""
+    order = ion_order(data, reference) or []
+    names = named_ions(data if is_unnamed(reference) else reference)
+    masses = (*names, *data.masses[len(names) :])
+    if order == sorted(order):
+        return data if masses == data.masses else replace(data, masses=masses)
+    order += range(len(order), data.shape[0])
+    changes = {name: rearranged(run, order, data.shape) for name, run in data.experiments.items()}
+    truth = data.truth and replace(data.truth, spectra=data.truth.spectra[:, order])
+    return replace(data, masses=masses, truth=truth, **changes)  # type: ignore[arg-type]

@@ -23,9 +23,6 @@ from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
-# Ordinary at some delays of any scan, or already said of the scan as a whole.
-_UNREMARKABLE = ("no-signal", "prior-dominated", "model-misfit")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScanRecord:
@@ -122,17 +119,30 @@ class ScanRecord:
         return Estimate(*values)
 
     @property
+    def delay_warnings(self) -> list[tuple[Notice, ...]]:
+        """All that was said of each delay's file and of its reconstruction, [delay]."""
+        return [
+            tuple(result.warnings if result else data.notices)
+            for data, result in zip(self.measurements, self.results, strict=True)
+        ]
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
-        """Of the scan, of its lifetime fit, and of single delays, one for each kind."""
+        """Of the scan, of its fits, and of single delays, gathered by kind.
+
+        That a delay has no signal is ordinary, and is only in `delay_warnings`.
+        """
         return (*self.notices, *(self.fit.warnings if self.fit else ()), *self._of_single_delays())
 
     def _of_single_delays(self) -> Iterable[Notice]:
-        found: dict[str, list[tuple[str, str]]] = {}
-        for data, result in zip(self.measurements, self.results, strict=True):
-            for notice in result.warnings if result else data.notices:
-                if notice.code not in _UNREMARKABLE:
-                    found.setdefault(notice.code, []).append((data.name, notice.message))
-        for code, cases in found.items():
-            (first, message), *others = cases
-            also = f" (likewise {listed([name for name, _ in others])})" if others else ""
-            yield Notice(code, f"{first}{also}: {message}")
+        found: dict[str, dict[str, list[str]]] = {}
+        for data, notices in zip(self.measurements, self.delay_warnings, strict=True):
+            is_empty = any(notice.code == "no-signal" for notice in notices)
+            for notice in notices:
+                if not (is_empty and notice.code in ("no-signal", "prior-dominated")):
+                    messages = found.setdefault(notice.code, {}).setdefault(data.name, [])
+                    messages.append(notice.message)
+        for code, by_file in found.items():
+            first, *others = by_file
+            also = f" (likewise {listed(others)})" if others else ""
+            yield Notice(code, f"{first}{also}: {' '.join(by_file[first])}")

@@ -57,6 +57,7 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
             "dof": rates.dof,
         },
         "warnings": [asdict(notice) for notice in scan.warnings],
+        "delay_warnings": [[asdict(notice) for notice in own] for own in scan.delay_warnings],
     }
 
 
@@ -86,10 +87,11 @@ def table_columns(scan: ScanRecord, bands: Bands = ()) -> list[Curve]:
 def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
     columns, fit = table_columns(scan, bands), scan.fit
     rows = [["delay (fs)", *(curve.label for curve in columns), "residual", "file"]]
-    for k, data in enumerate(scan.measurements):
+    for k, (data, own) in enumerate(zip(scan.measurements, scan.delay_warnings, strict=True)):
         values = [str(c[k]) if np.isfinite(c.mean[k]) else "-" for c in columns]
         residual = f"{fit.residuals[k]:+.1f} σ" if fit else "-"
-        rows.append([f"{data.delay:g}", *values, residual, data.name])
+        codes = f"  ({', '.join(dict.fromkeys(notice.code for notice in own))})" * bool(own)
+        rows.append([f"{data.delay:g}", *values, residual, data.name + codes])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
     lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows]
     codes = ", ".join(dict.fromkeys(notice.code for notice in scan.warnings))

@@ -7,12 +7,14 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from pepicodash.analysis.scan.alignment import compatible, lend_probe_only, with_run
+from pepicodash.analysis.scan.alignment import compatible
+from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_delays
+from pepicodash.analysis.scan.lending import lend_probe_only, lend_to_all, unite_repeats
 from pepicodash.analysis.scan.rates import JointFit
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.runs import Runs, fingerprint
-from pepicodash.analysis.scan.spectra import Checkpoints, Job, run_jobs
+from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
@@ -69,9 +71,11 @@ def reconstruct_scan(
     for name, source in (("pump_only", pump_only), ("probe_only", probe_only)):
         if source is not None:
             donor = source if isinstance(source, Measurement) else load(source)
-            measurements = [with_run(data, name, donor) for data in measurements]
-    measurements, more = lend_probe_only(measurements)
-    notices += more
+            measurements, more = lend_to_all(measurements, name, donor)
+            notices += more
+    for step in (lend_probe_only, unite_repeats):
+        measurements, more = step(measurements)
+        notices += more
     if not any(run.counts.any() for data in measurements for run in data.experiments.values()):
         raise DataError("No file of the scan has a single coincidence, so there is nothing to fit.")
 

@@ -21,6 +21,11 @@ def fingerprint(run: Experiment) -> str:
     return digest.hexdigest()
 
 
+def is_distinctive(run: Experiment) -> bool:
+    """Whether an equal run must be a copy. Runs with hardly a hit can be equal by chance."""
+    return run.counts.sum() >= 5 or sum(n > 0 for n in run.multiplicities.values()) >= 8
+
+
 @dataclass(frozen=True, eq=False)
 class Runs:
     """kinds: the channel that each run adds, [run].
@@ -37,9 +42,8 @@ class Runs:
         experiments, kinds = list[Experiment](), []
         of_delay = np.full((len(measurements), len(CHANNELS_SEEN)), -1)
         for delay, data in enumerate(measurements):
-            # Runs with hardly a hit can be equal by chance.
             keys = [
-                fingerprint(run) if run.counts.sum() >= 5 else delay
+                fingerprint(run) if is_distinctive(run) else delay
                 for run in data.experiments.values()
             ]
             for kind, run in enumerate(data.experiments.values()):

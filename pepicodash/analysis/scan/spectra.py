@@ -1,44 +1,28 @@
 """Reconstructing each delay's spectra: in parallel, and with checkpoints to resume from."""
 
-import hashlib
-import os
+import logging
 import threading
+import traceback
 from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from dataclasses import asdict, replace
 
 from pepicodash.analysis.reconstruction import reconstruct
-from pepicodash.analysis.scan.runs import fingerprint
+from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.data.errors import Cancelled, DataError, Notice
-from pepicodash.data.measurement import Measurement
 from pepicodash.inference import compilation
-from pepicodash.inference.settings import Settings
-from pepicodash.results.result import Result, load_result
+from pepicodash.results.result import Result
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.threads import core_count
-from pepicodash.version import __version__
 
-CHECKPOINT_PATTERN = "delay-*.nc"
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """All that decides one delay's result. `draws` is how many are kept; None keeps all."""
-
-    data: Measurement
-    settings: Settings
-    draws: int | None
-
-    @property
-    def file_name(self) -> str:
-        """Differs for other data, settings or versions, so no stale checkpoint is ever found."""
-        data = self.data
-        runs = [(fingerprint(run), list(run.multiplicities)) for run in data.experiments.values()]
-        axes = data.shape, data.overflow, data.edges.tolist(), data.energy.tolist()
-        key = repr((__version__, runs, axes, self.settings, self.draws))
-        return CHECKPOINT_PATTERN.replace("*", hashlib.sha256(key.encode()).hexdigest()[:32])
+_LOG = logging.getLogger(__name__)
 
 
 def run_job(job: Job, cancel: threading.Event | None = None) -> Result:
@@ -54,32 +38,6 @@ def run_job(job: Job, cancel: threading.Event | None = None) -> Result:
         spectrum_draws=result.spectrum_draws[:, kept],
         parameter_draws={name: d[:, kept] for name, d in result.parameter_draws.items()},
     )
-
-
-class Checkpoints:
-    """A folder with one saved result for each finished job."""
-
-    def __init__(self, folder: str | os.PathLike[str] | None) -> None:
-        self.folder = None if folder is None else Path(folder).expanduser()
-        self.trouble = ""
-
-    def find(self, job: Job) -> Result | None:
-        if self.folder is None or not (path := self.folder / job.file_name).is_file():
-            return None
-        with suppress(DataError):  # A damaged checkpoint is made again.
-            found = load_result(path)
-            if found.settings == job.settings:
-                own = [n for n in found.warnings if n not in found.data.notices]
-                return replace(found, data=job.data, warnings=(*job.data.notices, *own))
-        return None
-
-    def keep(self, job: Job, result: Result) -> None:
-        if self.folder is not None:
-            try:
-                self.folder.mkdir(parents=True, exist_ok=True)
-                result.save(self.folder / job.file_name)
-            except (DataError, OSError) as error:
-                self.trouble = str(error)
 
 
 def run_jobs(
@@ -118,7 +76,7 @@ def run_jobs(
                 except Cancelled:
                     raise
                 except Exception as error:  # Also a worker that died: the others are still good.
-                    failures[k] = str(error) if isinstance(error, DataError) else repr(error)
+                    failures[k] = _cause(error, jobs[k].data.name)
                 else:
                     checkpoints.keep(jobs[k], result)
     finally:
@@ -132,5 +90,19 @@ def run_jobs(
         for k, cause in sorted(failures.items())
     ]
     if checkpoints.trouble:
-        notices.append(Notice("no-checkpoint", f"No checkpoint was kept: {checkpoints.trouble}"))
+        words = f"No checkpoint was kept: {checkpoints.trouble} To resume, give another folder."
+        notices.append(Notice("no-checkpoint", words))
     return results, notices
+
+
+def _cause(error: Exception, name: str) -> str:
+    """A failure in words. Anything but bad data also has its traceback logged."""
+    if isinstance(error, DataError):
+        return str(error)
+    _LOG.error("The reconstruction of %s failed.", name, exc_info=error)
+    if isinstance(error, MemoryError | BrokenExecutor):
+        what = "the memory ran out" if isinstance(error, MemoryError) else "its worker died"
+        return f"{what}. Run the scan again with fewer workers, or merge bins."
+    # In full, as the warning is saved with the scan and the log is not.
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    return f"{error!r}. This is a bug in pepicodash; please report it with these lines.\n{trace}"

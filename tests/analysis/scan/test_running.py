@@ -12,6 +12,9 @@ import xarray as xr
 import pepicodash
 from pepicodash import Cancelled, DataError, Mock, load_scan, reconstruct_scan, simulate_scan
 from pepicodash.analysis.scan import spectra
+from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
+from pepicodash.analysis.scan.report import as_dict
+from pepicodash.data.errors import Notice
 
 SMALL = Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], masses=("parent", "fragment"))
 QUICK = {"cross_correlation": 84, "prior": "flat", "min_ess": 100, "draws": 40}
@@ -144,8 +147,8 @@ def test_an_interrupted_scan_resumes_but_never_from_other_data(data, scan, tmp_p
     assert_same(reconstruct_scan(data, **options), scan)
     assert len(reconstructed) == 3 - kept
 
-    job = spectra.Job(data[0], scan.results[0].settings, 40)
-    checkpoints = spectra.Checkpoints(tmp_path)
+    job = Job(data[0], scan.results[0].settings, 40)
+    checkpoints = Checkpoints(tmp_path)
     assert checkpoints.find(job) is not None
     assert checkpoints.find(replace(job, settings=replace(job.settings, concentration=2))) is None
     assert (
@@ -179,3 +182,34 @@ def test_a_saved_scan_reopens_whole_and_a_newer_one_is_refused(scan, tmp_path):
     pepicodash.save(scan.measurements[0], path)
     with pytest.raises(DataError, match="not a saved scan"):
         load_scan(path)
+
+
+def test_a_bug_in_one_delay_keeps_its_traceback_and_the_others(data, scan, monkeypatch, caplog):
+    def faulty_step(each, **_):
+        if each.delay == 900:
+            raise MemoryError
+        return scan.results[0] if each.delay == 50 else 1 / 0
+
+    monkeypatch.setattr(spectra, "reconstruct", faulty_step)
+    found = reconstruct_scan(data, **QUICK)
+    assert [result is None for result in found.results] == [False, True, True]
+    bug, memory = messages(found, "no-spectra")
+    assert (
+        "in faulty_step" in bug and "ZeroDivisionError" in bug and "in faulty_step" in caplog.text
+    )
+    assert "memory ran out" in memory and "bug" not in memory
+
+
+def test_each_delays_own_warnings_are_kept(scan):
+    own = [
+        [Notice("no-signal", "None."), Notice("prior-dominated", "Of course.")],
+        [Notice("prior-dominated", "Merge."), Notice("odd", "One."), Notice("odd", "Two.")],
+        [Notice("model-misfit", "Dead time.")],
+    ]
+    results = [replace(r, warnings=tuple(w)) for r, w in zip(scan.results, own, strict=True)]
+    warned = replace(scan, results=tuple(results), fit=None)
+    assert [n.message for n in warned.warnings] == [
+        "mock 300 fs: Merge.", "mock 300 fs: One. Two.", "mock 900 fs: Dead time."
+    ]  # fmt: skip
+    assert as_dict(warned)["delay_warnings"] == [[vars(n) for n in w] for w in own]
+    assert "mock 50 fs  (no-signal, prior-dominated)" in repr(warned)
