@@ -17,6 +17,7 @@ from pepicodash.data.netcdf import ENGINE, read_netcdf, to_dataset
 from pepicodash.data.parameters import CHANNEL_NAMES
 from pepicodash.inference.goodness import CountCell
 from pepicodash.inference.settings import Settings
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
