@@ -1,6 +1,7 @@
 # The public names. Editors read this file, and __init__.py imports each name from it on first use.
 
 from .analysis.bands import band_table as band_table
+from .analysis.covariance import covariance_map as covariance_map
 from .analysis.difference import difference as difference
 from .analysis.export import save_bands_csv as save_bands_csv
 from .analysis.export import save_spectra_csv as save_spectra_csv

@@ -82,3 +82,15 @@ def test_the_papers_mock_has_its_plateaus_and_its_signal_to_background():
 def test_bad_settings_are_named(arguments, words):
     with pytest.raises(DataError, match=words):
         simulate(**arguments)
+
+
+def test_every_shot_is_drawn_on_request_up_to_a_limit():
+    assert simulate(shots=1000, every_shot=True, seed=1).pump_probe.histograms.pairs.any()
+    with pytest.raises(DataError, match="up to 10,000,000 shots"):
+        simulate(shots=2e7, every_shot=True)
+
+
+def test_a_fault_that_the_model_lacks_still_reaches_the_count_table():
+    run = simulate(shots=1000, lambda1=0, bursts=0.5, seed=1).pump_only
+    assert (len(run.multiplicities), run.histograms) == (10, None)
+    assert run.multiplicities[0, 3] > 50

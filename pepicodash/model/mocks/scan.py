@@ -29,6 +29,7 @@ def simulate_scan(
     shots: Shots | None = None,
     order: int | None = None,
     seed: int | np.random.Generator | None = None,
+    every_shot: bool = False,
     **parameters: float | None,
 ) -> list[Measurement]:
     """One mock measurement for each delay. Times are in fs; the defaults are those of acetone.
@@ -51,7 +52,9 @@ def simulate_scan(
         now = replace(mock, signal=signal, name=f"{mock.name} {delay:g} fs").changed(
             lambda2=start.lambda2 * (first + second), sigma2=start.sigma2 * (first + second)
         )
-        data = replace(simulate(now, seed=rng, order=order), delay=float(delay))
+        data = replace(
+            simulate(now, seed=rng, order=order, every_shot=every_shot), delay=float(delay)
+        )
         if shared_pump_only and scan:
             data = replace(data, pump_only=scan[0].pump_only, probe_only=scan[0].probe_only)
         scan.append(data)

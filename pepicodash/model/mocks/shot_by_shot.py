@@ -1,10 +1,10 @@
 """The shot-by-shot simulator. It shares no formula with the model, so it can check the model."""
 
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.every_shot import Gaps, HitRecord
@@ -151,7 +151,7 @@ def _wandering(mock: Mock, runs: int, rng: np.random.Generator) -> Floats:
     memory = np.exp(-1 / (mock.wander_time * _KNOTS))
     kicks = rng.normal(size=runs * _KNOTS)
     kicks[1:] *= np.sqrt(1 - memory**2)
-    walk = lfilter([1], [1, -memory], kicks)
+    walk = np.array([*accumulate(kicks, lambda before, kick: memory * before + kick)])
     return np.exp(mock.wander * walk - mock.wander**2 / 2).reshape(runs, _KNOTS)
 
 

@@ -1,14 +1,20 @@
 """The fast simulator: it draws the count table, then the spectrum, at a cost free of N_p."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
+from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import Truth
 from pepicodash.model.forward import coincidence_weights, count_table
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
+from pepicodash.model.mocks.shot_by_shot import simulate_shots
 
+MOST_SHOTS = 10**7  # Of a run that is drawn shot by shot.
 _HIGHEST_DEFAULT = 24
 
 
@@ -18,23 +24,80 @@ def simulate(
     shots: Shots | None = None,
     seed: int | np.random.Generator | None = None,
     order: int | None = None,
-    **parameters: float | None,
+    every_shot: bool = False,
+    **parameters: Any,
 ) -> Measurement:
     """Mock data from a preset, or from a `Mock` with your own spectra.
 
-    parameters: any of lambda1, lambda2, xi_e, xi_i, sigma1, sigma2, lambda3, sigma3; the preset
-        gives the rest. lambda3 > 0 adds a probe-only run.
-    shots: one number, or one for each experiment.
-    order: the count table gives the cells with Ne + Ni ≤ order. By default that is the paper's 3,
+    Parameters
+    ----------
+    preset : str or Mock
+    shots : float or sequence of float, optional
+        One number, or one for each experiment.
+    seed : int or numpy.random.Generator, optional
+    order : int, optional
+        The count table gives the cells with Ne + Ni ≤ order. By default that is the paper's 3,
         raised at high rates until those cells hold half of the shots.
+    every_shot : bool
+        Give all that a hit list would, with the whole count table, for up to 10⁷ shots a run.
+    **parameters
+        Any of `Parameters`, or of a `Mock`'s apparatus; the preset gives the rest. lambda3 > 0
+        adds a probe-only run. Jitter, bursts and a wandering rate are drawn shot by shot, so
+        they have the limit of `every_shot`.
+
+    Returns
+    -------
+    Measurement
+        With its truth.
+
+    Examples
+    --------
+    >>> simulate("acetone", lambda2=0.1, shots=1e9, seed=1).shape
+    (2, 175)
     """
     if order is not None and order < 2:
         raise DataError("The count table's order must be at least 2, to hold the coincidences.")
     mock = as_mock(preset).changed(shots, **parameters)
+    if every_shot or not _is_modelled(mock):
+        check_shots(mock)
+        data = simulate_shots(mock, seed=seed)
+        return data if every_shot else _singles_only(data, order)
     rng, truth = np.random.default_rng(seed), mock.truth
     return mock.measurement(
         {name: _draw(truth, name, n, order, rng) for name, n in mock.shots_by_experiment.items()}
     )
+
+
+def check_shots(mock: Mock) -> None:
+    """Refuse more shots than are drawn one by one in reasonable time."""
+    if (shots := max(mock.shots_by_experiment.values())) > MOST_SHOTS:
+        raise DataError(
+            f"Every shot is drawn for up to {MOST_SHOTS:,} shots a run, not {shots:,}. "
+            "Take fewer, or call simulate_shots, which has no limit."
+        )
+
+
+def _is_modelled(mock: Mock) -> bool:
+    p = mock.truth.parameters
+    uneven = mock.efficiency_e is not None or mock.efficiency_i is not None
+    return not (mock.jitter or mock.bursts or mock.wander or p.faults or p.drift or uneven)
+
+
+def _singles_only(data: Measurement, order: int | None) -> Measurement:
+    """What the paper's method would have kept of these shots."""
+    runs: dict[str, Any] = {}
+    for name, run in data.experiments.items():
+        cells, shots = np.array(list(run.multiplicities)), [*run.multiplicities.values()]
+        most = order or _usual_order(cells.sum(1), np.divide(shots, run.shots))
+        kept = [(e, i) for e in range(most + 1) for i in range(most + 1 - e)]
+        table = {cell: run.multiplicities.get(cell, 0) for cell in kept}
+        runs[name] = Experiment(run.counts, run.shots, table)
+    return replace(data, notices=(), **runs)
+
+
+def _usual_order(orders: Ints, shares: Floats) -> int:
+    held = np.cumsum(np.bincount(orders.ravel(), shares.ravel()))
+    return int(np.clip(np.searchsorted(held, 0.5), 3, _HIGHEST_DEFAULT))
 
 
 def _draw(
@@ -42,9 +105,7 @@ def _draw(
 ) -> Experiment:
     table = count_table(truth.parameters, experiment, max(order or 0, _HIGHEST_DEFAULT))
     orders = np.add.outer(*2 * [np.arange(len(table))])
-    if order is None:
-        held = np.cumsum(np.bincount(orders.ravel(), table.ravel()))
-        order = int(np.clip(np.searchsorted(held, 0.5), 3, _HIGHEST_DEFAULT))
+    order = order or _usual_order(orders, table)
     probabilities = np.append(table[orders <= order], max(0.0, 1 - table[orders <= order].sum()))
     drawn = rng.multinomial(shots, probabilities / probabilities.sum())
     kept = zip(np.argwhere(orders <= order).tolist(), drawn.tolist(), strict=False)
