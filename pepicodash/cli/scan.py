@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from pepicodash.cli.output import check_output, is_same
 from pepicodash.cli.reconstruct import band_range
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
+from pepicodash.data.atomic import is_partial
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS
 
@@ -150,7 +151,7 @@ def _expanded(paths: list[Path]) -> list[Path]:
         elif not path.exists() and set("*?") & set(str(path)):
             found = list(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
         files += sorted(found) or [path]
-    return files
+    return [file for file in files if not is_partial(file)]
 
 
 def _cache_folder(output: Path) -> Path:

@@ -1,27 +1,55 @@
 """Writing a file so that a failure never leaves half of it, nor destroys the old one."""
 
 import os
+import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pepicodash.data.errors import DataError
 
+_PREFIX, _SUFFIX = ".pepicodash-", ".partial"  # Hidden, and with the suffix of no data file.
+_ABANDONED_SECONDS = 86400
+
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yields a scratch path with the same suffix, which replaces `path` if all goes well."""
+    """Yields a scratch path, which replaces `path` if all goes well and takes its permissions."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise DataError(f"{path}: the folder does not exist.")
-    scratch = target.with_name(f".{uuid.uuid4().hex}.partial{target.suffix}")
+    _clear_abandoned(target.parent)
+    scratch = target.with_name(f"{_PREFIX}{uuid.uuid4().hex}{_SUFFIX}")
     try:
+        old = target.stat() if target.is_file() else None
+        # What replaces a private file is private from its first byte.
+        scratch.touch(0o600 if old else 0o666, exist_ok=False)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if old:
+            with suppress(OSError, AttributeError):  # Not our group, or Windows.
+                os.chown(scratch, -1, old.st_gid)
+            with suppress(OSError):  # Some network shares have no permissions.
+                shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise DataError(f"{path}: cannot be written: {error.strerror or error}.") from error
+        cause = os.strerror(error.errno) if error.errno else error
+        raise DataError(f"{path}: cannot be written: {cause}.") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def is_partial(path: Path) -> bool:
+    """Whether a killed save left this file; release 0.1.0 put the data's suffix after ours."""
+    return path.name.startswith(".") and _SUFFIX in path.suffixes
+
+
+def _clear_abandoned(folder: Path) -> None:
+    with suppress(OSError):
+        for file in folder.glob(f"{_PREFIX}*{_SUFFIX}"):
+            if time.time() - file.stat().st_mtime > _ABANDONED_SECONDS:
+                file.unlink()

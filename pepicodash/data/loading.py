@@ -36,12 +36,14 @@ def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = N
 def save(data: Measurement, path: PathLike) -> None:
     """Write binned data in the format that the suffix names: .nc, .mat, .npz, .csv or .xlsx."""
     suffix = check_suffix(path)
-    with atomic_path(path) as scratch:
-        if suffix == ".nc":
-            from pepicodash.data.netcdf import write_netcdf
+    if suffix == ".nc":
+        from pepicodash.data.formats.netcdf import write_groups
+        from pepicodash.data.netcdf import to_dataset
 
-            write_netcdf(scratch, data)
-        elif suffix == ".mat":
+        write_groups(path, [("", to_dataset(data))])
+        return
+    with atomic_path(path) as scratch:
+        if suffix == ".mat":
             from pepicodash.data.formats.mat5 import write_mat5
 
             write_mat5(scratch, to_variables(data))
@@ -98,7 +100,7 @@ def _read(file: Path, encoding: str | None, decimal: str | None) -> Measurement:
 
 
 def _read_hdf5(file: Path) -> Measurement:
-    from pepicodash.data.formats.hdf5 import open_hdf5, text_attribute, vet
+    from pepicodash.data.formats.hdf5 import open_hdf5, text_attribute
     from pepicodash.data.formats.mat73 import read_mat73
 
     with open_hdf5(file) as root:
@@ -110,5 +112,4 @@ def _read_hdf5(file: Path) -> Measurement:
         raise DataError(f"it holds a {content!r}, which needs a newer pepicodash.")
     from pepicodash.data.netcdf import read_netcdf
 
-    vet(file)
-    return read_netcdf(file, "observed_data" if content == "result" else None)
+    return read_netcdf(file)

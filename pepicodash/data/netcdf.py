@@ -3,22 +3,19 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Final
+from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.every_shot import MOST_VALUES, Histograms
-from pepicodash.data.formats.files import MAX_BYTES, MAX_VALUES, check_size, check_version
-from pepicodash.data.formats.hdf5 import members
+from pepicodash.data.every_shot import Histograms
+from pepicodash.data.formats.files import check_version
+from pepicodash.data.formats.netcdf import VERSION, open_groups
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN, Parameters, Truth
 
-VERSION = 2
-ENGINE: Final = "h5netcdf"
 _HISTOGRAMS = {
     "cells": ("particle",),
     "electrons": ("energy",),
@@ -118,27 +115,7 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
     )
 
 
-def read_netcdf(path: Path, group: str | None = None) -> Measurement:
-    """The file must have passed `formats.hdf5.vet`."""
-    with h5py.File(path, "r", locking=False) as root:
-        if group is not None and group not in root:
-            raise DataError(f"the group {group} is missing.")
-        # xarray reads coordinates as it opens a file, so sizes are checked first.
-        for name, node in members(root[group or "/"]):
-            if isinstance(node, h5py.Dataset):
-                limit = MOST_VALUES if "_histogram_" in name else 2 * MAX_VALUES
-                check_size(name, node.shape, limit)
-                if node.nbytes > MAX_BYTES:
-                    raise DataError(f"{name} is too large: the limit is {MAX_BYTES // 2**20} MB.")
-    # An axis in "ns" is a flight time, not a duration for xarray to convert.
-    with xr.open_dataset(
-        path, engine=ENGINE, group=group, decode_times=False, decode_timedelta=False
-    ) as dataset:
-        return from_dataset(dataset)
-
-
-def write_netcdf(path: Path, data: Measurement) -> None:
-    dataset = to_dataset(data)
-    # Compression brings a checksum, so that damaged counts are noticed.
-    numeric = [name for name, v in dataset.variables.items() if v.ndim and v.dtype.kind in "if"]
-    dataset.to_netcdf(path, engine=ENGINE, encoding={name: {"zlib": True} for name in numeric})
+def read_netcdf(file: Path) -> Measurement:
+    """A saved measurement, or that of a saved result."""
+    with open_groups(file, "measurement", "result") as root:
+        return from_dataset((root.get("observed_data") or root).dataset)

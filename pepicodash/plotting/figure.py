@@ -43,7 +43,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise DataError(f"{path}: the name must end in .pdf, .svg or .png.")
     # Journals refuse the default Type 3 fonts.
     with atomic_path(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(scratch, dpi=300)
+        figure.savefig(scratch, format=Path(path).suffix.lower()[1:], dpi=300)
 
 
 def plot_spectra(

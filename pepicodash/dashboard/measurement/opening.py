@@ -10,9 +10,8 @@ from pepicodash.results.result import Result, load_result
 
 def open_file(path: str | os.PathLike[str]) -> Measurement | Result | Scan:
     # xarray is slow to import, and a mock never needs it.
-    from pepicodash.analysis.scan.storage import is_scan
-    from pepicodash.results.storage import is_result
+    from pepicodash.data.formats.netcdf import content_of
 
-    if is_scan(path):
+    if (content := content_of(path)) == "scan":
         return load_scan(path)
-    return load_result(path) if is_result(path) else load(path)
+    return load_result(path) if content == "result" else load(path)

@@ -31,13 +31,13 @@ from pepicodash.dashboard.widgets.theme import (
 )
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.formats.files import MAX_SCAN_BYTES
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.inference.settings import Progress
 from pepicodash.model.mocks.scan import simulate_scan
 from pepicodash.results.result import Result
 
 PAGES = ("Files", "Lifetime", "Map", "Bands")
-_MAX_BYTES = 2**30  # A saved scan holds the draws of all its delays.
 
 
 class ScanPanel(w.VBox):
@@ -63,7 +63,7 @@ class ScanPanel(w.VBox):
         self.lifetime, self.bands = self._fitting.page, self._fitting.bands
         self.page = styled(w.ToggleButtons(options=PAGES), "pd-toggles", "pd-scan-pages")
         upload = Upload(
-            "Add files…", self.open_files, status.error, max_bytes=_MAX_BYTES, multiple=True,
+            "Add files…", self.open_files, status.error, max_bytes=MAX_SCAN_BYTES, multiple=True,
             tooltip="Binned data for each delay, or one saved scan; you can also drop them here",
         )  # fmt: skip
         self._mock = button(

@@ -12,8 +12,9 @@ from pepicodash.dashboard.jobs.scratch import explain, private_folder, safe_name
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.widgets.theme import STATIC
 from pepicodash.data.errors import DataError
+from pepicodash.data.formats.files import MAX_RESULT_BYTES
 
-MAX_UPLOAD_BYTES = 200 * 2**20
+MAX_UPLOAD_BYTES = MAX_RESULT_BYTES
 PIECE_BYTES = 4 * 2**20
 
 

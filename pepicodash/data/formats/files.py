@@ -21,6 +21,9 @@ Wanted = Callable[[str], bool]  # Whether a variable of this name is to be read.
 # The largest array of a binned file: edges for every mass take up to twice the bins.
 MAX_VALUES = 2 * MAX_BINS
 MAX_BYTES = 128 * 2**20  # Of everything that is unpacked from one binned file.
+# What the dashboard takes as an upload, and so the most that a saved file may hold.
+MAX_RESULT_BYTES = 200 * 2**20
+MAX_SCAN_BYTES = 2**30
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {

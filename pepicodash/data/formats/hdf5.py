@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
@@ -79,9 +79,16 @@ def vet(path: Path, *, whole: bool = True) -> None:
         raise DataError("it is too large: it declares blocks of more than 256 MB.")
 
 
-def open_hdf5(path: Path) -> h5py.File:
-    vet(path, whole=False)
-    return h5py.File(path, "r", locking=False)
+@contextmanager
+def open_hdf5(path: Path, *, whole: bool = False) -> Iterator[h5py.File]:
+    """A file that has passed `vet`.
+
+    The library gets a stream. Given the name, it would share the file with whoever else has it
+    open in this process, and refuse unless they chose the same locking.
+    """
+    vet(path, whole=whole)
+    with path.open("rb") as stream, h5py.File(stream, "r") as root:
+        yield root
 
 
 def is_readable(node: object) -> bool:

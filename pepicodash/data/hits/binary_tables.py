@@ -60,7 +60,7 @@ class Hdf5Table(Table):
     def chunks(self, columns: Sequence[int], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
         assert self.path is not None
         check_length(self.length)
-        with h5py.File(self.path, "r", locking=False) as root:
+        with open_hdf5(self.path) as root:
             datasets = {name: root[name] for name, _ in (self.columns[c] for c in columns)}
             for dataset in datasets.values():
                 check_chunks(dataset)
