@@ -60,8 +60,9 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
     groups = {"": summary, "count_posterior": alone, "observed_data": observed}
 
     chains, length = result.spectrum_draws.shape[:2]
-    room = 0.95 * max_bytes - sum(map(stored_bytes, [*groups.values(), joint, joint]))
-    wanted = int(np.clip(room // result.spectrum_draws[:, 0].nbytes, 2, length))
+    room = 0.95 * max_bytes - sum(map(stored_bytes, [*groups.values(), joint]))
+    each = result.spectrum_draws[:, 0].nbytes + joint.nbytes / joint.sizes["draw"]
+    wanted = int(np.clip(room // each, 2, length))
     kept: Any = slice(None) if wanted == length else np.arange(wanted) * length // wanted
     posterior = joint.isel(draw=_paired(result, kept)).assign_coords(axes)
     for j, name in enumerate(channels):
