@@ -1,6 +1,6 @@
 # The public names. Editors read this file, and __init__.py imports each name from it on first use.
 
-from .analysis.bands import band_table as band_table
+from .analysis.band_table import band_table as band_table
 from .analysis.covariance import covariance_map as covariance_map
 from .analysis.difference import difference as difference
 from .analysis.export import save_bands_csv as save_bands_csv
@@ -38,6 +38,7 @@ from .model.mocks.simulation import simulate as simulate
 from .plotting.figure import plot_parameters as plot_parameters
 from .plotting.figure import plot_spectra as plot_spectra
 from .plotting.figure import save_figure as save_figure
+from .results.presentation import Presentation as Presentation
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 
