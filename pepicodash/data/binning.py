@@ -78,8 +78,11 @@ def occupied_bins(data: Measurement) -> Bools:
     """The energy bins in which any run has an electron, of any shot, [energy]."""
     occupied = np.zeros(data.shape[1], dtype=bool)
     for run in data.experiments.values():
-        for hits in (run.counts, run.electrons, run.histograms and run.histograms.electrons):
-            occupied |= hits is not None and np.atleast_2d(hits).any(axis=0)
+        occupied |= run.counts.any(axis=0)
+        if run.electrons is not None:
+            occupied |= run.electrons > 0
+        if run.histograms is not None:
+            occupied |= run.histograms.electrons.any(axis=0)
     return occupied
 
 

@@ -89,11 +89,6 @@ class Gaps:
         if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
             raise DataError("The edges of the hit record's gaps must be finite and increase.")
 
-    def __add__(self, other: "Gaps") -> "Gaps":
-        """Both must have the same edges."""
-        same, others = self.same_shot + other.same_shot, self.other_shots + other.other_shots
-        return Gaps(self.edges, same, others)
-
 
 @dataclass(frozen=True, eq=False)
 class HitRecord:

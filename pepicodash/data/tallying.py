@@ -1,99 +1,119 @@
-"""Counting the hits of whole shots, piece by piece, in memory that does not grow with them."""
+"""Sums over the hits of whole shots, imported or simulated, in memory that does not grow."""
 
-from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.every_shot import MOST_HITS, MOST_VALUES, Gaps, Histograms, HitRecord
-from pepicodash.data.measurement import Experiment
+from pepicodash.data.arrays import Ints
+from pepicodash.data.every_shot import MOST_HITS, MOST_VALUES, Gaps, Histograms
 
-BLOCKS = 100  # Into which a run is cut to show its rate.
-GAP_EDGES = np.append(0, 2 ** np.arange(-1, 15.1, 0.25))  # In ns.
+# In ns. The same for every run, so that runs add.
+GAP_EDGES = np.r_[0:10:0.5, 10:60:2.0, 60:100:5.0, np.geomspace(100, 1e4, 21).round()]
+_SIDE = MOST_HITS + 1
+_GAPS_AT_ONCE = 200_000  # Between shots; many more add nothing.
+_ALL = slice(None)
 
 
-class Tally:
-    """The count table and the histograms of one run, whose spectrum has this [mass, energy]."""
+@dataclass(frozen=True, eq=False)
+class Detected:
+    """One detector's hits in some shots, shot after shot.
+
+    number: the hits in each shot. payload, time: what was given for each hit.
+    """
+
+    number: Ints
+    payload: np.ndarray
+    time: np.ndarray | None
+
+
+class CellSums:
+    """Histograms by cell of the count table. rows: each cell's place in them."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        self.table: Counter[tuple[int, int]] = Counter()
-        self.electrons, self.ions = np.zeros(shape[1], np.int64), np.zeros(shape[0], np.int64)
-        self._cells = {(1, 1): self._empty()}
+        room = min(MOST_VALUES // (shape[0] * shape[1]), _SIDE**2)
+        # Zeros take no memory until they are written to.
+        self.pairs = np.zeros((room, *shape), np.int64)
+        self.ions, self.electrons = (np.zeros((room, n), np.int64) for n in shape)
+        self.rows: dict[tuple[int, int], int] = {}
 
-    def _empty(self) -> tuple[Ints, Ints, Ints]:
-        electrons, ions = np.zeros_like(self.electrons), np.zeros_like(self.ions)
-        return electrons, ions, np.zeros(self.shape, np.int64)
+    def add(self, electrons: Detected, ions: Detected) -> None:
+        row = self._rows(electrons.number, ions.number)
+        n_masses, n_bins = self.pairs.shape[1:]
+        for hits, sums in ((ions, self.ions), (electrons, self.electrons)):
+            own = np.repeat(row, hits.number)
+            np.add.at(sums.ravel(), (own * sums.shape[1] + hits.payload)[own >= 0], 1)
+        # Each electron with its shot's first ion, then with the second, and so on.
+        left = np.repeat(np.where(row >= 0, ions.number, 0), electrons.number)
+        ion = np.repeat(ions.number.cumsum() - ions.number, electrons.number)
+        place = np.repeat(row * n_masses * n_bins, electrons.number) + electrons.payload
+        while (going := np.flatnonzero(left > 0)).size:
+            left, ion, place = left[going], ion[going], place[going]
+            np.add.at(self.pairs.ravel(), place + ions.payload[ion].astype(np.intp) * n_bins, 1)
+            left, ion = left - 1, ion + 1
 
-    def add(self, n_e: Ints, n_i: Ints, energy: Ints, mass: Ints) -> None:
-        """Count more shots.
+    def _rows(self, electrons: Ints, ions: Ints) -> Ints:
+        """−1 for a shot that has no histograms. Common cells get their rows first."""
+        fits = (electrons <= MOST_HITS) & (ions <= MOST_HITS)
+        codes = np.where(fits, electrons * _SIDE + ions, 0)
+        shots, rows = np.bincount(codes, minlength=_SIDE**2), np.full(_SIDE**2, -1)
+        for code in np.argsort(-shots, kind="stable")[: np.count_nonzero(shots)].tolist():
+            cell = divmod(code, _SIDE)
+            if cell not in ((0, 0), (1, 1)) and len(self.rows) < len(self.pairs):
+                self.rows.setdefault(cell, len(self.rows))
+            rows[code] = self.rows.get(cell, -1)
+        return rows[codes]
 
-        Parameters
-        ----------
-        n_e, n_i : int array [shot]
-            The electrons and ions of each shot.
-        energy, mass : int array [hit]
-            The bin of each electron and of each ion, in the order of the shots.
-        """
-        self.electrons += np.bincount(energy, minlength=self.shape[1])
-        self.ions += np.bincount(mass, minlength=self.shape[0])
-        busy = np.flatnonzero(n_e + n_i)
-        n_e, n_i = n_e[busy].astype(np.int64), n_i[busy].astype(np.int64)
-        first_e, first_i = np.cumsum(n_e) - n_e, np.cumsum(n_i) - n_i
-        base = int(n_i.max(initial=0)) + 1
-        keys = n_e * base + n_i
-        order = np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if busy.size else []
-        for shots in sorted(groups, key=len, reverse=True):
-            cell = divmod(int(keys[shots[0]]), base)
-            self.table[cell] += shots.size
-            if cell not in self._cells:
-                full = len(self._cells) * self.shape[0] * self.shape[1] > MOST_VALUES
-                if full or max(cell) > MOST_HITS:
-                    continue
-                self._cells[cell] = self._empty()
-            nu = energy[first_e[shots, None] + np.arange(cell[0])].astype(np.intp)
-            mu = mass[first_i[shots, None] + np.arange(cell[1])].astype(np.intp)
-            pairs = mu[:, :, None] * self.shape[1] + nu[:, None, :]
-            for total, bins in zip(self._cells[cell], (nu, mu, pairs), strict=True):
-                np.add.at(total.reshape(-1), bins.ravel(), 1)
-
-    def histograms(self) -> Histograms:
-        cells = sorted(self._cells.keys() - {(1, 1)})
-        stacks = (
-            np.reshape([self._cells[cell][k] for cell in cells], (len(cells), *part.shape))
-            for k, part in enumerate(self._cells[1, 1])
-        )
-        return Histograms(np.reshape(cells, (len(cells), 2)), *stacks)
-
-    def experiment(self, shots: int, record: HitRecord | None = None) -> Experiment:
-        """The run, in which all shots but those counted were empty."""
-        table = {**self.table, (0, 0): shots - self.table.total()}
-        singles = self._cells[1, 1][2]
-        return Experiment(
-            singles, shots, table, self.electrons, self.ions, self.histograms(), record
+    def histograms(self, ions: slice = _ALL, bins: slice = _ALL) -> Histograms:
+        """Of the cells whose hits all lie within these ions and bins."""
+        kept = {
+            cell: row
+            for cell, row in sorted(self.rows.items())
+            if self.ions[row, ions].sum() == self.ions[row].sum()
+            and self.electrons[row, bins].sum() == self.electrons[row].sum()
+        }
+        rows = list(kept.values())
+        return Histograms(
+            np.array(list(kept), np.int64).reshape(-1, 2),
+            self.electrons[rows, bins],
+            self.ions[rows, ions],
+            self.pairs[rows, ions, bins],
         )
 
 
-def gaps_of(times: Floats, hits: Ints) -> Gaps:
-    """The gaps between all hits of a shot, and between hits of nearby shots.
+class GapSums:
+    """One detector's pairs of hits by the time between them."""
 
-    Parameters
-    ----------
-    times : float array [hit]
-        Flight times in ns, in the order of the shots.
-    hits : int array [shot]
-        How many of them each shot has.
-    """
-    hits = hits[hits > 0]
-    shot = np.repeat(np.arange(hits.size), hits)
-    same = np.zeros(GAP_EDGES.size - 1, np.int64)
-    first = np.flatnonzero(np.repeat((hits > 1) & (hits <= MOST_HITS), hits))
-    for lag in range(1, MOST_HITS):
-        first = first[first + lag < shot.size]
-        first = first[shot[first + lag] == shot[first]]
-        same += np.histogram(np.abs(times[first + lag] - times[first]), GAP_EDGES)[0]
-    # So far apart in the list, a hit's place in its own shot says nothing of the other's.
-    lag = min(4 * MOST_HITS + 1, shot.size // 2) or 1
-    apart = np.abs(times[lag:] - times[:-lag])[shot[lag:] != shot[:-lag]]
-    return Gaps(GAP_EDGES, same, np.histogram(apart, GAP_EDGES)[0])
+    def __init__(self) -> None:
+        self.same, self.other = np.zeros((2, GAP_EDGES.size - 1), np.int64)
+        self.is_timed = False
+
+    def add(self, hits: Detected) -> None:
+        if hits.time is None or not (timed := np.isfinite(hits.time)).any():
+            return
+        self.is_timed = True
+        timed &= np.repeat(hits.number <= MOST_HITS, hits.number)
+        shot, time = np.repeat(np.arange(hits.number.size), hits.number)[timed], hits.time[timed]
+        for sums, pairs in ((self.same, _within(shot)), (self.other, _between(shot))):
+            for a, b in pairs:
+                sums += np.histogram(np.abs(time[a] - time[b]), GAP_EDGES)[0]
+
+    def gaps(self) -> Gaps | None:
+        return Gaps(GAP_EDGES.copy(), self.same, self.other) if self.is_timed else None
+
+
+def _within(shot: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Every two hits of one shot."""
+    first, apart = np.flatnonzero(shot[1:] == shot[:-1]), 1
+    while first.size:
+        yield first, first + apart
+        apart += 1
+        first = first[first + apart < shot.size]
+        first = first[shot[first + apart] == shot[first]]
+
+
+def _between(shot: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Hits of shots that are near each other. Direct neighbours would pair late hits with early."""
+    for apart in range(MOST_HITS, MOST_HITS + min(_GAPS_AT_ONCE // (shot.size + 1), 7) + 1):
+        first = np.arange(0, shot.size - apart, 1 + shot.size // _GAPS_AT_ONCE)
+        yield first, first + apart

@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 from pepicodash import DataError, Mock, Parameters, rebin, simulate_shots
-from pepicodash.data.tallying import Tally
 from pepicodash.model.mocks.presets import PRESETS
-from pepicodash.model.mocks.shot_by_shot import fire
+from pepicodash.model.mocks.shot_by_shot import ShotRecord, fire
 
 IDEAL = PRESETS["real-detector"].changed(loss_e=0, loss_i=0, echo_i=0)
 SHOTS = 200_000
@@ -37,9 +36,8 @@ def test_histograms_are_those_of_a_loop_over_the_shots():
 
 
 def test_a_crowded_shot_is_counted_but_has_no_histogram():
-    tally = Tally((1, 2))
-    tally.add(np.array([30, 2]), np.array([1, 0]), np.ones(32, int), np.zeros(1, int))
-    run = tally.experiment(5)
+    electrons = np.repeat([0, 3], [30, 2]), np.ones(32, int), np.arange(32.0)
+    run = ShotRecord(5, *electrons, np.zeros(1, int), np.zeros(1, int), np.ones(1)).tally((1, 2))
     assert run.multiplicities == {(0, 0): 3, (1, 1): 0, (2, 0): 1, (30, 1): 1}
     assert run.histograms.cells.tolist() == [[2, 0]]
 

@@ -16,23 +16,12 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.hits.names import ELECTRON, ION
 from pepicodash.data.hits.profile import Profile
 from pepicodash.data.hits.table import check_length
+from pepicodash.data.tallying import Detected
 
 BUCKETS = 256
 HITS_AT_ONCE = 1_000_000
 MAX_HITS_IN_SHOT = 100_000
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Multiplying by 2⁶⁴/φ spreads any regular numbering.
-
-
-@dataclass(frozen=True, eq=False)
-class Detected:
-    """One detector's hits in some shots, shot after shot.
-
-    number: the hits in each shot. payload, time: what was given for each hit.
-    """
-
-    number: Ints
-    payload: np.ndarray
-    time: np.ndarray | None
 
 
 Visitor = Callable[[Detected, Detected], None]  # Gets the same shots' electrons and ions.

@@ -71,8 +71,12 @@ class Detector:
     dead_time: float
     echo: float
 
-    def record(self, shot: Ints, bins: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
-        """The shot, bin and flight time of each recorded hit, in the order of the shots."""
+    def record(
+        self, arrivals: list[tuple[Ints, Ints]], rng: np.random.Generator
+    ) -> tuple[Ints, Ints, Floats]:
+        """From the shots and bins of each source's hits: the shot, bin and flight time of each
+        recorded hit, in the order of the shots."""
+        shot, bins = np.concatenate(arrivals, axis=1)
         times = self.clock(bins, rng.random(bins.size))
         if times.size:
             phase = (times - times.min()) / (2 * np.ptp(times) + 1)

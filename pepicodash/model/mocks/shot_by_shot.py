@@ -1,5 +1,7 @@
 """The shot-by-shot simulator. It shares no formula with the model, so it can check the model."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
@@ -7,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.every_shot import Gaps, HitRecord
+from pepicodash.data.every_shot import HitRecord
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN, Truth
 from pepicodash.data.plausibility import checked
-from pepicodash.data.tallying import BLOCKS, Tally, gaps_of
+from pepicodash.data.tallying import CellSums, Detected, GapSums
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
 
 _AT_ONCE = 2**18  # Shots or events, whichever are more.
 _KNOTS = 1000  # Along a run, for a rate that wanders.
+_BLOCKS = 100  # Along a run, in its record.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +43,7 @@ class ShotRecord:
         )
 
     def tally(self, shape: tuple[int, ...]) -> Experiment:
-        tally = Tally(shape)
-        tally.add(*self.hits, self.electron_bin, self.ion_index)
-        return tally.experiment(self.shots)
+        return _tallied([self], self.shots, shape)
 
 
 def fire(
@@ -88,8 +89,8 @@ def fire(
     electron_detector, ion_detector = mock.detectors
     return ShotRecord(
         shots,
-        *electron_detector.record(*np.concatenate(electrons, axis=1), rng),
-        *ion_detector.record(*np.concatenate(ions, axis=1), rng),
+        *electron_detector.record(electrons, rng),
+        *ion_detector.record(ions, rng),
     )
 
 
@@ -158,24 +159,49 @@ def _wandering(mock: Mock, runs: int, rng: np.random.Generator) -> Floats:
 def _run(
     mock: Mock, experiment: str, shots: int, density: Floats, rng: np.random.Generator
 ) -> Experiment:
-    n_masses, blocks = mock.signal.shape[0], min(BLOCKS, shots)
-    tally, by_block, time_sums = Tally(mock.signal.shape), np.zeros((3, blocks), int), 0.0
-    gaps: list[Gaps] = []
     rate = mock.parameters.rates[list(CHANNELS_SEEN[experiment])].sum()
     step = max(1, int(_AT_ONCE / max(rate, 1)))
-    bounds = np.arange(blocks + 1) * shots // blocks
-    for start in range(0, shots, step):
-        size = min(step, shots - start)
-        knots = np.arange(start, start + size) * density.size // shots if mock.wander else 0
-        fired = fire(mock, experiment, size, rng, density[knots])
-        n_e, n_i = fired.hits
-        tally.add(n_e, n_i, fired.electron_bin, fired.ion_index)
-        local = (bounds - start).clip(0, size)
-        ends = [local, fired.electron_shot.searchsorted(local), fired.ion_shot.searchsorted(local)]
-        by_block += np.diff(ends)
-        more = [gaps_of(fired.electron_time, n_e), gaps_of(fired.ion_time, n_i)]
-        gaps = [a + b for a, b in zip(gaps, more, strict=True)] if gaps else more
-        time_sums += np.bincount(fired.ion_index, fired.ion_time, n_masses)
-    ion_times = time_sums / np.where(tally.ions, tally.ions, np.nan)
-    record = HitRecord(by_block[0], by_block[1], by_block[2], gaps[0], gaps[1], ion_times)
-    return tally.experiment(shots, record)
+
+    def pieces() -> Iterator[ShotRecord]:
+        for start in range(0, shots, step):
+            size = min(step, shots - start)
+            knots = np.arange(start, start + size) * density.size // shots if mock.wander else 0
+            yield fire(mock, experiment, size, rng, density[knots])
+
+    return _tallied(pieces(), shots, mock.signal.shape)
+
+
+def _tallied(pieces: Iterable[ShotRecord], shots: int, shape: tuple[int, ...]) -> Experiment:
+    """A run of `shots`, from its consecutive pieces."""
+    table, cells, gaps = Counter[tuple[int, int]](), CellSums(shape), (GapSums(), GapSums())
+    counts, time_sums = np.zeros(shape, np.int64), np.zeros(shape[0])
+    ions, electrons = (np.zeros(n, np.int64) for n in shape)
+    blocks = min(_BLOCKS, shots)
+    bounds, by_block = np.arange(blocks + 1) * shots // blocks, np.zeros((3, blocks), np.int64)
+    for piece in pieces:
+        n_e, n_i = piece.hits
+        single = (n_e == 1) & (n_i == 1)
+        mass = piece.ion_index[single[piece.ion_shot]]
+        np.add.at(counts, (mass, piece.electron_bin[single[piece.electron_shot]]), 1)
+        busy = np.flatnonzero(n_e + n_i)
+        n_e, n_i = n_e[busy], n_i[busy]
+        codes, numbers = np.unique(n_e << 32 | n_i, return_counts=True)
+        table.update({divmod(int(c), 2**32): int(n) for c, n in zip(codes, numbers, strict=True)})
+        detected = (
+            Detected(n_e, piece.electron_bin, piece.electron_time),
+            Detected(n_i, piece.ion_index, piece.ion_time),
+        )
+        cells.add(*detected)
+        for sums, totals, hits in zip(gaps, (electrons, ions), detected, strict=True):
+            sums.add(hits)
+            totals += np.bincount(hits.payload, minlength=totals.size)
+        time_sums += np.bincount(piece.ion_index, piece.ion_time, shape[0])
+        own = bounds.clip(0, piece.shots)
+        by_block += np.diff(
+            [own, *(s.searchsorted(own) for s in (piece.electron_shot, piece.ion_shot))]
+        )
+        bounds -= piece.shots
+    table[0, 0] = shots - table.total()
+    times = time_sums / np.where(ions, ions, np.nan)
+    record = HitRecord(by_block[0], by_block[1], by_block[2], gaps[0].gaps(), gaps[1].gaps(), times)
+    return Experiment(counts, shots, table, electrons, ions, cells.histograms(), record)

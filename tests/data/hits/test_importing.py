@@ -178,7 +178,7 @@ def test_suspicious_runs_are_warned_of(lab, frames, tmp_path):
         hits = hits[(hits.shot < 2400) | (particle == "ion")]
         hits[["shot", "value"]].to_csv(path := tmp_path / f"{len(halves)}.csv", index=False)
         halves.append(HitFile(path, columns=Columns(holds=particle)))
-    assert warned(frames[0], halves) == {"shots-mismatch"}
+    assert warned(frames[0], halves) == {"shots-mismatch", "unstable"}  # The electrons stop.
 
 
 def test_units_in_headings_are_kept_and_must_agree(lab, frames):

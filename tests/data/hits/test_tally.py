@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pepicodash import import_hits
-from pepicodash.data.hits import sorting, tally
+from pepicodash.data.hits import sorting
 
 OPTIONS = {"energy": (100, 500, 4), "masses": {"b": (4000, 4100), "a": (3000, 3100)}}
 
@@ -56,7 +56,7 @@ def test_the_rarest_cells_give_way_and_crowded_shots_are_only_counted(monkeypatc
     crowd = pd.DataFrame({"shot": -1, "particle": "electron", "tof": np.full(25, 200.0)})
     found = import_hits(frame, pd.concat([frame, crowd]), shots=2001, **OPTIONS).pump_probe
     assert found.multiplicities[25, 0] == 1 and found.histograms.cells.max() < 25
-    monkeypatch.setattr(tally, "MOST_VALUES", 3 * 5 * 4)
+    monkeypatch.setattr("pepicodash.data.tallying.MOST_VALUES", 3 * 5 * 4)
     found = import_hits(frame, frame, shots=2000, **OPTIONS).pump_probe
     assert found.histograms.cells.tolist() == [[0, 1], [1, 0], [1, 2], [2, 1]]
 
