@@ -9,6 +9,7 @@ from .analysis.planning.plan import plan as plan
 from .analysis.reconstruction import reconstruct as reconstruct
 from .analysis.reconstruction import sample_further as sample_further
 from .analysis.scan.export import save_curves_csv as save_curves_csv
+from .analysis.scan.global_decays import fit_global as fit_global
 from .analysis.scan.result import Scan as Scan
 from .analysis.scan.result import load_scan as load_scan
 from .analysis.scan.running import reconstruct_scan as reconstruct_scan
@@ -32,6 +33,7 @@ from .data.plausibility import flag_overflow as flag_overflow
 from .inference.count_fit import fit_counts as fit_counts
 from .inference.kinetics.lifetime import fit_lifetime as fit_lifetime
 from .model.mocks.mock import Mock as Mock
+from .model.mocks.scan import simulate_cascade as simulate_cascade
 from .model.mocks.scan import simulate_scan as simulate_scan
 from .model.mocks.shot_by_shot import simulate_shots as simulate_shots
 from .model.mocks.simulation import simulate as simulate

@@ -6,6 +6,7 @@ import re
 import shutil
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,12 @@ def delay_list(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is no list of fs like -100,0,300") from None
 
 
+def decay_count(text: str) -> int | str:
+    if text not in ("1", "2", "3", "auto"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 1, 2, 3 or auto")
+    return text if text == "auto" else int(text)
+
+
 def add_to(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("scan", help="fit a delay scan and its lifetime")
     # Otherwise a file named -0.5ps.mat, or --delays -100,0, would be taken for an option.
@@ -37,10 +44,12 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add = parser.add_argument
     add("files", type=Path, nargs="*", metavar="FILE",
         help="binned data for each delay, a folder of them, or one saved scan")  # fmt: skip
-    add("--mock", metavar="PRESET", help="simulate a scan instead, such as acetone")
+    add("--mock", metavar="PRESET", help="simulate a scan instead, such as acetone or cascade")
     add("--cross-correlation", type=float, metavar="FS", help="its FWHM; default: fitted")
     add("--time-zero", type=float, metavar="FS", help="default: fitted")
     add("--exponentials", type=int, choices=(1, 2), help="default: as many as the data need")
+    add("--global", dest="global_", type=decay_count, metavar="N",
+        help="also fit N decays (1, 2, 3 or auto) shared by all ions and energies")  # fmt: skip
     add("--persistent", choices=_SWITCH, default="auto", help="a level left at long delays")
     add("--baseline", choices=_SWITCH, default="auto", help="a level at all delays")
     add("--delays", type=delay_list, metavar="FS,FS,...",
@@ -65,11 +74,13 @@ def run(arguments: argparse.Namespace) -> None:
     from pepicodash.analysis.scan.report import as_dict, as_text
     from pepicodash.analysis.scan.result import load_scan
     from pepicodash.analysis.scan.storage import is_scan
-    from pepicodash.inference.kinetics.lifetime import Choices
+    from pepicodash.inference.kinetics.choices import Choices
 
     files, output = _expanded(arguments.files), arguments.output
     if bool(files) == bool(arguments.mock):
         raise DataError("Give the files of a scan, or else --mock acetone.")
+    if arguments.seed < 0:
+        raise DataError(f"The seed must not be negative, but is {arguments.seed}.")
     choices = Choices(
         arguments.cross_correlation,
         arguments.exponentials,
@@ -103,6 +114,9 @@ def run(arguments: argparse.Namespace) -> None:
         fitted = Choices(arguments.cross_correlation)
     if scan.fit and choices != fitted:
         scan = scan.refitted(**vars(choices), seed=arguments.seed)
+    if arguments.global_:
+        shared = {name: v for name, v in vars(choices).items() if name != "exponentials"}
+        scan = scan.with_global_fit(arguments.global_, **shared, seed=arguments.seed)
     if output:
         scan.save(output)
     if cache:
@@ -118,13 +132,14 @@ def _reconstruct(
     files: list[Path], arguments: argparse.Namespace, checkpoint: Path | None
 ) -> "Scan":
     from pepicodash.analysis.scan.running import reconstruct_scan
-    from pepicodash.model.mocks.scan import simulate_scan
+    from pepicodash.model.mocks.scan import simulate_cascade, simulate_scan
 
-    if arguments.seed < 0:
-        raise DataError(f"The seed must not be negative, but is {arguments.seed}.")
+    simulate = (
+        simulate_cascade if arguments.mock == "cascade" else partial(simulate_scan, arguments.mock)
+    )
     with progress_bar() as progress:
         return reconstruct_scan(
-            files or simulate_scan(arguments.mock, seed=arguments.seed),
+            files or simulate(seed=arguments.seed),
             arguments.delays,
             cross_correlation=arguments.cross_correlation,
             pump_only=arguments.pump_only,

@@ -11,6 +11,8 @@ from scipy.special import log_ndtr
 from pepicodash.data.arrays import Floats
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
+_IN_WORDS = ("one exponential", "two exponentials", "three exponentials")
+MOST_DECAYS = len(_IN_WORDS)
 
 
 def log_decay(time: Floats, lifetime: Floats | float, fwhm: Floats | float) -> Floats:
@@ -49,7 +51,7 @@ class Kinetics:
         return len(self.times) + len(self.amplitudes)
 
     def __str__(self) -> str:
-        terms = ["one exponential" if self.exponentials == 1 else "two exponentials"]
+        terms = [_IN_WORDS[self.exponentials - 1]]
         terms += ["a persistent level"] * self.persistent + ["a baseline"] * self.baseline
         return " and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
 
@@ -70,3 +72,15 @@ class Kinetics:
         """Each term's part of y, [point, delay, term]."""
         amplitudes = np.stack([values[name] for name in self.amplitudes], axis=-1)
         return np.exp(self.log_terms(values, delays)) * amplitudes[:, None]
+
+    def sequential(self, values: dict[str, Floats]) -> Floats:
+        """From the amplitudes to the signals of species that decay one into the next, in the order
+        of the lifetimes, [point, species, term]. A persistent level is a last species that lasts.
+
+        With rates k, species j has the signal Σₙ Aₙ Πᵢ (1 − kₙ/kᵢ), over all i before j.
+        """
+        rates = np.stack([1 / values[name] for name in self.lifetimes], axis=-1)
+        of_terms = np.pad(rates, [(0, 0), (0, int(self.persistent))])[:, None]
+        factors = np.concatenate([np.ones_like(of_terms), 1 - of_terms / rates[..., None]], axis=1)
+        matrix = factors.cumprod(1)[:, : of_terms.shape[2]]
+        return np.pad(matrix, [(0, 0), (0, 0), (0, int(self.baseline))])

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, logsumexp, softmax
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.diagnostics import summarise_few
 
 # Many walkers and few steps, as a vectorised density costs less by the point than by the call.
-_WALKERS, _KEPT_STEPS, _CHAINS, _ROUNDS = 128, 32, 4, 6
+_WALKERS, _KEPT_STEPS, _CHAINS = 128, 32, 4
 _LIGHT_TAIL, _HEAVY_TAIL = 40, 4  # Degrees of freedom of the Student-t proposals.
 _MAX_RHAT = 1.02
 
@@ -36,6 +36,7 @@ def sample(
     control: Control | None = None,
     effective: int = 800,
     watched: slice = slice(None),
+    rounds: int = 6,
 ) -> Walk:
     """Draw from a density, in rounds of doubling length until the draws have converged.
 
@@ -59,6 +60,8 @@ def sample(
         The effective number of draws, at most about 2,000, that convergence takes.
     watched
         The coordinates that must converge.
+    rounds
+        After so many the walk ends, converged or not.
 
     Returns
     -------
@@ -83,7 +86,7 @@ def sample(
 
     proposal = _Mixture(peaks, covariances, bounds)
     state = _start(density, proposal, random, _WALKERS * (4 if bounds is None else 16))
-    for attempt in range(_ROUNDS):
+    for attempt in range(rounds):
         moves = _moves(proposal, bounds, is_first=attempt == 0)
         sampler = emcee.EnsembleSampler(_WALKERS, size, density, moves=moves, vectorize=True)
         thin = math.ceil(effective / 1000) * 2**attempt
@@ -135,7 +138,9 @@ class _Mixture:
         steps /= np.sqrt(random.chisquare(self._tails[which]) / self._tails[which])[:, None]
         points = self._centres[which] + np.einsum("pij,pj->pi", self._roots[which], steps)
         if self._bounds is not None:
-            points[anywhere] = random.uniform(*self._bounds, points[anywhere].shape)
+            points[anywhere] = random.uniform(
+                self._bounds[0], self._bounds[1], points[anywhere].shape
+            )
         return points
 
     def log_density(self, points: Floats) -> Floats:
@@ -160,9 +165,9 @@ def _roots(covariances: Floats) -> Floats:
     return sd * vectors * np.sqrt(np.maximum(values, 1e-14))[:, None]
 
 
-def _inside(points: Floats, bounds: Floats | None) -> Floats:
+def _inside(points: Floats, bounds: Floats | None) -> Bools:
     low, high = (-np.inf, np.inf) if bounds is None else bounds
-    return ((points > low) & (points < high)).all(1)
+    return np.asarray(((points > low) & (points < high)).all(1))
 
 
 def _start(
@@ -189,7 +194,7 @@ def _moves(
     def redraw_one(old: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
         assert bounds is not None
         new, which = old.copy(), random.randint(old.shape[1])
-        new[:, which] = random.uniform(*bounds[:, which], len(old))
+        new[:, which] = random.uniform(bounds[0, which], bounds[1, which], len(old))
         return new, np.zeros(len(old))
 
     local = 0.1 if is_first and bounds is None else 0.35

@@ -69,3 +69,12 @@ def test_the_output_holds_spectra_and_reopens(data, tmp_path, capsys, monkeypatc
 def test_bad_input_exits_with_a_message(data, capsys, words, message):
     assert main(["scan", *words]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_global_gives_each_decays_spectra(data, capsys):
+    assert main(["scan", ".", "--global", "1", "--cross-correlation", "84", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)["global"]
+    assert found["energy"] == [1, 2] and np.shape(found["spectra"]["lo95"]) == (1, 2, 2)
+    assert abs(found["lifetimes"]["mean"][0] - 320) < 3 * found["lifetimes"]["sd"][0] < 20
+    amplitudes = np.add(found["spectra"]["mean"][0], found["persistent"]["mean"])
+    np.testing.assert_allclose(amplitudes, 0.5 * np.array([[1, 4], [3, 1]]) / 9, atol=0.005)

@@ -2,7 +2,7 @@
 methods."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,9 @@ from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.kinetics.curve import Curve, share
+from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
@@ -26,17 +28,15 @@ from pepicodash.sampling.estimate import Estimate
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScanRecord:
-    """Everything is in the order of increasing delay.
-
-    results: each delay's reconstruction, or None where there is none.
-    fit: the lifetime fit of λ₂; None for fewer than three delays.
-    """
+    """Everything is in the order of increasing delay. See `Scan`."""
 
     measurements: tuple[Measurement, ...]
     rates: Rates
     results: tuple[Result | None, ...]
     notices: tuple[Notice, ...] = ()
     fit: LifetimeFit | None = None
+    global_fit: GlobalFit | None = field(default=None, kw_only=True)
+    presentation: Presentation = field(default_factory=Presentation, kw_only=True)
 
     @cached_property
     def axes(self) -> Axes:
@@ -53,6 +53,7 @@ class ScanRecord:
 
     @property
     def masses(self) -> Sequence[str]:
+        """The ions' names, without a trailing "other"."""
         return self.axes.masses
 
     @property
@@ -75,23 +76,58 @@ class ScanRecord:
         return Curve.gaussian(self.delays, *self.rates.of(name), SYMBOLS[name])
 
     def band_yield(self, lo: float, hi: float, ions: Ions | None = None) -> Curve:
-        """The signal of these ions (by default all) in a band, in events per shot."""
+        """The signal in a band against delay.
+
+        Parameters
+        ----------
+        lo, hi : float
+            The band holds the bins whose centres lie between these, in the unit of the axis.
+        ions : name, position or several of them, optional
+            By default all.
+
+        Returns
+        -------
+        Curve
+            In events per shot, [delay].
+        """
         chosen = chosen_ions(self.masses, ions)
         mean, covariance = self._yields(lo, hi, [chosen])
         label = f"{' + '.join(self.masses[ion] for ion in chosen)}, {lo:g} to {hi:g}"
         return Curve.gaussian(self.delays, mean[:, 0], covariance[:, 0, :, 0], label)
 
-    def fragmentation(
-        self, lo: float, hi: float, parent: Ions = 0, fragments: Ions | None = None
-    ) -> Curve:
-        """fragments / (parent + fragments) in a band; NaN where the band has no clear signal.
+    def parent_and_fragments(
+        self, parent: Ions | None = None, fragments: Ions | None = None
+    ) -> tuple[list[int], list[int]]:
+        """The positions of both. What is None follows the roles in `presentation`; without roles,
+        the first ion is the parent and all others are its fragments."""
+        roles = self.presentation
+        if parent is None and not roles.roles:
+            parent = 0
+        parents = roles.ions("parent") if parent is None else chosen_ions(self.masses, parent)
+        if fragments is not None:
+            return parents, chosen_ions(self.masses, fragments)
+        candidates = roles.ions("fragment") if parent is None else range(len(self.masses))
+        return parents, [ion for ion in candidates if ion not in parents]
 
-        Ions go by name or position. The fragments are by default all but the parent.
+    def fragmentation(
+        self, lo: float, hi: float, parent: Ions | None = None, fragments: Ions | None = None
+    ) -> Curve:
+        """fragments / (parent + fragments) in a band against delay.
+
+        Parameters
+        ----------
+        lo, hi : float
+            As in `band_yield`.
+        parent, fragments : name, position or several of them, optional
+            By default as in `parent_and_fragments`.
+
+        Returns
+        -------
+        Curve
+            [delay]; NaN where the band has no clear signal.
         """
-        parents = chosen_ions(self.masses, parent)
-        others = [ion for ion in range(len(self.masses)) if ion not in parents]
-        broken = others if fragments is None else chosen_ions(self.masses, fragments)
-        if not broken or set(broken) & set(parents):
+        parents, broken = self.parent_and_fragments(parent, fragments)
+        if not (parents and broken) or set(broken) & set(parents):
             raise DataError("Fragmentation needs a parent ion and other ions as its fragments.")
         label = f"fragmentation probability, {lo:g} to {hi:g}"
         return share(self.delays, *self._yields(lo, hi, [broken, parents]), label)
@@ -132,7 +168,8 @@ class ScanRecord:
 
         That a delay has no signal is ordinary, and is only in `delay_warnings`.
         """
-        return (*self.notices, *(self.fit.warnings if self.fit else ()), *self._of_single_delays())
+        of_fits = [notice for fit in (self.fit, self.global_fit) if fit for notice in fit.warnings]
+        return (*self.notices, *of_fits, *self._of_single_delays())
 
     def _of_single_delays(self) -> Iterable[Notice]:
         found: dict[str, dict[str, list[str]]] = {}

@@ -14,15 +14,16 @@ Bands = Sequence[tuple[float, float]]
 
 
 def band_curves(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
-    """Each ion's yield, and the fragmentation probability with the first ion as the parent."""
+    """Each ion's yield, and the fragmentation probability if there are a parent and fragments."""
     yields = {ion: scan.band_yield(lo, hi, ion) for ion in scan.masses}
-    return yields, scan.fragmentation(lo, hi) if len(yields) > 1 else None
+    return yields, scan.fragmentation(lo, hi) if all(scan.parent_and_fragments()) else None
 
 
 def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
     """What `pepicodash scan --json` writes."""
     fit, rates = scan.fit, scan.rates
     names = ["lambda1", "xi_e", "xi_i"] + ["lambda3"] * bool(scan.measurements[0].probe_only)
+    axes = {"energy": scan.energy.tolist(), "masses": list(scan.masses)}
     curves = [band_curves(scan, lo, hi) for lo, hi in bands]
     return {
         "delays": scan.delays.tolist(),
@@ -41,6 +42,7 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
             "dof": fit.dof,
             "error_scale": fit.error_scale,
         },
+        "global": scan.global_fit and axes | scan.global_fit.to_dict(),
         "bands": [
             {
                 "range": list(band),
@@ -95,5 +97,6 @@ def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
     lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows]
     codes = ", ".join(dict.fromkeys(notice.code for notice in scan.warnings))
-    parts = [summary(scan), "\n".join(lines), fit and repr(fit), codes and f"Warnings: {codes}"]
+    fits = [repr(each) for each in (fit, scan.global_fit) if each]
+    parts = [summary(scan), "\n".join(lines), *fits, codes and f"Warnings: {codes}"]
     return "\n\n".join(part for part in parts if part)

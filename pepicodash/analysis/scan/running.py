@@ -18,7 +18,8 @@ from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.kinetics.lifetime import Choices
+from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.kinetics.global_analysis import check_decays
 from pepicodash.inference.settings import Progress, Settings
 from pepicodash.sampling.control import Control
 
@@ -28,6 +29,7 @@ def reconstruct_scan(
     delays: Sequence[float | None] | None = None,
     *,
     cross_correlation: float | None = None,
+    global_: int | str | None = None,
     pump_only: Source | None = None,
     probe_only: Source | None = None,
     share_efficiencies: str | bool = "auto",
@@ -43,22 +45,49 @@ def reconstruct_scan(
 ) -> Scan:
     """Fit all delays' count tables together, fit the lifetime, and reconstruct the spectra.
 
-    sources: files or measurements. One that cannot be used is left out, with a warning.
-    delays: in fs, one for each source; None takes it from the file, or else from its name.
-    cross_correlation: its FWHM in fs; fitted if None. `Scan.refitted` has more choices.
-    pump_only, probe_only: a file or measurement whose run of that kind all delays use. Runs that
-        several files repeat are recognised anyway, and counted once.
-    share_efficiencies: one ξe and one ξi for all delays; "auto" unless the data show a drift.
-    spectra: False skips the reconstructions, which only the map and `Scan.results` need.
-    draws: how many posterior draws each delay keeps; None keeps all.
-    executor: any `concurrent.futures.Executor`; the results do not depend on it. Threads if None.
-    checkpoint: a folder that keeps each finished delay, so that the same call resumes.
-    fluctuations, seed, progress, cancel, settings: as in `reconstruct`.
+    Parameters
+    ----------
+    sources : iterable of path or Measurement
+        One for each delay. One that cannot be used is left out, with a warning.
+    delays : sequence of float or None, optional
+        In fs, one for each source; None takes it from the file, or else from its name.
+    cross_correlation : float, optional
+        Its FWHM in fs; fitted if None. `Scan.refitted` has more choices.
+    global_ : {1, 2, 3, "auto"}, optional
+        Also fit so many decays to all ions and energies. `Scan.with_global_fit` has more choices.
+    pump_only, probe_only : path or Measurement, optional
+        All delays use its run of that kind. Runs that several files repeat are recognised anyway,
+        and counted once.
+    share_efficiencies : {"auto", "on", "off"} or bool
+        One ξe and one ξi for all delays; "auto" unless the data show that they differ.
+    spectra : bool
+        False skips the reconstructions, which only the map and `Scan.results` need.
+    draws : int or None
+        How many posterior draws each delay keeps; None keeps all.
+    executor : concurrent.futures.Executor, optional
+        Threads if None. The results do not depend on it.
+    checkpoint : path, optional
+        A folder that keeps each finished delay, so that the same call resumes.
+    fluctuations, seed, progress, cancel, **settings
+        As in `reconstruct`.
+
+    Returns
+    -------
+    Scan
+
+    Examples
+    --------
+    >>> import pepicodash
+    >>> scan = reconstruct_scan(pepicodash.simulate_scan(seed=1), spectra=False)
+    >>> bool(abs(scan.lifetime.mean - 320) < 10)
+    True
     """
     if "efficiencies" in settings:
         raise DataError("A scan measures its own efficiencies; see share_efficiencies.")
     base = Settings(fluctuations=fluctuations, seed=seed, **settings)
     Choices(cross_correlation)
+    if global_ is not None:
+        check_decays(global_)
     if not isinstance(share_efficiencies, str):
         share_efficiencies = "on" if share_efficiencies else "off"
     control = Control(progress, cancel)
@@ -88,6 +117,9 @@ def reconstruct_scan(
         scan = scan.refitted(cross_correlation, seed=seed)
     except DataError as error:
         scan = replace(scan, notices=(*scan.notices, Notice("no-lifetime", str(error))))
+    if global_ is not None:
+        control.report(0.0, "Fitting all ions and energies")
+        scan = scan.with_global_fit(global_, cross_correlation, seed=seed, cancel=cancel)
     if not spectra:
         return scan
 

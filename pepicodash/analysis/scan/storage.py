@@ -9,10 +9,15 @@ import xarray as xr
 
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.analysis.scan.record import ScanRecord
+from pepicodash.analysis.scan.stored_fits import (
+    fit_groups,
+    read_global_fit,
+    read_lifetime_fit,
+    stacked,
+)
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import MAX_SCAN_BYTES, PathLike, reading
 from pepicodash.data.formats.netcdf import (
-    Group,
     Groups,
     content_of,
     open_groups,
@@ -21,11 +26,9 @@ from pepicodash.data.formats.netcdf import (
     write_groups,
 )
 from pepicodash.data.netcdf import from_dataset, to_dataset
-from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 from pepicodash.results.storage import STATISTICS, read_result, result_groups
-from pepicodash.sampling.estimate import Estimate
 
 Kind = TypeVar("Kind", bound=ScanRecord)
 
@@ -35,7 +38,6 @@ _RATE_ARRAYS = {
     "index": ("delay", "experiment", "slot"),
     "knees": ("delay", "experiment", "channel"),
 }
-_FIT_NUMBERS = ("main", "chi2", "dof", "error_scale")
 
 
 def is_scan(path: PathLike) -> bool:
@@ -61,14 +63,7 @@ def _scan_groups(scan: ScanRecord) -> Groups:
         attrs={"fit": json.dumps({k: v for k, v in rates.items() if k not in _RATE_ARRAYS})},
     )
     parts = {"": _summary(scan), "count_tables": joint}
-    if fit := scan.fit:
-        about = {name: getattr(fit, name) for name in _FIT_NUMBERS}
-        about |= {"model": asdict(fit.model), "warnings": [asdict(n) for n in fit.warnings]}
-        parts["lifetime_fit"] = xr.Dataset(
-            {name: (("chain", "draw"), draws) for name, draws in fit.draws.items()}
-            | {"residuals": ("delay", fit.residuals), "used": ("delay", fit.used.astype("i1"))},
-            attrs={"fit": json.dumps(about)},
-        )
+    parts |= fit_groups(scan)
     yield from parts.items()
     pairs = enumerate(zip(scan.measurements, scan.results, strict=True))
     plain = {k: to_dataset(data) for k, (data, result) in pairs if result is None}
@@ -83,11 +78,6 @@ def _scan_groups(scan: ScanRecord) -> Groups:
 
 def _summary(scan: ScanRecord) -> xr.Dataset:
     """For those who open the file with xarray alone."""
-
-    def stacked(estimate: Estimate, *dimensions: str, units: str) -> tuple[Any, ...]:
-        values = np.array([estimate.mean, estimate.sd, estimate.lo95, estimate.hi95])
-        return ("statistic", *dimensions), values, {"units": units}
-
     variables = {
         "lambda2": stacked(scan.lambda2, "delay", units="events per shot"),
         "lambda2_covariance": (("delay", "other_delay"), scan.lambda2.covariance),
@@ -106,6 +96,7 @@ def _summary(scan: ScanRecord) -> xr.Dataset:
         "energy": ("energy", scan.energy, {"units": scan.axes.reference.energy_unit}),
     }
     attributes = stamp("scan") | {"notices": json.dumps([asdict(n) for n in scan.notices])}
+    attributes["presentation"] = scan.presentation.to_json()
     return xr.Dataset(variables, coordinates, attributes)
 
 
@@ -125,23 +116,12 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
             Rates(**arrays, **joint.json("fit")),
             tuple(results),
             tuple(Notice(**notice) for notice in root.json("notices")),
+            presentation=Presentation.from_json(root.text("presentation", "{}")),
         )
         if not np.array_equal(scan.lambda2.mean, root.values("lambda2", "statistic", "delay")[0]):
             raise DataError("its parts do not belong together.")
-        return replace(
-            scan, fit=_fit(root["lifetime_fit"], scan) if "lifetime_fit" in root else None
-        )
-
-
-def _fit(group: Group, scan: ScanRecord) -> LifetimeFit:
-    about = group.json("fit")
-    model = Kinetics(**about["model"])
-    return LifetimeFit(
-        scan.lambda2,
-        model,
-        {name: group.values(name) for name in model.times + model.amplitudes},
-        used=group.values("used").astype(bool),
-        residuals=group.values("residuals"),
-        warnings=tuple(Notice(**notice) for notice in about["warnings"]),
-        **{name: about[name] for name in _FIT_NUMBERS},
-    )
+        if "lifetime_fit" in root:
+            scan = replace(scan, fit=read_lifetime_fit(root["lifetime_fit"], scan))
+        if "global_fit" in root:
+            scan = replace(scan, global_fit=read_global_fit(root["global_fit"], scan))
+        return scan

@@ -58,11 +58,12 @@ def multinomial_covariance(p: Floats, n: Floats) -> Floats:
 
 
 def band_yields(rates: Rates, counts: Floats, of_delay: Ints) -> tuple[Floats, Floats]:
-    """Yields [delay, group] and their covariance [delay, group, delay, group].
+    """Yields [delay, cell] and their covariance [delay, cell, delay, cell]; a cell is a group of
+    ions in a range of energies.
 
-    counts: `merged`, [delay, experiment, group + 1, 2]. of_delay: as in `Runs`.
+    counts: `merged`, [delay, experiment, group + 1, range + 1]. of_delay: as in `Runs`.
     """
-    n_delays, _, n_rows, _ = counts.shape
+    n_delays, _, n_rows, n_columns = counts.shape
     counts = counts.reshape(n_delays, 3, -1)
     totals = counts.sum(-1, keepdims=True)
     # For the errors an empty cell counts as one, as its expectation is not known to be 0.
@@ -72,8 +73,9 @@ def band_yields(rates: Rates, counts: Floats, of_delay: Ints) -> tuple[Floats, F
 
     def yields(x: np.ndarray) -> np.ndarray:
         x = x.reshape(*x.shape[:-1], 3, -1)
-        cells = x[..., SIZE:].reshape(*x.shape[:-1], n_rows, 2)
-        return signal_from_shares(x[..., :SIZE], rates.knees, cells)[..., :-1, 0]
+        cells = x[..., SIZE:].reshape(*x.shape[:-1], n_rows, n_columns)
+        signal = signal_from_shares(x[..., :SIZE], rates.knees, cells)[..., :-1, :-1]
+        return signal.reshape(*signal.shape[:-2], -1)
 
     point = np.concatenate([rates.mean[rates.index], shares], axis=-1)
     mean, slopes = model.with_slopes(yields, point.reshape(n_delays, -1))
@@ -87,4 +89,5 @@ def band_yields(rates: Rates, counts: Floats, of_delay: Ints) -> tuple[Floats, F
     by_shares = slopes[..., SIZE:]
     weighted = np.einsum("dgrc,drck->dgrk", by_shares, spread)
     same_run = of_delay[:, None] == of_delay[None]
-    return mean, covariance + np.einsum("dgrk,ehrk,der->dgeh", weighted, by_shares, same_run)
+    by_run = np.einsum("dgrk,ehrk->rdgeh", weighted, by_shares, optimize=True)
+    return mean, covariance + np.einsum("rdgeh,der->dgeh", by_run, same_run)

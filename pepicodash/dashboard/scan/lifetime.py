@@ -10,7 +10,7 @@ from pepicodash.dashboard.scan.delay_plot import DelayPlot, Points
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.theme import Quiet, choice, escape, legend, note, styled, table
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit, interval
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.plotting.styles import BLACK, GREY, ORANGE, RED, STYLES, Style
 
 _FIT = Style("fit, with its 95% band", ORANGE, width=2.4)
@@ -115,7 +115,7 @@ class LifetimePage(w.HBox):
         lower.fill(self._pulls, x[fit.used], fit.residuals[fit.used])
         self.headline.value = (
             f'<div class="pd-headline">Lifetime <b>{fit.lifetime} fs</b> '
-            f"<small>(95%: {interval(fit.lifetime)} fs)</small></div>{note(fit.description)}"
+            f"<small>(95%: {fit.lifetime.interval} fs)</small></div>{note(fit.description)}"
         )
         self.report.value = table(["", "mean ± σ", "95% interval"], fit.rows())
 

@@ -2,46 +2,29 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.kinetics.choices import (
+    LOOSE,
+    Choices,
+    has_signal,
+    independent,
+    is_needed,
+    is_unconstrained,
+    lacks_rise,
+)
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit, interval
-from pepicodash.inference.kinetics.posterior import Posterior
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.posterior import CHANCE, Posterior, Signals
 from pepicodash.model.kinetics import Kinetics
 
-_CHANCE = 1e-3  # Of adding a term, or warning of a misfit, without cause.
-_LOOSE = 0.25  # A relative error beyond which a lifetime is hardly measured.
-_SIGNAL = 20.0  # The gain in χ² over no signal at all that noise does not reach.
 _OUTLIER = 30.0  # The χ² that a single delay must be to blame for before it is left out.
-
-
-@dataclass(frozen=True)
-class Choices:
-    """See `fit_lifetime`."""
-
-    cross_correlation: float | None = None
-    exponentials: int | None = None
-    persistent: bool | None = None
-    baseline: bool | None = None
-    time_zero: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.cross_correlation is not None and not 0 < self.cross_correlation < math.inf:
-            raise DataError(
-                f"The cross-correlation is a FWHM above 0 fs, not {self.cross_correlation:g}."
-            )
-        if self.time_zero is not None and not math.isfinite(self.time_zero):
-            raise DataError(f"Time zero must be a number of fs, not {self.time_zero}.")
-        if self.exponentials not in (None, 1, 2):
-            raise DataError(f"There are 1 or 2 exponentials, not {self.exponentials!r}.")
-        if not {self.persistent, self.baseline} <= {None, True, False}:
-            raise DataError("persistent and baseline are True, False, or None to ask the data.")
 
 
 def fit_lifetime(
@@ -56,14 +39,33 @@ def fit_lifetime(
 ) -> LifetimeFit:
     """Fit decays, convolved with the cross-correlation, to `scan.lambda2` or a band's yield.
 
-    What is left at None is taken from the data.
-    cross_correlation: the FWHM in fs. time_zero: in fs.
-    exponentials: 1 or 2.
-    persistent: a level that the signal keeps at long delays.
-    baseline: a level at all delays, also before time zero.
+    Parameters
+    ----------
+    curve : Curve
+        Values against delay, with their covariance.
+    cross_correlation, time_zero : float, optional
+        The pulses' FWHM and the delay at which they overlap, in fs. Fitted if None.
+    exponentials : {1, 2}, optional
+        As many as the data need if None.
+    persistent, baseline : bool, optional
+        A level that the signal keeps at long delays, and one at all delays, also before time zero.
+        The data decide if None.
+    seed : int
+
+    Returns
+    -------
+    LifetimeFit
+
+    Examples
+    --------
+    >>> import pepicodash
+    >>> scan = pepicodash.reconstruct_scan(pepicodash.simulate_scan(seed=1), spectra=False)
+    >>> fit = fit_lifetime(scan.band_yield(2.0, 3.5, "acetone"), 84)
+    >>> bool(abs(fit.lifetime.mean - 320) < 10)
+    True
     """
     choices = Choices(cross_correlation, exponentials, persistent, baseline, time_zero)
-    used = _independent(curve)
+    used = independent(curve)
     if np.unique(curve.delays[used]).size < 3:
         raise DataError("A lifetime takes at least three different delays.")
     posterior = _choose(curve, used, choices)
@@ -77,16 +79,17 @@ def fit_lifetime(
         )
         notices.append(Notice("outlier", words))
 
-    model, widened = posterior.model, posterior.widened(posterior.excess)
+    model, widened = posterior.model, posterior.on(posterior.signals.widened(posterior.excess))
     points, converged = widened.sample(seed)
-    flat = widened.completed(points.reshape(-1, points.shape[2]), np.random.default_rng(seed))
-    best = posterior.completed(posterior.peaks[0][None], None)
-    terms = model.terms(best, curve.delays)[0]
+    flat = points.reshape(-1, points.shape[2])
+    amplitudes = widened.amplitudes(flat, np.random.default_rng(seed))[..., 0].T
+    draws = widened.named(flat) | dict(zip(model.amplitudes, amplitudes, strict=True))
+    terms = posterior.best_terms(curve.delays)[..., 0]
     fit = LifetimeFit(
         curve,
         model,
-        {name: draws.reshape(points.shape[:2]) for name, draws in flat.items()},
-        main=_main(model, best, terms[used]),
+        {name: values.reshape(points.shape[:2]) for name, values in draws.items()},
+        main=_main(model, posterior.best, terms[used]),
         used=used,
         residuals=(curve.mean - terms.sum(-1)) / curve.sd,
         chi2=posterior.chi2,
@@ -97,31 +100,11 @@ def fit_lifetime(
     return replace(fit, warnings=tuple(notices))
 
 
-def _independent(curve: Curve) -> Bools:
-    """All delays with a value, but the copy of a measurement only once."""
-    known = np.isfinite(curve.mean) & (curve.sd > 0)
-    sd = np.where(known, curve.sd, np.nan)
-    copies = np.tril(curve.covariance / np.outer(sd, sd) > 1 - 1e-9, -1)
-    return known & ~copies.any(1)
-
-
-def _misfits(posterior: Posterior, chance: float = _CHANCE) -> bool:
-    return bool(chdtrc(max(posterior.dof, 1), posterior.chi2) < chance)
-
-
-def _needed(narrow: Posterior, wide: Posterior) -> bool:
-    """Whether more terms fit better than chance would, judged by the scatter that is left."""
-    gain, extra = max(narrow.chi2 - wide.chi2, 0), max(narrow.dof - wide.dof, 1)
-    if _misfits(wide, 0.01):
-        return bool(fdtrc(extra, max(wide.dof, 1), gain / extra / wide.excess) < _CHANCE)
-    return bool(chdtrc(extra, gain) < _CHANCE)
-
-
 def _choose(curve: Curve, used: Bools, choices: Choices) -> Posterior:
     """A second exponential or a baseline must be needed. A persistent level need not be: one too
     small to detect still shifts the lifetime by more than its error. It goes only where the scan
     cannot tell it from the decay."""
-    data = curve.delays[used], curve.mean[used], curve.covariance[np.ix_(used, used)]
+    data = Signals(curve.delays[used], curve.mean[used, None], curve.covariance[np.ix_(used, used)])
     times = choices.cross_correlation, choices.time_zero
     best = None
     for exponentials, baseline in product(
@@ -130,17 +113,17 @@ def _choose(curve: Curve, used: Bools, choices: Choices) -> Posterior:
     ):
         model = Kinetics(int(exponentials), choices.persistent in (None, True), baseline, *times)
         # A model that already fits this well cannot be bettered by enough.
-        if best is not None and chdtrc(1, best.chi2) > _CHANCE:
+        if best is not None and chdtrc(1, best.chi2) > CHANCE:
             break
-        candidate = Posterior(model, *data)
+        candidate = Posterior(model, data)
         if choices.persistent is None and (
-            candidate.dof < 1 or candidate.lifetime_errors.max() > _LOOSE
+            candidate.dof < 1 or candidate.lifetime_errors.max() > LOOSE
         ):
-            bare = Posterior(replace(model, persistent=False), *data)
+            bare = Posterior(replace(model, persistent=False), data)
             is_tighter = bare.lifetime_errors.max() < candidate.lifetime_errors.max() / 3
-            if is_tighter and not _needed(bare, candidate):
+            if is_tighter and not is_needed(bare, candidate):
                 candidate = bare
-        if best is None or (candidate.dof >= 0 and _needed(best, candidate)):
+        if best is None or (candidate.dof >= 0 and is_needed(best, candidate)):
             best = candidate
     assert best is not None
     return best
@@ -150,16 +133,16 @@ def _outlier(
     curve: Curve, used: Bools, choices: Choices, posterior: Posterior
 ) -> tuple[int, Posterior] | None:
     """The one delay without which a bad fit becomes a good one, and that fit."""
-    if not (_misfits(posterior) and posterior.chi2 > _OUTLIER and used.sum() >= 8):
+    if not (posterior.misfits() and posterior.chi2 > _OUTLIER and used.sum() >= 8):
         return None
-    precision = np.linalg.inv(posterior.covariance)
-    surprise = np.abs(precision @ posterior.residuals) / np.sqrt(np.diag(precision))
+    precision = np.linalg.inv(posterior.signals.covariance)
+    surprise = np.abs(precision @ posterior.residuals[:, 0]) / np.sqrt(np.diag(precision))
     fits = {
         int(k): _choose(curve, used & (np.arange(used.size) != k), choices)
         for k in np.flatnonzero(used)[np.argsort(-surprise)[:3]]
     }
     worst, fit = min(fits.items(), key=lambda item: item[1].chi2)
-    is_cured = fit.dof >= 3 and not _misfits(fit, 0.01) and posterior.chi2 - fit.chi2 > _OUTLIER
+    is_cured = fit.dof >= 3 and not fit.misfits(0.01) and posterior.chi2 - fit.chi2 > _OUTLIER
     return (worst, fit) if is_cured else None
 
 
@@ -177,19 +160,19 @@ def _doubts(
     fit: LifetimeFit, posterior: Posterior, choices: Choices, converged: bool
 ) -> Iterator[Notice]:
     model, tau = fit.model, fit.lifetime
-    if posterior.white @ posterior.white - posterior.chi2 < _SIGNAL * posterior.excess:
+    if not has_signal(posterior):
         words = "No signal stands out of the noise, so the lifetime means nothing. Measure longer."
         yield Notice("no-signal", words)
-    if tau.hi95 > np.exp(4 * _LOOSE) * tau.lo95 or tau.hi95 > posterior.ranges[fit.main][1] / 2:
+    if is_unconstrained(tau, posterior):
         yield Notice(
             "lifetime-unconstrained",
-            f"The scan hardly constrains the lifetime ({interval(tau)} fs), so the prior shapes "
+            f"The scan hardly constrains the lifetime ({tau.interval} fs), so the prior shapes "
             "this interval. It takes more shots, or delays that cover the whole decay.",
         )
     if not converged:
         words = "The lifetime fit has not converged, so its interval is rough. Try a simpler model."
         yield Notice("not-converged", words)
-    if _misfits(posterior):
+    if posterior.misfits():
         yield Notice("lifetime-misfit", _misfit(fit, posterior, choices))
     if fit.dof < 2:
         yield Notice(
@@ -208,7 +191,7 @@ def _doubts(
         yield Notice(
             "two-lifetimes",
             f"One exponential does not fit; two give {short} fs and {long} fs. The lifetime quoted "
-            "is that of the larger decay.",
+            "is that of the larger decay. A global fit shows which band has which.",
         )
     if choices.baseline is None and model.baseline:
         yield Notice(
@@ -217,11 +200,12 @@ def _doubts(
             "and is fitted as a baseline. Either the probe ionises on its own (measure a "
             "probe-only run), or the pump-only run had another rate than the scan.",
         )
-    if "time_zero" in fit.draws and (fit.draws["time_zero"] < posterior.delays.min()).mean() > 0.2:
+    if lacks_rise(fit.draws, posterior):
         yield Notice(
             "no-rise",
             "No delay lies before time zero, so time zero, the cross-correlation and the "
-            "amplitudes are poorly known. The lifetime's interval allows for that.",
+            "amplitudes are poorly known. The lifetime's interval allows for that. For the rest, "
+            "give time zero or add earlier delays.",
         )
 
 

@@ -15,6 +15,7 @@ from pepicodash.sampling.estimate import Estimate
 LABELS = {
     "tau1": "τ₁ (fs)",
     "tau2": "τ₂ (fs)",
+    "tau3": "τ₃ (fs)",
     "time_zero": "time zero (fs)",
     "cross_correlation": "cross-correlation (fs)",
     "amplitude1": "amplitude 1",
@@ -26,11 +27,26 @@ LABELS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifetimeFit:
-    """draws: by the names in `LABELS`, [walker, draw]; with two exponentials tau1 is the shorter.
+    """Decays fitted to one curve.
 
-    main: the name of the lifetime that stands for the fit: that of the largest decay.
-    used: the delays that were fitted. residuals: from the best fit, in standard deviations.
-    error_scale: the factor, √(χ²/dof) or 1, by which the curve's errors were widened.
+    Attributes
+    ----------
+    curve : Curve
+    model : Kinetics
+    draws : dict of array [chain, draw]
+        Times in fs (tau1, the shorter; tau2; time_zero; cross_correlation) and amplitudes in the
+        curve's unit (amplitude1, amplitude2, persistent, baseline), as far as they were fitted.
+    main : str
+        The name of the lifetime that stands for the fit: that of the largest decay.
+    used : bool array [delay]
+        The delays that were fitted.
+    residuals : array [delay]
+        From the best fit, in standard deviations.
+    chi2, dof : float, int
+        Of the best fit.
+    error_scale : float
+        The factor, √(χ²/dof) or 1, by which the curve's errors were widened.
+    warnings : tuple of Notice
     """
 
     curve: Curve
@@ -46,6 +62,7 @@ class LifetimeFit:
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
+        """All that was fitted, by the names in `draws`."""
         return {name: Estimate.from_draws(draws) for name, draws in self.draws.items()}
 
     @property
@@ -66,23 +83,32 @@ class LifetimeFit:
 
     @property
     def headline(self) -> str:
+        """The lifetime with its interval, in words."""
         tau = self.lifetime
-        return f"Lifetime {tau} fs (95%: {interval(tau)} fs)"
+        return f"Lifetime {tau} fs (95%: {tau.interval} fs)"
 
     @property
     def description(self) -> str:
-        widened = f"; errors widened {self.error_scale:.2f} times" * (self.error_scale > 1.005)
-        quality = f"χ² = {self.chi2:,.1f} for {max(self.dof, 0)} degrees of freedom{widened}"
-        return f"{str(self.model).capitalize()}. {quality}."
+        """The model and how well it fits, in words."""
+        return described(self.model, self.chi2, self.dof, self.error_scale)
 
     def rows(self) -> list[tuple[str, str, str]]:
         """Each parameter in words: its name, mean ± σ and 95% interval."""
-        return [(LABELS[name], str(e), interval(e)) for name, e in self.parameters.items()]
+        return parameter_rows(self.parameters)
 
     def __repr__(self) -> str:
-        rows = [f"  {name:23} {value:>20}   {span}" for name, value, span in self.rows()]
-        return "\n".join([self.headline, self.description, *rows])
+        return "\n".join([self.headline, self.description, *rows_as_text(self.rows())])
 
 
-def interval(estimate: Estimate) -> str:
-    return f"{estimate.lo95:.{estimate.digits}f} to {estimate.hi95:.{estimate.digits}f}"
+def described(model: Kinetics, chi2: float, dof: int, error_scale: float) -> str:
+    widened = f"; errors widened {error_scale:.2f} times" * (error_scale > 1.005)
+    quality = f"χ² = {chi2:,.1f} for {max(dof, 0):,} degrees of freedom{widened}"
+    return f"{str(model).capitalize()}. {quality}."
+
+
+def parameter_rows(parameters: dict[str, Estimate]) -> list[tuple[str, str, str]]:
+    return [(LABELS[name], str(e), e.interval) for name, e in parameters.items()]
+
+
+def rows_as_text(rows: list[tuple[str, str, str]]) -> list[str]:
+    return [f"  {name:23} {value:>20}   {span}" for name, value, span in rows]

@@ -1,34 +1,82 @@
-"""The posterior of a kinetic model.
+"""The posterior of a kinetic model, for one curve or for several that share their times.
 
 The amplitudes are linear, so they are solved for and only the times are sampled. Each time has a
 coordinate from 0 to 1 in which its prior is uniform.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
+from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
 from pepicodash.model.kinetics import Kinetics
+from pepicodash.sampling.control import Control
 from pepicodash.sampling.walkers import Walk, sample
 
+CHANCE = 1e-3  # Of adding a term, or warning of a misfit, without cause.
+PRIOR_PRECISION = 16.0  # Of a Gaussian about as wide as a coordinate's range.
 _UNSEEN = 3.0  # ln of how far an amplitude may exceed what any delay shows of it, at no cost.
+_BATCH = 256  # Points at a time, which bounds the memory.
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Gaussian values [delay, curve] at delays in fs, with the covariance of the flat values."""
+
+    delays: Floats
+    values: Floats
+    covariance: Floats
+
+    @cached_property
+    def whitening(self) -> Floats:
+        """The matrix that makes the flat values' errors independent and of size 1."""
+        root = np.linalg.cholesky(self.covariance)
+        return solve_triangular(root, np.eye(len(root)), lower=True)
+
+    @cached_property
+    def white(self) -> Floats:
+        return self.whitening @ self.values.ravel()
+
+    def combined(self, weights: Floats) -> "Signals":
+        """Weighted sums of the curves, for weights [curve, sum]."""
+        blocks = self.covariance.reshape(self.values.shape * 2) @ weights
+        blocks = np.moveaxis(np.tensordot(weights, blocks, (0, 1)), 0, 1)
+        values = self.values @ weights
+        return Signals(self.delays, values, blocks.reshape(values.size, -1))
+
+    def widened(self, factor: float) -> "Signals":
+        """With the covariance multiplied by `factor`."""
+        return replace(self, covariance=factor * self.covariance)
+
+
+class _Solution(NamedTuple):
+    """Linear least squares at each point. Amplitudes are in multiples of `unit`."""
+
+    residuals: Floats  # whitened
+    log_prior: Floats
+    amplitudes: Floats
+    precision: Floats
+    unit: Floats
 
 
 class Posterior:
-    """Of the times, for Gaussian values [delay] with a full covariance.
+    """Of the times. Each curve has its own amplitudes.
 
     Priors: log-uniform lifetimes and width, over all that the delays could show; a Cauchy
     distribution around 0 for time zero; Jeffreys' for the amplitudes, given the times.
+
+    `guesses` are points from which to look for peaks too.
     """
 
-    def __init__(self, model: Kinetics, delays: Floats, values: Floats, covariance: Floats) -> None:
-        self.model, self.delays, self.values, self.covariance = model, delays, values, covariance
-        root = np.linalg.cholesky(covariance)
-        self._whiten = solve_triangular(root, np.eye(delays.size), lower=True)
-        self.white = self._whiten @ values
+    def __init__(self, model: Kinetics, signals: Signals, guesses: Sequence[Floats] = ()) -> None:
+        self.model, self.signals, self._guesses = model, signals, guesses
+        delays = signals.delays
         span, gap = np.ptp(delays), np.diff(np.unique(delays)).min()
         self._zero_scale = max(model.cross_correlation or 0, 0.03 * span)
         self.ranges = dict.fromkeys(model.lifetimes, (gap / 10, 20 * span)) | {
@@ -38,53 +86,71 @@ class Posterior:
         ends = [self._stretch(name, np.array(self.ranges[name])) for name in model.times]
         self._start, self._length = np.array(ends)[:, 0], np.ptp(ends, axis=1)
 
+    def on(self, signals: Signals) -> "Posterior":
+        """For other values at the same delays, with the peaks left where they are."""
+        other = Posterior(self.model, signals)
+        other.peaks = self.peaks
+        return other
+
     def _stretch(self, name: str, time: Floats) -> Floats:
         return np.arctan(time / self._zero_scale) if name == "time_zero" else np.log(time)
 
     def named(self, points: Floats) -> dict[str, Floats]:
         """The times in fs for points [point, coordinate]."""
+        stretched = (self._start + self._length * points).T
         return {
             name: self._zero_scale * np.tan(x) if name == "time_zero" else np.exp(x)
-            for name, x in zip(
-                self.model.times, (self._start + self._length * points).T, strict=True
-            )
+            for name, x in zip(self.model.times, stretched, strict=True)
         }
 
-    def _solve(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """Whitened residuals, the log prior, and amplitudes with their precision and unit."""
-        logs = self.model.log_terms(self.named(points), self.delays)
-        peaks = logs.max(1, keepdims=True)
-        design = self._whiten @ np.exp(logs - peaks)
-        norms = np.linalg.norm(design, axis=1, keepdims=True)
-        design /= norms
-        precision = design.swapaxes(1, 2) @ design + 1e-14 * np.eye(design.shape[2])
-        amplitudes = np.linalg.solve(precision, (self.white @ design)[..., None])
-        residuals = self.white - (design @ amplitudes)[..., 0]
-        log_prior = np.minimum(peaks + _UNSEEN, 0).sum((1, 2))
-        unit = np.exp(np.minimum(-peaks, 100)) / norms
-        return residuals, log_prior, amplitudes[..., 0], precision, unit[:, 0]
+    @cached_property
+    def _whitening(self) -> Floats:
+        """[curve and whitened value, delay]"""
+        by_delay = self.signals.whitening.reshape(-1, *self.signals.values.shape)
+        return np.moveaxis(by_delay, 2, 0).reshape(-1, by_delay.shape[1])
+
+    def design(self, points: Floats) -> tuple[Floats, Floats]:
+        """Whitened terms [point, term and curve, value], each scaled to a largest value of 1
+        before whitening, and ln of those largest values [point, term]."""
+        logs = self.model.log_terms(self.named(points), self.signals.delays).swapaxes(1, 2)
+        highest = logs.max(2, keepdims=True)
+        rows = np.exp(logs - highest).reshape(-1, logs.shape[2]) @ self._whitening.T
+        return rows.reshape(len(points), -1, self.signals.white.size), highest[..., 0]
+
+    def _solve(self, points: Floats) -> _Solution:
+        (design, highest), white = self.design(points), self.signals.white
+        precision = design @ design.swapaxes(1, 2)
+        norms = np.sqrt(np.diagonal(precision, axis1=1, axis2=2))
+        precision = precision / norms[:, None] / norms[..., None] + 1e-13 * np.eye(norms.shape[1])
+        amplitudes = np.linalg.solve(precision, (design @ white / norms)[..., None])[..., 0]
+        residuals = white - ((amplitudes / norms)[:, None] @ design)[:, 0]
+        log_prior = np.minimum(highest + _UNSEEN, 0).sum(1)
+        unit = np.exp(np.minimum(-highest, 100)).repeat(self.signals.values.shape[1], 1) / norms
+        return _Solution(residuals, log_prior, amplitudes, precision, unit)
 
     def log_density(self, points: Floats) -> Floats:
-        inside = np.clip(points, 0, 1)
-        residuals, log_prior, *_ = self._solve(inside)
-        allowed = (inside == points).all(1)
-        if self.model.exponentials == 2:
-            allowed &= points[:, 0] < points[:, 1]
-        return np.where(allowed, log_prior - (residuals**2).sum(1) / 2, -np.inf)
+        """For points [point, coordinate] from 0 to 1. Lifetimes must ascend."""
+        density = np.full(len(points), -np.inf)
+        ascending = np.flatnonzero((np.diff(points[:, : self.model.exponentials]) > 0).all(1))
+        for first in range(0, ascending.size, _BATCH):
+            batch = ascending[first : first + _BATCH]
+            solution = self._solve(points[batch])
+            density[batch] = solution.log_prior - (solution.residuals**2).sum(1) / 2
+        return density
 
-    def completed(self, points: Floats, rng: np.random.Generator | None) -> dict[str, Floats]:
-        """Times and amplitudes: the best ones, or with `rng` a draw for each point."""
+    def amplitudes(self, points: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """[point, term, curve]: the best ones, or with `rng` a draw for each point."""
         *_, amplitudes, precision, unit = self._solve(points)
         if rng is not None:
             noise = rng.standard_normal((*amplitudes.shape, 1))
             root = np.linalg.cholesky(precision).swapaxes(1, 2)
             amplitudes = amplitudes + np.linalg.solve(root, noise)[..., 0]
-        linear = zip(self.model.amplitudes, (amplitudes * unit).T, strict=True)
-        return self.named(points) | dict(linear)
+        return (amplitudes * unit).reshape(len(points), len(self.model.amplitudes), -1)
 
     def _misfit(self, points: Floats) -> Floats:
-        residuals, log_prior, *_ = self._solve(points)
-        return np.column_stack([residuals, np.sqrt(1 - 2 * log_prior) - 1])
+        """Half the sum of its squares is about minus the log density."""
+        solution = self._solve(points)
+        return np.column_stack([solution.residuals, np.sqrt(1 - 2 * solution.log_prior) - 1])
 
     def _slopes(self, point: Floats) -> Floats:
         misfit = self._misfit(point + 1e-8 * np.eye(point.size + 1, point.size, -1))
@@ -93,20 +159,20 @@ class Posterior:
     @cached_property
     def peaks(self) -> list[Floats]:
         """Local maxima from several starts, the highest first."""
-        rng, model = np.random.default_rng(0), self.model
+        rng, model, delays = np.random.default_rng(0), self.model, self.signals.delays
         points = self._ordered(rng.random((600, len(model.times))))
         if model.time_zero is None:
             # The prior alone would seldom try a time zero that is far from 0.
-            k, order = model.exponentials, np.arange(self.delays.size)
-            zeros = np.interp(rng.random(400) * order[-1], order, np.sort(self.delays))
+            k, order = model.exponentials, np.arange(delays.size)
+            zeros = np.interp(rng.random(400) * order[-1], order, np.sort(delays))
             points[:400, k] = (self._stretch("time_zero", zeros) - self._start[k]) / self._length[k]
-        density = self.log_density(points).reshape(-1, 3 * model.exponentials)
+        density = self.log_density(points).reshape(-1, 3 * min(model.exponentials, 2))
         starts = points.reshape(*density.shape, -1)[density.argmax(0), range(density.shape[1])]
         found = [
             least_squares(
                 lambda x: self._misfit(x[None])[0], x, self._slopes, (0, 1), ftol=1e-5, max_nfev=60
             )
-            for x in starts
+            for x in (*starts, *self._guesses)
         ]
         return list(self._ordered(np.array([f.x for f in sorted(found, key=lambda f: f.cost)])))
 
@@ -116,51 +182,58 @@ class Posterior:
 
     def spread(self, point: Floats) -> Floats:
         """The covariance of a Gaussian that resembles the posterior near a peak."""
-        _, singular, axes = np.linalg.svd(np.vstack([self._slopes(point), 4 * np.eye(point.size)]))
+        rows = np.vstack([self._slopes(point), np.sqrt(PRIOR_PRECISION) * np.eye(point.size)])
+        _, singular, axes = np.linalg.svd(rows, full_matrices=False)
         return (axes.T / singular**2) @ axes
 
-    def sample(self, seed: int) -> Walk:
-        spreads, watched = (
-            [self.spread(peak) for peak in self.peaks],
-            slice(self.model.exponentials),
-        )
+    def sample(self, seed: int, control: Control | None = None, rounds: int = 6) -> Walk:
+        """Convergence is judged on the lifetimes."""
         return sample(
             self.log_density,
             self.peaks,
-            spreads,
+            [self.spread(peak) for peak in self.peaks],
             box=(0, 1),
             seed=seed,
+            control=control,
             effective=1500,
-            watched=watched,
+            rounds=rounds,
+            watched=slice(self.model.exponentials),
         )
 
     @cached_property
+    def best(self) -> dict[str, Floats]:
+        """The times at the highest peak, each [1]."""
+        return self.named(self.peaks[0][None])
+
+    def best_terms(self, delays: Floats) -> Floats:
+        """Each term's part of the best fit, [delay, term, curve]."""
+        terms = np.exp(self.model.log_terms(self.best, delays))[0]
+        return terms[..., None] * self.amplitudes(self.peaks[0][None])[0]
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The values minus the best fit, [delay, curve]."""
+        return self.signals.values - self.best_terms(self.signals.delays).sum(1)
+
+    @cached_property
     def chi2(self) -> float:
-        return float((self._solve(self.peaks[0][None])[0] ** 2).sum())
+        return float((self._solve(self.peaks[0][None]).residuals ** 2).sum())
 
     @property
     def dof(self) -> int:
-        return self.delays.size - self.model.size
+        n_delays, n_curves = self.signals.values.shape
+        return (n_delays - len(self.model.amplitudes)) * n_curves - len(self.model.times)
 
     @property
     def excess(self) -> float:
         """χ² per degree of freedom, but at least 1."""
         return max(self.chi2 / max(self.dof, 1), 1.0)
 
-    @property
-    def residuals(self) -> Floats:
-        """The values minus the best fit, [delay]."""
-        best = self.completed(self.peaks[0][None], None)
-        return self.values - self.model.terms(best, self.delays)[0].sum(-1)
+    def misfits(self, chance: float = CHANCE) -> bool:
+        return bool(chdtrc(max(self.dof, 1), self.chi2) < chance)
 
     @property
     def lifetime_errors(self) -> Floats:
         """Roughly, relative to each lifetime."""
         errors = np.sqrt(np.diag(self.spread(self.peaks[0])) * self.excess) * self._length
         return errors[: self.model.exponentials]
-
-    def widened(self, factor: float) -> "Posterior":
-        """With the covariance multiplied by `factor`."""
-        wider = Posterior(self.model, self.delays, self.values, factor * self.covariance)
-        wider.peaks = self.peaks
-        return wider

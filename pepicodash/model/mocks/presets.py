@@ -8,7 +8,7 @@ from pepicodash.data.parameters import Parameters
 from pepicodash.model.mocks.mock import Mock
 
 
-def _bands(x: Floats, *bands: tuple[float, float, float]) -> Floats:
+def gaussians(x: Floats, *bands: tuple[float, float, float]) -> Floats:
     """A sum of Gaussians, each (area, centre, standard deviation)."""
     return np.sum([a / s * np.exp(-((x - m) ** 2) / (2 * s**2)) for a, m, s in bands], axis=0)
 
@@ -16,7 +16,7 @@ def _bands(x: Floats, *bands: tuple[float, float, float]) -> Floats:
 def _paper_mocks() -> list[Mock]:
     x = np.arange(250) + 0.5
     steps = 0.018 * 10.0 ** -(x // 50)
-    peaks = _bands(x, *((1, centre, 10.6) for centre in range(25, 250, 50)))
+    peaks = gaussians(x, *((1, centre, 10.6) for centre in range(25, 250, 50)))
     both = np.array([0.986 * steps / steps.sum(), 0.014 * peaks / peaks.sum()])
     return [
         Mock(
@@ -33,7 +33,7 @@ def _paper_mocks() -> list[Mock]:
             steps,
             Parameters(1.5, 1.5, 0.5, 0.5),
             shots=10**7,
-            probe_background=_bands(x, (1, 70, 30), (1, 190, 15)),
+            probe_background=gaussians(x, (1, 70, 30), (1, 190, 15)),
             energy=x,
             masses=("ion",),
             name="background",
@@ -45,14 +45,14 @@ def _paper_mocks() -> list[Mock]:
 def _acetone() -> Mock:
     e = (np.arange(175) + 0.5) * 0.02
     background = [
-        _bands(e, (0.20, 2.65, 0.17), (0.14, 2.1, 0.35), (0.08, 0.9, 0.45)),
-        _bands(e, (0.36, 0.45, 0.18), (0.19, 1.1, 0.35), (0.03, 2.5, 0.3)),
+        gaussians(e, (0.20, 2.65, 0.17), (0.14, 2.1, 0.35), (0.08, 0.9, 0.45)),
+        gaussians(e, (0.36, 0.45, 0.18), (0.19, 1.1, 0.35), (0.03, 2.5, 0.3)),
     ]
     signal = [
-        _bands(e, (0.42, 2.7, 0.12), (0.16, 2.35, 0.17), (0.028, 0.9, 0.35)),
-        _bands(e, (0.19, 0.8, 0.13), (0.11, 1.3, 0.15), (0.06, 1.75, 0.14), (0.04, 2.6, 0.2)),
+        gaussians(e, (0.42, 2.7, 0.12), (0.16, 2.35, 0.17), (0.028, 0.9, 0.35)),
+        gaussians(e, (0.19, 0.8, 0.13), (0.11, 1.3, 0.15), (0.06, 1.75, 0.14), (0.04, 2.6, 0.2)),
     ]
-    probe = [_bands(e, (0.6, 2.9, 0.2), (0.1, 1.6, 0.3)), _bands(e, (0.3, 1.0, 0.25))]
+    probe = [gaussians(e, (0.6, 2.9, 0.2), (0.1, 1.6, 0.3)), gaussians(e, (0.3, 1.0, 0.25))]
     return Mock(
         np.array(background),
         np.array(signal),
@@ -69,8 +69,8 @@ def _acetone() -> Mock:
 def _sparse() -> Mock:
     x = np.arange(800.0)
     return Mock(
-        np.array([_bands(x, b) for b in ((0.30, 380, 60), (0.65, 215, 25), (0.05, 330, 100))]),
-        np.array([_bands(x, b) for b in ((0.75, 385, 25), (0.20, 230, 25), (0.05, 390, 30))]),
+        np.array([gaussians(x, b) for b in ((0.30, 380, 60), (0.65, 215, 25), (0.05, 330, 100))]),
+        np.array([gaussians(x, b) for b in ((0.75, 385, 25), (0.20, 230, 25), (0.05, 390, 30))]),
         Parameters(0.3381, 0.1276, 0.5384, 0.3227),
         energy=x,
         name="sparse",
@@ -80,12 +80,14 @@ def _sparse() -> Mock:
 
 def _lines() -> Mock:
     x = np.arange(300.0)
-    signal = np.array([_bands(x, (0.55, 150, 45)), _bands(x, (0.25, 110, 30), (0.03, 190, 1.5))])
+    signal = np.array(
+        [gaussians(x, (0.55, 150, 45)), gaussians(x, (0.25, 110, 30), (0.03, 190, 1.5))]
+    )
     signal /= np.sqrt(2 * np.pi)
     signal[0, [90, 140, 144, 205]] += [0.01, 0.03, 0.015, 0.006]
     signal[1, [100, 250]] += [0.012, 0.004]
     return Mock(
-        np.array([_bands(x, (0.6, 120, 60)), _bands(x, (0.4, 170, 50))]),
+        np.array([gaussians(x, (0.6, 120, 60)), gaussians(x, (0.4, 170, 50))]),
         signal,
         Parameters(0.3, 0.3, 0.5, 0.4),
         energy=x,
@@ -98,14 +100,14 @@ def _lines() -> Mock:
 def _real_detector() -> Mock:
     e = (np.arange(120) + 0.5) * 0.025
     background = [
-        _bands(e, (0.22, 2.1, 0.28), (0.08, 1.2, 0.4)),
-        _bands(e, (0.50, 0.6, 0.2), (0.15, 1.2, 0.35)),
-        _bands(e, (0.05, 1.3, 0.55)),
+        gaussians(e, (0.22, 2.1, 0.28), (0.08, 1.2, 0.4)),
+        gaussians(e, (0.50, 0.6, 0.2), (0.15, 1.2, 0.35)),
+        gaussians(e, (0.05, 1.3, 0.55)),
     ]
     signal = [
-        _bands(e, (0.62, 2.2, 0.13), (0.13, 1.7, 0.2)),
-        _bands(e, (0.17, 0.8, 0.15), (0.03, 2.15, 0.18)),
-        _bands(e, (0.05, 2.0, 0.25)),
+        gaussians(e, (0.62, 2.2, 0.13), (0.13, 1.7, 0.2)),
+        gaussians(e, (0.17, 0.8, 0.15), (0.03, 2.15, 0.18)),
+        gaussians(e, (0.05, 2.0, 0.25)),
     ]
     return Mock(
         np.array(background),

@@ -4,7 +4,7 @@ from scipy.stats import exponnorm, norm
 
 from pepicodash import DataError, fit_lifetime, reconstruct_scan, simulate_scan
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.posterior import Posterior
+from pepicodash.inference.kinetics.posterior import Posterior, Signals
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.model.mocks.scan import DELAYS
 
@@ -50,7 +50,7 @@ def test_the_interval_covers_the_truth_over_repeated_mock_scans():
 def test_the_walkers_draw_what_a_grid_integrates():
     curve = curve_of(lambda t: 0.02 * decay(t, 320))
     model = Kinetics(cross_correlation=84)
-    posterior = Posterior(model, curve.delays, curve.mean, curve.covariance)
+    posterior = Posterior(model, Signals(curve.delays, curve.mean[:, None], curve.covariance))
     grid = (np.indices((300, 300)).reshape(2, -1).T + 0.5) / 300
     weights = np.exp(posterior.log_density(grid))
     mean = np.average(grid, 0, weights)

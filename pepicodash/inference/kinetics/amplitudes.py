@@ -1,0 +1,124 @@
+"""Each bin's amplitudes in a global fit, given draws of the times."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
+
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.inference.kinetics.corrected import CorrectedSpectra
+from pepicodash.model.kinetics import Kinetics
+from pepicodash.sampling.estimate import Estimate
+
+_TIMES, _NOISES = 64, 16  # Draws of the times, and of the amplitudes at each.
+_BATCH = 2**20  # Elements of the bins' covariances at a time.
+_BORROWED = 30  # Counts that a bin's weights borrow from the whole spectrum.
+
+
+class Amplitudes(NamedTuple):
+    """Of each term and of each species of a sequential scheme, [term, mass, energy], and the
+    residuals of the best fit in standard deviations, [delay, mass, energy]."""
+
+    terms: Estimate
+    species: Estimate
+    residuals: Floats
+
+
+def amplitudes_of(
+    spectra: CorrectedSpectra,
+    used: Bools,
+    model: Kinetics,
+    draws: dict[str, Floats],
+    best: dict[str, Floats],
+    excess: float,
+    scatter: float,
+) -> Amplitudes:
+    """Weighted least squares in each bin, for `draws` of the times [chain, draw].
+
+    The errors come from each bin's own covariance, times `excess`, and with the relative `scatter`
+    of the signal. They do not depend on the weights being right.
+    """
+    times = _representative(model, draws)
+    times = {name: np.append(values, best[name]) for name, values in times.items()}
+    logs = model.log_terms(times, spectra.delays)
+    highest = np.maximum(logs[:, used].max(1, keepdims=True), -100)
+    designs = np.exp(np.minimum(logs - highest, 100))
+    # From amplitudes of the scaled terms to those of the true terms and of the species.
+    identity = np.broadcast_to(np.eye(logs.shape[2]), (len(logs), *logs.shape[2:] * 2))
+    outputs = np.hstack([identity, model.sequential(times)]) * np.exp(-highest)
+
+    n_delays, *shape = spectra.values.shape
+    values = spectra.values.reshape(n_delays, -1).T
+    expected = _expected_variances(spectra).reshape(-1, n_delays, len(values))
+    summary = np.empty((4, outputs.shape[1], len(values)))
+    residuals, size = np.empty_like(values), max(_BATCH // n_delays**2, 16)
+    for bins in (slice(first, first + size) for first in range(0, len(values), size)):
+        covariance = spectra.bin_covariance(bins)
+        variances = np.einsum("bdd->bd", covariance)  # a view
+        variances += (scatter * values[bins]) ** 2
+        weights = np.linalg.inv(
+            spectra.counting_covariance(expected[..., bins])[:, used][..., used]
+        )
+        fits = _Fits(values[bins][:, used], weights, covariance[:, used][..., used])
+        means, errors = np.array(
+            [
+                fits.at(design[used], output, spectra.one_count[used])
+                for design, output in zip(designs[:-1], outputs[:-1], strict=True)
+            ]
+        ).swapaxes(0, 1)
+        summary[..., bins] = _mixed(means, errors * np.sqrt(excess))
+        fitted = fits.at(designs[-1][used], designs[-1], spectra.one_count[used])[0]
+        residuals[bins] = (values[bins] - fitted.T) / np.sqrt(variances + spectra.one_count**2)
+    both, n_terms = Estimate(*summary.reshape(4, -1, *shape)), logs.shape[2]
+    return Amplitudes(both[:n_terms], both[n_terms:], residuals.T.reshape(n_delays, *shape))
+
+
+def _representative(model: Kinetics, draws: dict[str, Floats]) -> dict[str, Floats]:
+    """A few draws, evenly spread over the lifetime that is known least."""
+    loosest = max(model.lifetimes, key=lambda name: np.log(draws[name]).std())
+    order = np.argsort(draws[loosest], axis=None)
+    chosen = order[((np.arange(_TIMES) + 0.5) * order.size / _TIMES).astype(int)]
+    return {name: values.ravel()[chosen] for name, values in draws.items()}
+
+
+def _expected_variances(spectra: CorrectedSpectra) -> Floats:
+    """How a bin's variance goes with the delay, judged by its neighbours alone.
+
+    Weights from the bin's own counts would favour delays that happen to have few, and bias the fit.
+    """
+    variances, one_count = spectra.variances, spectra.one_count[:, None, None]
+    width = 2 * max(variances.shape[-1] // 50, 2) + 1
+    around = width * uniform_filter1d(variances, width, mode="constant") - variances
+    whole = variances.sum((2, 3), keepdims=True)
+    counts = (whole.sum(0) / one_count**2).mean()
+    expected = np.maximum(around, 0) + whole * _BORROWED / max(counts, _BORROWED)
+    return expected + one_count**2 / len(variances)
+
+
+class _Fits:
+    """For values [bin, delay], with weights and the true covariance [bin, delay, delay]."""
+
+    def __init__(self, values: Floats, weights: Floats, covariance: Floats) -> None:
+        self._values, self._weights, self._covariance = values, weights, covariance
+
+    def at(self, design: Floats, output: Floats, one_count: Floats) -> tuple[Floats, Floats]:
+        """Means and errors [output, bin] of `output` @ amplitudes, for a design [delay, term]."""
+        basis, singular, axes = np.linalg.svd(design, full_matrices=False)
+        output = output @ axes.T / np.maximum(singular, 1e-9 * singular[0])
+        weighted = (self._weights.reshape(-1, len(basis)) @ basis).reshape(-1, *basis.shape)
+        gains = weighted @ (np.linalg.inv(basis.T @ weighted) @ output.T)  # [bin, delay, output]
+        variances = np.einsum("bdo,bdo->ob", self._covariance @ gains, gains)
+        # An empty bin is not known to be empty: allow for one more count where it matters most.
+        variances += ((gains * one_count[:, None]) ** 2).max(1).T
+        return (self._values[:, None] @ gains)[:, 0].T, np.sqrt(variances)
+
+
+def _mixed(means: Floats, errors: Floats) -> Floats:
+    """Mean, sd and 95% interval [4, ...] of an even mixture of Gaussians [draw, ...]."""
+    # Normal scores that spread evenly for each draw, and over all draws together.
+    offsets = (np.arange(len(means)) * (np.sqrt(5) - 1) / 2 + 0.5) % 1
+    scores = ndtri((np.arange(_NOISES)[:, None] + offsets) / _NOISES)
+    points = means + errors * scores[..., None, None]
+    sd = np.sqrt(means.var(0) + (errors**2).mean(0))
+    return np.array([means.mean(0), sd, *np.quantile(points, [0.025, 0.975], axis=(0, 1))])

@@ -1,0 +1,197 @@
+"""Fitting decays to all ions and energies at once: how many, and what to be wary of."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pepicodash.data.arrays import Bools
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.kinetics.amplitudes import amplitudes_of
+from pepicodash.inference.kinetics.cells import (
+    Leading,
+    cells_of,
+    noise_penalty,
+    strongest,
+    with_scatter,
+)
+from pepicodash.inference.kinetics.choices import (
+    Choices,
+    has_signal,
+    is_needed,
+    is_unconstrained,
+    lacks_rise,
+)
+from pepicodash.inference.kinetics.corrected import CorrectedSpectra
+from pepicodash.inference.kinetics.global_fit import GlobalFit
+from pepicodash.inference.kinetics.posterior import Posterior, Signals
+from pepicodash.model.kinetics import MOST_DECAYS, Kinetics
+from pepicodash.sampling.control import Control
+
+
+def check_decays(decays: int | str) -> None:
+    if isinstance(decays, bool) or decays not in ("auto", *range(1, MOST_DECAYS + 1)):
+        raise DataError(f"A global fit has 1 to {MOST_DECAYS} decays, or 'auto', not {decays!r}.")
+
+
+def fit_spectra(
+    spectra: CorrectedSpectra,
+    used: Bools,
+    decays: int | str,
+    choices: Choices,
+    seed: int,
+    control: Control,
+) -> GlobalFit:
+    """The times come from merged cells, and then the amplitudes from every bin."""
+    check_decays(decays)
+    times = choices.cross_correlation, choices.time_zero
+    least = 1 if decays == "auto" else int(decays)
+    model = Kinetics(least, choices.persistent in (None, True), bool(choices.baseline), *times)
+    n_delays, cells = np.unique(spectra.delays[used]).size, cells_of(spectra, used)
+    if not _is_determined(model, cells):
+        raise DataError(
+            f"{n_delays} different delay{'s' * (n_delays > 1)} cannot determine {model}. "
+            "Add delays, fit fewer decays, or give the times that you know."
+        )
+    fits = _best_fits(model, cells, control)
+    if choices.baseline is None:
+        fits = _with_baseline_if_needed(fits, least, control)
+    fits, scatter = _with_scatter_if_needed(fits, control)
+    supported = _supported(fits)
+    fit = fits[(supported if decays == "auto" else least) - 1]
+
+    leading = Leading(fit)
+    excess = max(fit.excess, leading.excess if leading.misfits(0.01) else 1)
+    widening = excess * noise_penalty(fit.on(fit.signals.widened(excess)))
+    curves = strongest(fit.signals, len(fit.model.amplitudes) + 1).widened(widening)
+    # A decay that describes noise never converges, and is warned of anyway.
+    rounds = 2 if fit.model.exponentials > supported else 4
+    points, converged = fit.on(curves).sample(seed, control, rounds)
+    flat = fit.named(points.reshape(-1, points.shape[2]))
+    draws = {name: values.reshape(points.shape[:2]) for name, values in flat.items()}
+    found = GlobalFit(
+        fit.model,
+        draws,
+        *amplitudes_of(spectra, used, fit.model, draws, fit.best, excess, scatter),
+        used=used,
+        comparison=tuple((each.model.exponentials, each.chi2, each.dof) for each in fits),
+        supported=supported * has_signal(fits[supported - 1]),
+        scatter=scatter,
+        error_scale=math.sqrt(excess),
+    )
+    return replace(found, warnings=tuple(_doubts(found, fit, choices, converged)))
+
+
+def _is_determined(model: Kinetics, cells: Signals) -> bool:
+    spare = np.unique(cells.delays).size - len(model.amplitudes)
+    return spare > 0 and spare * min(cells.values.shape[1], len(model.amplitudes)) >= len(
+        model.times
+    )
+
+
+def _best_fits(model: Kinetics, cells: Signals, control: Control) -> list[Posterior]:
+    """With 1, 2, … decays, as far as the delays determine them."""
+    curves, fits, guesses = strongest(cells), list[Posterior](), list[np.ndarray]()
+    for decays in range(1, MOST_DECAYS + 1):
+        control.check()
+        if not _is_determined(model := replace(model, exponentials=decays), cells):
+            break
+        fits.append(Posterior(model, curves, guesses).on(cells))
+        # The next fit also starts from this one, with a decay in each gap between its lifetimes.
+        peak = fits[-1].peaks[0]
+        ends = np.concatenate([[0], peak[:decays], [1]])
+        guesses = [np.insert(peak, k, ends[k : k + 2].mean()) for k in range(decays + 1)]
+    return fits
+
+
+def _supported(fits: list[Posterior]) -> int:
+    """The fewest decays that no larger number betters by more than chance."""
+    return next(
+        k + 1
+        for k, narrow in enumerate(fits)
+        if not any(is_needed(narrow, wide) for wide in fits[k + 1 :])
+    )
+
+
+def _with_baseline_if_needed(
+    fits: list[Posterior], least: int, control: Control
+) -> list[Posterior]:
+    plain = fits[_supported(fits) - 1]
+    quick = Posterior(replace(plain.model, baseline=True), plain.signals)
+    quick.peaks = plain.peaks
+    # Without a baseline, a fit can move its rise away to mimic one.
+    has_rise = plain.best.get("time_zero", plain.model.time_zero) > plain.signals.delays.min()
+    if quick.dof < 1 or not (plain.misfits(0.01) or is_needed(plain, quick) or not has_rise):
+        return fits
+    wider = _best_fits(quick.model, plain.signals, control)
+    if len(wider) < least:
+        return fits
+    decays = _supported(wider)
+    return wider if is_needed(fits[decays - 1], wider[decays - 1]) else fits
+
+
+def _with_scatter_if_needed(
+    fits: list[Posterior], control: Control
+) -> tuple[list[Posterior], float]:
+    cells, scatter = fits[0].signals, 0.0
+    for _ in range(2):  # The scatter pulls the first fit aside, which exaggerates it.
+        fit = fits[_supported(fits) - 1].on(cells)
+        if not (found := Leading(fit).scatter):
+            break
+        fits, scatter = _best_fits(fit.model, with_scatter(fit, found), control), found
+    return fits, scatter
+
+
+def _doubts(
+    found: GlobalFit, fit: Posterior, choices: Choices, converged: bool
+) -> Iterator[Notice]:
+    if not found.supported:
+        words = "No signal stands out of the noise, so the global fit means nothing."
+        yield Notice("global-no-signal", f"{words} Measure longer.")
+    elif found.decays != found.supported:
+        why = "so its lifetimes are mixtures and its errors too small"
+        if found.decays > found.supported:
+            why = "so at least one decay describes noise, and blurs the others"
+        words = f"The global fit has {found.decays} and the data support {found.supported}, {why}."
+        yield Notice("global-decays", f"Number of decays: {words} Fit {found.supported}.")
+    for name, (label, _, interval) in zip(found.model.lifetimes, found.rows(), strict=False):
+        if is_unconstrained(found.parameters[name], fit):
+            yield Notice(
+                "global-unconstrained",
+                f"The scan hardly constrains the global fit's {label.split()[0]} ({interval} fs), "
+                "so the prior shapes this interval and that decay's spectrum. Add delays around "
+                "that time, or fit fewer terms.",
+            )
+    if not converged:
+        words = "The global fit has not converged, so its intervals are rough. Fit fewer terms."
+        yield Notice("global-not-converged", words)
+    if found.scatter:
+        yield Notice(
+            "global-scatter",
+            f"The whole signal lies about {found.scatter:.1%} off the global fit from delay to "
+            "delay, beyond counting errors, and the intervals allow for that. If the residuals "
+            "show a pattern in time, the kinetics are richer than the model; if not, check the "
+            "laser's power and overlap.",
+        )
+    if fit.misfits() or Leading(fit).misfits():
+        errors = np.sqrt(np.diag(fit.signals.covariance)).reshape(fit.residuals.shape)
+        worst = fit.signals.delays[np.argmax(((fit.residuals / errors) ** 2).sum(1))]
+        yield Notice(
+            "global-misfit",
+            f"The global model ({fit.model}) does not fit, worst at {worst:g} fs. The errors are "
+            f"widened {found.error_scale:.1f} times, which does not allow for a wrong model. Look "
+            "in the residual map for bands that shift or oscillate, or for a single bad delay.",
+        )
+    if choices.baseline is None and found.model.baseline:
+        yield Notice(
+            "global-baseline",
+            "The global fit needs a spectrum before time zero, and has it as a baseline. Measure a "
+            "probe-only run, and check that the pump-only run had the scan's rate.",
+        )
+    if lacks_rise(found.draws, fit):
+        yield Notice(
+            "global-no-rise",
+            "No delay lies before time zero, so the global fit's spectra are poorly scaled. "
+            "Give time zero, or add earlier delays.",
+        )

@@ -1,0 +1,130 @@
+"""What a global fit gives."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.errors import Notice
+from pepicodash.inference.kinetics.lifetime_fit import described, parameter_rows, rows_as_text
+from pepicodash.model.kinetics import Kinetics
+from pepicodash.sampling.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GlobalFit:
+    """Decays that all ions and energies share, and the spectrum of each.
+
+    Attributes
+    ----------
+    model : Kinetics
+    draws : dict of array [chain, draw]
+        The fitted times in fs: tau1 (the shortest), …, time_zero, cross_correlation.
+    amplitudes : Estimate [term, mass, energy]
+        In events per shot and bin: of each decay, then of the persistent level and the baseline
+        if the model has them. `spectra`, `persistent` and `baseline` are its parts.
+    sequential : Estimate [species, mass, energy]
+        The spectra of species that decay one into the next, in the order of the lifetimes. With a
+        persistent level, the last species lasts.
+    residuals : array [delay, mass, energy]
+        The data minus the best fit, in standard deviations.
+    used : bool array [delay]
+        The delays that were fitted.
+    comparison : tuple of (decays, χ², degrees of freedom)
+        The best fit with each number of decays, on merged bins.
+    supported : int
+        How many decays the data support; 0 if they show no signal.
+    scatter : float
+        The share by which the signal was found to vary from delay to delay, beyond its errors.
+    error_scale : float
+        The factor by which the errors were widened for a misfit that remains.
+    warnings : tuple of Notice
+    """
+
+    model: Kinetics
+    draws: dict[str, Floats]
+    amplitudes: Estimate
+    sequential: Estimate
+    residuals: Floats
+    used: Bools
+    comparison: tuple[tuple[int, float, int], ...]
+    supported: int
+    scatter: float
+    error_scale: float
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def decays(self) -> int:
+        """The number of exponentials."""
+        return self.model.exponentials
+
+    @cached_property
+    def parameters(self) -> dict[str, Estimate]:
+        """The fitted times in fs, by name."""
+        return {name: Estimate.from_draws(draws) for name, draws in self.draws.items()}
+
+    @cached_property
+    def lifetimes(self) -> Estimate:
+        """In fs, ascending, [decay]."""
+        return Estimate.from_draws(np.stack([self.draws[n] for n in self.model.lifetimes], -1))
+
+    @property
+    def spectra(self) -> Estimate:
+        """The decay-associated spectra [decay, mass, energy]. A negative amplitude is a rise."""
+        return self.amplitudes[: self.decays]
+
+    @property
+    def persistent(self) -> Estimate | None:
+        """The spectrum that is left at long delays, [mass, energy]."""
+        return self.amplitudes[self.decays] if self.model.persistent else None
+
+    @property
+    def baseline(self) -> Estimate | None:
+        """The spectrum that is there at all delays, [mass, energy]."""
+        return self.amplitudes[-1] if self.model.baseline else None
+
+    @property
+    def chi2(self) -> float:
+        """Of the best fit, on merged bins."""
+        return self.comparison[self.decays - 1][1]
+
+    @property
+    def dof(self) -> int:
+        """The degrees of freedom of `chi2`."""
+        return self.comparison[self.decays - 1][2]
+
+    @property
+    def advice(self) -> str:
+        """How many decays the data support, and why."""
+        if not self.supported:
+            return "The data support no decay at all."
+        fits = ", ".join(f"{chi2:,.0f} / {dof:,} with {n}" for n, chi2, dof in self.comparison)
+        number = f"{self.supported} decay{'s' * (self.supported > 1)}"
+        return f"The data support {number}: χ² / degrees of freedom is {fits}."
+
+    @property
+    def description(self) -> str:
+        """The model and how well it fits, in words."""
+        return described(self.model, self.chi2, self.dof, self.error_scale)
+
+    def rows(self) -> list[tuple[str, str, str]]:
+        """Each time in words: its name, mean ± σ and 95% interval."""
+        return parameter_rows(self.parameters)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values, without the draws and the residuals."""
+        names = ("lifetimes", "spectra", "persistent", "baseline", "sequential")
+        estimates = {name: getattr(self, name) for name in names}
+        return {name: None if e is None else e.to_dict() for name, e in estimates.items()} | {
+            "model": asdict(self.model),
+            "parameters": {name: e.to_dict() for name, e in self.parameters.items()},
+            "used": self.used.tolist(),
+            "comparison": [{"decays": n, "chi2": c, "dof": d} for n, c, d in self.comparison],
+            **{name: getattr(self, name) for name in ("supported", "scatter", "error_scale")},
+        }
+
+    def __repr__(self) -> str:
+        lines = ["Global fit of all ions and energies", self.description]
+        return "\n".join([*lines, *rows_as_text(self.rows()), self.advice])
