@@ -30,6 +30,7 @@ from .data.measurement import Experiment as Experiment
 from .data.measurement import Measurement as Measurement
 from .data.parameters import Parameters as Parameters
 from .data.plausibility import flag_overflow as flag_overflow
+from .data.plausibility import swap_runs as swap_runs
 from .inference.count_fit import fit_counts as fit_counts
 from .inference.kinetics.lifetime import fit_lifetime as fit_lifetime
 from .model.mocks.mock import Mock as Mock
@@ -37,9 +38,12 @@ from .model.mocks.scan import simulate_cascade as simulate_cascade
 from .model.mocks.scan import simulate_scan as simulate_scan
 from .model.mocks.shot_by_shot import simulate_shots as simulate_shots
 from .model.mocks.simulation import simulate as simulate
-from .plotting.figure import plot_parameters as plot_parameters
-from .plotting.figure import plot_spectra as plot_spectra
-from .plotting.figure import save_figure as save_figure
+from .plotting.band_signal import plot_bands as plot_bands
+from .plotting.planned import plot_plan as plot_plan
+from .plotting.posterior import plot_convergence as plot_convergence
+from .plotting.posterior import plot_parameters as plot_parameters
+from .plotting.saving import save_figure as save_figure
+from .plotting.spectra import plot_spectra as plot_spectra
 from .results.presentation import Presentation as Presentation
 from .results.result import Result as Result
 from .results.result import load_result as load_result

@@ -7,9 +7,9 @@ from html import escape
 import numpy as np
 
 from pepicodash.analysis.difference import difference
-from pepicodash.analysis.ions import Ions, ion_indices, named_ions
+from pepicodash.analysis.ions import Ions, ion_groups
 from pepicodash.data.arrays import Floats
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import Notice
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
@@ -76,23 +76,32 @@ def band_table(
     result: Result,
     lo: float,
     hi: float,
-    parent: Ions = 0,
+    parent: Ions | None = None,
     fragments: Ions | None = None,
     cancel: threading.Event | None = None,
 ) -> BandTable:
     """Compare the methods in the bins whose centres lie from `lo` to `hi`.
 
-    Ions are given by name or position. The fragments are by default all but the parent and
-    an import's "other".
+    Parameters
+    ----------
+    result
+        The reconstruction.
+    lo, hi
+        In the unit of the energy axis.
+    parent, fragments
+        Ions by name or position. By default they are those saved with the result, or else the
+        first ion, and all others but an import's "other".
+    cancel
+        Set it from another thread, and this raises `Cancelled`.
+
+    Returns
+    -------
+    BandTable
+        Yields in events per shot, shares from 0 to 1, and the fragmentation probability.
     """
     data = result.data
     everyone = list(range(data.shape[0]))
-    parents = sorted(set(ion_indices(data.masses, parent)))
-    others = [ion for ion in range(len(named_ions(data))) if ion not in parents]
-    broken = others if fragments is None else sorted(set(ion_indices(data.masses, fragments)))
-    if both := set(parents) & set(broken):
-        raise DataError(f"{data.masses[min(both)]} cannot be both parent and fragment.")
-
+    parents, broken = ion_groups(data, result.presentation, parent, fragments)
     band = result.band(lo, hi, cancel=cancel)
     differences = [difference(data, result.best_parameters, weighted) for weighted in (False, True)]
     sums = [

@@ -1,4 +1,4 @@
-"""Picking ions by name or by position."""
+"""Picking ions by name, by position, by role or by their signal."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.results.presentation import Presentation
 
 Ions = Iterable[int | str] | int | str
 
@@ -32,3 +33,47 @@ def named_ions(data: Measurement) -> tuple[str, ...]:
     masses = tuple(data.masses)
     has_other = len(masses) > 1 and masses[-1].split(" (outside)")[0] == "other"
     return masses[:-1] if has_other else masses
+
+
+def ion_groups(
+    data: Measurement, chosen: Presentation, parent: Ions | None, fragments: Ions | None
+) -> tuple[list[int], list[int]]:
+    """The positions of parent and fragments: as given, else as chosen, else the first ion and
+    all others but an import's "other"."""
+    if chosen.roles and len(chosen.roles) != data.shape[0]:
+        raise DataError(f"There are {len(chosen.roles)} roles for {data.shape[0]} ions.")
+    if parent is None and chosen.roles:
+        parent = chosen.ions("parent")
+        fragments = chosen.ions("fragment") if fragments is None else fragments
+    parents = sorted(set(ion_indices(data.masses, 0 if parent is None else parent)))
+    others = [ion for ion in range(len(named_ions(data))) if ion not in parents]
+    broken = others if fragments is None else sorted(set(ion_indices(data.masses, fragments)))
+    if both := set(parents) & set(broken):
+        raise DataError(f"{data.masses[min(both)]} cannot be both parent and fragment.")
+    return parents, broken
+
+
+def strongest_ions(data: Measurement, most: int) -> list[int]:
+    """The ions that have the most signal beyond doubt, in their own order. It needs no fit.
+
+    False coincidences leave an ion's share of a run's coincidences as it is, and the run's rate
+    goes with minus the logarithm of its share of empty shots.
+    """
+    runs = data.experiments
+    has_empty = all(0 < run.multiplicities.get((0, 0), 0) < run.shots for run in runs.values())
+    signal, variance = np.zeros((2, data.shape[0]))
+    for name, run in runs.items():
+        counts, weight = run.counts.sum(axis=1), 1 / run.shots
+        if has_empty:
+            weight = -np.log(run.multiplicities[0, 0] / run.shots) / max(counts.sum(), 1)
+        signal += weight * counts * (1 if name == "pump_probe" else -1)
+        variance += weight**2 * counts
+    # Among ions without a clear signal, those with the most counts come first.
+    clear = np.maximum(signal - 3 * np.sqrt(variance), 0)
+    return sorted(np.lexsort((-variance, -clear))[:most].tolist())
+
+
+def same_counts(a: Measurement, b: Measurement) -> bool:
+    """Whether these are one data set, whatever its ions and axis are called."""
+    runs = ((a.pump_probe, b.pump_probe), (a.pump_only, b.pump_only))
+    return all(x.shots == y.shots and np.array_equal(x.counts, y.counts) for x, y in runs)

@@ -1,22 +1,27 @@
 """The dashboard: it wires the controls to the session, and the session to the views."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
 
+from pepicodash.analysis.ions import same_counts
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.measurement import snippet
+from pepicodash.dashboard.measurement.choices import Choices
 from pepicodash.dashboard.measurement.downloads import Downloads
 from pepicodash.dashboard.measurement.lessons import LESSONS, LessonCard
 from pepicodash.dashboard.measurement.opening import open_file
+from pepicodash.dashboard.measurement.remedies import Remedy, remedies_for
 from pepicodash.dashboard.measurement.session import Session
 from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.source import Source
-from pepicodash.dashboard.widgets.panels import Panels
+from pepicodash.dashboard.measurement.unsaved import Unsaved
+from pepicodash.dashboard.panels import Panels
+from pepicodash.dashboard.widgets.page_scripts import Finish, Guard
 from pepicodash.dashboard.widgets.pointer import Pointer
 from pepicodash.dashboard.widgets.status import Status
 from pepicodash.dashboard.widgets.theme import Quiet, styled, stylesheet
@@ -44,14 +49,18 @@ class Dashboard(w.HBox):
     def __init__(self, data: Showable | None = None) -> None:
         self._quiet, self._in_lesson = Quiet(), False
         self._requested: list[Any] = []
-        self._names: tuple[str, ...] = ()
-        self.status = Status(self.cancel, self.reconstruct)
+        self._unsaved = Unsaved()
+        self.status = Status(self.cancel, self.reconstruct, self.apply)
         self.session = session = Session(self.status, self._refresh)
         self.panels = panels = Panels(self)
         spectra = panels.spectra
         self.pointer = Pointer(spectra.read)
         self._downloads = Downloads(
-            lambda: session.state, lambda: spectra.figure_options, panels.bands, session.fail
+            lambda: session.state,
+            lambda: panels.bands,
+            lambda: panels.figure,
+            lambda result: self._unsaved.saved(self.source, result),
+            session.fail,
         )
         upload = Upload(
             "Open a file…",
@@ -63,7 +72,8 @@ class Dashboard(w.HBox):
         self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson)
         self.lesson_card = LessonCard(self.set)
         stage = styled(w.VBox([self.status, self.lesson_card, panels]), "pd-fill")
-        super().__init__([stylesheet(), self.pointer, sidebar, stage])
+        self._guard = Guard(lambda: self.unsaved)
+        super().__init__([stylesheet(), self.pointer, self._guard, Finish(), sidebar, stage])
         self.add_class("pd-app")
 
         method = sidebar.method
@@ -83,9 +93,18 @@ class Dashboard(w.HBox):
         """The current reconstruction, after waiting for work under way.
 
         None if the present data and settings gave none; `status.words` then says why.
+        It carries the ions' names and roles, the bands and the view settings.
         """
         self.wait()
-        return None if self.session.state.stale else self.session.state.result
+        state = self.session.state
+        return (
+            None if state.stale or not state.result else self.panels.bands.presented(state.result)
+        )
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether there are imports, results or scans of your own that were not downloaded."""
+        return bool(self._unsaved) or any(map(self.panels.is_unsaved, ("Import", "Scan")))
 
     @property
     def data(self) -> Measurement:
@@ -110,11 +129,46 @@ class Dashboard(w.HBox):
     def take(self, source: Source) -> None:
         """Pick an entry of the Data menu, or add one."""
         self._prepare(source)
-        if source.result:
-            self.unmerged = source.result.data
-            self.session.adopt(source.result, source.reopening if source.file else None)
+        if result := source.result:
+            result = result.renamed(names) if (names := source.choices.names) else result
+            self.unmerged = result.data
+            self.session.adopt(result, source.reopening if source.file else None)
         else:
             self._changed()
+
+    def take_import(self, data: Measurement) -> None:
+        """Data from the Import tab. If they are those on screen, changed, the choices stay."""
+        old = self.unmerged
+        choices = self.panels.bands.carried(old, data) if same_counts(old, data) else None
+        self.take(Source(data, given=choices))
+
+    def amend(self, change: Callable[[Measurement], Measurement]) -> None:
+        """Put the data on screen through a function such as `flag_overflow`, and reconstruct.
+
+        The settings, names, roles and bands stay.
+        """
+        settings, merge = self.sidebar.method.settings, self.panels.spectra.merge.value
+        self._prepare(self.source.amended(change(self.unmerged), change.__name__))
+        with self._quiet:
+            self.sidebar.method.take(settings)
+            self.panels.spectra.merge.value = merge
+        self._changed()
+
+    def remedy(self, code: str) -> None:
+        """Press the first button beside the warning of this code."""
+        if not (remedies := remedies_for(code, result) if (result := self.result) else []):
+            raise DataError(f"There is no remedy for {code!r} with the present result.")
+        self.apply(remedies[0])
+
+    def apply(self, remedy: Remedy) -> None:
+        try:
+            remedy.apply(self)
+        except DataError as error:
+            self.session.fail(error)
+
+    def overlay(self, other: Result | None) -> None:
+        """Lay a second result over the spectra, until None removes it."""
+        self.panels.spectra.overlay.show(other)
 
     def open_file(self, path: str | os.PathLike[str]) -> None:
         """As an upload does: read in the background, and report a bad file on the status line."""
@@ -163,10 +217,9 @@ class Dashboard(w.HBox):
             raise DataError("Each ion needs a name.")
         self.unmerged = replace(self.unmerged, masses=names)
         self.session.rename(names)
-        self._names = names
+        self.panels.bands.names = names
 
     def select_band(self, lo: float, hi: float) -> None:
-        self.panels.bands.expect(self.data)
         self.panels.select("Bands").select(lo, hi)
 
     def lesson(self, title: str) -> None:
@@ -174,7 +227,10 @@ class Dashboard(w.HBox):
             raise DataError(f"There is no lesson {title!r}; there are {', '.join(LESSONS)}.")
         lesson = LESSONS[title]
         self._leave_lesson()
-        self.set(lesson.preset, **lesson.controls)
+        source = self.sidebar.presets[lesson.preset]
+        self._prepare(source, source.first_choices())  # What a lesson sets ends with it.
+        self._requested = []
+        self.set(**lesson.controls)
         self._in_lesson = True
         self.lesson_card.present(title)
         if lesson.band:
@@ -183,7 +239,8 @@ class Dashboard(w.HBox):
             self.panels.select("Spectra")
 
     def save(self, what: str, path: str | os.PathLike[str]) -> None:
-        """Write what a download button gives: spectra, bands, pdf, svg, png, result or script."""
+        """Write what a download button gives: spectra, bands, result or script, or the figure
+        in front as pdf, svg, png or csv."""
         self.wait()
         self._downloads.write(what, path)
 
@@ -193,11 +250,15 @@ class Dashboard(w.HBox):
         else:
             self.take(Source(content, file))
 
-    def _prepare(self, source: Source) -> None:
-        self.source, self._names = source, ()
+    def _prepare(self, source: Source, choices: Choices | None = None) -> None:
+        self.source, choices = source, choices or source.choices
         with self._quiet:
             if self._in_lesson:
                 self._leave_lesson()
+            if choices is not self.panels.bands:
+                self.session.forget()
+                self.panels.spectra.compare.value = False
+                self.panels.take(choices)
             self.sidebar.take(source)
             self.panels.spectra.merge.value = 1
         self._requested = self._request()
@@ -206,8 +267,7 @@ class Dashboard(w.HBox):
         """What a lesson has set does not apply to the data that follow it."""
         with self._quiet:
             self.sidebar.method.take(Settings(seed=1))
-            self.panels.spectra.reset()
-        self._in_lesson = self.session.wants_comparison = False
+        self._in_lesson = False
         self.lesson_card.hide()
 
     def _request(self) -> list[Any]:
@@ -224,10 +284,11 @@ class Dashboard(w.HBox):
         try:
             settings = self.sidebar.method.settings
             data, code = self.source.data(self.sidebar.mock.values, settings.seed)
-            self.unmerged = data = replace(data, masses=self._names) if self._names else data
+            names = self.panels.bands.names
+            self.unmerged = data = replace(data, masses=names) if names else data
             if (factor := self.panels.spectra.merge.value) > 1:
                 data, code = rebin(data, factor), code and snippet.call("rebin", code, str(factor))
-            self.session.preview(data, settings, code)
+            self.session.announce(data, settings, code)
         except Exception as error:
             self.session.refuse(error)
             return
@@ -237,3 +298,5 @@ class Dashboard(w.HBox):
         state = self.session.state
         self.sidebar.method.explain(state.result.prior_reason if state.result else "", state.stale)
         self.panels.update(state)
+        self._unsaved.follow(self.source, state.result)
+        self._guard.report()

@@ -34,8 +34,8 @@ def checked(data: Measurement) -> Measurement:
     if looks_like_overflow(data):
         words = (
             "The last energy bin holds far more counts than its neighbours, as an overflow bin "
-            "does. If it is one, flag it to keep it out of plots and bands: in the dashboard's "
-            "Import tab, or with `pepicodash convert --overflow`."
+            "does. If it is one, flag it to keep it out of plots and bands: with the dashboard's "
+            "button, or with `pepicodash convert --overflow`."
         )
         notices.append(Notice("overflow-like", words))
     return replace(data, notices=tuple(notices))
@@ -46,6 +46,11 @@ def flag_overflow(data: Measurement, overflow: bool = True) -> Measurement:
     if overflow and data.shape[1] < 2:
         raise DataError("The only energy bin cannot be an overflow bin.")
     return checked(replace(data, overflow=overflow))
+
+
+def swap_runs(data: Measurement) -> Measurement:
+    """The same data with the pump-only and the pump-probe run exchanged."""
+    return checked(replace(data, pump_only=data.pump_probe, pump_probe=data.pump_only))
 
 
 def _busy_shares(*runs: Experiment) -> list[float]:

@@ -3,17 +3,24 @@
 from dataclasses import dataclass
 
 BLACK, RED, ORANGE, BLUE = "#1a1a1a", "#d62728", "#f07f00", "#1f6fd0"
-GREEN, PURPLE, GREY = "#1b8a5a", "#8246af", "#808080"
+# A bluer purple would look like the truth with deuteranopia.
+GREEN, PURPLE, GREY = "#1b8a5a", "#cc79a7", "#808080"
+BROWN, SKY = "#8a4500", "#7aa7dd"
+BAND_OPACITY, SHADE_OPACITY = 0.4, 0.22
 
 
 @dataclass(frozen=True)
 class Style:
-    """`dash` is solid, dashed, dotted or dash_dotted; `width` is in screen pixels."""
+    """`dash` is solid, dashed, dotted or dash_dotted; `width` is in screen pixels.
+
+    With a `marker` (circle, ring, square, cross or dot) there are points instead of a line.
+    """
 
     label: str
     colour: str
     dash: str = "solid"
     width: float = 1.5
+    marker: str = ""
 
 
 STYLES = {
@@ -22,10 +29,13 @@ STYLES = {
     "probe_only": Style("probe-only", PURPLE, "dotted", 1.8),
     "difference": Style("difference", BLACK, width=0.8),
     "weighted": Style("weighted difference", GREEN, "dotted", 1.6),
-    "signal": Style("Bayesian", ORANGE, width=2),
-    "other_prior": Style("other prior", PURPLE, "dash_dotted", 1.3),
-    "background": Style("Bayesian", ORANGE, width=2),
+    "signal": Style("Bayesian", ORANGE, width=1.5),
+    "compare": Style("second result", PURPLE, width=1),
+    "background": Style("Bayesian", ORANGE, width=1.5),
     "probe_background": Style("Bayesian probe background", PURPLE, "dash_dotted", 2),
+    "zero": Style("", GREY, width=0.6),
+    "band": Style("band", SKY),
+    "kept": Style("kept band", GREY),
     "truth": Style("truth", BLUE, "dashed", 1.6),
     "probe_truth": Style("true probe background", BLUE, "dotted", 1.6),
 }

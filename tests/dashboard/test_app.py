@@ -136,9 +136,9 @@ def test_both_priors_are_overlaid():
     dashboard.set(prior="smooth", compare=True)
     flat = pepicodash.reconstruct(dashboard.data, "flat", seed=1)
     assert dashboard.result.prior == "smooth"
-    np.testing.assert_array_equal(drawn(dashboard, "other_prior"), flat.signal.mean[0])
+    np.testing.assert_array_equal(drawn(dashboard, "compare"), flat.signal.mean[0])
     dashboard.controls["compare"].value = False
-    assert drawn(dashboard, "other_prior").size == 0
+    assert drawn(dashboard, "compare").size == 0
 
 
 def test_a_probe_only_background_gets_its_curves(dashboard):

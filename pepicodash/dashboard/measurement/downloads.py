@@ -3,42 +3,47 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import ipywidgets as w
 
 from pepicodash.analysis.export import save_bands_csv, save_spectra_csv
-from pepicodash.dashboard.measurement.snippet import snippet
-from pepicodash.dashboard.measurement.state import BandChoice, State
+from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.snippet import call, file_stem
+from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import styled
 from pepicodash.dashboard.widgets.transfer import Download
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
+from pepicodash.results.result import Result
 
 # What: the button's words, the end of the file's name, and the tooltip.
 FILES = {
     "spectra": ("Spectra CSV", "spectra.csv", "Every curve with its errors, one row for each bin"),
     "bands": ("Bands CSV", "bands.csv", "Yields and fragmentation in the chosen and kept bands"),
-    "pdf": ("Figure PDF", "figure.pdf", "The spectra as shown, for a publication"),
-    "svg": ("Figure SVG", "figure.svg", "The spectra as shown, for a drawing program"),
-    "png": ("Figure PNG", "figure.png", "The spectra as shown, at 300 dpi"),
-    "result": ("Whole result", "result.nc", "Data, settings and draws as netCDF; it reopens here"),
-    "script": ("Python script", "script.py", "A script that makes this view again"),
+    "pdf": ("Figure PDF", "", "The figure in front, for a publication"),
+    "svg": ("Figure SVG", "", "The figure in front, for a drawing program"),
+    "png": ("Figure PNG", "", "The figure in front, at 300 dpi"),
+    "result": ("Whole result", "result.nc", "Data, draws, names, roles and bands; it reopens here"),
+    "script": ("Python script", "script.py", "A script that makes this view and the bands again"),
 }
 
 
 class Downloads(w.GridBox):
+    """on_saved: hears of each whole result that is written."""
+
     children: Sequence[Download]
 
     def __init__(
         self,
         state: Callable[[], State],
-        figure_options: Callable[[], dict],
-        bands: BandChoice,
+        choices: Callable[[], Choices],
+        figure: Callable[[], FigureView],
+        on_saved: Callable[[Result], None],
         on_error: Callable[[str], None],
     ) -> None:
-        self._state, self._figure_options, self._bands = state, figure_options, bands
-        self._on_error = on_error
+        self._state, self._choices, self._figure = state, choices, figure
+        self._on_saved, self._on_error = on_saved, on_error
         super().__init__()
         styled(self, "pd-downloads")
 
@@ -56,28 +61,42 @@ class Downloads(w.GridBox):
         ]
 
     def name(self, what: str) -> str:
-        name = self._state().data.name or "data"
-        stem, dot, suffix = name.rpartition(".")
-        return f"{stem if dot and suffix.isalnum() and len(suffix) < 5 else name}_{FILES[what][1]}"
+        if end := FILES[what][1]:
+            return f"{file_stem(self._state().data.name)}_{end}"
+        return self._figure().file_name(what)
 
     def write(self, what: str, path: str | os.PathLike[str]) -> None:
-        if what not in FILES:
-            raise DataError(f"Choose from {', '.join(FILES)}, not {what!r}.")
+        if what not in (*FILES, "csv"):
+            raise DataError(f"Choose from {', '.join(FILES)} or csv, not {what!r}.")
+        if what == "spectra":
+            save_spectra_csv(self._result(), path)
+        elif what == "bands":
+            save_bands_csv(self._choices().tables(self._result()), path)
+        elif what == "result":
+            result = self._choices().presented(self._result())
+            result.save(path)
+            self._on_saved(result)
+        elif what == "script":
+            text = self._script()
+            with atomic_path(path) as scratch:
+                scratch.write_text(text, encoding="utf-8")
+        else:
+            self._figure().save(path)
+
+    def _result(self) -> Result:
         state = self._state()
         # A stale result under the new data's name would be a wrong number in someone's notes.
-        if (result := state.result) is None or state.stale:
+        if state.result is None or state.stale:
             raise DataError("There is no result for the present controls yet, so nothing to save.")
-        if what == "spectra":
-            save_spectra_csv(result, path)
-        elif what == "bands":
-            save_bands_csv(self._bands.tables(result), path)
-        elif what == "result":
-            result.save(path)
-        elif what == "script":
-            text = snippet(state, self.name("result"), self._figure_options(), self._bands)
-            with atomic_path(path) as scratch:
-                Path(scratch).write_text(text, encoding="utf-8")
-        else:
-            from pepicodash.plotting.figure import plot_spectra, save_figure
+        return state.result
 
-            save_figure(plot_spectra(result, compare=state.compare, **self._figure_options()), path)
+    def _script(self) -> str:
+        figure, choices = self._figure(), self._choices()
+        lines = [figure.script()]
+        if figure.recipe and figure.recipe.subject.value is self._state().result:
+            lines.append("print(result)")
+            for lo, hi in choices.ranges:
+                lines.append(
+                    f"print({call('band_table', 'result', lo=lo, hi=hi, **choices.groups)})"
+                )
+        return "\n".join(lines).rstrip() + "\n"

@@ -25,18 +25,24 @@ class Session:
 
     def __init__(self, status: Status, on_change: Callable[[], None]) -> None:
         self.worker = Worker()
-        self.wants_comparison = False
+        self.wants_comparison, self._is_new = False, True
         self._status, self._on_change = status, on_change
         self._settings, self._go = Settings(), threading.Event()
         self._script: tuple[str, ...] = ()
 
-    def preview(self, data: Measurement, settings: Settings, code: str | None) -> None:
+    def forget(self) -> None:
+        """Another data set comes next, so the last result is not even a stale one of it."""
+        self.wants_comparison, self._is_new = False, True
+        self._status.warnings.clear()
+
+    def announce(self, data: Measurement, settings: Settings, code: str | None) -> None:
         """Show new data or settings at once; the last result stays, as stale."""
         self.worker.cancel()
         self._settings = settings
         made = snippet.reconstruction("data", settings)
         self._script = (f"data = {code}", f"result = {made}") if code else ()
-        before = getattr(self, "state", State(data))
+        before = State(data) if self._is_new else self.state
+        self._is_new = False
         self._set(replace(before, data=data, stale=True))
 
     def reconstruct(self, held: bool = False) -> None:
@@ -69,7 +75,7 @@ class Session:
     def adopt(self, result: Result, code: str | None) -> None:
         """Show a finished result."""
         self.worker.cancel()
-        self.state, self._settings = State(result.data), result.settings
+        self.state, self._settings, self._is_new = State(result.data), result.settings, False
         self._finish(result, (f"result = {code}",) if code else ())
 
     def sample_further(self) -> None:
@@ -101,7 +107,7 @@ class Session:
     def rename(self, masses: Sequence[str]) -> None:
         state = self.state
         data = replace(state.data, masses=masses)
-        result = state.result.renamed(masses) if state.result and state.overlay else state.result
+        result = state.result.renamed(masses) if state.result and state.drawable else state.result
         self._set(replace(state, data=data, result=result))
 
     def run(self, words: str, work: Work, done: Callable) -> None:
@@ -117,7 +123,10 @@ class Session:
     def refuse(self, error: Exception) -> None:
         """The controls ask for something impossible, so the result no longer matches them."""
         self.worker.cancel()
-        self._set(replace(self.state, stale=True))
+        if not self._is_new:
+            self._set(replace(self.state, stale=True))
+        elif hasattr(self, "state"):
+            self.state = State(self.state.data, stale=True)
         self.fail(error)
 
     def fail(self, error: Exception | str) -> None:
@@ -126,7 +135,7 @@ class Session:
 
     @property
     def _shows_old_result(self) -> bool:
-        return self.state.stale and self.state.overlay is not None
+        return self.state.stale and self.state.drawable is not None
 
     def _finish(self, result: Result, script: tuple[str, ...]) -> None:
         if result.data.masses != self.state.data.masses:  # Renamed while it was sampling.

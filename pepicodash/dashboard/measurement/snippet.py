@@ -1,21 +1,83 @@
-"""A Python script that makes what is on screen again."""
+"""Python scripts that make what is on screen again."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from pepicodash.dashboard.measurement.state import BandChoice, State
+import numpy as np
+
 from pepicodash.inference.settings import Settings
+from pepicodash.plotting.chart import Chart, Look
+from pepicodash.plotting.printed import describer
 from pepicodash.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A value, and the lines of a script that give it this name. `stem` starts file names."""
+
+    name: str
+    value: Any
+    lines: tuple[str, ...]
+    stem: str = "data"
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """One call of a public `plot_…` function. Options are plain values, or further variables."""
+
+    plot: "Callable[..., Figure]"
+    subject: Variable
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def _values(self) -> dict[str, Any]:
+        return {k: v.value if isinstance(v, Variable) else v for k, v in self.options.items()}
+
+    def chart(self, **look: Any) -> Chart:
+        return describer(self.plot)(self.subject.value, **self._values, **look)
+
+    def figure(self, look: Look) -> "Figure":
+        return self.plot(self.subject.value, **self._values, **look)
+
+    def script(self, name: str, look: Look) -> str:
+        own = self.subject.lines
+        before, after = list[str](), list[str]()
+        for other in (value for value in self.options.values() if isinstance(value, Variable)):
+            if other.lines[: len(own)] == own:
+                after += other.lines[len(own) :]
+            else:  # It may use the subject's names on its way.
+                before += other.lines
+        options = {key: value for key, value in self.options.items() if value is not None}
+        lines = [f"# Written by pepicodash {__version__}.", "import pepicodash", ""]
+        lines += [*before, *own, *after, ""]
+        lines.append(f"figure = {call(self.plot.__name__, self.subject.name, **options, **look)}")
+        lines += [call("save_figure", "figure", repr(f"{name}.{end}")) for end in ("pdf", "csv")]
+        return "\n".join(lines) + "\n"
 
 
 def call(function: str, *code: str, **values: Any) -> str:
     """A call of one of the package's functions. Values go in by `repr`, so text stays text."""
-    arguments = [*code, *(f"{name}={value!r}" for name, value in values.items())]
+    arguments = [*code, *(f"{name}={_plain(value)!r}" for name, value in values.items())]
     line = f"pepicodash.{function}({', '.join(arguments)})"
     if len(line) < 80:
         return line
     return f"pepicodash.{function}(\n" + "".join(f"    {a},\n" for a in arguments) + ")"
+
+
+def _plain(value: Any) -> Any:
+    """Without NumPy's types, which a script could not read back."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
 
 
 def reconstruction(data: str, settings: Settings) -> str:
@@ -24,21 +86,6 @@ def reconstruction(data: str, settings: Settings) -> str:
     return call("reconstruct", data, **chosen)
 
 
-def snippet(state: State, result_file: str, figure: dict[str, Any], bands: BandChoice) -> str:
-    """`result_file` is read where the data came from no file and no preset."""
-    assert state.result is not None
-    lines: Sequence[str] = state.script or (
-        "# Download the result too, and put it in the same folder.",
-        f"result = {call('load_result', repr(result_file))}",
-    )
-    lines = [f"# Written by pepicodash {__version__}.", "import pepicodash", "", *lines]
-    lines += [f"result = result.renamed({list(state.result.data.masses)!r})", "print(result)", ""]
-    arguments = ["result"]
-    if state.compare:
-        lines.append(f"other = {reconstruction('result.data', state.compare.settings)}")
-        arguments.append("compare=other")
-    lines.append(f"figure = {call('plot_spectra', *arguments, **figure)}")
-    lines += ["pepicodash.save_figure(figure, 'spectra.pdf')", ""]
-    ions = {"parent": bands.ions("parent"), "fragments": bands.ions("fragment")}
-    lines += [f"print({call('band_table', 'result', lo=a, hi=b, **ions)})" for a, b in bands.ranges]
-    return "\n".join(lines) + "\n"
+def file_stem(name: str) -> str:
+    stem, dot, suffix = name.rpartition(".")
+    return (stem if dot and suffix.isalnum() and len(suffix) < 5 else name) or "data"

@@ -1,12 +1,15 @@
 """Where the dashboard's data come from: a mock under the sliders, a measurement, or a result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from ipywidgets import Widget
 
+from pepicodash.dashboard.measurement.choices import Choices
 from pepicodash.dashboard.measurement.snippet import call
-from pepicodash.data.measurement import Measurement
+from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import PRESETS
 from pepicodash.model.mocks.simulation import simulate
@@ -17,11 +20,32 @@ from pepicodash.results.result import Result
 class Source:
     """file: the name under which `content` was read, if a script can read it again.
     slider: the control that picked it, as a scan's delay slider does.
+    given: the choices to go on with, where the data set is one that was on screen before.
+    steps: the package's functions that made `content` from the file's data, such as flag_overflow.
     """
 
     content: Mock | Measurement | Result
     file: str | None = None
     slider: Widget | None = None
+    given: Choices | None = None
+    steps: tuple[str, ...] = ()
+    _is_saved_result: bool = False
+
+    @cached_property
+    def choices(self) -> Choices:
+        """They stay with this source, also while another is on screen."""
+        return self.given or self.first_choices()
+
+    def first_choices(self) -> Choices:
+        if isinstance(data := self._origin, Mock):
+            empty = Experiment(np.zeros(data.signal.shape, dtype=int), 1, {})
+            data = data.measurement({"pump_only": empty, "pump_probe": empty})
+        return Choices.of(data, self.result.presentation if self.result else None)
+
+    def amended(self, data: Measurement, step: str) -> "Source":
+        """The same data set after one of the package's functions, with the choices made for it."""
+        is_result = self._is_saved_result or self.result is not None
+        return Source(data, self.file, None, self.choices, (*self.steps, step), is_result)
 
     @property
     def mock(self) -> Mock | None:
@@ -59,7 +83,11 @@ class Source:
             return simulate(origin, **used, seed=seed), code if is_preset else None
         if self.file is None:
             return origin, None
-        return origin, f"{self.reopening}.data" if self.result else call("load", repr(self.file))
+        is_result = self.result or self._is_saved_result
+        code = f"{self.reopening}.data" if is_result else call("load", repr(self.file))
+        for step in self.steps:
+            code = call(step, code)
+        return origin, code
 
     @property
     def reopening(self) -> str:

@@ -71,6 +71,10 @@ class PlanControls(w.VBox):
         others = {"lo": self.lo, "hi": self.hi, "ion": self.ion, "quantity": self.quantity}
         self.widgets_by_name = sliders | others | {"kilohertz": kilohertz}
 
+    def start_afresh(self) -> None:
+        """The next setup is of another data set."""
+        self._axes = ()
+
     def take(self, setup: Setup) -> None:
         """The band and the ion stay as long as the axes do."""
         p, data = setup.parameters, setup.axes

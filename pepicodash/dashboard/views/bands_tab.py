@@ -9,59 +9,76 @@ from bqplot.interacts import BrushIntervalSelector
 from pepicodash.analysis.band_table import BandTable, worded
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
-from pepicodash.dashboard.measurement.state import BandChoice, State, tidy
+from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.remedies import Remedy
+from pepicodash.dashboard.measurement.snippet import Recipe
+from pepicodash.dashboard.measurement.state import State, tidy
 from pepicodash.dashboard.views.ion_roles import IonRoles
-from pepicodash.dashboard.widgets.plot import Plot, set_range
+from pepicodash.dashboard.views.spectra import photon_energy_box
+from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import (
     Html,
     Quiet,
     button,
+    choice,
     escape,
-    legend,
     note,
     set_stale,
     show,
     styled,
     table,
 )
-from pepicodash.plotting.curves import spectra_row
-from pepicodash.plotting.styles import GREY, ORANGE, Style
+from pepicodash.dashboard.widgets.warning_list import WarningList
+from pepicodash.data.errors import DataError
+from pepicodash.plotting.band_signal import plot_bands
+from pepicodash.plotting.spectra import EnergyAxis
+from pepicodash.plotting.styles import SKY
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 
-_ROLE_STYLES = {
-    "parent": Style("parent", ORANGE, width=2.4),
-    "fragment": Style("fragments", "#8a4500", "dashed", 2),
-    "neither": Style("other ions", GREY, "dotted"),
-}
-_SHADE = "#7aa7dd"
 _COLUMNS = ["Bayesian ± σ", "95% interval", "difference", "weighted difference", "truth"]
 
 
 class BandsView(w.VBox):
-    def __init__(self, choice: BandChoice, rename: Callable[[Sequence[str]], object]) -> None:
-        self.choice, self.worker = choice, Worker()
+    def __init__(
+        self, rename: Callable[[Sequence[str]], object], remedy: Callable[[Remedy], object]
+    ) -> None:
+        self.choice, self.worker = Choices(), Worker()
         self.tables: list[BandTable] = []
-        self._result: Result | None = None
-        self._stale, self._quiet = False, Quiet()
-        self.plot = Plot(height="auto")
-        # The brush only takes the drag. Its own box would not follow a resize or a hidden tab.
-        self._shade = self.plot.band(_SHADE)
-        self._lines = {role: self.plot.line(style) for role, style in _ROLE_STYLES.items()}
-        self.brush = BrushIntervalSelector(scale=self.plot.x, color=_SHADE)
-        self.plot.interaction = self.brush
+        self._state: State | None = None
+        self._quiet = Quiet()
+        self.brush: BrushIntervalSelector | None = None
         self.lo = w.FloatText(description="Band from", tooltip="Lowest bin centre in the band")
         self.hi = w.FloatText(description="to", tooltip="Highest bin centre in the band")
-        self._hint, self._legend, self.report = w.HTML(), w.HTML(), styled(w.HTML(), "pd-report")
+        self.mouse = choice(
+            "Mouse", ("picks the band", "zooms"), "What a drag across the plot does"
+        )
+        self.photon_energy = photon_energy_box()
+        self.figure = FigureView(
+            "bands", {"photon_energy": self.photon_energy}, [self.photon_energy]
+        )
+        self._hint, self.report = w.HTML(), styled(w.HTML(), "pd-report")
+        self.warnings = WarningList(remedy)
         self._forget = button("Forget kept bands", self.forget, "Empty the list of kept bands")
         tools = [styled(box, "pd-choice") for box in (self.lo, self.hi)]
-        keep = button("Keep this band", self.keep, "List it below and in the CSV, beside others")
-        toolbar = styled(w.HBox([*tools, self._hint, keep, self._forget]), "pd-toolbar")
+        keep = button("Keep this band", self.keep, "Draw it, and list it below and in the CSV")
+        toolbar = styled(w.HBox([*tools, self._hint, self.mouse, keep, self._forget]), "pd-toolbar")
         self.ions = IonRoles(rename, self.assign)
-        left = styled(w.VBox([toolbar, self._legend, self.plot]), "pd-fill")
-        super().__init__([styled(w.HBox([left, self.ions]), "pd-band-top"), self.report])
-        self.add_class("pd-fill")
+        top = styled(w.HBox([self.figure, self.ions]), "pd-band-top")
+        super().__init__([toolbar, top, self.warnings, self.report])
+        styled(self, "pd-fill", "pd-bands")
         self._quiet.on_change(lambda: self.select(self.lo.value, self.hi.value), self.lo, self.hi)
-        self.brush.observe(lambda _: self._brushed(), ["brushing", "selected"])
+        self._quiet.on_change(self._draw, self.mouse, self.photon_energy)
+
+    @property
+    def _result(self) -> Result | None:
+        return self._state.result if self._state else None
+
+    def take(self, choices: Choices) -> None:
+        self.worker.cancel()
+        self.choice, self._state, self.tables, self.report.value = choices, None, [], ""
+        self.figure.clear()
+        self.warnings.clear()
 
     def select(self, lo: float, hi: float) -> None:
         """Integrate the bins whose centres lie from `lo` to `hi`."""
@@ -79,81 +96,78 @@ class BandsView(w.VBox):
 
     def assign(self, roles: Sequence[str]) -> None:
         """Give each ion the role parent, fragment or neither."""
-        self.choice.roles = list(roles)
+        if len(roles) != len(self.choice.roles):
+            raise DataError(f"There are {len(roles)} roles for {len(self.choice.roles)} ions.")
+        self.choice.roles = list(Presentation(tuple(roles)).roles)
         self._refresh()
 
     def wait(self, timeout: float | None = None) -> bool:
         return self.worker.wait(timeout)
 
     def update(self, state: State) -> None:
-        is_new, self._result, self._stale = (
-            state.result is not self._result,
-            state.result,
-            state.stale,
-        )
-        set_stale(self.plot, state.stale)
+        before, self._state = self._state, state
+        self.figure.set_stale(state.stale)
+        self.warnings.set_stale(state.stale)
         set_stale(self.report, state.stale or self.worker.busy)
-        if is_new:
+        if before is None or state.result is not before.result:
             self._refresh()
 
     def _brushed(self) -> None:
+        assert self.brush is not None
         selected = self.brush.selected
         if self._result is None or self.brush.brushing or selected is None or len(selected) != 2:
             return
         self.brush.selected = None
         # Snap to the edges of the bins that the band holds, so that the numbers are tidy.
         data = self._result.data
-        first, stop = np.searchsorted(data.energy[data.regular], sorted(selected))
+        ends = np.sort(EnergyAxis(data, self.photon_energy.value or None).place(selected))
+        first, stop = np.searchsorted(data.energy[data.regular], ends)
         first = min(first, data.regular.stop - 1)
         self.select(tidy(data.edges[first]), tidy(data.edges[max(stop, first + 1)]))
 
     def _refresh(self) -> None:
-        if (result := self._result) is None:
+        if self._state is None:
             return
         with self._quiet:
             self.lo.value, self.hi.value = self.choice.range
-        self._hint.value = note(f"{result.data.energy_unit} (or drag across the plot)")
-        self.ions.update(result.data.masses, self.choice.roles)
+        self.ions.update(self._state.data.masses, self.choice.roles)
         show(self._forget, bool(self.choice.kept))
-        self._draw(result)
+        if (result := self._result) is None:
+            return
+        self._draw()
         self.report.value = self.report.value or note("Integrating the band…")
         set_stale(self.report, True)
+        choices = self.choice
         self.worker.submit(
-            lambda _, cancel: self.choice.tables(result, cancel), self._report, self._fail
+            lambda _, cancel: choices.tables(result, cancel), self._report, self._fail
         )
 
-    def _draw(self, result: Result) -> None:
-        row = spectra_row("signal", result.data, result)
-        set_range(self.plot.x, row.edges[0], row.edges[-1])
-        self.plot.x_axis.label = result.data.axis_title
-        self.plot.y_axis.label = f"Signal ({row.unit})"
-        sums = {
-            role: row.curves["signal"].values[ions].sum(axis=0)
-            for role in _ROLE_STYLES
-            if (ions := self.choice.ions(role))
-        }
-        top = np.max(list(sums.values()))
-        if result.lambda2_limit is not None:  # On its own scale, a mere limit looks like peaks.
-            top = max(top, row.limits(0, row.edges[0], row.edges[-1], log=False)[1])
-        self.plot.set_y_range(0, 1.08 * top or 1)
-        for role, line in self._lines.items():
-            if role in sums:
-                self.plot.fill(line, *row.outline(sums[role]))
-            else:
-                self.plot.clear(line)
-        self._legend.value = legend(_ROLE_STYLES[role] for role in sums)
-        ends = np.clip(self.choice.range, row.edges[0], row.edges[-1])
-        self.plot.fill(self._shade, ends, [[0, 0], [self.plot.y.max] * 2])
+    def _draw(self) -> None:
+        if (state := self._state) is None or state.result is None:
+            return
+        chosen, photon_energy = self.choice, self.photon_energy.value or None
+        options = {"band": chosen.range, "kept": list(chosen.kept), "photon_energy": photon_energy}
+        self.figure.show(Recipe(plot_bands, state.variable, options | chosen.groups), state.stale)
+        self._hint.value = note(state.data.energy_unit + " electron energy" * bool(photon_energy))
+        for plot in self.figure.plots:
+            if self.brush is None:
+                # It only takes the drag. Its own box would not follow a resize or a hidden tab.
+                self.brush = BrushIntervalSelector(scale=plot.x, color=SKY)
+                self.brush.observe(lambda _: self._brushed(), ["brushing", "selected"])
+            plot.interaction = plot.zoom if self.mouse.index else self.brush
 
     def _fail(self, error: Exception) -> None:
         self.tables, self.report.value = [], note(explain(error), "error")
+        self.warnings.clear()
         set_stale(self.report, False)
 
     def _report(self, tables: list[BandTable]) -> None:
-        assert self._result is not None
+        result = self._result
+        assert self._state is not None and result is not None
         self.tables = tables
-        self.report.value = _report(tables, self.choice.kept, self._result)
-        set_stale(self.report, self._stale)
+        self.report.value = _report(tables, self.choice.kept, result)
+        self.warnings.show([n for n in tables[0].warnings if n not in result.warnings], result)
+        set_stale(self.report, self._state.stale)
 
 
 def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Result) -> str:
@@ -176,7 +190,6 @@ def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Re
             f'<div class="pd-headline">Yields, {escape(where(band))}</div>',
             note("A fragmentation probability needs a parent ion and at least one fragment."),
         ]
-    parts += [note(n.message, "warning") for n in band.warnings if n not in result.warnings]
     rows = [
         [f"{ion}: {words}", *worded(values, percent)][:width]
         for words, numbers, percent in (

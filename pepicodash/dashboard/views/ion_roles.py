@@ -6,8 +6,7 @@ import ipywidgets as w
 
 from pepicodash.dashboard.widgets.theme import Quiet, note, styled
 from pepicodash.data.errors import DataError
-
-ROLES = ("parent", "fragment", "neither")
+from pepicodash.results.presentation import ROLES
 
 
 class IonRoles(w.VBox):

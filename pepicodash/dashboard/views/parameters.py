@@ -1,13 +1,29 @@
 """The parameters tab: the paper's table, the pair plots, and the count tables."""
 
+from dataclasses import replace
+from itertools import combinations
+
 import ipywidgets as w
 
 from pepicodash.analysis.parameters import LABELS, false_shares
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
-from pepicodash.dashboard.widgets.theme import Html, note, set_stale, show, styled, table
-from pepicodash.plotting.figure import plot_parameters, png
+from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.theme import (
+    Html,
+    Quiet,
+    choice,
+    note,
+    offer,
+    set_stale,
+    show,
+    styled,
+    table,
+)
+from pepicodash.plotting.chart import Chart
+from pepicodash.plotting.posterior import plot_parameters, symbol
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
@@ -16,30 +32,52 @@ LARGE_PULL = 3
 
 class ParametersView(w.HBox):
     def __init__(self) -> None:
-        self._result: Result | None = None
-        self.worker = Worker()
+        self._state: State | None = None
+        self.worker, self._quiet = Worker(), Quiet()
         self.report = styled(w.HTML(), "pd-report")
         self.pairs = styled(w.Image(format="png"), "pd-pairs")
         show(self.pairs, False)
-        self._caption = w.HTML()
-        super().__init__([self.report, styled(w.VBox([self._caption, self.pairs]), "pd-picture")])
+        self.pair = choice("Joint posterior of", [], "A single pair can be zoomed with the mouse")
+        self.figure = FigureView("parameters", {"pair": self.pair}, canvas=self._picture)
+        super().__init__([self.report, styled(w.VBox([self.pair, self.figure]), "pd-picture")])
         self.add_class("pd-fill")
+        self._quiet.on_change(self._draw, self.pair)
 
     def wait(self, timeout: float | None = None) -> bool:
         return self.worker.wait(timeout)
 
+    def take(self, _: object) -> None:
+        self._state = None
+
     def update(self, state: State) -> None:
-        set_stale(self, state.stale)
-        if (result := state.result) is None or result is self._result:
+        before, self._state = self._state, state
+        set_stale(self.report, state.stale)
+        self.figure.set_stale(state.stale)
+        if (result := state.result) is None or (before and result is before.result):
             return
-        self._result = result
         self.report.value = _parameters(result) + _false_coincidences(result) + _counts(result)
-        truth = " Blue is the truth." if result.data.truth else ""
-        self._caption.value = note("Joint posterior", "heading") + note(
-            f"Each parameter alone, and in pairs.{truth}"
-        )
+        pairs = combinations(result.parameter_draws, 2)
+        options = [(f"{symbol(a)} and {symbol(b)}", f"{a} {b}") for a, b in pairs]
+        with self._quiet:
+            offer(self.pair, [("all parameters", ""), *options])
+        self._draw()
+
+    def _draw(self) -> None:
+        if (state := self._state) and state.result:
+            options = {"names": self.pair.value.split() or None}
+            self.figure.show(Recipe(plot_parameters, state.variable, options), state.stale)
+
+    def _picture(self, chart: Chart) -> w.Widget | None:
+        """All pairs are too many live plots for a browser."""
+        if len(chart.rows) <= 2:
+            return None
+        from pepicodash.plotting.drawing import draw, png
+
         set_stale(self.pairs, True)
-        self.worker.submit(lambda *_: png(plot_parameters(result), 150), self._show, self._fail)
+        self.worker.submit(
+            lambda *_: png(draw(replace(chart, width=None)), 150), self._show, self._fail
+        )
+        return self.pairs
 
     def _show(self, picture: bytes) -> None:
         self.pairs.value = picture
@@ -47,7 +85,7 @@ class ParametersView(w.HBox):
         set_stale(self.pairs, False)
 
     def _fail(self, error: Exception) -> None:
-        self._caption.value = note(explain(error), "error")
+        self.figure.message.value = note(explain(error), "error")
         show(self.pairs, False)
 
 

@@ -80,7 +80,9 @@ class Plot(bq.Figure):
     def set_y_range(self, lo: float, hi: float) -> None:
         set_range(self.y, lo, hi)
         with self.y_axis.hold_sync():
-            self.y_axis.tick_values, self.y_axis.tick_format = _ticks(lo, hi, self.log_y)
+            self.y_axis.tick_values, self.y_axis.tick_format = axis_ticks(
+                min(lo, hi), max(lo, hi), self.log_y
+            )
 
     def line(self, style: Style) -> bq.Lines:
         return self._add(
@@ -137,9 +139,9 @@ def round_ticks(lo: float, hi: float, most: int) -> Floats:
     return step * np.arange(np.ceil(lo / step), np.floor(hi / step) + 1) + 0.0
 
 
-def _ticks(lo: float, hi: float, log: bool) -> tuple[Floats, str]:
+def axis_ticks(lo: float, hi: float, log: bool, most: int = 7) -> tuple[Floats, str]:
     """A few round values and their d3 format; bqplot's own crowd a small plot."""
-    ticks: Floats
+    ticks: Floats = _EMPTY
     if log:
         powers = np.arange(np.ceil(np.log10(lo)), np.log10(hi))
         ticks = 10.0 ** powers[:: max(1, -(-powers.size // 6))]
@@ -147,9 +149,9 @@ def _ticks(lo: float, hi: float, log: bool) -> tuple[Floats, str]:
             decades = 10.0 ** np.arange(np.floor(np.log10(lo)), np.log10(hi))
             ticks = (decades[:, None] * np.array([1.0, 2.0, 5.0])).ravel()
             ticks = ticks[(ticks >= lo) & (ticks <= hi)]
-    else:
-        ticks = round_ticks(lo, hi, 7)
+    if not log or ticks.size < 2:
+        ticks = round_ticks(lo, hi, most)
     sizes = np.abs(ticks[ticks != 0])
     if sizes.size and (sizes.min() < (0.9e-4 if log else 0.9e-5) or sizes.max() > 1e8):
-        return ticks, ".2~e"
-    return ticks, ".4~s" if sizes.size and sizes.max() >= 1e4 and sizes.min() >= 1 else ".6~r"
+        return ticks, ".4~e"
+    return ticks, ".6~s" if sizes.size and sizes.max() >= 1e4 and sizes.min() >= 1 else ".8~r"

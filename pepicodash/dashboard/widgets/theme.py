@@ -7,10 +7,12 @@ from typing import Any
 
 import ipywidgets as w
 
-from pepicodash.plotting.styles import Style
+from pepicodash.plotting.chart import Chart, Heatmap
+from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style
 
 STATIC = Path(__file__).parents[1] / "static"
 _LINE = 150  # Characters.
+_MARKERS = {"circle": "●", "ring": "◯", "square": "■", "cross": "✚", "dot": "·"}
 _DASHES = {"solid": "", "dashed": "6 4", "dotted": "2 3", "dash_dotted": "8 3 2 3"}
 
 
@@ -67,15 +69,39 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
 
 def legend(styles: Iterable[Style], banded: Iterable[Style] = ()) -> Html:
     """A legend that stands beside a plot and covers no data."""
-    with_band, entries = list(banded), []
-    for style in styles:
-        band = f'<rect width="28" height="12" fill="{style.colour}" opacity="0.3"/>'
-        entries.append(
-            f'<span><svg width="28" height="12">{band if style in with_band else ""}'
-            f'<path d="M0 6H28" stroke="{style.colour}" stroke-width="{max(style.width, 1)}" '
-            f'stroke-dasharray="{_DASHES[style.dash]}"/></svg>{escape(style.label)}</span>'
-        )
+    with_band = list(banded)
+    entries = (_key(style, "band" if style in with_band else "line") for style in styles)
     return Html(f'<div class="pd-legend">{"".join(entries)}</div>')
+
+
+def chart_legend(chart: Chart) -> Html:
+    entries = [_key(style, kind) for style, kind in chart.keys().items()]
+    entries += dict.fromkeys(_colour_bar(s.heatmap) for s in chart.subplots if s.heatmap)
+    return Html(f'<div class="pd-legend">{"".join(entries)}</div>')
+
+
+def _key(style: Style, kind: str) -> str:
+    if style.marker:
+        sign = f'<span style="color:{style.colour}">{_MARKERS[style.marker]}</span> '
+    else:
+        opacity = BAND_OPACITY if kind == "band" else SHADE_OPACITY
+        shade = f'<rect width="28" height="12" fill="{style.colour}" opacity="{opacity}"/>'
+        line = (
+            f'<path d="M0 6H28" stroke="{style.colour}" stroke-width="{max(style.width, 1)}" '
+            f'stroke-dasharray="{_DASHES[style.dash]}"/>'
+        )
+        parts = shade * (kind != "line") + line * (kind != "shade")
+        sign = f'<svg width="28" height="12">{parts}</svg>'
+    return f"<span>{sign}{escape(style.label)}</span>"
+
+
+def _colour_bar(heatmap: Heatmap) -> str:
+    from matplotlib import colormaps, colors
+
+    stops = ",".join(colors.to_hex(colormaps[heatmap.colours](k / 10)) for k in range(11))
+    lo, hi = heatmap.span
+    bar = f'<i class="pd-colour-bar" style="background:linear-gradient(90deg,{stops})"></i>'
+    return f"<span>{lo:.2g}{bar}{hi:.2g} {escape(heatmap.label)}</span>"
 
 
 def button(description: str, action: Callable[[], object], tooltip: str) -> w.Button:
@@ -102,6 +128,12 @@ def set_options(menu: w.Dropdown, options: Sequence[tuple[str, Any]], value: Any
         menu.value = value
 
 
+def offer(menu: w.Dropdown, options: Sequence[tuple[str, Any]]) -> None:
+    """New options; the selection stays if it is among them, and is otherwise the first."""
+    values = [value for _, value in options]
+    set_options(menu, options, menu.value if menu.value in values else values[0])
+
+
 def choice(description: str, options: Sequence[Any], tooltip: str, **traits: Any) -> w.Dropdown:
     """A menu as wide as its words."""
     menu = w.Dropdown(description=description, options=options, tooltip=tooltip, **traits)
@@ -117,6 +149,10 @@ class Quiet:
 
     def __init__(self) -> None:
         self._depth = 0
+
+    @property
+    def is_on(self) -> bool:
+        return self._depth > 0
 
     def __enter__(self) -> None:
         self._depth += 1

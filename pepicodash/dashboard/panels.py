@@ -1,29 +1,52 @@
 """The tabs. Each is built when first opened and refreshed only while in front, so that a slider
-and the first figure pay for one view alone."""
+and the first figure pay for one view alone.
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+A tab has `update(state)`, and may have `take(choices)`, which announces another data set.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, Protocol
 
 import ipywidgets as w
 
 from pepicodash.analysis.scan.result import Scan
+from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.remedies import Remedy
+from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.source import Source
-from pepicodash.dashboard.measurement.state import BandChoice, State
+from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.views.spectra import SpectraView
+from pepicodash.dashboard.widgets.figure_view import FigureView, figures_in
 from pepicodash.dashboard.widgets.theme import styled
+from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.results.result import Result
 
-if TYPE_CHECKING:
-    from pepicodash.dashboard.app import Dashboard
+
+class Host(Protocol):
+    """What the tabs need of the dashboard."""
+
+    source: Source
+    sidebar: Sidebar
+    unmerged: Measurement
+
+    def take(self, source: Source) -> None: ...
+    def take_import(self, data: Measurement) -> None: ...
+    def rename(self, masses: Sequence[str]) -> None: ...
+    def sample_further(self) -> None: ...
+    def apply(self, remedy: Remedy) -> None: ...
 
 
 class Panels(w.Tab):
-    def __init__(self, dashboard: "Dashboard") -> None:
+    """`bands` holds the choices for the data on screen."""
+
+    def __init__(self, dashboard: Host) -> None:
         self._dashboard = dashboard
         self._state: State | None = None
         self._planned: object = None
-        self.spectra, self.bands = SpectraView(), BandChoice()
+        self._introduced: set[str] = set()  # The tabs that know of the data set on screen.
+        self.spectra, self.bands = SpectraView(), Choices()
         self._makers: dict[str, Callable[[], w.Widget]] = {
             "Spectra": lambda: self.spectra,
             "Bands": self._bands,
@@ -39,21 +62,39 @@ class Panels(w.Tab):
         self.add_class("pd-tabs")
         self.observe(lambda _: self._refresh(), "selected_index")
 
+    @property
+    def front(self) -> str:
+        return self.titles[self.selected_index or 0]
+
+    @property
+    def figure(self) -> FigureView:
+        """That of the tab in front."""
+        if figures := figures_in(self._panel(self.front), visible=True):
+            return figures[0]
+        raise DataError(f"The {self.front} tab shows no figure to save. Go to one that does.")
+
     def select(self, title: str) -> Any:
         """Bring a tab to the front, and return its panel."""
         self.selected_index = self.titles.index(title)
         return self._panel(title)
 
+    def is_unsaved(self, title: str) -> bool:
+        return bool(getattr(self._built.get(title), "unsaved", False))
+
+    def take(self, choices: Choices) -> None:
+        """Another data set is coming, with these choices."""
+        if choices is not self.bands:
+            self.bands, self._state, self._planned = choices, None, None
+            self._introduced.clear()
+            self._update("Spectra", lambda _: None)  # The dashboard sets its controls next.
+
     def update(self, state: State) -> None:
         self._state = state
-        if state.result:
-            self.bands.fit(state.result.data)
-        if self.selected_index and not state.stale:
-            self.spectra.update(state)  # The figure to download follows it.
         self._refresh()
 
     def wait(self, timeout: float | None) -> bool:
-        return all(p.wait(timeout) for p in list(self._built.values()) if hasattr(p, "wait"))
+        parts = [self.spectra.overlay.worker, *self._built.values()]
+        return all(part.wait(timeout) for part in parts if hasattr(part, "wait"))
 
     def show_scan(self, scan: Scan) -> None:
         """In its own tab, with one of its delays in the others."""
@@ -62,14 +103,15 @@ class Panels(w.Tab):
         if result := scan.results[panel.slider.value]:
             self._show_delay(result)
         else:  # It was saved without spectra.
-            self._dashboard.show(scan.measurements[0])
+            self._dashboard.take(Source(scan.measurements[0]))
 
     def _show_delay(self, result: Result) -> None:
         dashboard, scan = self._dashboard, self._built["Scan"].scan
         before = dashboard.source.result if self._state and dashboard.source.slider else None
+        choices = None
         if before and any(r and r.spectrum_draws is before.spectrum_draws for r in scan.results):
-            result = result.renamed(dashboard.data.masses)  # Names last from delay to delay.
-        dashboard.take(Source(result, slider=self._built["Scan"].slider))
+            choices = self.bands  # They last from delay to delay.
+        dashboard.take(Source(result, slider=self._built["Scan"].slider, given=choices))
 
     def _panel(self, title: str) -> Any:
         if title not in self._built:
@@ -78,31 +120,41 @@ class Panels(w.Tab):
         return self._built[title]
 
     def _refresh(self) -> None:
-        if self._state is None:
+        if (state := self._state) is None:
             return
-        title = self.titles[self.selected_index or 0]
+        if self.front == "Import":
+            self._panel("Import").set_measurement(self._dashboard.unmerged)
+        elif self.front == "Scan":
+            self._panel("Scan")
+        elif self.front == "Planner":
+            self._update("Planner", lambda panel: self._plan(panel, state))
+        else:
+            self._update(self.front, lambda panel: panel.update(state))
+
+    def _update(self, title: str, action: Callable[[Any], None]) -> None:
         panel = self._panel(title)
-        if title == "Import":
-            panel.set_measurement(self._dashboard.unmerged)
-        elif title == "Planner":
-            self._plan(panel, self._state)
-        elif title != "Scan":
-            panel.update(self._state)
+        if title not in self._introduced and hasattr(panel, "take"):
+            panel.take(self.bands)
+        self._introduced.add(title)
+        with ExitStack() as stack:
+            for figure in figures_in(panel):
+                stack.enter_context(figure.belonging_to(self.bands.views))
+            action(panel)
 
     def _plan(self, panel: Any, state: State) -> None:
         """The planner follows a mock's sliders live, and a measurement once it has its result."""
         mock = self._dashboard.source.mock
         if mock and (request := (mock, self._dashboard.sidebar.mock.values)) != self._planned:
             self._planned = request
-            panel.follow(mock.changed(**request[1]))
+            panel.follow_mock(*request)
         elif not mock and state.result and not state.stale:
-            self._planned = None
-            panel.follow(state.result)
+            panel.follow(state.result, state.variable)
+        panel.set_stale(not mock and state.stale)
 
     def _bands(self) -> w.Widget:
         from pepicodash.dashboard.views.bands_tab import BandsView
 
-        return BandsView(self.bands, self._dashboard.rename)
+        return BandsView(self._dashboard.rename, self._dashboard.apply)
 
     def _parameters(self) -> w.Widget:
         from pepicodash.dashboard.views.parameters import ParametersView
@@ -118,7 +170,7 @@ class Panels(w.Tab):
         from pepicodash.dashboard.importing import ImportPanel
 
         def use(data: Measurement) -> None:
-            self._dashboard.show(data)
+            self._dashboard.take_import(data)
             self.select("Spectra")
 
         return ImportPanel(use)

@@ -1,0 +1,209 @@
+"""A chart as a matplotlib figure, to be restyled at will."""
+
+import io
+from dataclasses import replace
+from string import ascii_lowercase
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from pepicodash.plotting.chart import Axis, Chart, Guide, Series, Subplot
+from pepicodash.plotting.ranges import x_range, y_range
+from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style
+
+_DASHES = {"solid": "-", "dashed": "--", "dotted": ":", "dash_dotted": "-."}
+_MARKERS = {"circle": ("o", 3.5), "ring": ("o", 7), "square": ("s", 3.5), "cross": ("P", 7)}
+_NARROWEST = 1.6  # Inches for a column of subplots; narrower ones are stacked instead.
+
+
+class ChartFigure(Figure):
+    """Shows itself in a notebook without pyplot, whose global state a dashboard cannot share."""
+
+    chart: Chart
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: Figure, dpi: int = 120) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def draw(described: Chart) -> ChartFigure:
+    chart = _fitted_to_width(described)
+    n_rows, n_columns = len(chart.rows), len(chart.rows[0])
+    width, height = _size(chart)
+    font = 8.0 if chart.width or chart.compact else 10.0  # Points; journals ask for about 8.
+    # Laying out the many subplots of a compact chart by their labels would take seconds.
+    figure = ChartFigure(figsize=(width, height), layout=None if chart.compact else "constrained")
+    figure.chart = described
+    spacing: dict[str, Any] = {"height_ratios": chart.heights}
+    if chart.compact:
+        spacing |= {"left": 0.85 / width, "bottom": 0.75 / height, "right": 0.98, "top": 0.98}
+        spacing |= {"wspace": 0.08, "hspace": 0.08}
+    grid, first = figure.add_gridspec(n_rows, n_columns, **spacing), dict[str, Axes]()
+    cells = [(r, c, s) for r, row in enumerate(chart.rows) for c, s in enumerate(row) if s]
+    for number, (r, c, subplot) in enumerate(cells):
+        axes = figure.add_subplot(grid[r, c], sharex=first.get(subplot.x.name))
+        first.setdefault(subplot.x.name, axes)
+        _fill(axes, chart, subplot, font)
+        text: dict[str, Any] = {"parse_math": False, "fontsize": font}
+        if chart.is_labelled_below(r, c):
+            axes.tick_params(labelbottom=False)
+        else:
+            axes.set_xlabel(subplot.x.title, **text)
+        left = chart.rows[r][c - 1] if c else None
+        if not left or (left.y.title != subplot.y.title and not chart.compact):
+            y = subplot.y
+            axes.set_ylabel(
+                f"{y.label}\n({y.unit})" if len(y.title) > 16 and y.unit else y.title, **text
+            )
+        if chart.compact:
+            axes.tick_params(labelleft=c == 0)
+            axes.tick_params(axis="x", labelrotation=45)
+        axes.set_title(subplot.title, **text | {"fontsize": 1.15 * font})
+        if chart.letters:
+            letter = ascii_lowercase[number % 26] * (1 + number // 26)
+            box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+            place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            axes.annotate(f"({letter})", (0, 1), (5, -5), va="top", bbox=box, **place, **text)
+    _legend(figure, chart, font)
+    return figure
+
+
+def _fitted_to_width(chart: Chart) -> Chart:
+    n_columns = len(chart.rows[0])
+    if chart.compact or not chart.width or chart.width / 25.4 / n_columns >= _NARROWEST:
+        return chart
+    heights = chart.heights or [1] * len(chart.rows)
+    cells = [
+        (row[c], h) for c in range(n_columns) for row, h in zip(chart.rows, heights, strict=True)
+    ]
+    return replace(chart, rows=[[s] for s, _ in cells if s], heights=[h for s, h in cells if s])
+
+
+def _size(chart: Chart) -> tuple[float, float]:
+    """In inches."""
+    n_rows, n_columns = len(chart.rows), len(chart.rows[0])
+    if chart.compact:
+        side = chart.width / 25.4 if chart.width else 2.6 + 0.65 * n_columns
+        return side, side
+    if not chart.width:
+        return max(5.5, 3.5 * n_columns), 0.5 + 2.5 * max(n_rows, 1.3)
+    width = chart.width / 25.4
+    each = np.clip(0.62 * width / n_columns, 1.3, 2.6 if n_rows == 1 else 1.7)
+    return width, min(0.75 + each * n_rows, max(9.0, 1.2 * n_rows))
+
+
+def _fill(axes: Axes, chart: Chart, subplot: Subplot, font: float) -> None:
+    across = x_range(chart, subplot.x)
+    upright = y_range(subplot, across)
+    _scale(axes, "x", subplot.x, across, chart.compact, font)
+    _scale(axes, "y", subplot.y, upright, chart.compact, font)
+    axes.tick_params(which="both", direction="in", top=True, right=True, labelsize=font)
+    if heatmap := subplot.heatmap:
+        lo, hi = heatmap.span
+        edges = heatmap.x_edges, heatmap.y_edges
+        mesh = axes.pcolormesh(
+            *edges, heatmap.values, cmap=heatmap.colours, vmin=lo, vmax=hi, rasterized=True
+        )
+        bar = axes.figure.colorbar(mesh, ax=axes)
+        bar.set_label(heatmap.label, parse_math=False, fontsize=font)
+        bar.ax.tick_params(labelsize=font)
+    # One layer for all, so that a band lies over the noisy curves before it.
+    for guide in subplot.guides:
+        _guide(axes, guide)
+    for series in subplot.series.values():
+        _series(axes, series, min(upright) if subplot.y.scale == "log" else None)
+
+
+def _scale(
+    axes: Axes, which: Any, axis: Axis, ends: tuple[float, float], compact: bool, font: float
+) -> None:
+    drawn = getattr(axes, f"{which}axis")
+    if axis.scale == "asinh":
+        getattr(axes, f"set_{which}scale")("asinh", linear_width=axis.knee)
+        drawn.set_major_formatter(StrMethodFormatter("{x:g}"))
+    elif axis.scale == "log":
+        getattr(axes, f"set_{which}scale")("log")
+    elif compact:
+        inner = np.interp([0.12, 0.88], (0, 1), sorted(ends))  # Clear of the neighbours' ticks.
+        ticks = np.asarray(MaxNLocator(3).tick_values(*inner))
+        drawn.set_ticks(ticks[(ticks >= inner[0]) & (ticks <= inner[1])])
+        axes.ticklabel_format(axis=which, useOffset=False, style="plain")
+    else:
+        axes.ticklabel_format(axis=which, scilimits=(-3, 4), useMathText=True, useOffset=False)
+    drawn.get_offset_text().set_fontsize(font)
+    if axis.ticks is not None:
+        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()), parse_math=False)
+        drawn.set_ticks([], minor=True)
+    axes.set(**{f"{which}lim": ends})
+
+
+def _line(style: Style) -> dict[str, Any]:
+    look: dict[str, Any] = {"color": style.colour, "linewidth": 0.6 * style.width, "zorder": 2}
+    if not style.marker:
+        return look | {"linestyle": _DASHES[style.dash]}
+    marker, size = _MARKERS.get(style.marker, ("o", 1.2))
+    face = "none" if style.marker == "ring" else style.colour
+    return look | {"linestyle": "none", "marker": marker, "markersize": size, "mfc": face}
+
+
+def _guide(axes: Axes, guide: Guide) -> None:
+    where: Any = guide.y if guide.x is None else guide.x
+    if guide.is_shade:
+        shade = axes.axhspan if guide.x is None else axes.axvspan
+        shade(*where, color=guide.style.colour, alpha=SHADE_OPACITY, linewidth=0, zorder=2)
+    else:
+        (axes.axhline if guide.x is None else axes.axvline)(where, **_line(guide.style))
+
+
+def _series(axes: Axes, series: Series, floor: float | None) -> None:
+    style = series.style
+    if series.band is not None:
+        x, band = series.outline(series.band)
+        lower, upper = band if floor is None else np.maximum(band, floor)
+        if style.marker:
+            axes.vlines(x, lower, upper, color=style.colour, linewidth=0.7, zorder=2)
+        else:
+            axes.fill_between(
+                x, lower, upper, color=style.colour, alpha=BAND_OPACITY, linewidth=0, zorder=2
+            )
+    x, y = series.outline(series.y)
+    axes.plot(x, y if floor is None else np.where(y > 0, y, np.nan), **_line(style))
+
+
+def _legend(figure: Figure, chart: Chart, font: float) -> None:
+    handles: dict[str, tuple[Artist, ...]] = {}
+    for style, kind in chart.keys().items():
+        opacity = BAND_OPACITY if kind == "band" else SHADE_OPACITY
+        shade = Patch(color=style.colour, alpha=opacity, linewidth=0)
+        line = Line2D([], [], **_line(style))
+        handles[style.label] = {"line": (line,), "band": (shade, line), "shade": (shade,)}[kind]
+    if not handles:
+        return
+    size, room = 0.88 * font, 72 * figure.get_figwidth()
+    # As many columns as fit; a character is about 0.58 of the font size wide, a key 5.
+    for columns in range(1 if chart.compact else len(handles), 0, -1):
+        groups = np.array_split([len(label) for label in handles], columns)
+        if sum(0.58 * group.max() + 5 for group in groups) * size <= room:
+            break
+    legend = figure.legend(
+        list(handles.values()),
+        ["label"] * len(handles),
+        loc="upper right" if chart.compact else "outside upper center",
+        ncols=columns,
+        frameon=False,
+        fontsize=size,
+    )
+    # Set afterwards, or a name that starts with "_" would be dropped.
+    for text, label in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=label, parse_math=False)

@@ -1,0 +1,61 @@
+"""A second result, brought onto the ions and the bin width of the first."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pepicodash.analysis.ions import same_counts
+from pepicodash.data.arrays import Floats
+from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
+from pepicodash.plotting.curves import IonCurves, Row, bin_sizes, spectra_row
+from pepicodash.plotting.styles import STYLES
+from pepicodash.results.result import Result
+
+
+def matching_ions(data: Measurement, other: Measurement) -> dict[int, int]:
+    """Each ion's position in the other data: by name, or else by place among as many ions."""
+    if data.energy_unit != other.energy_unit:
+        units = (d.energy_unit or "no unit" for d in (other, data))
+        raise DataError("The result to overlay has {} on its axis, but this has {}.".format(*units))
+    if same_counts(data, other):
+        return {ion: ion for ion in range(data.shape[0])}
+    found = {k: other.masses.index(n) for k, n in enumerate(data.masses) if n in other.masses}
+    if data.shape[0] == other.shape[0]:
+        found = {k: k for k in range(data.shape[0]) if k not in found.values()} | found
+    if not found:
+        raise DataError(
+            f"The result to overlay has other ions: {', '.join(other.masses)}. "
+            "Give those that match the same names."
+        )
+    return found
+
+
+def overlaid(
+    name: str, row: Row, result: Result, compare: Result, interval: str
+) -> dict[int, tuple[IonCurves, int, Floats]]:
+    """For each ion of a row that has a match: the second result's curves, its ion, its edges."""
+    data, other = result.data, compare.data
+    ions, key = matching_ions(data, other), "background" if name == "background" else "signal"
+    is_same = same_counts(data, other)
+    if key not in row.curves or (name == "residuals" and not is_same):
+        return {}
+    theirs = spectra_row(name, other, compare, interval=interval, differences="none")
+    # From their unit to a density, and from that to ours: per bin, or on uneven bins per energy.
+    ours = np.diff(row.edges).mean() / bin_sizes(data)[0].mean()
+    factor = ours * bin_sizes(other)[0] / np.diff(theirs.edges)
+    curves = theirs.curves[key].mapped(0, 1 / factor)
+    words = other.name or "second result"
+    if other.delay is not None and other.delay != data.delay:
+        words += f" at {other.delay:g} fs"
+    elif is_same and compare.prior != result.prior:
+        words = f"{compare.prior} prior"
+    elif other.name == data.name:
+        words = "second result"
+    layers = {}
+    for ion, match in ions.items():
+        is_namesake = is_same or data.masses[ion] == other.masses[match]
+        label = words if is_namesake else f"{words}: {other.masses[match]}"
+        style = replace(STYLES["compare"], label=f"{label} {interval}")
+        layers[ion] = replace(curves, style=style), match, theirs.edges
+    return layers

@@ -1,0 +1,232 @@
+"""The overlay of difference and reconstruction, for each ion."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+
+from pepicodash.analysis.difference import difference
+from pepicodash.analysis.ions import ion_indices, strongest_ions
+from pepicodash.data.arrays import Floats
+from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
+from pepicodash.data.parameters import Parameters
+from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
+from pepicodash.plotting.curves import IonCurves, Row, spectra_row
+from pepicodash.plotting.overlay import overlaid
+from pepicodash.plotting.printed import printed
+from pepicodash.plotting.styles import STYLES
+from pepicodash.results.result import Result
+
+DIFFERENCE_BINS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50, 100, 250)
+_MOST_POINTS, _FEWEST_POINTS = 200, 80  # Of a noisy difference across a plot.
+_NOISY = 0.02  # The scatter from bin to bin, as a share of the signal's height.
+
+
+@dataclass(frozen=True)
+class EnergyAxis:
+    """The horizontal axis of spectra: the file's own, or a photon energy minus it."""
+
+    data: Measurement
+    photon_energy: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.photon_energy is not None and not 0 < self.photon_energy < math.inf:
+            raise DataError(f"The photon energy must be above zero, not {self.photon_energy:g}.")
+
+    def place(self, energies: Floats | Sequence[float]) -> Floats:
+        """Where electron energies lie on this axis, and also the reverse."""
+        values = np.asarray(energies, dtype=float)
+        return values if self.photon_energy is None else self.photon_energy - values
+
+    def axis(self, energy_range: tuple[float, float] | None = None) -> Axis:
+        data = self.data
+        ends = self.place(energy_range or data.edges[[0, data.regular.stop]]).tolist()
+        unit = data.energy_unit or "as in the file"
+        if self.photon_energy is None:
+            return Axis("energy", data.energy_label, unit, limits=(ends[0], ends[1]))
+        return Axis("binding energy", "Binding energy", unit, limits=(ends[1], ends[0]))
+
+    def series(self, curves: IonCurves, ion: int, edges: Floats) -> Series:
+        band = None if curves.band is None else curves.band[:, ion]
+        edges = self.place(edges)
+        return Series(curves.style, (edges[1:] + edges[:-1]) / 2, curves.values[ion], band, edges)
+
+    def shades(self, bands: Iterable[tuple[float, float]], style: str = "kept") -> list[Guide]:
+        return [Guide(STYLES[style], x=tuple(self.place(band).tolist())) for band in bands]
+
+
+@printed
+def plot_spectra(
+    result: Result,
+    ions: Iterable[int | str] | None = None,
+    rows: Sequence[str] = ("signal", "measured"),
+    *,
+    log: bool = False,
+    interval: str = "±σ",
+    differences: str = "plain",
+    energy_range: tuple[float, float] | None = None,
+    compare: Result | None = None,
+    difference_bins: int | str = "auto",
+    photon_energy: float | None = None,
+    bands: Iterable[tuple[float, float]] | None = None,
+    **look: Unpack[Look],
+) -> Chart:
+    """Plot a column for each ion, as in the paper's Figs. 5 to 7.
+
+    Parameters
+    ----------
+    result
+        The reconstruction.
+    ions
+        By name or position; by default the three with the clearest signal.
+    rows
+        Any of "signal", "measured", "background" and, for a mock, "residuals". These are also the
+        names of the vertical axes; "signal: NAME" is one ion's.
+    log
+        Logarithmic vertical axes.
+    interval
+        "±σ" or "95%".
+    differences
+        "plain", "weighted", "both" or "none".
+    energy_range
+        The electron energies to show.
+    compare
+        A second result, such as the other prior's or another delay's. Ions are matched by name,
+        and other bins are rescaled to the same width.
+    difference_bins
+        Average the differences over this many bins, for display alone. "auto" does so where their
+        noise would bury the error band.
+    photon_energy
+        The total photon energy in the axis' unit. The axis "energy" then becomes
+        "binding energy", which is this minus the electron energy.
+    bands
+        Ranges of electron energy to shade; by default those kept with the result.
+    **look
+        `width` ("one-column", "two-column" or mm), `letters`, and `labels`, `units` and `limits`
+        by the name of an axis.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        For `save_figure`.
+    """
+    data = result.data
+    return spectra_chart(
+        data,
+        result,
+        ions=strongest_ions(data, 3) if ions is None else ion_indices(data.masses, ions),
+        rows=rows,
+        log=log,
+        interval=interval,
+        differences=differences,
+        energy_range=energy_range,
+        compare=compare,
+        difference_bins=difference_bins,
+        photon_energy=photon_energy,
+        bands=result.presentation.kept if bands is None else bands,
+        **look,
+    )
+
+
+def spectra_chart(
+    data: Measurement,
+    result: Result | None,
+    *,
+    ions: Sequence[int],
+    rows: Sequence[str],
+    log: bool,
+    interval: str,
+    differences: str,
+    compare: Result | None,
+    difference_bins: int | str,
+    photon_energy: float | None,
+    bands: Iterable[tuple[float, float]],
+    energy_range: tuple[float, float] | None = None,
+    parameters: Parameters | None = None,
+    stale: bool = False,
+    **look: Unpack[Look],
+) -> Chart:
+    """As `plot_spectra`, but the result may be missing, or `stale`: that of earlier data.
+
+    `parameters` turn counts into events per shot; by default they are the result's.
+    """
+    if not ions or not rows:
+        raise DataError("A figure needs at least one ion and one row.")
+    if "residuals" in rows and data.truth is None:
+        raise DataError("Only a mock has residuals, since they need the truth.")
+    energy = EnergyAxis(data, photon_energy)
+    x = energy.axis(energy_range)
+    in_view = np.sort(energy.place(x.styled(look).limits))  # type: ignore[arg-type]
+    factor = _difference_bins(data, ions, in_view, difference_bins)
+    guides, grid = energy.shades(bands), []
+    for name in rows:
+        row = spectra_row(
+            name, data, result, interval=interval, differences=differences, parameters=parameters
+        )
+        seconds = overlaid(name, row, result, compare, interval) if result and compare else {}
+        if seconds and result and compare and compare.prior != result.prior:
+            row = _called(row, f"{result.prior} prior {interval}")
+        scale = "log" if log and not row.signed else "linear"
+        line = []
+        for ion in ions:
+            series = {}
+            for key, (curves, own, edges) in _layers(row, ion, factor, seconds.get(ion)).items():
+                made = energy.series(curves, own, edges)
+                series[key] = replace(made, faded=stale and curves.is_posterior)
+            y = Axis(name, row.title, row.unit, scale, part=data.masses[ion], least=row.one_count)
+            zero = [Guide(STYLES["zero"], y=0)] * (scale == "linear")
+            line.append(Subplot(x, y, series, guides + zero, title="" if grid else y.part))
+        grid.append(line)
+    heights = [8 if name == "signal" else 5 for name in rows]
+    return Chart(grid, heights).styled(**look)
+
+
+Layer = tuple[IonCurves, int, Floats]  # The curves, which of their ions, and their bins' edges.
+
+
+def _called(row: Row, label: str) -> Row:
+    """With the reconstruction under another name."""
+    own = {key: row.curves[key] for key in row.curves.keys() & {"signal", "background"}}
+    named = {key: replace(c, style=replace(c.style, label=label)) for key, c in own.items()}
+    return replace(row, curves=row.curves | named)
+
+
+def _layers(row: Row, ion: int, factor: int, second: Layer | None) -> dict[str, Layer]:
+    layers = {}
+    for key, curves in row.curves.items():
+        if second and key in ("signal", "background"):
+            layers["compare"] = second
+        layers[key] = curves, ion, row.edges
+        if key in ("difference", "weighted") and factor > 1:
+            starts = np.arange(0, row.edges.size - 1, factor)
+            widths = np.diff(row.edges)
+            means = np.add.reduceat(curves.values[ion] * widths, starts)
+            means /= np.add.reduceat(widths, starts)
+            style = replace(curves.style, label=f"{curves.style.label}, mean of {factor} bins")
+            layers[key] = (
+                IonCurves(style, means[None]),
+                0,
+                np.append(row.edges[starts], row.edges[-1]),
+            )
+    return layers
+
+
+def _difference_bins(
+    data: Measurement, ions: Sequence[int], in_view: Floats, asked: int | str
+) -> int:
+    if asked != "auto":
+        if isinstance(asked, str) or not (asked >= 1 and asked % 1 == 0):
+            raise DataError(f"difference_bins is 'auto' or a whole number from 1, not {asked!r}.")
+        return int(asked)
+    centres = data.energy[data.regular]
+    inside = np.flatnonzero((centres >= in_view[0]) & (centres <= in_view[1]))
+    if inside.size <= _MOST_POINTS:
+        return 1
+    counts = difference(data)
+    values, errors = (a[np.ix_(ions, inside)] for a in (counts.counts, counts.error))
+    noise = np.max(errors.max(axis=1) / np.maximum(np.abs(values).max(axis=1), 1))
+    allowed = [n for n in DIFFERENCE_BINS if inside.size / n >= _FEWEST_POINTS]
+    return next((n for n in allowed if noise / np.sqrt(n) <= _NOISY), allowed[-1])
