@@ -41,10 +41,11 @@ def overlaid(
     if key not in row.curves or (name == "residuals" and not is_same):
         return {}
     theirs = spectra_row(name, other, compare, interval=interval, differences="none")
-    # From their unit to a density, and from that to ours: per bin, or on uneven bins per energy.
-    ours = np.diff(row.edges).mean() / bin_sizes(data)[0].mean()
-    factor = ours * bin_sizes(other)[0] / np.diff(theirs.edges)
-    curves = theirs.curves[key].mapped(0, 1 / factor)
+    curves = theirs.curves[key]
+    if not np.array_equal(row.edges, theirs.edges):
+        # From their unit to a density, and on to ours: per bin, or on uneven bins per energy.
+        ours = np.diff(row.edges).mean() / bin_sizes(data)[0].mean()
+        curves = curves.mapped(0, np.diff(theirs.edges) / bin_sizes(other)[0] / ours)
     words = other.name or "second result"
     if other.delay is not None and other.delay != data.delay:
         words += f" at {other.delay:g} fs"

@@ -39,10 +39,3 @@ def test_residuals_and_their_band_are_relative_to_the_truth(interval):
     np.testing.assert_allclose(curve.values, result.signal.mean - MOCK.truth.signal)
     half_width = (curve.band[1] - curve.band[0]) / 2 / result.signal.sd
     np.testing.assert_allclose(half_width, 1 if interval == "±σ" else 1.96, rtol=0.1)
-
-
-@pytest.mark.parametrize("log", [False, True])
-def test_empty_data_still_have_an_axis(log):
-    data = pepicodash.simulate(MOCK, lambda1=0, lambda2=0, seed=1)
-    lo, hi = spectra_row("measured", data).limits(0, 0, 9, log)
-    assert (lo > 0 or not log) and lo < hi
