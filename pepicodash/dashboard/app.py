@@ -29,7 +29,7 @@ from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.binning import rebin
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.settings import Settings
+from pepicodash.inference.settings import Progress, Settings
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import PRESETS, as_mock
 from pepicodash.results.result import Result
@@ -77,7 +77,7 @@ class Dashboard(w.HBox):
         self.add_class("pd-app")
 
         method = sidebar.method
-        inputs = sidebar.mock.sliders | method.widgets | {"merge": spectra.merge}
+        inputs = sidebar.mock.widgets | method.widgets | {"merge": spectra.merge}
         self.controls: dict[str, Any] = inputs | spectra.widgets
         self._quiet.on_change(self._moved, *inputs.values())
         self._quiet.on_change(lambda: self.take(sidebar.source.value), sidebar.source)
@@ -271,8 +271,8 @@ class Dashboard(w.HBox):
         self.lesson_card.hide()
 
     def _request(self) -> list[Any]:
-        method = (control.value for control in self.sidebar.method.widgets.values())
-        return [self.sidebar.mock.values, self.panels.spectra.merge.value, *method]
+        mock, method = self.sidebar.mock, (c.value for c in self.sidebar.method.widgets.values())
+        return [mock.values, mock.every_shot.value, self.panels.spectra.merge.value, *method]
 
     def _moved(self) -> None:
         # The browser answers a slider's new value with its own rounding of it.
@@ -281,18 +281,29 @@ class Dashboard(w.HBox):
 
     def _changed(self) -> None:
         self._requested = self._request()
-        try:
-            settings = self.sidebar.method.settings
-            data, code = self.source.data(self.sidebar.mock.values, settings.seed)
+        source, mock, factor = self.source, self.sidebar.mock, self.panels.spectra.merge.value
+        values, seed = mock.values, self.sidebar.method.seed.value
+        wanted = values | {"every_shot": mock.every_shot.value and source.mock is not None}
+
+        def shown(data: Measurement) -> Measurement:
             names = self.panels.bands.names
             self.unmerged = data = replace(data, masses=names) if names else data
-            if (factor := self.panels.spectra.merge.value) > 1:
-                data, code = rebin(data, factor), code and snippet.call("rebin", code, str(factor))
-            self.session.announce(data, settings, code)
+            return rebin(data, factor)
+
+        def draw(progress: Progress, _: object) -> Measurement:
+            return shown(source.data(wanted, seed, lambda x: progress(x, "Drawing every shot")))
+
+        try:
+            code = source.code(wanted, seed)
+            code = snippet.call("rebin", code, str(factor)) if code and factor > 1 else code
+            self.session.worker.cancel()
+            self.session.announce(
+                shown(source.data(values, seed)), self.sidebar.method.settings, code
+            )
         except Exception as error:
             self.session.refuse(error)
             return
-        self.session.reconstruct(self.pointer.held)
+        self.session.reconstruct(self.pointer.held, draw if wanted["every_shot"] else None)
 
     def _refresh(self) -> None:
         state = self.session.state

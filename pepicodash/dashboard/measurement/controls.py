@@ -7,45 +7,52 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.parameters import LABELS
 from pepicodash.dashboard.widgets.theme import choice, note, set_stale, styled, tick
+from pepicodash.data.parameters import TABLE
 from pepicodash.inference.settings import FLUCTUATIONS, Settings
 from pepicodash.model.mocks.mock import Mock
+from pepicodash.model.mocks.simulation import MOST_SHOTS
 
-# Upper end and tooltip.
-_SLIDERS = {
-    "lambda1": (5, "Mean number of molecules that the pump pulse alone ionises in one shot"),
-    "lambda2": (5, "Mean number of excited molecules that the probe pulse ionises in one shot"),
-    "xi_e": (1, "Probability that an electron is detected"),
-    "xi_i": (1, "Probability that an ion is detected"),
-    "sigma1": (2, "Shot-to-shot standard deviation of λ₁, as from an unsteady laser"),
-    "sigma2": (2, "Shot-to-shot standard deviation of λ₂, as from an unsteady laser"),
-    "lambda3": (5, "Molecules that the probe pulse alone ionises; above 0 it adds a third run"),
-}
 MAIN_SLIDERS = ("lambda1", "lambda2", "xi_e", "xi_i", "shots")
+_FAULT_SLIDERS = tuple(name for name, row in TABLE.items() if row.group in ("fault", "drift"))
 MOCK_SECONDS = 20  # In a hopeless corner of the sliders, the verdict should not take minutes.
 
 
+def _digits(name: str) -> int:
+    lo, hi = TABLE[name].slider
+    return 2 if hi - lo > 0.5 else 3
+
+
+def _labelled(slider: Any, name: str, symbol: str, words: str, tooltip: str) -> Any:
+    symbol = f"{symbol[0]}<em>{symbol[1:]}</em>" if symbol[1:].isalpha() else symbol
+    slider.description_allow_html = True
+    slider.description, slider.tooltip = f"<b>{symbol}</b> {words}", tooltip
+    return styled(slider, "pd-slider", f"pd-{name}")
+
+
 class MockControls:
-    """Sliders by the names that `simulate` takes."""
+    """Sliders by the names that `simulate` takes, and the switch for its `every_shot`."""
 
     def __init__(self) -> None:
         self._exact: dict[str, tuple[float, Any]] = {}
-        self.sliders: dict[str, Any] = {
-            name: w.FloatSlider(max=most, step=0.01, readout_format=".2f", tooltip=tooltip)
-            for name, (most, tooltip) in _SLIDERS.items()
-        }
-        self.sliders["shots"] = w.FloatLogSlider(
-            min=3, max=9, step=0.1, readout_format=".1e", tooltip="Laser shots in each experiment"
+        self.sliders: dict[str, Any] = {}
+        for name, row in TABLE.items():
+            (lo, hi), digits = row.slider, _digits(name)
+            slider = w.FloatSlider(min=lo, max=hi, step=10**-digits, readout_format=f".{digits}f")
+            self.sliders[name] = _labelled(slider, name, row.symbol, row.words, row.explanation)
+        shots = w.FloatLogSlider(min=3, max=9, step=0.1, readout_format=".1e")
+        self.sliders["shots"] = _labelled(
+            shots, "shots", "Np", "laser shots", "Laser shots in each experiment"
         )
-        for name, slider in self.sliders.items():
-            symbol, words = LABELS.get(name, ("Np", "laser shots"))
-            symbol = f"{symbol[0]}<em>{symbol[1]}</em>" if symbol[1].isalpha() else symbol
-            slider.description_allow_html = True
-            slider.description = f"<b>{symbol}</b> {words}"
-            styled(slider, "pd-slider", f"pd-{name}")
-        self.main = w.VBox([self.sliders[name] for name in MAIN_SLIDERS])
-        self.more = w.VBox([s for name, s in self.sliders.items() if name not in MAIN_SLIDERS])
+        self.every_shot = tick(
+            f"Keep every shot (up to {MOST_SHOTS / 1e6:g} million)",
+            "Draw the mock shot by shot, with all that a hit list would hold",
+        )
+        self.widgets = self.sliders | {"every_shot": self.every_shot}
+        others = [name for name in TABLE if name not in MAIN_SLIDERS + _FAULT_SLIDERS]
+        self.main = w.VBox([*(self.sliders[name] for name in MAIN_SLIDERS), self.every_shot])
+        self.more = w.VBox([self.sliders[name] for name in others])
+        self.faults = w.VBox([self.sliders[name] for name in _FAULT_SLIDERS])
 
     @property
     def values(self) -> dict[str, Any]:
@@ -58,10 +65,12 @@ class MockControls:
         return int(float(f"{value:.3g}")) if name == "shots" else round(value, 10)
 
     def take(self, mock: Mock) -> None:
-        self._exact = {}
-        for name, value in (asdict(mock.parameters) | {"shots": mock.shots}).items():
-            if name in self.sliders:
-                self.put(name, value)
+        self._exact, self.every_shot.value = {}, False
+        for name, value in (asdict(mock.truth.parameters) | {"shots": mock.shots}).items():
+            self.put(name, value)
+        for particle in "ei":  # A dead time in ns decides these two.
+            for name in (f"loss_{particle}", f"window_{particle}"):
+                self.sliders[name].disabled = getattr(mock, f"dead_time_{particle}") > 0
 
     def put(self, name: str, value: Any) -> None:
         """Move a slider to the step nearest a value, as the browser would; its range may grow."""
@@ -70,9 +79,11 @@ class MockControls:
             value = np.rint(value).astype(int).tolist()
             slider.value = 10 ** round(math.log10(max(np.max(value), 1)), 1)
         else:
-            value = float(value)
-            slider.max = max(_SLIDERS[name][0], 0 if name.startswith("xi") else math.ceil(value))
-            slider.value = round(value, 2)
+            value, row = float(value), TABLE[name]
+            lo, hi = row.slider
+            slider.min = lo if value >= lo else max(math.floor(value), row.bounds[0])
+            slider.max = hi if value <= hi else min(math.ceil(value), row.bounds[1])
+            slider.value = round(value, _digits(name))
         self._exact[name] = self._position(name), value
 
 

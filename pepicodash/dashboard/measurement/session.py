@@ -45,9 +45,12 @@ class Session:
         self._is_new = False
         self._set(replace(before, data=data, stale=True))
 
-    def reconstruct(self, held: bool = False) -> None:
+    def reconstruct(self, held: bool = False, draw: Work | None = None) -> None:
         """While a slider is `held`, nothing is shown before `let_go`. Yet the work starts as soon
-        as the slider rests, as it mostly does for a moment before its release."""
+        as the slider rests, as it mostly does for a moment before its release.
+
+        `draw` makes the data where that is slow, and the preview has only stood in for them.
+        """
         data, settings, script = self.state.data, self._settings, self._script
         self._go.set()
         go = self._go = threading.Event()
@@ -55,7 +58,8 @@ class Session:
         def work(progress: Progress, cancel: threading.Event) -> Result:
             go.wait(REST_SECONDS if held else 0)
             progress(0, "Reconstructing")  # Raises if a newer request has come.
-            return _reconstruct(data, settings, progress, cancel)
+            drawn = draw(progress, cancel) if draw else data
+            return _reconstruct(drawn, settings, progress, cancel)
 
         if held:
             self.worker.hold()

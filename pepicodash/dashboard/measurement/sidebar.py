@@ -13,8 +13,6 @@ from pepicodash.dashboard.widgets.theme import button, choice, note, set_options
 from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.model.mocks.presets import PRESETS
 
-_FOLDS = ("Lessons", "Laser noise, probe-only", "Method and seed", "Download")
-
 
 class Sidebar(w.VBox):
     """Data source first, then its sliders and the prior; the rest is folded away."""
@@ -29,9 +27,14 @@ class Sidebar(w.VBox):
         self._about = w.HTML()
         self._lent = w.VBox()
         lessons = [button(t, partial(start_lesson, t), "Set up this lesson") for t in LESSONS]
-        self._folds = w.Accordion(
-            [w.VBox(lessons), self.mock.more, w.VBox(self.method.folded), downloads], titles=_FOLDS
-        )
+        folds = {
+            "Lessons": w.VBox(lessons),
+            "Laser noise, probe-only": self.mock.more,
+            "Detector faults, drift": self.mock.faults,
+            "Method and seed": w.VBox(self.method.folded),
+            "Download": downloads,
+        }
+        self._folds = w.Accordion(list(folds.values()), titles=tuple(folds))
         self._folds.observe(lambda _: downloads.build(), "selected_index")
         title = w.HTML("pepicodash")
         super().__init__([

@@ -1,5 +1,6 @@
 """Where the dashboard's data come from: a mock under the sliders, a measurement, or a result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,20 +75,27 @@ class Source:
         delay = "" if data.delay is None else f" Delay {data.delay:g} fs."
         return f"{ions} in {data.regular.stop:,} bins. Shots: {shots}.{delay}"
 
-    def data(self, sliders: dict[str, Any], seed: int) -> tuple[Measurement, str | None]:
-        """The measurement, and an expression that makes it again if there is one."""
+    def data(
+        self, sliders: dict[str, Any], seed: int, progress: Callable[[float], None] | None = None
+    ) -> Measurement:
+        """`sliders` are the arguments of `simulate`, which a file ignores."""
         if isinstance(origin := self._origin, Mock):
-            used = {k: v for k, v in sliders.items() if v or getattr(origin.parameters, k)}
+            return simulate(origin, **sliders, seed=seed, progress=progress)
+        return origin
+
+    def code(self, sliders: dict[str, Any], seed: int) -> str | None:
+        """An expression that makes `data` again, if there is one."""
+        if isinstance(origin := self._origin, Mock):
+            used = {k: v for k, v in sliders.items() if v or getattr(origin.parameters, k, 0)}
             code = call("simulate", repr(origin.name), **used, seed=seed)
-            is_preset = PRESETS.get(origin.name) is origin
-            return simulate(origin, **used, seed=seed), code if is_preset else None
+            return code if PRESETS.get(origin.name) is origin else None
         if self.file is None:
-            return origin, None
+            return None
         is_result = self.result or self._is_saved_result
         code = f"{self.reopening}.data" if is_result else call("load", repr(self.file))
         for step in self.steps:
             code = call(step, code)
-        return origin, code
+        return code
 
     @property
     def reopening(self) -> str:

@@ -1,7 +1,7 @@
 """The shot-by-shot simulator. It shares no formula with the model, so it can check the model."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.every_shot import HitRecord
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import CHANNELS_SEEN, Truth
+from pepicodash.data.parameters import Truth
 from pepicodash.data.plausibility import checked
 from pepicodash.data.tallying import CellSums, Detected, GapSums
 from pepicodash.model.mocks.mock import Mock, Shots
@@ -99,6 +99,7 @@ def simulate_shots(
     *,
     shots: Shots | None = None,
     seed: int | np.random.Generator | None = None,
+    progress: Callable[[float], None] | None = None,
     **parameters: Any,
 ) -> Measurement:
     """Mock data made one molecule at a time, as if imported from hit lists.
@@ -111,6 +112,8 @@ def simulate_shots(
     shots : float or sequence of float, optional
         One number, or one for each experiment.
     seed : int or numpy.random.Generator, optional
+    progress : callable, optional
+        Called with the share done. It may raise to stop the work.
     **parameters
         Any of `Parameters`, or of a `Mock`'s apparatus; the preset gives the rest.
 
@@ -129,7 +132,20 @@ def simulate_shots(
     mock, rng = as_mock(preset).changed(shots, **parameters), np.random.default_rng(seed)
     lengths = mock.shots_by_experiment
     densities = dict(zip(lengths, _wandering(mock, len(lengths), rng), strict=True))
-    runs = {name: _run(mock, name, n, densities[name], rng) for name, n in lengths.items()}
+    done = 0
+
+    def reported(pieces: Iterator[ShotRecord]) -> Iterator[ShotRecord]:
+        nonlocal done
+        for piece in pieces:
+            yield piece
+            done += piece.shots
+            if progress:
+                progress(done / sum(lengths.values()))
+
+    runs = {
+        name: _tallied(reported(_pieces(mock, name, densities[name], rng)), n, mock.signal.shape)
+        for name, n in lengths.items()
+    }
     data = mock.measurement(runs)
     if mock.wander:
         p = mock.truth.parameters
@@ -156,19 +172,15 @@ def _wandering(mock: Mock, runs: int, rng: np.random.Generator) -> Floats:
     return np.exp(mock.wander * walk - mock.wander**2 / 2).reshape(runs, _KNOTS)
 
 
-def _run(
-    mock: Mock, experiment: str, shots: int, density: Floats, rng: np.random.Generator
-) -> Experiment:
-    rate = mock.parameters.rates[list(CHANNELS_SEEN[experiment])].sum()
+def _pieces(
+    mock: Mock, experiment: str, density: Floats, rng: np.random.Generator
+) -> Iterator[ShotRecord]:
+    shots, rate = mock.shots_by_experiment[experiment], sum(mock.rates_in(experiment).values())
     step = max(1, int(_AT_ONCE / max(rate, 1)))
-
-    def pieces() -> Iterator[ShotRecord]:
-        for start in range(0, shots, step):
-            size = min(step, shots - start)
-            knots = np.arange(start, start + size) * density.size // shots if mock.wander else 0
-            yield fire(mock, experiment, size, rng, density[knots])
-
-    return _tallied(pieces(), shots, mock.signal.shape)
+    for start in range(0, shots, step):
+        size = min(step, shots - start)
+        knots = np.arange(start, start + size) * density.size // shots if mock.wander else 0
+        yield fire(mock, experiment, size, rng, density[knots])
 
 
 def _tallied(pieces: Iterable[ShotRecord], shots: int, shape: tuple[int, ...]) -> Experiment:

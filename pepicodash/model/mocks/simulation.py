@@ -1,5 +1,6 @@
 """The fast simulator: it draws the count table, then the spectrum, at a cost free of N_p."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,7 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     order: int | None = None,
     every_shot: bool = False,
+    progress: Callable[[float], None] | None = None,
     **parameters: Any,
 ) -> Measurement:
     """Mock data from a preset, or from a `Mock` with your own spectra.
@@ -40,6 +42,8 @@ def simulate(
         raised at high rates until those cells hold half of the shots.
     every_shot : bool
         Give all that a hit list would, with the whole count table, for up to 10⁷ shots a run.
+    progress : callable, optional
+        Called with the share done while shots are drawn one by one.
     **parameters
         Any of `Parameters`, or of a `Mock`'s apparatus; the preset gives the rest. lambda3 > 0
         adds a probe-only run. Jitter, bursts and a wandering rate are drawn shot by shot, so
@@ -59,8 +63,8 @@ def simulate(
         raise DataError("The count table's order must be at least 2, to hold the coincidences.")
     mock = as_mock(preset).changed(shots, **parameters)
     if every_shot or not _is_modelled(mock):
-        check_shots(mock)
-        data = simulate_shots(mock, seed=seed)
+        _check_shots(mock)
+        data = simulate_shots(mock, seed=seed, progress=progress)
         return data if every_shot else _singles_only(data, order)
     rng, truth = np.random.default_rng(seed), mock.truth
     return mock.measurement(
@@ -68,7 +72,7 @@ def simulate(
     )
 
 
-def check_shots(mock: Mock) -> None:
+def _check_shots(mock: Mock) -> None:
     """Refuse more shots than are drawn one by one in reasonable time."""
     if (shots := max(mock.shots_by_experiment.values())) > MOST_SHOTS:
         raise DataError(

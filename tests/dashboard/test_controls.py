@@ -1,0 +1,45 @@
+"""The sliders of a mock's apparatus, and the controls of the method."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+from pepicodash import Dashboard, Mock, Parameters
+
+SMALL = Mock([[1, 3, 5], [4, 2, 1]], [[1, 2, 9], [6, 2, 1]], Parameters(0.3, 0.6, 0.5, 0.4), 30_000)
+
+
+@pytest.fixture
+def dashboard():
+    dashboard = Dashboard(SMALL)
+    yield dashboard
+    dashboard.cancel()
+
+
+def test_fault_sliders_reach_the_mock_and_do_not_follow_to_the_next(dashboard):
+    dashboard.set(loss_e=0.3, echo_i=0.015, drift=-0.25, every_shot=True)
+    data = dashboard.result.data
+    assert data.truth.parameters.faults == {"loss_e": 0.3, "echo_i": 0.015}
+    assert dashboard.controls["drift"].value == data.truth.parameters.drift == -0.25
+    assert data.pump_probe.histograms is dashboard.unmerged.pump_probe.histograms is not None
+    dashboard.show(SMALL)
+    assert (dashboard.data.truth.parameters, dashboard.controls["every_shot"].value) == (
+        SMALL.parameters,
+        False,
+    )
+
+
+def test_too_many_shots_to_draw_one_by_one_are_refused_in_words(dashboard):
+    dashboard.set(every_shot=True, shots=1e8)
+    assert dashboard.result is None
+    assert "up to 10,000,000 shots" in dashboard.status.words
+
+
+@pytest.mark.slow
+def test_the_script_draws_the_same_shots(dashboard, tmp_path, monkeypatch):
+    dashboard.set("real-detector", every_shot=True, loss_i=0, shots=30_000, merge=4)
+    dashboard.save("script", tmp_path / "script.py")
+    monkeypatch.chdir(tmp_path)
+    again = runpy.run_path("script.py")["data"].pump_probe
+    assert np.array_equal(again.histograms.pairs, dashboard.data.pump_probe.histograms.pairs)
