@@ -49,3 +49,7 @@ from .results.result import Result as Result
 from .results.result import load_result as load_result
 
 __version__: str
+from .plotting.apparatus import plot_cells as plot_cells
+from .plotting.apparatus import plot_gaps as plot_gaps
+from .plotting.apparatus import plot_rate as plot_rate
+from .plotting.covariance import plot_covariance as plot_covariance

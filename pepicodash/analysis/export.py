@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pepicodash.analysis.band_table import BandTable
+from pepicodash.analysis.covariance import covariance_map, has_covariance
 from pepicodash.analysis.difference import difference
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.parameters import CHANNEL_NAMES
@@ -35,6 +36,9 @@ def save_spectra_csv(result: Result, path: str | os.PathLike[str]) -> None:
     for name, weighted in (("difference", False), ("weighted_difference", True)):
         spectrum = difference(data, result.best_parameters, weighted)
         columns |= {name: spectrum.per_shot, f"{name}_sd": spectrum.per_shot_error}
+    if has_covariance(data):
+        mapped = covariance_map(data, result.best_parameters)
+        columns |= {"covariance": mapped.per_shot, "covariance_sd": mapped.per_shot_error}
     if data.truth:
         for channel in range(len(data.truth.spectra)):
             columns[f"true_{CHANNEL_NAMES[channel]}"] = data.truth.intensity(channel)

@@ -51,6 +51,7 @@ class Panels(w.Tab):
             "Spectra": lambda: self.spectra,
             "Bands": self._bands,
             "Parameters": self._parameters,
+            "Apparatus": self._apparatus,
             "Convergence": self._convergence,
             "Import": self._import,
             "Scan": self._scan,
@@ -160,6 +161,11 @@ class Panels(w.Tab):
         from pepicodash.dashboard.views.parameters import ParametersView
 
         return ParametersView()
+
+    def _apparatus(self) -> w.Widget:
+        from pepicodash.dashboard.views.apparatus import ApparatusView
+
+        return ApparatusView()
 
     def _convergence(self) -> w.Widget:
         from pepicodash.dashboard.views.convergence import ConvergenceView

@@ -66,7 +66,7 @@ def instability(data: Measurement) -> list[Notice]:
     return [Notice("unstable", words)]
 
 
-def variance_per_shot(run: Experiment, electrons: int = 1, ions: int = 1) -> float:
+def variance_per_shot(run: Experiment, electrons: float = 1, ions: float = 1) -> float:
     """The variance of a shot's hits, with these weights on its electrons and its ions."""
     hits = np.array(list(run.multiplicities)) @ [electrons, ions]
     shots = np.array(list(run.multiplicities.values()), dtype=float)

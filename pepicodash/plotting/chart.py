@@ -101,7 +101,7 @@ class Series:
     def outline(self, values: ArrayLike) -> tuple[Floats, Floats]:
         """x and y to draw for values [..., point]; NaN leaves a gap."""
         y = np.where(np.isfinite(values), values, np.nan)
-        if self.edges is None or len(self.x) > MOST_STEPS:
+        if self.edges is None or self.style.marker or len(self.x) > MOST_STEPS:
             return np.asarray(self.x, dtype=float), y
         return np.repeat(self.edges, 2)[1:-1], np.repeat(y, 2, axis=-1)
 

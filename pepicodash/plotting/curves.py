@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pepicodash.analysis.covariance import covariance_map
 from pepicodash.analysis.difference import difference
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
@@ -16,7 +17,7 @@ from pepicodash.sampling.estimate import Estimate
 
 ROWS = ("signal", "measured", "background", "residuals")
 INTERVALS = ("±σ", "95%")
-DIFFERENCES = ("plain", "weighted", "both", "none")
+DIFFERENCES = ("plain", "weighted", "both", "covariance", "none")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class IonCurves:
 
     @property
     def is_posterior(self) -> bool:
-        return self.band is not None
+        return self.band is not None and not self.style.marker
 
     def mapped(self, offset: Floats | float, divisor: Floats | float) -> "IonCurves":
         band = None if self.band is None else (self.band - offset) / divisor
@@ -109,7 +110,7 @@ def _differences(
     data: Measurement, parameters: Parameters | None, which: str
 ) -> dict[str, IonCurves]:
     curves = {}
-    if which in ("plain", "both"):
+    if which in ("plain", "both", "covariance"):
         plain = difference(data, parameters)
         values = plain.per_shot if parameters else plain.counts
         curves["difference"] = IonCurves(STYLES["difference"], values)
@@ -117,6 +118,10 @@ def _differences(
         curves["weighted"] = IonCurves(
             STYLES["weighted"], difference(data, parameters, True).per_shot
         )
+    if which == "covariance" and parameters:
+        mapped = covariance_map(data, parameters)
+        bars = mapped.per_shot + np.multiply.outer([-1, 1], mapped.per_shot_error)
+        curves["covariance"] = IonCurves(STYLES["covariance"], mapped.per_shot, bars)
     return curves
 
 

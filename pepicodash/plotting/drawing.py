@@ -139,7 +139,7 @@ def _scale(
         ticks = np.asarray(MaxNLocator(3).tick_values(*inner))
         drawn.set_ticks(ticks[(ticks >= inner[0]) & (ticks <= inner[1])])
         axes.ticklabel_format(axis=which, useOffset=False, style="plain")
-    else:
+    elif axis.ticks is None:
         axes.ticklabel_format(axis=which, scilimits=(-3, 4), useMathText=True, useOffset=False)
     drawn.get_offset_text().set_fontsize(font)
     if axis.ticks is not None:

@@ -7,6 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
+from pepicodash.analysis.covariance import has_covariance
 from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import ion_indices, strongest_ions
 from pepicodash.data.arrays import Floats
@@ -90,7 +91,8 @@ def plot_spectra(
     interval
         "±σ" or "95%".
     differences
-        "plain", "weighted", "both" or "none".
+        "plain", "weighted", "both", "none", or "covariance" for covariance mapping beside the plain
+        difference, where the data have every shot.
     energy_range
         The electron energies to show.
     compare
@@ -157,6 +159,8 @@ def spectra_chart(
         raise DataError("A figure needs at least one ion and one row.")
     if "residuals" in rows and data.truth is None:
         raise DataError("Only a mock has residuals, since they need the truth.")
+    if stale and differences == "covariance" and not has_covariance(data):
+        differences = "plain"  # A mock's shots may be still to come.
     energy = EnergyAxis(data, photon_energy)
     x = energy.axis(energy_range)
     in_view = np.sort(energy.place(x.styled(look).limits))  # type: ignore[arg-type]
@@ -200,18 +204,22 @@ def _layers(row: Row, ion: int, factor: int, second: Layer | None) -> dict[str, 
         if second and key in ("signal", "background"):
             layers["compare"] = second
         layers[key] = curves, ion, row.edges
-        if key in ("difference", "weighted") and factor > 1:
-            starts = np.arange(0, row.edges.size - 1, factor)
-            widths = np.diff(row.edges)
-            means = np.add.reduceat(curves.values[ion] * widths, starts)
-            means /= np.add.reduceat(widths, starts)
-            style = replace(curves.style, label=f"{curves.style.label}, mean of {factor} bins")
-            layers[key] = (
-                IonCurves(style, means[None]),
-                0,
-                np.append(row.edges[starts], row.edges[-1]),
-            )
+        if key in ("difference", "weighted", "covariance") and factor > 1:
+            layers[key] = _averaged(curves, ion, row.edges, factor)
     return layers
+
+
+def _averaged(curves: IonCurves, ion: int, edges: Floats, factor: int) -> Layer:
+    """Error bars are those of independent bins."""
+    starts, widths = np.arange(0, edges.size - 1, factor), np.diff(edges)
+    spans, bars = np.add.reduceat(widths, starts), None
+    means = np.add.reduceat(curves.values[ion] * widths, starts) / spans
+    if curves.band is not None:
+        squares = ((curves.band[1, ion] - curves.values[ion]) * widths) ** 2
+        errors = np.sqrt(np.add.reduceat(squares, starts)) / spans
+        bars = np.array([[means - errors], [means + errors]])
+    style = replace(curves.style, label=f"{curves.style.label}, mean of {factor} bins")
+    return IonCurves(style, means[None], bars), 0, np.append(edges[starts], edges[-1])
 
 
 def _difference_bins(

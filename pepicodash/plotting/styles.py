@@ -29,6 +29,7 @@ STYLES = {
     "probe_only": Style("probe-only", PURPLE, "dotted", 1.8),
     "difference": Style("difference", BLACK, width=0.8),
     "weighted": Style("weighted difference", GREEN, "dotted", 1.6),
+    "covariance": Style("covariance mapping ±σ", GREEN, width=0.8, marker="dot"),
     "signal": Style("Bayesian", ORANGE, width=1.5),
     "compare": Style("second result", PURPLE, width=1),
     "background": Style("Bayesian", ORANGE, width=1.5),

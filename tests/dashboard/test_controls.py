@@ -43,3 +43,18 @@ def test_the_script_draws_the_same_shots(dashboard, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     again = runpy.run_path("script.py")["data"].pump_probe
     assert np.array_equal(again.histograms.pairs, dashboard.data.pump_probe.histograms.pairs)
+
+
+def test_the_apparatus_tab_offers_what_each_data_set_has(dashboard, tmp_path):
+    view = dashboard.panels.select("Apparatus")
+    dashboard.set(every_shot=True, differences="covariance")
+    dashboard.wait()
+    view.shown.value, view.run.value = "gaps", "pump_probe"
+    view.run.value = "pump_only"
+    dashboard.save("csv", tmp_path / "gaps.csv")
+    assert "Time between two ions" in (tmp_path / "gaps.csv").read_text("utf-8")
+    assert "run='pump_only'" in view.figure.script()
+    dashboard.show(SMALL.changed(lambda1=0.2))
+    dashboard.wait()
+    assert [key for _, key in view.shown.options] == ["cells"]
+    assert "cell" in view.figure.chart.names

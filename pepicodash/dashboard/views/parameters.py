@@ -89,7 +89,7 @@ class ParametersView(w.HBox):
         show(self.pairs, False)
 
 
-def _interval(estimate: Estimate | None) -> str:
+def with_interval(estimate: Estimate | None) -> str:
     if estimate is None:
         return ""
     mean, lo, hi = (
@@ -103,7 +103,7 @@ def _parameters(result: Result) -> str:
     for name, label in LABELS.items():
         if name in result.parameters:
             estimates = result.count_parameters.get(name), result.parameters[name]
-            rows.append([" ".join(label), *map(_interval, estimates)])
+            rows.append([" ".join(label), *map(with_interval, estimates)])
             rows[-1] += [f"{getattr(truth.parameters, name):.4g}"] if truth else []
     header = ["", "count tables alone", "with the spectra"] + ["truth"] * bool(truth)
     text = note("Parameters, with 95% intervals", "heading") + table(header, rows)
@@ -115,7 +115,7 @@ def _parameters(result: Result) -> str:
 
 def _false_coincidences(result: Result) -> str:
     rows = [
-        [name.replace("_", "-"), _interval(Estimate(*(100 * v for v in vars(share).values())))]
+        [name.replace("_", "-"), with_interval(Estimate(*(100 * v for v in vars(share).values())))]
         for name, share in false_shares(result).items()
     ]
     return note("False coincidences", "heading") + table(["", "% of single coincidences"], rows)

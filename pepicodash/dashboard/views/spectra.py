@@ -58,7 +58,9 @@ class SpectraView(w.VBox):
         self.logarithmic = tick("Log", "Logarithmic vertical axes")
         self.interval = choice("Band", INTERVALS, "The error band of the reconstruction")
         self.differences = choice(
-            "Difference", DIFFERENCES, "Plain subtraction, or with pump-only weighted by exp(−λ₂)"
+            "Difference",
+            DIFFERENCES,
+            "Plain subtraction, pump-only weighted by exp(−λ₂), or covariance mapping",
         )
         self.difference_bins = choice(
             "over",
