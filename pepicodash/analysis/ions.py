@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.results.presentation import Presentation
@@ -53,8 +54,8 @@ def ion_groups(
     return parents, broken
 
 
-def strongest_ions(data: Measurement, most: int) -> list[int]:
-    """The ions that have the most signal beyond doubt, in their own order. It needs no fit.
+def ion_signals(data: Measurement) -> tuple[Floats, Floats]:
+    """Each ion's rough signal and its variance, [mass]. It needs no fit.
 
     False coincidences leave an ion's share of a run's coincidences as it is, and the run's rate
     goes with minus the logarithm of its share of empty shots.
@@ -68,6 +69,12 @@ def strongest_ions(data: Measurement, most: int) -> list[int]:
             weight = -np.log(run.multiplicities[0, 0] / run.shots) / max(counts.sum(), 1)
         signal += weight * counts * (1 if name == "pump_probe" else -1)
         variance += weight**2 * counts
+    return signal, variance
+
+
+def strongest_ions(data: Measurement, most: int) -> list[int]:
+    """The ions that have the most signal beyond doubt, in their own order."""
+    signal, variance = ion_signals(data)
     # Among ions without a clear signal, those with the most counts come first.
     clear = np.maximum(signal - 3 * np.sqrt(variance), 0)
     return sorted(np.lexsort((-variance, -clear))[:most].tolist())

@@ -17,3 +17,14 @@ def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
         raise DataError(f"{output}: this is a folder; name a file in it.")
     if any(is_same(path, output) for path in inputs):
         raise DataError(f"{output}: this would overwrite the input; choose another name.")
+
+
+def check_figure(figure: Path, others: Iterable[Path | None]) -> None:
+    """`others` are the command's inputs and its other outputs."""
+    from pepicodash.plotting.saving import figure_format
+
+    others = list(others)
+    figure_format(figure)
+    check_output(figure, others)
+    if any(path and path.resolve() == figure.resolve() for path in others):
+        raise DataError(f"{figure}: the figure and the result need different names.")

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pepicodash.cli.output import check_output, is_same
+from pepicodash.cli.output import check_figure, check_output, is_same
 from pepicodash.cli.reconstruct import band_range
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.atomic import is_partial
@@ -62,6 +62,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
         help="give yields and fragmentation in this energy range; may be repeated")  # fmt: skip
     add("-o", "--output", type=Path, metavar="SCAN",
         help="also reconstruct every delay's spectra, and save all as netCDF")  # fmt: skip
+    add("--figure", type=Path, metavar="PATH",
+        help="the lifetime fit, or the spectra of --global: .pdf, .svg, .png, .csv")  # fmt: skip
     add("--prior", choices=PRIORS, default="auto", help="for those spectra")
     add("--checkpoint", type=Path, metavar="FOLDER",
         help="keep finished delays here; default: in your cache, until saved")  # fmt: skip
@@ -92,6 +94,8 @@ def run(arguments: argparse.Namespace) -> None:
         inputs = [*files, arguments.pump_only, arguments.probe_only]
         # A saved scan may be refitted in place, or made again among its own files.
         check_output(output, [f for f in inputs if is_same(f, output) and not is_scan(output)])
+    if arguments.figure:
+        check_figure(arguments.figure, [*files, output, arguments.pump_only, arguments.probe_only])
     cache = None
     if len(files) == 1 and is_scan(files[0]):
         rebuilt = (
@@ -121,11 +125,22 @@ def run(arguments: argparse.Namespace) -> None:
         scan.save(output)
     if cache:
         shutil.rmtree(cache, ignore_errors=True)
+    if arguments.figure:
+        _draw(scan, arguments)
     print_warnings(scan.warnings)
     if arguments.json:
         print_json(as_dict(scan, arguments.band))
     else:
         print(as_text(scan, arguments.band))
+
+
+def _draw(scan: "Scan", arguments: argparse.Namespace) -> None:
+    from pepicodash.plotting.decays import plot_decay_spectra
+    from pepicodash.plotting.delays import plot_lifetime
+    from pepicodash.plotting.saving import save_figure
+
+    figure = plot_decay_spectra(scan) if arguments.global_ else plot_lifetime(scan)
+    save_figure(figure, arguments.figure)
 
 
 def _reconstruct(

@@ -246,7 +246,7 @@ class Dashboard(w.HBox):
 
     def _show(self, content: Measurement | Result | Scan | Mock, file: str | None) -> None:
         if isinstance(content, Scan):
-            self.panels.show_scan(content)
+            self.panels.show_scan(content, file)
         else:
             self.take(Source(content, file))
 

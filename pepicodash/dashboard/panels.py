@@ -97,22 +97,18 @@ class Panels(w.Tab):
         parts = [self.spectra.overlay.worker, *self._built.values()]
         return all(part.wait(timeout) for part in parts if hasattr(part, "wait"))
 
-    def show_scan(self, scan: Scan) -> None:
+    def show_scan(self, scan: Scan, file: str | None = None) -> None:
         """In its own tab, with one of its delays in the others."""
         panel = self.select("Scan")
-        panel.show(scan)
-        if result := scan.results[panel.slider.value]:
-            self._show_delay(result)
-        else:  # It was saved without spectra.
-            self._dashboard.take(Source(scan.measurements[0]))
+        panel.show(scan, file)
+        if not any(scan.results):
+            choices = panel.shown.choices_for(0)
+            self._dashboard.take(Source(scan.measurements[0], given=choices))
 
     def _show_delay(self, result: Result) -> None:
-        dashboard, scan = self._dashboard, self._built["Scan"].scan
-        before = dashboard.source.result if self._state and dashboard.source.slider else None
-        choices = None
-        if before and any(r and r.spectrum_draws is before.spectrum_draws for r in scan.results):
-            choices = self.bands  # They last from delay to delay.
-        dashboard.take(Source(result, slider=self._built["Scan"].slider, given=choices))
+        panel = self._built["Scan"]  # Its choices last from delay to delay.
+        choices = panel.shown.choices_for(panel.slider.value)
+        self._dashboard.take(Source(result, slider=panel.slider, given=choices))
 
     def _panel(self, title: str) -> Any:
         if title not in self._built:
@@ -126,7 +122,7 @@ class Panels(w.Tab):
         if self.front == "Import":
             self._panel("Import").set_measurement(self._dashboard.unmerged)
         elif self.front == "Scan":
-            self._panel("Scan")
+            self._panel("Scan").refresh()
         elif self.front == "Planner":
             self._update("Planner", lambda panel: self._plan(panel, state))
         else:

@@ -143,7 +143,9 @@ def _scale(
         axes.ticklabel_format(axis=which, scilimits=(-3, 4), useMathText=True, useOffset=False)
     drawn.get_offset_text().set_fontsize(font)
     if axis.ticks is not None:
-        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()), parse_math=False)
+        ticks = [place for place in axis.ticks if min(ends) <= place <= max(ends)]
+        ticks = ticks[:: len(ticks) // 13 + 1]  # More would collide.
+        drawn.set_ticks(ticks, [axis.ticks[place] for place in ticks], parse_math=False)
         drawn.set_ticks([], minor=True)
     axes.set(**{f"{which}lim": ends})
 

@@ -78,3 +78,9 @@ def test_global_gives_each_decays_spectra(data, capsys):
     assert abs(found["lifetimes"]["mean"][0] - 320) < 3 * found["lifetimes"]["sd"][0] < 20
     amplitudes = np.add(found["spectra"]["mean"][0], found["persistent"]["mean"])
     np.testing.assert_allclose(amplitudes, 0.5 * np.array([[1, 4], [3, 1]]) / 9, atol=0.005)
+
+
+def test_a_figure_is_drawn_with_its_lifetime(data, tmp_path, capsys):
+    assert main(["scan", *NAMES, "--figure", "fit.csv", "--json"]) == 0
+    lifetime = json.loads(capsys.readouterr().out)["lifetime"]["mean"]
+    assert f'"lifetime (fs)","",{lifetime:.10g}' in (tmp_path / "fit.csv").read_text("utf-8")

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pepicodash.analysis.ions import Ions, chosen_ions
+from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
 from pepicodash.analysis.scan.alignment import Axes
 from pepicodash.analysis.scan.entries import listed
 from pepicodash.analysis.scan.rates import Rates
@@ -16,7 +16,7 @@ from pepicodash.analysis.scan.yields import band_yields, merged
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.measurement import Measurement
+from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.inference.kinetics.curve import Curve, share
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
@@ -62,6 +62,12 @@ class ScanRecord:
         return self.axes.reference.energy[self.axes.reference.regular]
 
     @property
+    def span(self) -> tuple[float, float]:
+        """The ends of the energy axis."""
+        edges = self.axes.reference.edges
+        return float(edges[0]), float(edges[self.energy.size])
+
+    @property
     def lambda2(self) -> Curve:
         """The signal in events per shot. Where there is none, it is negative half of the time."""
         return self.parameter("lambda2")
@@ -100,14 +106,10 @@ class ScanRecord:
     ) -> tuple[list[int], list[int]]:
         """The positions of both. What is None follows the roles in `presentation`; without roles,
         the first ion is the parent and all others are its fragments."""
-        roles = self.presentation
-        if parent is None and not roles.roles:
-            parent = 0
-        parents = roles.ions("parent") if parent is None else chosen_ions(self.masses, parent)
-        if fragments is not None:
-            return parents, chosen_ions(self.masses, fragments)
-        candidates = roles.ions("fragment") if parent is None else range(len(self.masses))
-        return parents, [ion for ion in candidates if ion not in parents]
+        ions = Experiment(np.zeros((len(self.masses), 1), dtype=int), 1, {})
+        return ion_groups(
+            Measurement(ions, ions, masses=self.masses), self.presentation, parent, fragments
+        )
 
     def fragmentation(
         self, lo: float, hi: float, parent: Ions | None = None, fragments: Ions | None = None
@@ -127,10 +129,30 @@ class ScanRecord:
             [delay]; NaN where the band has no clear signal.
         """
         parents, broken = self.parent_and_fragments(parent, fragments)
-        if not (parents and broken) or set(broken) & set(parents):
+        if not (parents and broken):
             raise DataError("Fragmentation needs a parent ion and other ions as its fragments.")
         label = f"fragmentation probability, {lo:g} to {hi:g}"
         return share(self.delays, *self._yields(lo, hi, [broken, parents]), label)
+
+    def band_curves(
+        self, band: tuple[float, float], parent: Ions | None = None, fragments: Ions | None = None
+    ) -> dict[str, Curve]:
+        """The yields "parent" and "fragments" and the "fragmentation" in a band (lo, hi), as far
+        as there are such ions; arguments as in `fragmentation`."""
+        groups = dict(
+            zip(("parent", "fragments"), self.parent_and_fragments(parent, fragments), strict=True)
+        )
+        curves = {name: self.band_yield(*band, ions) for name, ions in groups.items() if ions}
+        if len(curves) == 2:
+            curves["fragmentation"] = self.fragmentation(*band, *groups.values())
+        return curves
+
+    def strongest_ions(self, most: int) -> list[int]:
+        """The positions of the ions with the most signal over all delays, in their own order."""
+        signal = np.zeros(len(self.masses))
+        for data, ions in zip(self.measurements, self.axes.ions, strict=True):
+            signal += ion_signals(data)[0][ions]
+        return sorted(np.argsort(-signal)[:most].tolist())
 
     def _yields(self, lo: float, hi: float, groups: list[list[int]]) -> tuple[Floats, Floats]:
         reference = self.axes.reference

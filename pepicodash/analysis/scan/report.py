@@ -13,7 +13,7 @@ from pepicodash.inference.kinetics.curve import Curve
 Bands = Sequence[tuple[float, float]]
 
 
-def band_curves(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
+def curves_by_ion(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
     """Each ion's yield, and the fragmentation probability if there are a parent and fragments."""
     yields = {ion: scan.band_yield(lo, hi, ion) for ion in scan.masses}
     return yields, scan.fragmentation(lo, hi) if all(scan.parent_and_fragments()) else None
@@ -24,7 +24,7 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
     fit, rates = scan.fit, scan.rates
     names = ["lambda1", "xi_e", "xi_i"] + ["lambda3"] * bool(scan.measurements[0].probe_only)
     axes = {"energy": scan.energy.tolist(), "masses": list(scan.masses)}
-    curves = [band_curves(scan, lo, hi) for lo, hi in bands]
+    curves = [curves_by_ion(scan, lo, hi) for lo, hi in bands]
     return {
         "delays": scan.delays.tolist(),
         "lambda2": scan.lambda2.to_dict(),
@@ -81,7 +81,7 @@ def summary(scan: ScanRecord) -> str:
 def table_columns(scan: ScanRecord, bands: Bands = ()) -> list[Curve]:
     columns = [scan.lambda2]
     for lo, hi in bands:
-        yields, broken = band_curves(scan, lo, hi)
+        yields, broken = curves_by_ion(scan, lo, hi)
         columns += [*yields.values(), *([broken] if broken else [])]
     return columns
 

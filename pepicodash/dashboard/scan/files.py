@@ -9,6 +9,7 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.analysis.scan.entries import Entry, find_delays
+from pepicodash.dashboard.measurement.snippet import Variable, call
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
@@ -38,6 +39,7 @@ class _Row:
     delay: w.Text
     about: w.HTML
     box: w.HBox
+    code: str  # An expression for its data; empty if no script can make them.
     is_typed: bool = False
 
 
@@ -63,6 +65,7 @@ class FilesPage(w.HBox):
             "prior": choice("Prior for the spectra", PRIORS, "As for a single measurement"),
         }
         self.options["spectra"].value = True
+        self._defaults = {name: widget.value for name, widget in self.options.items()}
         clear = button("Remove all files", self._clear, "Start another scan")
         side = w.VBox([self.pump_only, *self.options.values(), clear])
         super().__init__([self._list, styled(side, "pd-scan-side")])
@@ -70,10 +73,16 @@ class FilesPage(w.HBox):
         self._quiet.on_change(on_edit, self.pump_only, *self.options.values())
         self._lay_out()
 
-    def add(self, entries: Sequence[Entry], replacing: bool = False) -> None:
-        for row in self.rows[:] if replacing else []:
-            self._drop(row)
-        self.rows += map(self._row, entries)
+    def add(self, entries: Sequence[Entry], replacing: bool = False, code: str = "") -> None:
+        """`code` gives a script an entry's data from its `name` or its `number` among these."""
+        if replacing and self.rows:
+            for row in self.rows[:]:
+                self._drop(row)
+            with self._quiet:  # They were chosen for the files that have just gone.
+                for name, widget in self.options.items():
+                    widget.value = self._defaults[name]
+        for number, entry in enumerate(entries):
+            self.rows.append(self._row(entry, code.format(name=entry.name, number=number)))
         # The other names may show that a hyphen is a minus sign, so all are read again.
         found = dict(zip(self.rows, find_delays([row.entry for row in self.rows]), strict=True))
         for row, (delay, origin) in found.items():
@@ -84,14 +93,14 @@ class FilesPage(w.HBox):
         self.rows.sort(key=lambda row: -math.inf if (d := found[row][0]) is None else d)
         self._lay_out()
 
-    def _row(self, entry: Entry) -> _Row:
+    def _row(self, entry: Entry, code: str) -> _Row:
         delay = w.Text(
             tooltip=f"Delay of {entry.name}, in fs or with a unit",
             continuous_update=False,
         )
         show(delay, entry.data is not None)
         about = styled(w.HTML(note(entry.problem, "error")), "pd-grow")
-        row = _Row(entry, delay, about, w.HBox())
+        row = _Row(entry, delay, about, w.HBox(), code)
         remove = button("Remove", partial(self._remove, row), "Leave this file out")
         name = styled(w.HTML(note(entry.name, "plain")), "pd-scan-name")
         row.box.children = [name, delay, about, remove]
@@ -148,3 +157,19 @@ class FilesPage(w.HBox):
             "delays": [data.delay for data in sources],
             "pump_only": donor.entry.data if donor else None,
         }
+
+    def script(self) -> str:
+        """The call that `arguments` stands for; empty if a script cannot make the data."""
+        given, donor = self.arguments(), self.pump_only.value
+        rows = [row for row in self.rows if row.entry.data and row.delay.value.strip()]
+        if not all(row.code for row in [*rows, *[donor] * bool(donor)]):
+            return ""
+        options = {
+            name: given[name] for name in self.options if given[name] != self._defaults[name]
+        }
+        if donor:
+            options["pump_only"] = Variable(donor.code, None, ())
+        sources = f"[{', '.join(row.code for row in rows)}]"
+        return call(
+            "reconstruct_scan", sources, repr(given["delays"]), **options | {"spectra": ...}
+        )

@@ -1,127 +1,111 @@
 """The page with λ₂ or a band's yield against delay, the lifetime fit and its residuals."""
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import ipywidgets as w
-import numpy as np
 
-from pepicodash.dashboard.scan.delay_plot import DelayPlot, Points
-from pepicodash.dashboard.scan.fields import typed_time
-from pepicodash.dashboard.widgets.theme import Quiet, choice, escape, legend, note, styled, table
-from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.snippet import Recipe, Variable, call
+from pepicodash.dashboard.scan.fit_controls import FitPage, arguments, describe
+from pepicodash.dashboard.scan.shown import Shown, method_call
+from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.theme import Quiet, choice
+from pepicodash.data.errors import DataError
+from pepicodash.inference.kinetics.lifetime import fit_lifetime
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.plotting.styles import BLACK, GREY, ORANGE, RED, STYLES, Style
+from pepicodash.plotting.delays import plot_lifetime
 
-_FIT = Style("fit, with its 95% band", ORANGE, width=2.4)
-_SWITCH = (("auto", "auto"), ("on", True), ("off", False))
+_SUBJECTS = (("λ₂, the whole signal", "lambda2"), ("parent in the band", "parent"),
+             ("fragments in the band", "fragments"))  # fmt: skip
 
 
-class LifetimePage(w.HBox):
-    def __init__(self, on_choice: Callable[[], None]) -> None:
-        self._quiet = Quiet()
-        self.plot = DelayPlot()
-        self.plot.fig_margin = self.plot.fig_margin | {"top": 6, "bottom": 22}
-        self.plot.x_axis.label = ""
-        self.residuals = DelayPlot("Residual (σ)", height="140px")
-        self._band, self._line = self.plot.band(ORANGE), self.plot.line(_FIT)
-        self._truth = self.plot.dots(
-            STYLES["truth"].colour, 110, fill=False, stroke=STYLES["truth"].colour
-        )
-        self.points = Points(self.plot, BLACK)
-        self._expected = self.residuals.band(GREY, 0.15)
-        self._pulls = self.residuals.dots(BLACK, 28)
-        self._left_out = self.plot.dots(RED, 120, marker="cross")
-        self.subject = choice(
-            "Fit",
-            [("λ₂, the whole signal", "lambda2"), ("parent in the band", "parent"),
-             ("fragments in the band", "fragments")],
-            "The band and the ions are chosen under Bands",
-        )  # fmt: skip
+class LifetimePage(FitPage):
+    """`fit` is the one on screen, of λ₂ or of a band. The scan's own follows the controls too."""
+
+    def __init__(self, shared: dict[str, w.Widget], quiet: Quiet) -> None:
+        self.fit: LifetimeFit | None = None
+        self.worker = Worker()
+        self._shown: Shown | None = None
+        self._asked: object = None
+        self._whole: dict[str, object] = {}  # The controls that the scan's own fit was made with.
+        self.subject = choice("Fit", _SUBJECTS, "The band and the ions are chosen under Bands")
+        numbers = (("auto", "auto"), ("one", 1), ("two", 2))
         self.choices = {
-            "exponentials": choice(
-                "Exponentials", (("auto", "auto"), ("one", 1), ("two", 2)), "auto asks the data"
-            ),
-            "persistent": choice(
-                "Persistent level", _SWITCH, "Signal left at long delays; auto fits it if it can"
-            ),
-            "baseline": choice("Baseline", _SWITCH, "Signal before time zero; auto asks the data"),
-            "cross_correlation": _time(
-                "Cross-correlation (fs)", "The pulses' FWHM, if you know it"
-            ),
-            "time_zero": _time("Time zero (fs)", "The delay at which the pulses overlap"),
-        }
-        self.headline, self.report, self._legend = w.HTML(), w.HTML(), w.HTML()
-        lower = w.VBox([self.residuals])
-        left = styled(w.VBox([self.headline, self._legend, self.plot, lower]), "pd-fill")
-        side = w.VBox([self.subject, *self.choices.values(), self.report])
-        super().__init__([left, styled(side, "pd-scan-side", "pd-scan-wide")])
-        self.add_class("pd-fill")
-        self._quiet.on_change(on_choice, self.subject, *self.choices.values())
+            "exponentials": choice("Exponentials", numbers, "auto asks the data")
+        } | shared
+        controls = {"subject": self.subject} | self.choices
+        super().__init__(FigureView("lifetime", controls), list(controls.values()))
+        quiet.on_change(self.update, *controls.values())
+
+    def take(self, shown: Shown, as_saved: bool) -> None:
+        """A saved scan keeps its own fit; a new one gets what the controls ask for."""
+        self.worker.cancel()
+        self._shown, self._asked, self.fit = shown, None, None
+        if as_saved and shown.scan.fit:
+            describe(self.choices, shown.scan.fit.model)
+        self._whole = self._values if as_saved else {}
 
     @property
-    def is_untouched(self) -> bool:
-        is_auto = all(box.value in ("auto", "") for box in self.choices.values())
-        return is_auto and self.subject.value == "lambda2"
-
-    def arguments(self) -> dict[str, Any]:
-        """For `fit_lifetime`."""
+    def _values(self) -> dict[str, object]:
         return {
-            name: typed_time(box.value, box.description)
-            if isinstance(box, w.Text)
-            else (None if box.value == "auto" else box.value)
-            for name, box in self.choices.items()
+            name: box.value for name, box in self.choices.items() if box.value not in ("auto", "")
         }
 
-    def take(self, fit: LifetimeFit | None) -> None:
-        """Show the times that a saved fit was given."""
-        with self._quiet:
-            self.subject.value = "lambda2"
-            for name in ("cross_correlation", "time_zero"):
-                value = getattr(fit.model, name) if fit else None
-                self.choices[name].value = "" if value is None else f"{value:.12g}"
-
-    def show(self, curve: Curve, fit: LifetimeFit | None, truth: list[float]) -> None:
-        plot, lower = self.plot, self.residuals
-        for each in (plot, lower):
-            each.take(curve.delays)
-        x = plot.place(curve.delays)
-        plot.y_axis.label = f"{'λ₂' if curve.label == 'λ₂' else 'Yield'} (events per shot)"
-        self.points.fill(curve.delays, curve)
-        plot.fill(self._truth, x[: len(truth)], truth)
-        keys = f"<span>● {escape(curve.label)}, with 95% bars</span>"
-        if truth:
-            keys += f'<span style="color:{STYLES["truth"].colour}">◯ truth</span>'
-        if fit and not fit.used.all():
-            keys += f'<span style="color:{RED}">✚ not fitted</span>'
-        self._legend.value = legend([_FIT] * bool(fit), [_FIT]).replace("</div>", f"{keys}</div>")
-        if fit is None:
-            plot.span_y(curve.lo95, curve.hi95)
-            plot.clear(self._band, self._line, self._left_out, self._expected, self._pulls)
-            self.headline.value = '<div class="pd-headline">No lifetime</div>'
-            self.report.value = ""
+    def update(self) -> None:
+        """Fit again if the controls, the band or the ions have changed."""
+        if (shown := self._shown) is None:
             return
-        grid = plot.grid()
-        fitted = fit.predict(grid)
-        measured = (grid >= curve.delays.min()) & (grid <= curve.delays.max())
-        plot.span_y(curve.lo95, curve.hi95, np.minimum(fitted.mean[measured], 2 * curve.hi95.max()))
-        plot.fill(self._band, plot.place(grid), [fitted.lo95, fitted.hi95])
-        plot.fill(self._line, plot.place(grid), fitted.mean)
-        plot.fill(self._left_out, x[~fit.used], curve.mean[~fit.used])
-        reach = max(3.2, 1.15 * np.abs(fit.residuals[fit.used]).max())
-        lower.set_y_range(-reach, reach)
-        lower.y_axis.tick_values = np.array([-1, 0, 1]) * float(f"{0.65 * reach:.1g}")
-        lower.fill(self._expected, [lower.x.min, lower.x.max], [[-2, -2], [2, 2]])
-        lower.fill(self._pulls, x[fit.used], fit.residuals[fit.used])
-        self.headline.value = (
-            f'<div class="pd-headline">Lifetime <b>{fit.lifetime} fs</b> '
-            f"<small>(95%: {fit.lifetime.interval} fs)</small></div>{note(fit.description)}"
-        )
-        self.report.value = table(["", "mean ± σ", "95% interval"], fit.rows())
+        subject, band, values = self.subject.value, shown.choices.range, self._values
+        ions = shown.groups.get(subject)
+        if (asked := (values, shown.masses, ions, ions and band)) == self._asked:
+            return
+        self._asked, scan = asked, shown.current()
+        try:
+            given = arguments(self.choices)
+            if ions == []:
+                raise DataError(f"No ion has the role of {subject}. Choose one under Bands.")
+            curve = ions and scan.band_yield(*band, ions)
+        except DataError as error:
+            self.worker.cancel()
+            self._failed(error)
+            return
+        is_known = values == self._whole
 
+        def work(*_: object) -> tuple[LifetimeFit | None, LifetimeFit]:
+            whole = scan.fit if is_known else fit_lifetime(scan.lambda2, **given)
+            if curve:
+                return whole, fit_lifetime(curve, **given)
+            return whole, whole or fit_lifetime(scan.lambda2, **given)  # which says why not
 
-def _time(description: str, tooltip: str) -> w.Text:
-    box = w.Text(
-        description=description, tooltip=tooltip, placeholder="fitted", continuous_update=False
-    )
-    return styled(box, "pd-choice")
+        def done(fits: tuple[LifetimeFit | None, LifetimeFit]) -> None:
+            shown.scan, self._whole = replace(shown.scan, fit=fits[0]), values
+            if not is_known:
+                shown.steps["fit"] = method_call("refitted", **given)
+            variable, options = shown.variable(*["fit"] * (not curve)), {}
+            if curve:
+                code = call(
+                    "fit_lifetime", f"scan.band_yield({band[0]!r}, {band[1]!r}, {ions})", **given
+                )
+                options["fit"] = Variable("fit", fits[1], (*variable.lines, f"fit = {code}"))
+            self._show(fits[1], Recipe(plot_lifetime, variable, options))
+
+        if is_known and scan.fit and not curve:
+            self.worker.cancel()
+            done((scan.fit, scan.fit))
+        else:
+            self.fade()
+            self.worker.submit(work, done, self._failed)
+
+    def _show(self, fit: LifetimeFit, recipe: Recipe) -> None:
+        self.fit, tau = fit, fit.lifetime
+        self.announce(f"Lifetime <b>{tau} fs</b> <small>(95%: {tau.interval} fs)</small>", fit)
+        self.figure.show(recipe)
+
+    def _failed(self, error: Exception) -> None:
+        assert self._shown is not None
+        self.fit = None
+        self.say("No lifetime", explain(error))
+        variable = self._shown.variable()
+        bare = replace(variable, value=replace(variable.value, fit=None))
+        self.figure.show(Recipe(plot_lifetime, bare), stale=self._shown.scan.fit is not None)

@@ -3,22 +3,25 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
+import numpy as np
 
 from pepicodash.analysis.scan.entries import Entry, read_entry, skipped
 from pepicodash.analysis.scan.export import save_curves_csv
 from pepicodash.analysis.scan.report import summary
-from pepicodash.analysis.scan.result import Scan, load_scan
+from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.running import reconstruct_scan
-from pepicodash.analysis.scan.storage import is_scan
-from pepicodash.dashboard.jobs.scratch import explain, private_folder
+from pepicodash.dashboard.jobs.scratch import private_folder
 from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.dashboard.scan.files import FilesPage
-from pepicodash.dashboard.scan.fitting import Fitting
-from pepicodash.dashboard.scan.map import MapPage
+from pepicodash.dashboard.scan.pages import Pages
+from pepicodash.dashboard.scan.reading import read_files
+from pepicodash.dashboard.scan.shown import SAVED, Shown
 from pepicodash.dashboard.scan.status import ScanStatus
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
@@ -32,43 +35,45 @@ from pepicodash.dashboard.widgets.theme import (
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import MAX_SCAN_BYTES
+from pepicodash.data.measurement import Measurement
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.inference.settings import Progress
-from pepicodash.model.mocks.scan import simulate_scan
+from pepicodash.model.mocks.mock import Mock
+from pepicodash.model.mocks.scan import simulate_cascade, simulate_scan
 from pepicodash.results.result import Result
 
-PAGES = ("Files", "Lifetime", "Map", "Bands")
+PAGES = ("Files", "Lifetime", "Global fit", "Map", "Bands")
 
 
 class ScanPanel(w.VBox):
-    """A delay scan, from its files to its lifetime.
+    """A delay scan, from its files to its lifetimes.
 
     `slider` hands a delay's reconstruction to `on_result`, and may be shown elsewhere too.
     """
 
     def __init__(self, on_result: Callable[[Result], None]) -> None:
-        self._scan: Scan | None = None
+        self.shown: Shown | None = None
         self._unread: list[str | os.PathLike[str]] = []
         self._on_result, self._quiet, self._stale = on_result, Quiet(), False
-        self.worker, self._fitting = Worker(), Fitting(self._report)
+        self.worker, self._checkpoints = Worker(), private_folder()
         self._is_mock = False  # Real files replace the mock's, rather than join them.
-        self._checkpoints = private_folder()
+        self._prelude: tuple[str, ...] = ()  # The lines that the rows' own code needs.
+        self._saved: object = None
         self.status = status = ScanStatus(self.cancel)
         self.slider = w.SelectionSlider(
             options=[("", -1)], description="Delay", tooltip="Also sets the Spectra tab's delay"
         )
-        styled(self.slider, "pd-slider", "pd-delay")
-        show(self.slider, False)
-        self.files, self.map = FilesPage(self._edited), MapPage(self.slider)
-        self.lifetime, self.bands = self._fitting.page, self._fitting.bands
+        show(styled(self.slider, "pd-slider", "pd-delay"), False)
+        self.files, self.pages = FilesPage(self._edited), Pages(self.slider, self._slid)
         self.page = styled(w.ToggleButtons(options=PAGES), "pd-toggles", "pd-scan-pages")
         upload = Upload(
             "Add files…", self.open_files, status.error, max_bytes=MAX_SCAN_BYTES, multiple=True,
             tooltip="Binned data for each delay, or one saved scan; you can also drop them here",
         )  # fmt: skip
-        self._mock = button(
-            "Mock scan", self.mock, "Acetone: a lifetime of 320 fs, pulses of 84 fs"
-        )
+        self._mocks = [
+            button("Mock scan", self.mock, "Acetone: a lifetime of 320 fs, pulses of 84 fs"),
+            button("Mock cascade", partial(self.mock, simulate=simulate_cascade),
+                   "A parent's band decays in 150 fs into a fragment's, which lives 900 fs"),
+        ]  # fmt: skip
         self._start = button("Analyse", self.analyse, "Fit all delays; resumes after Cancel")
         self.downloads = {
             "scan": Download("Save scan", "scan.nc", self.save, status.error,
@@ -76,7 +81,13 @@ class ScanPanel(w.VBox):
             "curves": Download("CSV", "scan.csv", self.save_csv, status.error,
                                tooltip="λ₂, the band's curves and the fit against delay"),
         }  # fmt: skip
-        tools = [upload, self._mock, styled(self._start, "pd-primary"), status.activity, self.page]
+        tools = [
+            upload,
+            *self._mocks,
+            styled(self._start, "pd-primary"),
+            status.activity,
+            self.page,
+        ]
         self._stage = styled(w.VBox(), "pd-fill")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
@@ -89,53 +100,62 @@ class ScanPanel(w.VBox):
 
     @property
     def scan(self) -> Scan | None:
-        """The scan on screen, with the latest fit of λ₂."""
-        return self._scan and replace(self._scan, fit=self._fitting.whole)
+        """The scan on screen, with its latest fits, names, roles, band and view settings."""
+        return self.shown and replace(self.shown.current(), presentation=self.shown.presentation)
 
     @property
     def fit(self) -> LifetimeFit | None:
         """The lifetime fit on screen, of λ₂ or of a band."""
-        return self._fitting.shown
+        return self.pages.lifetime.fit
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether a scan of the user's own data has changed since it was opened or saved."""
+        return self.shown is not None and not self._is_mock and self.shown.work != self._saved
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the work under way is on screen. False if time ran out."""
-        return self.worker.wait(timeout) and self._fitting.worker.wait(timeout)
+        return self.worker.wait(timeout) and self.pages.wait(timeout)
+
+    def refresh(self) -> None:
+        """Bring the page in front up to date, also with what other tabs chose for this scan."""
+        try:
+            self.pages.turn_to(self.page.value)
+        except DataError as error:
+            self.status.error(error)
 
     def open_files(self, paths: Sequence[str | os.PathLike[str]]) -> None:
         """Add files to the table, or open one saved scan."""
         paths = self._unread = [*self._unread, *paths]  # This cancels any reading under way.
-
-        def read(progress: Progress, _: object) -> Scan | list[Entry]:
-            if len(paths) == 1 and is_scan(paths[0]):
-                return load_scan(paths[0])
-            entries = []
-            for k, path in enumerate(paths):
-                progress(k / len(paths), f"Reading {Path(path).name}")
-                entry = read_entry(path)
-                problem = explain(DataError(entry.problem))
-                entries.append(replace(entry, name=Path(path).name, problem=problem))
-            return entries
-
         self.status.progress(0, "Reading")
-        self.worker.submit(read, self._opened, self._refused, self.status.progress)
+        opened = partial(self._opened, Path(paths[0]).name if paths else "")
+        read = partial(read_files, paths)
+        self.worker.submit(read, opened, self._refused, self.status.progress)
 
     def _refused(self, error: Exception) -> None:
         self._unread = []
         self.status.error(error)
 
-    def _opened(self, content: Scan | list[Entry]) -> None:
+    def _opened(self, name: str, content: Scan | list[Entry]) -> None:
         self._unread = []
         if isinstance(content, Scan):
-            self.show(content)
+            self.show(content, name)
         else:
-            self.files.add(content, replacing=self._is_mock)
-            self._is_mock = False
+            self.files.add(content, self._is_mock, "{name!r}")
+            self._prelude, self._is_mock = () if self._is_mock else self._prelude, False
             self._edited()
 
-    def mock(self, seed: int = 3, **changes: Any) -> None:
-        """Simulate and analyse a scan; arguments as in `simulate_scan`."""
-        measurements = simulate_scan(seed=seed, **changes)
-        self.files.add([read_entry(data) for data in measurements], replacing=True)
+    def mock(
+        self,
+        seed: int = 3,
+        simulate: Callable[..., list[Measurement]] = simulate_scan,
+        **changes: Any,
+    ) -> None:
+        """Simulate and analyse a scan; `changes` are arguments of `simulate`."""
+        entries = [read_entry(data) for data in simulate(seed=seed, **changes)]
+        is_plain = not any(isinstance(value, Mock | np.ndarray) for value in changes.values())
+        self._prelude = (f"mock = {call(simulate.__name__, seed=seed, **changes)}",) * is_plain
+        self.files.add(entries, True, "mock[{number}]" * is_plain)
         self._is_mock = True
         self._edited()
         self.analyse()
@@ -143,7 +163,7 @@ class ScanPanel(w.VBox):
     def analyse(self) -> None:
         """The curves come first, in a second or so, and then the spectra."""
         try:
-            arguments = self.files.arguments()
+            arguments, code = self.files.arguments(), self.files.script()
         except DataError as error:
             self.status.error(error)
             return
@@ -166,11 +186,10 @@ class ScanPanel(w.VBox):
             )
 
         def fitted(scan: Scan) -> None:
-            self._fitting.take(scan, as_saved=False)
             if arguments["spectra"]:
-                run(True, self._take)
-            self._take(scan)
-            self.page.value = "Lifetime"
+                run(True, self._add_spectra)
+            lines = (*self._prelude, f"scan = {code}") if code else SAVED
+            self._take(Shown.of(scan, lines, self.shown), as_saved=False)
 
         self._stale = True
         run(False, fitted)
@@ -179,29 +198,35 @@ class ScanPanel(w.VBox):
         self._unread = []
         if self.worker.cancel():
             self.status.say("ready", "Cancelled. Analyse resumes from the finished delays.")
-            if self._scan:
-                self.map.show(self._scan, is_coming=False)
+            self.pages.map.is_coming = False
+            self.refresh()
 
-    def show(self, scan: Scan) -> None:
-        """Show a finished scan."""
+    def show(self, scan: Scan, file: str | None = None) -> None:
+        """Show a finished scan, which was read from a `file` of this name."""
         self.worker.cancel()
-        self.files.add([read_entry(data) for data in scan.measurements], replacing=True)
-        self._is_mock = False
-        self._fitting.take(scan, as_saved=True)
-        self._take(scan)
-        self.page.value = "Lifetime"
+        lines = (f"scan = {call('load_scan', repr(file))}",) if file else SAVED
+        self._prelude, self._is_mock = lines, False
+        entries = [read_entry(data) for data in scan.measurements]
+        self.files.add(entries, True, "scan.measurements[{number}]")
+        self._take(shown := Shown.of(scan, lines), as_saved=True)
+        self._saved = shown.work
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        self._current().save(path)
+        scan, work = self._current(), self.shown and self.shown.work
+        scan.save(path)
+        self._saved = work
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
         scan = self._current()
-        save_curves_csv([scan.lambda2, *self.bands.curves(scan).values()], path, self.fit)
+        curves = scan.band_curves(scan.presentation.band or scan.span)
+        save_curves_csv([scan.lambda2, *curves.values()], path, self.fit)
 
     def _current(self) -> Scan:
-        if self.scan is None or self._stale:
+        if (scan := self.scan) is None or self._stale:
             raise DataError("Press Analyse first: there is no scan that matches the files.")
-        return self.scan
+        if self.pages.busy:
+            raise DataError("A fit is still running. Try again when it is on screen.")
+        return scan
 
     def _edited(self) -> None:
         self.worker.cancel()
@@ -211,40 +236,47 @@ class ScanPanel(w.VBox):
         self.page.value = "Files"
         self._turn()
 
-    def _take(self, scan: Scan) -> None:
-        self._scan, self._stale = scan, False
+    def _take(self, shown: Shown, as_saved: bool) -> None:
+        self.shown, self._stale = shown, False
+        self.pages.take(shown, as_saved)
+        self.page.value = "Lifetime"
+        self._add_spectra(shown.scan)
+
+    def _add_spectra(self, scan: Scan) -> None:
+        assert self.shown is not None
+        if scan is not (old := self.shown.scan):  # Fits and names may have changed meanwhile.
+            self.shown.scan = replace(scan, fit=old.fit, global_fit=old.global_fit)
         found = [k for k, result in enumerate(scan.results) if result]
         strongest = max(found, key=lambda k: scan.lambda2.mean[k], default=-1)
         with self._quiet:
             options = [(f"{scan.delays[k]:g} fs", k) for k in found] or [("", -1)]
             set_options(self.slider, options, strongest)
         show(self.slider, bool(found))
-        self.map.show(scan, is_coming=self.worker.busy)
+        self.pages.map.is_coming = self.worker.busy
         self._turn()
-        self._report()
+        if not self.worker.busy:
+            self.status.say("done", summary(scan), self._warnings)
         self._slid()
 
     def _slid(self) -> None:
-        self.map.draw_cut()
-        k = self.slider.value
-        if self._scan and k >= 0 and (result := self._scan.results[k]):
+        self.refresh()
+        if self.shown and (result := self.shown.scan.results[self.slider.value]):
             self._on_result(result)
 
     @property
     def _warnings(self) -> list[Notice]:
+        """Those of the fits stand beside their numbers."""
         unread = [skipped(row.entry.problem) for row in self.files.rows if not row.entry.data]
-        own = replace(self._scan, fit=None).warnings if self._scan else ()
-        return list(dict.fromkeys((*unread, *own, *self._fitting.warnings)))
-
-    def _report(self) -> None:
-        if self._scan and not (self.worker.busy or self._stale):
-            self.status.say("done", summary(self._scan), self._warnings)
+        own = replace(self.shown.scan, fit=None, global_fit=None).warnings if self.shown else ()
+        return list(dict.fromkeys((*unread, *own)))
 
     def _turn(self) -> None:
-        pages = dict(zip(PAGES, (self.files, self.lifetime, self.map, self.bands), strict=True))
-        self._stage.children = [pages[self.page.value] if self._scan else self.files]
-        set_stale(self._stage, self._stale and self._stage.children[0] is not self.files)
+        front = self.pages.by_title.get(self.page.value) if self.shown else None
+        self._stage.children = [front or self.files]
+        set_stale(self._stage, self._stale and front is not None)
+        self.refresh()
         for widget in (self.page, *self.downloads.values()):
-            show(widget, self._scan is not None)
-        show(self._start, bool(self.files.rows))
-        show(self._mock, self._is_mock or not self.files.rows)  # It would replace the files.
+            show(widget, self.shown is not None)
+        show(self._start, bool(self.files.rows) and (self._stale or front is None))
+        for mock in self._mocks:  # They would replace the files.
+            show(mock, front is None and (self._is_mock or not self.files.rows))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import ipywidgets as w
 
 from pepicodash.dashboard.jobs.scratch import explain
-from pepicodash.dashboard.widgets.theme import button, note, show, styled
+from pepicodash.dashboard.widgets.theme import button, folded, note, show, styled
 from pepicodash.data.errors import Notice
 
 
@@ -23,7 +23,7 @@ class ScanStatus:
         self.state, self.words = state, words
         show(self.activity, state == "busy")
         lines = [note(words, "error" if state == "error" else "ok")] * bool(words)
-        lines += [note(notice.message, "warning") for notice in warnings]
+        lines += [folded(notice.message) for notice in warnings]
         self.message.value = f'<div data-scan="{state}">{"".join(lines)}</div>'
 
     def progress(self, share: float, words: str, warnings: Sequence[Notice] = ()) -> None:

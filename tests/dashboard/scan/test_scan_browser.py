@@ -24,8 +24,17 @@ def test_uploaded_files_become_a_lifetime_a_map_and_spectra(page, tmp_path):
     expect(tab.locator("[data-scan=done]")).to_contain_text("4 delays from -200 to 900 fs")
     expect(tab.locator(".pd-headline")).to_contain_text("Lifetime 3")
 
+    page.set_viewport_size({"width": 1024, "height": 768})
+    expect(tab.locator(".pd-scan-warnings")).to_contain_text("4 delays cannot test")
+    assert tab.locator(".pd-plot").first.bounding_box()["width"] > 450
+    tab.get_by_role("button", name="Global fit").click()
+    expect(tab.locator(".pd-headline")).to_contain_text("τ₁ = 3")
+    with page.expect_download() as saving:
+        tab.get_by_role("button", name="PDF").click()
+    assert saving.value.suggested_filename == "scan_global_fit.pdf"
+
     tab.get_by_role("button", name="Map").click()
-    expect(tab.locator(".pd-scan-scale")).to_be_visible()
+    expect(tab.locator(".pd-colour-bar")).to_be_visible()
     tab.locator(".pd-delay .noUi-handle").press("ArrowRight")
     expect(page.locator(".pd-status")).to_contain_text("run_0p3ps.mat")
     with page.expect_download() as saving:

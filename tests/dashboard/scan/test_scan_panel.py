@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 import pepicodash
+from pepicodash.analysis.scan.entries import read_entry
 from pepicodash.dashboard.scan import ScanPanel
-from pepicodash.dashboard.scan.delay_plot import DelayPlot
 from pepicodash.dashboard.scan.fields import typed_time
-from pepicodash.dashboard.scan.map import evenly
 
 MOCK = pepicodash.Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], masses=("<i>M", "F"))
 DELAYS = (-200, 0, 50, 150, 300, 600, 1500)
@@ -23,22 +22,105 @@ def panel():
     return panel
 
 
+def table_of(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
 def test_the_fit_follows_its_controls_and_the_csv_follows_the_fit(panel, tmp_path):
-    page = panel.lifetime
+    page, bands = panel.pages.lifetime, panel.pages.bands
     assert str(panel.scan.lifetime) in page.headline.value
-    np.testing.assert_array_equal(page.points.dots.y, panel.scan.lambda2.mean)
+    np.testing.assert_array_equal(page.figure.plots[0].lines["points"].y, panel.scan.lambda2.mean)
     page.choices["cross_correlation"].value = "0,084 ps"
     panel.wait()
     assert panel.scan.fit.model.cross_correlation == 84
-    page.subject.value, panel.bands.hi.value = "fragments", 1
+    panel.page.value = "Bands"
+    page.subject.value, bands.hi.value = "fragments", 1
     panel.wait()
     assert panel.fit.curve.label == "F, 0.5 to 1" and panel.scan.fit.curve.label == "λ₂"
-    assert "<i>M" not in panel.bands.message.value
+    assert "&lt;i&gt;M" in bands.figure.legend.value
     panel.save_csv(tmp_path / "scan.csv")
-    rows = list(csv.DictReader((tmp_path / "scan.csv").read_text("utf-8-sig").splitlines()))
+    rows = table_of(tmp_path / "scan.csv")
     assert [float(row["residual (σ)"]) for row in rows] == pytest.approx(panel.fit.residuals)
+    assert float(rows[0]["lifetime (fs): lo95"]) == pytest.approx(panel.fit.lifetime.lo95)
     page.choices["time_zero"].value = "soon"
-    assert panel.fit is None and "not a time" in panel.status.message.value
+    assert panel.fit is None and "not a time" in page.warnings.value
+
+
+def test_a_lifetimes_warnings_stand_beside_it(panel):
+    page = panel.pages.lifetime
+    page.choices["persistent"].value = False
+    panel.wait()
+    assert panel.fit.warnings and "exponential" in page.warnings.value
+    assert "pd-warning" not in panel.status.message.value
+
+
+@pytest.mark.slow
+def test_each_pages_script_makes_its_figure_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    paths = [tmp_path / f"it's_{delay}fs.mat" for delay in DELAYS]
+    for path, data in zip(paths, pepicodash.simulate_scan(MOCK, DELAYS, seed=1), strict=True):
+        pepicodash.save(data, path)
+    panel = ScanPanel(lambda _: None)
+    panel.open_files(paths)
+    panel.wait()
+    panel.files.options["prior"].value, panel.files.pump_only.value = "flat", panel.files.rows[0]
+    panel.analyse()
+    panel.wait()
+    panel.pages.bands.rename(["whole", "broken"])
+    panel.pages.lifetime.choices["cross_correlation"].value = "84"
+    panel.pages.lifetime.subject.value = "parent"
+    for title, page in panel.pages.by_title.items():
+        panel.page.value = title
+        panel.wait()
+        page.figure.save("shown.csv")
+        exec(page.figure.script(), {})
+        assert table_of(tmp_path / f"{page.figure.name}.csv") == table_of(tmp_path / "shown.csv")
+        assert "whole" in (tmp_path / "shown.csv").read_text("utf-8")
+
+
+def test_choices_are_saved_with_their_scan_and_never_reach_the_next(tmp_path):
+    three = pepicodash.Mock(np.ones((3, 2)), [[5, 1], [1, 2], [1, 3]])
+    panel = ScanPanel(pytest.fail)
+    data = pepicodash.simulate_scan(three, DELAYS, seed=2)
+    panel.show(first := pepicodash.reconstruct_scan(data, spectra=False))
+    pages, panel.page.value = panel.pages, "Bands"
+    assert not panel.unsaved
+    pages.bands.rename(["a", "b", "c"])
+    pages.bands.assign(["fragment", "parent", "fragment"])
+    pages.bands.hi.value, pages.lifetime.choices["cross_correlation"].value = 1, "84"
+    pages.lifetime.figure.zoom("delay", 0, 500)
+    pages.decays.decays.value, panel.page.value = 1, "Global fit"
+    panel.wait()
+    assert panel.unsaved
+    panel.save(tmp_path / "scan.nc")
+    assert not panel.unsaved
+    saved = pepicodash.load_scan(tmp_path / "scan.nc")
+    expected = first.fragmentation(0.5, 1, 1, [0, 2]).mean
+    np.testing.assert_array_equal(saved.fragmentation(0.5, 1).mean, expected)
+    assert saved.global_fit.model.cross_correlation == 84
+
+    def state():
+        fit, controls = panel.scan.global_fit, pages.lifetime.choices
+        shown = panel.scan.masses, panel.scan.presentation.roles[0], panel.scan.presentation.band
+        typed = controls["cross_correlation"].value, pages.decays.decays.value
+        return *shown, *typed, bool(pages.lifetime.figure.look), bool(fit)
+
+    chosen = state()
+    assert chosen == (("a", "b", "c"), "fragment", (0.5, 1), "84", 1, True, True)
+    panel.files.options["share_efficiencies"].value = "off"
+    panel.files.options["spectra"].value = False
+    panel.analyse()  # The same scan again.
+    panel.wait()
+    assert state() == chosen
+    panel.files.add([read_entry(d) for d in pepicodash.simulate_scan(three, DELAYS, seed=3)], True)
+    assert panel.files.options["share_efficiencies"].value == "auto"
+    panel.files.options["spectra"].value = False
+    panel.analyse()
+    panel.wait()
+    assert state() == (("ion 1", "ion 2", "ion 3"), "parent", (0.5, 2.5), "", "auto", False, False)
+    panel.open_files([tmp_path / "scan.nc"])
+    panel.wait()
+    assert state() == chosen and not panel.unsaved
 
 
 def test_an_edited_delay_makes_the_scan_stale_until_it_is_analysed(panel):
@@ -69,23 +151,21 @@ def test_a_saved_scan_opens_and_its_slider_hands_over_results(tmp_path):
     panel.open_files([tmp_path / "scan.nc"])
     panel.wait()
     assert "at least three" in panel.status.message.value
+    panel.page.value = "Map"
     panel.slider.value = 1
     assert [result.data.delay for result in shown] == [50, 300]
-    signal = scan.signal.mean[:, 0]
-    np.testing.assert_allclose(panel.map.image.color[::2], signal / signal.max(), atol=1e-4)
+    heatmap = panel.pages.map.figure.chart.subplots[0].heatmap
+    np.testing.assert_array_equal(heatmap.values, scan.signal.mean[:, 0])
 
-
-def test_uneven_bins_keep_their_area_in_the_map():
-    centres, density = evenly(np.array([0, 1, 4.0]), np.array([[2, 3.0]]))
-    assert density[0, [0, -1]] == pytest.approx([2, 1])
-    assert density.sum() * np.diff(centres)[0] == pytest.approx(5)
-
-
-def test_delays_over_many_decades_are_spread_out():
-    plot, delays = DelayPlot(), np.append([-200, 0], np.geomspace(100, 1e6, 9))
-    plot.take(delays)
-    assert np.diff(plot.place(delays)).min() > 0.05 * np.ptp(plot.place(delays))
-    assert "1,000" in plot.x_axis.tick_labels.values()
+    dashboard = pepicodash.Dashboard(tmp_path / "scan.nc")
+    dashboard.wait()
+    dashboard.panels.select("Bands").ions.roles[1].value = "neither"
+    dashboard.rename(["M", "dimer"])
+    panel = dashboard.panels.select("Scan")
+    assert panel.scan.masses == ("M", "dimer") and panel.scan.presentation.roles[1] == "neither"
+    panel.pages.bands.rename(["M", "trimer"])
+    panel.slider.value = 1
+    assert dashboard.result.data.masses == ("M", "trimer") and dashboard.unsaved
 
 
 @pytest.mark.parametrize("text", ["1,500", "inf", "3 min", "1e999"])

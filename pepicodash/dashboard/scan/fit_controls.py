@@ -1,0 +1,88 @@
+"""What the lifetime fit and the global fit are asked for, and how both show their outcome."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ipywidgets as w
+
+from pepicodash.dashboard.scan.fields import typed_time
+from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.theme import choice, folded, note, set_stale, styled, table
+from pepicodash.data.errors import Notice
+from pepicodash.inference.kinetics.global_fit import GlobalFit
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.model.kinetics import Kinetics
+
+_SWITCH = (("auto", "auto"), ("on", True), ("off", False))
+
+
+def shared_controls() -> dict[str, w.Widget]:
+    """One set serves both fits, as both describe the same pulses."""
+    return {
+        "persistent": choice("Persistent level", _SWITCH, "Signal left at long delays"),
+        "baseline": choice("Baseline", _SWITCH, "Signal before time zero; auto asks the data"),
+        "cross_correlation": _time("Cross-correlation (fs)", "The pulses' FWHM, if you know it"),
+        "time_zero": _time("Time zero (fs)", "The delay at which the pulses overlap"),
+    }
+
+
+def _time(description: str, tooltip: str) -> w.Text:
+    box = w.Text(
+        description=description, tooltip=tooltip, placeholder="fitted", continuous_update=False
+    )
+    return styled(box, "pd-choice")
+
+
+def arguments(controls: dict[str, w.Widget]) -> dict[str, Any]:
+    """The keywords of a fit, without those that are left to the data."""
+    values = {
+        name: typed_time(box.value, box.description) if isinstance(box, w.Text) else box.value
+        for name, box in controls.items()
+    }
+    return {name: value for name, value in values.items() if value not in (None, "auto")}
+
+
+def describe(controls: dict[str, w.Widget], model: Kinetics) -> None:
+    """Make the controls agree with a fit that was made elsewhere."""
+    for name, box in controls.items():
+        value = getattr(model, name)
+        if isinstance(box, w.Text):
+            box.value = "" if value is None else f"{value:.12g}"
+        elif box.value != "auto":
+            box.value = value
+
+
+class FitPage(w.HBox):
+    """The number with its warnings above a figure, and the controls and a table beside it."""
+
+    def __init__(self, figure: FigureView, controls: Sequence[w.Widget]) -> None:
+        self.figure, self.headline, self.report = figure, w.HTML(), w.HTML()
+        self.warnings = styled(w.HTML(), "pd-scan-warnings")
+        left = styled(w.VBox([self.headline, self.warnings, figure]), "pd-fill")
+        side = styled(w.VBox([*controls, self.report]), "pd-scan-side", "pd-scan-wide")
+        super().__init__([left, side])
+        self.add_class("pd-fill")
+
+    def fade(self) -> None:
+        """Until the next outcome."""
+        for part in (self.headline, self.warnings, self.report):
+            set_stale(part, True)
+        self.figure.set_stale(True)
+
+    def announce(self, headline: str, fit: LifetimeFit | GlobalFit, *more: str) -> None:
+        """`headline` is HTML."""
+        words = note(" ".join([fit.description, *more]))
+        self._write(f'<div class="pd-headline">{headline}</div>{words}', fit.warnings)
+        self.report.value = table(["", "mean ± σ", "95% interval"], fit.rows())
+
+    def say(self, headline: str, problem: str = "") -> None:
+        """In place of a fit."""
+        notices = [Notice("no-fit", problem)] * bool(problem)
+        self._write(note(headline, "headline"), notices)
+        self.report.value = ""
+
+    def _write(self, headline: str, warnings: Sequence[Notice]) -> None:
+        self.headline.value = headline
+        self.warnings.value = "".join(folded(notice.message) for notice in warnings)
+        for part in (self.headline, self.warnings, self.report):
+            set_stale(part, False)
