@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from pepicodash.cli.output import check_output
+from pepicodash.cli.output import check_figure, check_output
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
@@ -32,6 +32,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add("--max-seconds", type=float, default=Settings.max_seconds, metavar="S", help="time budget")
     add("--seed", type=int, metavar="N", help="makes the result repeat exactly")
     add("-o", "--output", type=Path, metavar="RESULT", help="save the result as netCDF")
+    add("--figure", type=Path, metavar="PATH", help="plot the spectra as .pdf, .svg or .png")
     add("--json", action="store_true", help="write the result to standard output as JSON")
     parser.set_defaults(run=run)
 
@@ -45,6 +46,8 @@ def run(arguments: argparse.Namespace) -> None:
     data = load(arguments.file)
     if output := arguments.output:
         check_output(output, [arguments.file])
+    if arguments.figure:
+        check_figure(arguments.figure, [arguments.file, output])
     try:
         for lo, hi in arguments.band:
             bins_in_band(data, lo, hi)
@@ -71,3 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
         print_json(as_dict(result, bands))
     else:
         print(as_text(result, bands))
+    if arguments.figure:
+        from pepicodash.plotting.saving import save_figure
+        from pepicodash.plotting.spectra import plot_spectra
+
+        save_figure(plot_spectra(result, bands=arguments.band), arguments.figure)

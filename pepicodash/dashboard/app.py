@@ -17,9 +17,9 @@ from pepicodash.dashboard.measurement.lessons import LESSONS, LessonCard
 from pepicodash.dashboard.measurement.opening import open_file
 from pepicodash.dashboard.measurement.remedies import Remedy, remedies_for
 from pepicodash.dashboard.measurement.session import Session
+from pepicodash.dashboard.measurement.shelf import Finished, Shelf
 from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.source import Source
-from pepicodash.dashboard.measurement.unsaved import Unsaved
 from pepicodash.dashboard.panels import Panels
 from pepicodash.dashboard.widgets.page_scripts import Finish, Guard
 from pepicodash.dashboard.widgets.pointer import Pointer
@@ -49,7 +49,7 @@ class Dashboard(w.HBox):
     def __init__(self, data: Showable | None = None) -> None:
         self._quiet, self._in_lesson = Quiet(), False
         self._requested: list[Any] = []
-        self._unsaved = Unsaved()
+        self._shelf = Shelf()
         self.status = Status(self.cancel, self.reconstruct, self.apply)
         self.session = session = Session(self.status, self._refresh)
         self.panels = panels = Panels(self)
@@ -59,7 +59,7 @@ class Dashboard(w.HBox):
             lambda: session.state,
             lambda: panels.bands,
             lambda: panels.figure,
-            lambda result: self._unsaved.saved(self.source, result),
+            lambda result: self._shelf.mark_saved(self.source, result),
             session.fail,
         )
         upload = Upload(
@@ -104,7 +104,7 @@ class Dashboard(w.HBox):
     @property
     def unsaved(self) -> bool:
         """Whether there are imports, results or scans of your own that were not downloaded."""
-        return bool(self._unsaved) or any(map(self.panels.is_unsaved, ("Import", "Scan")))
+        return self._shelf.unsaved or any(map(self.panels.is_unsaved, ("Import", "Scan")))
 
     @property
     def data(self) -> Measurement:
@@ -129,10 +129,15 @@ class Dashboard(w.HBox):
     def take(self, source: Source) -> None:
         """Pick an entry of the Data menu, or add one."""
         self._prepare(source)
-        if result := source.result:
-            result = result.renamed(names) if (names := source.choices.names) else result
-            self.unmerged = result.data
-            self.session.adopt(result, source.reopening if source.file else None)
+        if (last := self._shelf.finished(source)) and (result := last.state.result):
+            with self._quiet:
+                self.sidebar.take_settings(result.settings)
+                self.panels.spectra.merge.value = last.merge
+            self._requested = self._request()
+            self._adopt(result, last.unmerged, last.state.script)
+        elif result := source.result:
+            script = (f"result = {source.reopening}",) if source.file else ()
+            self._adopt(result, result.data, script)
         else:
             self._changed()
 
@@ -216,8 +221,8 @@ class Dashboard(w.HBox):
         if not names or not all(names):
             raise DataError("Each ion needs a name.")
         self.unmerged = replace(self.unmerged, masses=names)
-        self.session.rename(names)
         self.panels.bands.names = names
+        self.session.rename(names)
 
     def select_band(self, lo: float, hi: float) -> None:
         self.panels.select("Bands").select(lo, hi)
@@ -250,6 +255,12 @@ class Dashboard(w.HBox):
         else:
             self.take(Source(content, file))
 
+    def _adopt(self, result: Result, unmerged: Measurement, script: tuple[str, ...]) -> None:
+        if names := self.panels.bands.names:
+            result, unmerged = result.renamed(names), replace(unmerged, masses=names)
+        self.unmerged = unmerged
+        self.session.adopt(result, script)
+
     def _prepare(self, source: Source, choices: Choices | None = None) -> None:
         self.source, choices = source, choices or source.choices
         with self._quiet:
@@ -259,7 +270,9 @@ class Dashboard(w.HBox):
                 self.session.forget()
                 self.panels.spectra.compare.value = False
                 self.panels.take(choices)
-            self.sidebar.take(source)
+            if source not in self.sidebar.presets.values():
+                self._shelf.add(source)
+            self.sidebar.take(source, self._shelf.sources)
             self.panels.spectra.merge.value = 1
         self._requested = self._request()
 
@@ -309,5 +322,7 @@ class Dashboard(w.HBox):
         state = self.session.state
         self.sidebar.method.explain(state.result.prior_reason if state.result else "", state.stale)
         self.panels.update(state)
-        self._unsaved.follow(self.source, state.result)
+        if state.result and not state.stale:
+            merge = self.panels.spectra.merge.value
+            self._shelf.keep(self.source, Finished(state, merge, self.unmerged))
         self._guard.report()

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from pepicodash.plotting.chart import Axis, Chart, Guide, Series, Subplot
 from pepicodash.plotting.ranges import x_range, y_range
-from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style
+from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style, band_colour, key_fill
 
 _DASHES = {"solid": "-", "dashed": "--", "dotted": ":", "dash_dotted": "-."}
 _MARKERS = {"circle": ("o", 3.5), "ring": ("o", 7), "square": ("s", 3.5), "cross": ("P", 7)}
@@ -177,7 +177,13 @@ def _series(axes: Axes, series: Series, floor: float | None) -> None:
             axes.vlines(x, lower, upper, color=style.colour, linewidth=0.7, zorder=2)
         else:
             axes.fill_between(
-                x, lower, upper, color=style.colour, alpha=BAND_OPACITY, linewidth=0, zorder=2
+                x,
+                lower,
+                upper,
+                color=band_colour(style.colour),
+                alpha=BAND_OPACITY,
+                linewidth=0,
+                zorder=2,
             )
     x, y = series.outline(series.y)
     axes.plot(x, y if floor is None else np.where(y > 0, y, np.nan), **_line(style))
@@ -186,8 +192,8 @@ def _series(axes: Axes, series: Series, floor: float | None) -> None:
 def _legend(figure: Figure, chart: Chart, font: float) -> None:
     handles: dict[str, tuple[Artist, ...]] = {}
     for style, kind in chart.keys().items():
-        opacity = BAND_OPACITY if kind == "band" else SHADE_OPACITY
-        shade = Patch(color=style.colour, alpha=opacity, linewidth=0)
+        colour, opacity = key_fill(style, kind)
+        shade = Patch(color=colour, alpha=opacity, linewidth=0)
         line = Line2D([], [], **_line(style))
         handles[style.label] = {"line": (line,), "band": (shade, line), "shade": (shade,)}[kind]
     if not handles:

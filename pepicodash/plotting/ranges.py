@@ -70,7 +70,7 @@ def _completed(axis: Axis, fitted_lo: float, fitted_hi: float) -> Range:
     is_log = axis.scale == "log"
     # Limits that were typed for a linear axis may hold zero.
     lo, hi = (None if is_log and (end or 0) <= 0 else end for end in axis.limits or (None, None))
-    span = fitted_hi - fitted_lo
+    span = max(fitted_hi - fitted_lo, *(abs(end or 0) / 10 for end in (lo, hi)))
     if lo is None:
         lo = fitted_lo if hi is None or fitted_lo < hi else hi / 10 if is_log else hi - span
     if hi is None or hi == lo:

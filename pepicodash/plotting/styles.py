@@ -6,7 +6,13 @@ BLACK, RED, ORANGE, BLUE = "#1a1a1a", "#d62728", "#f07f00", "#1f6fd0"
 # A bluer purple would look like the truth with deuteranopia.
 GREEN, PURPLE, GREY = "#1b8a5a", "#cc79a7", "#808080"
 BROWN, SKY = "#8a4500", "#7aa7dd"
-BAND_OPACITY, SHADE_OPACITY = 0.4, 0.22
+BAND_OPACITY, SHADE_OPACITY = 0.75, 0.22
+
+
+def band_colour(colour: str) -> str:
+    """A pale colour, laid on thick, so that a dark curve under a band hardly shows in it."""
+    channels = bytes.fromhex(colour.removeprefix("#"))
+    return "#" + bytes(round(255 - 0.58 * (255 - value)) for value in channels).hex()
 
 
 @dataclass(frozen=True)
@@ -40,3 +46,10 @@ STYLES = {
     "truth": Style("truth", BLUE, "dashed", 1.6),
     "probe_truth": Style("true probe background", BLUE, "dotted", 1.6),
 }
+
+
+def key_fill(style: Style, kind: str) -> tuple[str, float]:
+    """The colour and opacity of a legend's key for a "band" or a "shade"."""
+    if kind == "band":
+        return band_colour(style.colour), BAND_OPACITY
+    return style.colour, SHADE_OPACITY

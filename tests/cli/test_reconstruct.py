@@ -67,6 +67,15 @@ def test_a_folder_as_output_is_refused_before_sampling(file, capsys):
     assert "is a folder" in words and "%|" not in words
 
 
+def test_a_figure_is_written_and_a_bad_name_for_it_is_refused_first(file, capsys):
+    result, figure = file.with_name("result.nc"), file.with_name("figure.svg")
+    assert main(["reconstruct", str(file), "-o", str(result), "--figure", "figure.doc"]) == 1
+    assert "figure.doc" in capsys.readouterr().err and not result.exists()
+    assert main(["reconstruct", str(file), "--band", "0:1", "--json", "--figure", str(figure)]) == 0
+    assert json.loads(capsys.readouterr().out)["bands"]
+    assert "kept band" in figure.read_text(encoding="utf-8")
+
+
 def test_a_mistyped_command_gets_a_suggestion(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["reconstrut", "run.mat"])

@@ -5,12 +5,6 @@ import pepicodash
 from pepicodash.analysis.parameters import false_shares
 
 
-@pytest.fixture(scope="module")
-def result():
-    data = pepicodash.rebin(pepicodash.simulate(seed=1), 25)
-    return pepicodash.reconstruct(data, seed=1).renamed([r"$\broken{$", "_b"])
-
-
 @pytest.mark.parametrize(("suffix", "mark"), [("pdf", b"%PDF"), ("svg", b"<svg"), ("PNG", b"PNG")])
 def test_a_figure_is_saved_whatever_the_ions_are_called(result, suffix, mark, tmp_path):
     figure = pepicodash.plot_spectra(result, [0], ["signal"], log=True)

@@ -76,11 +76,11 @@ class Session:
         self._go.set()
         self.worker.release()
 
-    def adopt(self, result: Result, code: str | None) -> None:
+    def adopt(self, result: Result, script: tuple[str, ...]) -> None:
         """Show a finished result."""
         self.worker.cancel()
         self.state, self._settings, self._is_new = State(result.data), result.settings, False
-        self._finish(result, (f"result = {code}",) if code else ())
+        self._finish(result, script)
 
     def sample_further(self) -> None:
         if (result := self.state.result) is None or self.state.stale:

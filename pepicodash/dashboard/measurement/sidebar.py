@@ -11,6 +11,7 @@ from pepicodash.dashboard.measurement.lessons import LESSONS
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.widgets.theme import button, choice, note, set_options, show, styled
 from pepicodash.dashboard.widgets.transfer import Upload
+from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
 
 
@@ -23,9 +24,12 @@ class Sidebar(w.VBox):
         self.mock, self.method = MockControls(), MethodControls()
         self.presets = {name: Source(mock) for name, mock in PRESETS.items()}
         self._options = [(source.label, source) for source in self.presets.values()]
-        self.source = choice("Data", self._options, "A mock, or the file that you opened last")
+        self.source = choice(
+            "Data", self._options, "A mock, or one of the files that you opened last"
+        )
         self._about = w.HTML()
         self._lent = w.VBox()
+        self._lent_method: tuple[tuple[str, int], tuple[str, int]] | None = None
         lessons = [button(t, partial(start_lesson, t), "Set up this lesson") for t in LESSONS]
         folds = {
             "Lessons": w.VBox(lessons),
@@ -50,17 +54,28 @@ class Sidebar(w.VBox):
         ])  # fmt: skip
         self.add_class("pd-sidebar")
 
-    def take(self, source: Source) -> None:
-        """Put the controls where a source has them."""
-        if source not in self.presets.values():
-            self._options = [*self._options[: len(self.presets)], (source.label, source)]
+    def take(self, source: Source, own: list[Source]) -> None:
+        """Put the controls where a source has them. `own` follow the presets in the menu."""
+        self._options[len(self.presets) :] = [(entry.label, entry) for entry in own]
         set_options(self.source, self._options, source)
         self._about.value = note(source.description)
         self._lent.children = [source.slider] if source.slider else []
         show(self.mock.main, source.mock is not None)
         (self.remove_class if source.mock else self.add_class)("pd-measured")
+        if self._lent_method and self._lent_method[0] == self._method():
+            self.method.prior.value, self.method.seed.value = self._lent_method[1]
+        self._lent_method = None
         self.method.start_afresh(source.mock is not None)
         if source.mock:
             self.mock.take(source.mock)
         if source.result:
-            self.method.take(source.result.settings)
+            self.take_settings(source.result.settings)
+
+    def take_settings(self, settings: Settings) -> None:
+        """Those of a finished result. Its prior and seed do not pass on to the next data."""
+        before = self._lent_method[1] if self._lent_method else self._method()
+        self.method.take(settings)
+        self._lent_method = self._method(), before
+
+    def _method(self) -> tuple[str, int]:
+        return self.method.prior.value, self.method.seed.value

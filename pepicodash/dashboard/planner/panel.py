@@ -102,7 +102,7 @@ class PlannerPanel(w.HBox):
             other = f"Subtraction needs {slow_time} at λ = {slow_rate}, {factor:,g} times as long."
         self.headline.value = (
             f'<div class="pd-headline">An error of {100 * made.bayesian.target:.3g}% takes '
-            f"<b>{time}</b> at the best rate, <b>λ = {rate}</b>.</div>"
+            f"<b>{time}</b> at the best rate, <b>λ&nbsp;=&nbsp;{rate}</b>.</div>"
             f'<div class="pd-subline">{other}</div>'
         )
         basis = (
@@ -110,4 +110,4 @@ class PlannerPanel(w.HBox):
             "its runs together. Detector dead time is not modelled."
         )
         warnings = "".join(folded(notice.message) for notice in made.warnings)
-        self.report.value = table(header, rows) + note(basis) + warnings
+        self.report.value = table(header, rows) + warnings + note(basis)

@@ -40,7 +40,7 @@ class ParametersView(w.HBox):
         self.pair = choice("Joint posterior of", [], "A single pair can be zoomed with the mouse")
         self.figure = FigureView("parameters", {"pair": self.pair}, canvas=self._picture)
         super().__init__([self.report, styled(w.VBox([self.pair, self.figure]), "pd-picture")])
-        self.add_class("pd-fill")
+        styled(self, "pd-fill", "pd-parameters")
         self._quiet.on_change(self._draw, self.pair)
 
     def wait(self, timeout: float | None = None) -> bool:

@@ -13,7 +13,7 @@ from pepicodash.dashboard.widgets.plot import Plot, axis_ticks, round_ticks, set
 from pepicodash.data.arrays import Floats
 from pepicodash.plotting.chart import Axis, Guide, Heatmap, Series, Subplot
 from pepicodash.plotting.ranges import Range
-from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style
+from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style, band_colour
 
 STALE_OPACITY = 0.25
 _MARKERS = {"circle": 28, "ring": 110, "square": 28, "cross": 120, "dot": 4}  # Areas in px².
@@ -70,7 +70,9 @@ class ChartPlot(Plot):
         key = (name, kind, style.colour, style.dash, style.width, style.marker)
         if key not in self._made:
             if kind == "band":
-                self._made[key] = self.band(style.colour)
+                self._made[key] = self.band(band_colour(style.colour))
+            elif kind == "shade":
+                self._made[key] = self.band(style.colour, SHADE_OPACITY)
             elif kind == "dots":
                 shape = style.marker if style.marker in ("square", "cross") else "circle"
                 ring = {"fill": False, "stroke": style.colour} if style.marker == "ring" else {}
@@ -115,9 +117,9 @@ class ChartPlot(Plot):
     ) -> None:
         x = placed(subplot.x, across if guide.x is None else np.resize(guide.x, 2))
         y = placed(subplot.y, upright if guide.y is None else np.resize(guide.y, 2))
-        mark = self._mark(number, "band" if guide.is_shade else "line", guide.style)
+        mark = self._mark(number, "shade" if guide.is_shade else "line", guide.style)
         if guide.is_shade:
-            mark.fill_opacities, y = [SHADE_OPACITY], np.column_stack([y, y])
+            y = np.column_stack([y, y])
         self.fill(mark, x, y)
 
     def _heatmap(self, subplot: Subplot, heatmap: Heatmap, across: Range, upright: Range) -> None:
@@ -156,7 +158,7 @@ def _label_ticks(drawn: bq.Axis, axis: Axis, ends: Range, most: int) -> None:
     with drawn.hold_sync():
         if words is None:
             ticks, drawn.tick_format = axis_ticks(lo, hi, axis.scale == "log", most)
-            labels = None
+            labels = {0.0: "0"} if drawn.tick_format.endswith("e") else None
         else:
             inside = {value: text for value, text in words.items() if lo <= value <= hi}
             ticks = placed(axis, list(inside)).round(6)

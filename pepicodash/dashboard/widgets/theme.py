@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.plotting.chart import Chart, Heatmap
-from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style
+from pepicodash.plotting.styles import Style, key_fill
 
 STATIC = Path(__file__).parents[1] / "static"
 _LINE = 150  # Characters.
@@ -84,8 +84,8 @@ def _key(style: Style, kind: str) -> str:
     if style.marker:
         sign = f'<span style="color:{style.colour}">{_MARKERS[style.marker]}</span> '
     else:
-        opacity = BAND_OPACITY if kind == "band" else SHADE_OPACITY
-        shade = f'<rect width="28" height="12" fill="{style.colour}" opacity="{opacity}"/>'
+        colour, opacity = key_fill(style, kind)
+        shade = f'<rect width="28" height="12" fill="{colour}" opacity="{opacity}"/>'
         line = (
             f'<path d="M0 6H28" stroke="{style.colour}" stroke-width="{max(style.width, 1)}" '
             f'stroke-dasharray="{_DASHES[style.dash]}"/>'
