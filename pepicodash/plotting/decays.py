@@ -28,8 +28,9 @@ def _fit_and_ions(scan: ScanRecord, ions: Ions | None) -> tuple[GlobalFit, list[
     return scan.global_fit, chosen
 
 
-def _chart(fit: GlobalFit, row: list[Subplot]) -> Chart:
-    return Chart([row], numbers={LABELS[name]: e for name, e in fit.parameters.items()})
+def _chart(fit: GlobalFit, plots: list[Subplot]) -> Chart:
+    numbers = {LABELS[name]: estimate for name, estimate in fit.parameters.items()}
+    return Chart([[plot] for plot in plots], numbers=numbers)
 
 
 @printed
@@ -41,7 +42,7 @@ def plot_decay_spectra(
     photon_energy: float | None = None,
     **look: Unpack[Look],
 ) -> Chart:
-    """Plot the decay-associated spectra with their 95% bands, in a column for each ion.
+    """Plot the decay-associated spectra with their 95% bands, in a panel for each ion.
 
     Parameters
     ----------
@@ -69,14 +70,14 @@ def plot_decay_spectra(
     styles += [_LEVELS[name] for name in fit.model.amplitudes[fit.decays :]]
     spectra = fit.sequential if sequential else fit.amplitudes
     energy = EnergyAxis(scan.axes.reference, photon_energy)
-    unit = f"events per shot{bin_sizes(energy.data)[1]}"
-    row = []
+    unit = f"per shot{bin_sizes(energy.data)[1]}"
+    plots = []
     for ion in chosen:
         terms = zip(range(len(spectra.mean)), fit.model.amplitudes, styles, strict=False)
         series = {name: banded(energy, style, spectra[k, ion]) for k, name, style in terms}
         y = Axis("amplitude", "Signal" if sequential else "Amplitude", unit, part=scan.masses[ion])
-        row.append(Subplot(energy.axis(), y, series, [ZERO], title=scan.masses[ion]))
-    return _chart(fit, row).styled(**look)
+        plots.append(Subplot(energy.axis(), y, series, [ZERO], title=scan.masses[ion]))
+    return _chart(fit, plots).styled(**look)
 
 
 @printed
@@ -106,5 +107,5 @@ def plot_residual_map(
         map_of(energy, scan.delays, fit.residuals[:, ion], "Residual (σ)", signed=True, top=4)
         for ion in chosen
     ]
-    row = [replace(each, title=scan.masses[ion]) for each, ion in zip(maps, chosen, strict=True)]
-    return _chart(fit, row).styled(**look)
+    plots = [replace(each, title=scan.masses[ion]) for each, ion in zip(maps, chosen, strict=True)]
+    return _chart(fit, plots).styled(**look)

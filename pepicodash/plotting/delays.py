@@ -23,7 +23,7 @@ ZERO = Guide(STYLES["zero"], y=0)
 
 def delay_axis(delays: Floats) -> Axis:
     """Where a linear axis would crowd most delays, it turns logarithmic away from zero."""
-    if not 0 < np.median(np.abs(delays)) < np.ptp(delays) / 20:
+    if not 0 < np.median(np.abs(delays)) < np.ptp(delays) / 12:
         return Axis("delay", "Delay", "fs")
     knee = 10 ** np.floor(np.log10(np.quantile(np.abs(delays[delays != 0]), 0.3)))
     return Axis("delay", "Delay", "fs", "asinh", knee=float(knee))

@@ -19,7 +19,7 @@ from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.plotting.decays import plot_decay_spectra, plot_residual_map
 
 _NUMBERS = (("auto", "auto"), ("one", 1), ("two", 2), ("three", 3))
-_VIEWS = (("decay-associated spectra", "decays"), ("sequential scheme", "sequential"),
+_VIEWS = (("each decay's spectra", "decays"), ("sequential scheme", "sequential"),
           ("residual map", "residuals"))  # fmt: skip
 _STRONGEST = -1
 

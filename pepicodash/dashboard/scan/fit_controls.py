@@ -7,7 +7,7 @@ import ipywidgets as w
 
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.figure_view import FigureView
-from pepicodash.dashboard.widgets.theme import choice, folded, note, set_stale, styled, table
+from pepicodash.dashboard.widgets.theme import Html, choice, folded, note, set_stale, styled, table
 from pepicodash.data.errors import Notice
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
@@ -73,7 +73,11 @@ class FitPage(w.HBox):
         """`headline` is HTML."""
         words = note(" ".join([fit.description, *more]))
         self._write(f'<div class="pd-headline">{headline}</div>{words}', fit.warnings)
-        self.report.value = table(["", "mean ± σ", "95% interval"], fit.rows())
+        rows = [("", "mean ± σ", "95% interval"), *fit.rows()]
+        header, *body = [
+            (name, Html(f"{mean}<br><small>{span}</small>")) for name, mean, span in rows
+        ]
+        self.report.value = table(header, body)
 
     def say(self, headline: str, problem: str = "") -> None:
         """In place of a fit."""

@@ -197,7 +197,8 @@ class ScanPanel(w.VBox):
     def cancel(self) -> None:
         self._unread = []
         if self.worker.cancel():
-            self.status.say("ready", "Cancelled. Analyse resumes from the finished delays.")
+            words = "Cancelled. Analyse resumes from the finished delays."
+            self.status.say("ready", words, () if self._stale else self._warnings)
             self.pages.map.is_coming = False
             self.refresh()
 
@@ -277,6 +278,6 @@ class ScanPanel(w.VBox):
         self.refresh()
         for widget in (self.page, *self.downloads.values()):
             show(widget, self.shown is not None)
-        show(self._start, bool(self.files.rows) and (self._stale or front is None))
+        show(self._start, bool(self.files.rows))
         for mock in self._mocks:  # They would replace the files.
             show(mock, front is None and (self._is_mock or not self.files.rows))

@@ -162,7 +162,9 @@ def _label_ticks(drawn: bq.Axis, axis: Axis, ends: Range, most: int) -> None:
         else:
             inside = {value: text for value, text in words.items() if lo <= value <= hi}
             ticks = placed(axis, list(inside)).round(6)
-            labels = dict(zip(ticks.tolist(), inside.values(), strict=True))
+            # The browser looks a whole number up as "1", and would not find "1.0".
+            keys = [int(tick) if tick.is_integer() else tick for tick in ticks.tolist()]
+            labels = dict(zip(keys, inside.values(), strict=True))
             if not inside:  # Without any, bqplot would make its own.
                 ticks, labels = placed(axis, [lo]), {float(placed(axis, lo)): " "}
         if not np.array_equal(drawn.tick_values, ticks):
