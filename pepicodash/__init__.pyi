@@ -5,6 +5,7 @@ from .analysis.covariance import covariance_map as covariance_map
 from .analysis.difference import difference as difference
 from .analysis.export import save_bands_csv as save_bands_csv
 from .analysis.export import save_spectra_csv as save_spectra_csv
+from .analysis.inverted import invert as invert
 from .analysis.planning.plan import plan as plan
 from .analysis.reconstruction import reconstruct as reconstruct
 from .analysis.reconstruction import sample_further as sample_further

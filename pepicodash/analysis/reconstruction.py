@@ -2,20 +2,24 @@
 
 import secrets
 import threading
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
+from pepicodash.analysis.inverted import findings
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference import compilation
-from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.goodness import count_cells
-from pepicodash.inference.prior_choice import choose_posterior
-from pepicodash.inference.settings import Efficiencies, Progress, Settings
+from pepicodash.inference.count_fit import CountFit, sample_counts
+from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
+from pepicodash.inference.posterior import ION_EFFICIENCY
+from pepicodash.inference.prior_choice import Choice, choose_posterior
+from pepicodash.inference.settings import Efficiencies, Faults, Progress, Settings
 from pepicodash.results import notices
 from pepicodash.results.result import Result
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.diagnostics import Diagnostics
+from pepicodash.sampling.estimate import Estimate
 
 
 def reconstruct(
@@ -33,28 +37,82 @@ def reconstruct(
     seed: int | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
+    detector: str = "auto",
+    coincidences: str = "auto",
+    drift: float | None = None,
+    paper: bool = False,
+    faults: Faults | None = None,
+    efficiency_e: Sequence[float] | None = None,
+    efficiency_i: Sequence[float] | None = None,
+    early_electrons: str = "auto",
 ) -> Result:
-    """Sample the posterior of the signal and background spectra and of λⱼ, ξe, ξi.
+    """Sample the posterior of the signal and background spectra, and of all parameters.
 
-    prior: "flat" is the paper's form-free Dirichlet, "smooth" learns each spectrum's roughness,
-        and "auto" is smooth where that fits.
-    fluctuations: "on" fits a gamma-distributed λ for each channel; "auto" asks the count tables.
-    false_coincidences: False ignores them (κ = 0), to show what they do.
-    concentration: of the Dirichlet prior.
-    resolution: the instrument's FWHM in the axis' unit; the smooth prior seeks nothing narrower.
-    efficiencies: ((mean, sd) of ξe, (mean, sd) of ξi), known from other data.
-    min_ess, max_rhat: what every bin and parameter must reach.
-    max_seconds: after this, the result is what there is, with a `not-converged` warning.
-    seed: the same seed gives the same draws. Without one, `result.settings.seed` has the one used.
-    progress: called with the share done and a few words.
-    cancel: set it from another thread, and this raises `Cancelled`.
+    Parameters
+    ----------
+    data : Measurement
+    prior : {"auto", "smooth", "flat"}
+        "flat" is the paper's form-free Dirichlet, and "auto" is smooth where that fits.
+    fluctuations : {"auto", "on", "off"}
+        Whether each channel's λ is gamma-distributed; "auto" asks the count tables.
+    false_coincidences : bool
+        False ignores them (κ = 0), to show what they do.
+    concentration : float
+        Of the Dirichlet prior.
+    resolution : float, optional
+        The instrument's FWHM in the axis' unit; the smooth prior seeks nothing narrower.
+    efficiencies : ((float, float), (float, float)), optional
+        Mean and standard deviation of ξe and of ξi, known from other data.
+    min_ess, max_rhat : float
+        What every bin and parameter must reach.
+    max_seconds : float
+        After this, the result is what there is, with a `not-converged` warning.
+    seed : int, optional
+        The same seed gives the same draws. Without one, `result.settings.seed` has the one used.
+    progress : callable, optional
+        Called with the share done and a few words.
+    cancel : threading.Event, optional
+        Set it from another thread, and this raises `Cancelled`.
+    detector : {"auto", "ideal", "real"}
+        "ideal" is the paper's, "real" frees every fault, and "auto" those that the data ask for.
+    coincidences : {"auto", "single", "all"}
+        "single" is the paper's, and "auto" uses all shots that the data describe.
+    drift : float, optional
+        The relative standard deviation of λ₁ between the runs, such as 0.02. By default it is what
+        a hit list shows, or else 0.
+    paper : bool
+        The paper's method: flat prior, constant laser, ideal detector, single coincidences, no
+        drift.
+    faults : dict, optional
+        Known faults, by their names in `Parameters`: a value to fix, or (mean, standard deviation).
+    efficiency_e, efficiency_i : sequence of float, optional
+        Known relative efficiencies, for each energy bin and for each ion. ξe and ξi are then those
+        where these are highest.
+    early_electrons : {"auto", "low", "high"}
+        The end of the energy axis whose electrons arrive first, which dead time favours. By default
+        it is the high end, unless the axis is a time or a binding energy, or all shots show
+        otherwise.
+
+    Returns
+    -------
+    Result
+        Its `signal` is an `Estimate` [mass, energy] in events per shot and bin.
+
+    Examples
+    --------
+    >>> import pepicodash
+    >>> result = pepicodash.reconstruct(pepicodash.simulate("acetone", seed=1), seed=1)
+    >>> result.signal.mean.shape, round(float(result.parameters["lambda2"].mean), 1)
+    ((2, 175), 0.6)
     """
     if not isinstance(data, Measurement):
         raise DataError("reconstruct takes a Measurement; get one from load(path) or simulate().")
     settings = Settings(
         prior, fluctuations, false_coincidences, concentration, resolution, efficiencies,
         min_ess, max_rhat, max_seconds, secrets.randbits(31) if seed is None else seed,
+        detector, coincidences, drift, faults, efficiency_e, efficiency_i, early_electrons,
     )  # fmt: skip
+    settings = settings.as_paper() if paper else settings
     control = Control(progress, cancel, max_seconds)
     if not compilation.is_compiled():
         control.report(0.0, compilation.MESSAGE)
@@ -62,35 +120,48 @@ def reconstruct(
         control.restart_budget()
 
     control.report(0.0, "Fitting the count tables")
-    fit = fit_counts(data, fluctuations, settings.seed, settings.efficiencies, control)
+    fit = sample_counts(data, settings, settings.seed, control)
     control.report(0.05, "Setting up the prior")
     choice = choose_posterior(data, fit, settings, control)
     chains = sample(choice.posterior, settings, control)
-    summary = chains.parameter_summary
+    summary, draws = chains.parameter_summary, chains.parameters
+    by_ion = [Estimate.from_draws(d) for name, d in draws.items() if ION_EFFICIENCY in name]
+    draws = {name: d for name, d in draws.items() if ION_EFFICIENCY not in name}
     result = Result(
         data=data,
         settings=settings,
-        prior="smooth" if choice.posterior.smooth else "flat",
+        prior=choice.prior,
         prior_reason=choice.reason,
         spectra=chains.spectrum_summary.estimate,
         spectrum_draws=chains.spectra,
-        parameter_draws=chains.parameters,
+        parameter_draws=draws,
         count_draws=fit.draws,
-        count_cells=count_cells(data, fit.most_likely),
+        count_cells=fit.apparatus.fit.cells(),
         diagnostics=Diagnostics(
             chains.spectrum_summary.ess,
             chains.spectrum_summary.rhat,
-            dict(zip(chains.parameters, summary.ess.tolist(), strict=True)),
-            dict(zip(chains.parameters, summary.rhat.tolist(), strict=True)),
+            dict(zip(draws, summary.ess.tolist(), strict=False)),
+            dict(zip(draws, summary.rhat.tolist(), strict=False)),
             converged=chains.meet(settings) and fit.converged,
             deviance=fit.deviance,
             dof=fit.dof,
             seconds=control.seconds,
+            divergences=chains.divergences,
         ),
         lambda2_limit=None if choice.has_signal else fit.lambda2_limit,
+        findings=findings(data, fit.apparatus, choice.inverter, by_ion),
     )
     control.report(1.0, "Done")
-    return replace(result, warnings=(*data.notices, *notices.about(result, choice.weakness)))
+    own = notices.about(result, choice.posterior.prior.weakness, _is_drift_like(fit, choice))
+    return replace(result, warnings=(*data.notices, *fit.apparatus.notices, *own))
+
+
+def _is_drift_like(fit: CountFit, choice: Choice) -> bool:
+    """Whether a signal is claimed that a drift, which nothing rules out, would explain as well."""
+    is_ruled_out = fit.apparatus.drift_source == "chopped" or fit.apparatus.settings.drift
+    if is_ruled_out or not choice.has_signal or fit.best.lambda2 > LARGEST_DRIFT * fit.best.lambda1:
+        return False
+    return has_background_shape(choice.inverter.spectra, choice.inverter.inversion.variance)
 
 
 def sample_further(
@@ -103,6 +174,18 @@ def sample_further(
     """Run the same chains to twice the effective draws, with more time.
 
     They start again from the seed, so the new result's settings reproduce it in one call.
+
+    Parameters
+    ----------
+    result : Result
+    max_seconds : float, optional
+        By default twice the old budget, and two minutes or more.
+    progress, cancel
+        As in `reconstruct`.
+
+    Returns
+    -------
+    Result
     """
     old = result.settings
     if max_seconds is None:

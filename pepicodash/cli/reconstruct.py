@@ -3,7 +3,12 @@
 import argparse
 from pathlib import Path
 
+<<<<<<< HEAD
 from pepicodash.cli.output import check_figure, check_output
+=======
+from pepicodash.cli.method import add_method_options, method_settings
+from pepicodash.cli.output import check_output
+>>>>>>> 4ff0a15 (Write the model once, with detector faults, drift and every shot)
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
@@ -21,7 +26,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("reconstruct", help="reconstruct the spectra of one measurement")
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="binned data")
-    add("--prior", choices=PRIORS, default="auto", help="flat is the paper's method")
+    add("--prior", choices=PRIORS, default="auto", help="flat is the paper's")
     add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
     add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
         help="each ion's share of the signal in this range; may be repeated")  # fmt: skip
@@ -34,6 +39,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add("-o", "--output", type=Path, metavar="RESULT", help="save the result as netCDF")
     add("--figure", type=Path, metavar="PATH", help="plot the spectra as .pdf, .svg or .png")
     add("--json", action="store_true", help="write the result to standard output as JSON")
+    add_method_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -63,6 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
                 max_seconds=arguments.max_seconds,
                 seed=arguments.seed,
                 progress=progress,
+                **method_settings(arguments),
             )
     except DataError as error:
         raise DataError(f"{arguments.file}: {error}") from error

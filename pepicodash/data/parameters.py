@@ -37,8 +37,8 @@ class Parameter:
     rate_power : int
         It grows with this power of the sample's density.
     prior_width : float
-        For a fault: the scale of its half-normal prior. Where `rate_power` is 1, it is a share of
-        the detected rate. Infinity is a uniform prior.
+        For a fault: the scale of its half-normal prior. For hits per shot, which have no upper
+        bound, it is a share of the detected rate. Infinity is a uniform prior.
     """
 
     symbol: str
@@ -94,7 +94,7 @@ def _detector(particle: str) -> dict[str, Parameter]:
         f"stray_{p}": Parameter(
             f"b{p}", f"stray {particle}s",
             f"Detected {particle}s per shot that come from no molecule of the sample",
-            "fault", slider=(0, 0.2), rate_power=1, prior_width=0.3,
+            "fault", slider=(0, 0.2), prior_width=0.3,
         ),
     }  # fmt: skip
 
@@ -113,6 +113,9 @@ TABLE: dict[str, Parameter] = {
         "drift", (-1.0, math.inf), (-0.1, 0.1),
     ),
 }  # fmt: skip
+# Rates, fluctuations and efficiencies come first, in the order in which scan files hold them.
+_GROUPS = ("rate", "fluctuation", "efficiency", "fault", "drift")
+TABLE = dict(sorted(TABLE.items(), key=lambda item: _GROUPS.index(item[1].group)))
 FAULTS = tuple(name for name, row in TABLE.items() if row.group == "fault")
 
 

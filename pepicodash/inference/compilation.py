@@ -7,7 +7,7 @@ import numpy as np
 
 from pepicodash.inference.count_fit import fit_counts
 from pepicodash.inference.prior_choice import choose_posterior
-from pepicodash.inference.settings import Settings
+from pepicodash.inference.settings import PRIORS, Settings
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.simulation import simulate
 from pepicodash.sampling.chains import sample
@@ -31,8 +31,9 @@ def compile_kernels() -> None:
             return
         data = simulate(Mock(np.ones(24), np.hanning(24)), shots=10**4, seed=0, order=3)
         fit = fit_counts(data, "off", seed=0)
-        settings, no_time = Settings(prior="smooth"), Control(max_seconds=0)
-        sample(choose_posterior(data, fit, settings, no_time).posterior, settings, no_time)
+        for prior in PRIORS[1:]:
+            settings, no_time = Settings(prior=prior), Control(max_seconds=0)
+            sample(choose_posterior(data, fit, settings, no_time).posterior, settings, no_time)
         _loaded.set()
         with contextlib.suppress(OSError):
             _MARKER.touch()

@@ -1,31 +1,44 @@
 """Stage 1: the parameters from the count tables alone, p(π | D₂)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
-from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import Parameters
-from pepicodash.inference.count_posterior import CountPosterior, fitted_cells, shots_with_hits
-from pepicodash.inference.goodness import count_cells, deviance
+from pepicodash.data.every_shot import MOST_HITS
+from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.parameters import SIGNAL, Parameters
+from pepicodash.inference.apparatus import Apparatus, examine
+from pepicodash.inference.count_posterior import CountPosterior
+from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.settings import Efficiencies, Settings
+from pepicodash.model.layout import as_parameters
+from pepicodash.sampling import walkers
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
-from pepicodash.sampling.walkers import sample
-
-# The σs must lower the deviance by this much, which a constant laser does about once in 500.
-_FLUCTUATION_GAIN = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class CountFit:
-    """points: draws of the posterior's coordinates, [walker, draw, x].
+    """The posterior of the parameters, given the count tables.
 
-    best: the posterior's peak. most_likely: the likelihood's, where the deviance is taken.
-    significance: of λ₂ > 0, in standard deviations, from the likelihood ratio.
+    Attributes
+    ----------
+    posterior, peak, points
+        The density, its maximum, and draws [chain, draw, coordinate] of its coordinates.
+    converged : bool
+        Whether the optimiser and the draws have.
+    most_likely : Parameters
+        The likelihood's peak, where the deviance is taken.
+    deviance, dof
+        Of the model that was fitted, before any widening of the errors.
+    significance : float
+        Of λ₂ > 0, in standard deviations, from the likelihood ratio. It allows for drift.
+    apparatus
+        Which faults were freed, and all else that the fit rests on.
     """
 
     posterior: CountPosterior
@@ -36,17 +49,20 @@ class CountFit:
     deviance: float
     dof: int
     significance: float
+    apparatus: Apparatus
 
     @property
     def fluctuating(self) -> bool:
-        return self.posterior.space.spread_scale.size > 0
+        return self.apparatus.fit.freedom.fluctuating
 
     @cached_property
     def best(self) -> Parameters:
+        """At the posterior's peak."""
         return self.posterior.parameters(self.peak)
 
     @cached_property
     def draws(self) -> dict[str, Floats]:
+        """By name, each [chain, draw]."""
         return self.posterior.named(self.points)
 
     @cached_property
@@ -65,42 +81,89 @@ def fit_counts(
     seed: int | None = None,
     efficiencies: Efficiencies | None = None,
     control: Control | None = None,
+    **settings: Any,
 ) -> CountFit:
-    """Sample λⱼ, ξe, ξi and perhaps σⱼ from the count tables. Arguments as in `reconstruct`."""
-    Settings(fluctuations=fluctuations, efficiencies=efficiencies)
-    _require_information(data)
-    posterior = CountPosterior.of(data, efficiencies)
-    peak = posterior.peak()[0]
-    likeliest, misfit, dof, log_likelihood = _best_fit(data, posterior, peak)
-    if fluctuations == "on" or (fluctuations == "auto" and misfit > _FLUCTUATION_GAIN):
-        wider = posterior.fluctuating(peak)
-        wider_peak = wider.peak()[0]
-        fit = _best_fit(data, wider, wider_peak)
-        # σs that leave most of a misfit unexplained only soak up some other fault.
-        gain = 2 * (fit[3] - log_likelihood)
-        if fluctuations == "on" or gain > max(_FLUCTUATION_GAIN, (misfit - 2 * dof) / 2):
-            posterior, peak = wider, wider_peak
-            likeliest, misfit, dof, log_likelihood = fit
-    null = posterior.without_signal()
-    null_likelihood = null.peak(null.peak(peak)[0], prior=False)[1]
-    significance = np.sqrt(2 * max(log_likelihood - null_likelihood, 0))
-    points, converged = sample(
-        posterior.log_density, [peak], [posterior.covariance(peak)], seed=seed, control=control
+    """Sample the rates, the efficiencies and any faults from the count tables, without spectra.
+
+    It takes a fraction of a second, and no compilation.
+
+    Parameters
+    ----------
+    data : Measurement
+    fluctuations, seed, efficiencies, **settings
+        As in `reconstruct`, such as `detector` and `drift`.
+    control : Control, optional
+        For progress and cancelling.
+
+    Returns
+    -------
+    CountFit
+        Its `parameters` hold an `Estimate` for each name; rates are in events per shot.
+
+    Examples
+    --------
+    >>> import pepicodash
+    >>> fit = pepicodash.fit_counts(pepicodash.simulate("acetone", seed=1), seed=1)
+    >>> round(float(fit.parameters["lambda2"].mean), 1)
+    0.6
+    """
+    chosen = Settings(fluctuations=fluctuations, efficiencies=efficiencies, **settings)
+    return sample_counts(data, chosen, seed, control or Control())
+
+
+def sample_counts(
+    data: Measurement, settings: Settings, seed: int | None, control: Control
+) -> CountFit:
+    require_information(data, settings)
+    apparatus = examine(data, settings)
+    control.check()
+    posterior = CountPosterior.of(apparatus.peak)
+    peak, covariance = posterior.peak()
+    points, converged = walkers.sample(
+        posterior.log_density, [peak], [covariance], seed=seed, control=control
     )
-    return CountFit(posterior, peak, points, converged, likeliest, misfit, dof, float(significance))
+    fit = apparatus.fit
+    return CountFit(
+        posterior,
+        peak,
+        points,
+        converged and fit.converged,
+        as_parameters(fit.pi[SIGNAL]),
+        fit.deviance,
+        max(round(fit.dof), 0),
+        _significance(apparatus.peak),
+        apparatus,
+    )
 
 
-def _require_information(data: Measurement) -> None:
+def _significance(peak: Peak) -> float:
+    if peak.estimate("lambda2", SIGNAL)[0] <= 0:
+        return 0.0
+    null = peak.refitted(replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0}))
+    return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
+
+
+def _shots_with_hits(run: Experiment) -> int:
+    """Exact if the table gives the empty shots; otherwise those that it does give."""
+    return run.shots - run.multiplicities.get((0, 0), run.remainder)
+
+
+def require_information(data: Measurement, settings: Settings) -> None:
+    """Refuses data from which no spectrum can come."""
     runs = data.experiments.values()
-    if not any(shots_with_hits(run) for run in runs):
+    if not any(_shots_with_hits(run) for run in runs):
         raise DataError("No shot has any electron or ion, so there is nothing to reconstruct.")
-    if not any(run.counts.any() for run in runs):
+    has_pairs = any(run.histograms is not None and run.histograms.pairs.any() for run in runs)
+    if not (
+        any(run.counts.any() for run in runs) or (has_pairs and settings.coincidences != "single")
+    ):
         raise DataError(
             "There is no single coincidence (one electron with one ion), so there is no spectrum "
-            "to reconstruct. It takes more shots, or a rate closer to one event per shot."
+            "to reconstruct. It takes more shots, a rate closer to one event per shot, or the hits "
+            "of every shot."
         )
     for name, run in data.experiments.items():
-        if not any(fitted_cells(run).values()):
+        if not any(n for cell, n in run.multiplicities.items() if max(cell) <= MOST_HITS):
             raise DataError(
                 f"Every {name.replace('_', '-')} shot has more electrons and ions than the count "
                 "table tells apart, so the rate has no upper bound. Lower the rate."
@@ -111,12 +174,3 @@ def _require_information(data: Measurement) -> None:
                 "the efficiencies. Give at least the shots with (0, 0), (1, 0) and (0, 1) "
                 "electrons and ions."
             )
-
-
-def _best_fit(
-    data: Measurement, posterior: CountPosterior, peak: Floats
-) -> tuple[Parameters, float, int, float]:
-    """The most likely parameters, the deviance there, its dof and the log likelihood."""
-    x, log_likelihood = posterior.peak(peak, prior=False)
-    parameters = posterior.parameters(x)
-    return parameters, *deviance(count_cells(data, parameters), x.size), log_likelihood

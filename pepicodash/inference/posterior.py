@@ -1,111 +1,167 @@
-"""The joint posterior of spectra and parameters, as a density over the sampler's coordinates z."""
+"""The joint posterior of spectra and parameters, the paper's Eq. (22), as the sampler's density.
 
-from dataclasses import dataclass
+z holds the coordinates of the prior on the spectra, then those of π, then those of the fields.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepicodash.data.arrays import Bools, Floats
-from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import CHANNELS_SEEN
+from pepicodash.data.arrays import Floats
+from pepicodash.data.parameters import TABLE
 from pepicodash.inference.count_fit import CountFit
-from pepicodash.inference.kernels import joint
-from pepicodash.inference.kernels.coincidences import Singles
-from pepicodash.inference.kernels.count_tables import PI_SIZE
-from pepicodash.inference.kernels.spectra import FreeBins, SmoothCurves
-from pepicodash.inference.settings import Settings
-from pepicodash.model.forward import detected_events
+from pepicodash.inference.inversion import Inverter
+from pepicodash.inference.likelihood import entries
+from pepicodash.inference.likelihood import store as s
+from pepicodash.inference.likelihood.fields import Fields
+from pepicodash.inference.likelihood.joint import log_likelihood
+from pepicodash.inference.likelihood.shot_model import ShotModel
+from pepicodash.inference.priors.protocol import Coordinates
+from pepicodash.inference.space import Axis, Space, softplus_inverse
+from pepicodash.model.layout import EFFICIENCIES, RATES, by_name
+from pepicodash.sampling.program import Memory, Program
 
-_NO_BINS = FreeBins(*np.empty((4, 0, 0)))
-_NONE, _NO_INDEX = np.empty(0), np.empty(0, dtype=np.int64)
-_NO_CURVES = SmoothCurves(_NONE, _NONE, _NONE, _NO_INDEX, _NO_INDEX, _NONE.astype(np.float32))
-
-
-def _loosely_pinned(data: Measurement, fit: CountFit) -> Bools:
-    """Whether true single coincidences are a fair share of the events, [experiment].
-
-    If not, the count tables pin λ so much harder than the bins do that a tie is too stiff.
-    """
-    best = fit.best
-    empty = [detected_events(best, CHANNELS_SEEN[name], 0)[0] for name in data.experiments]
-    return best.xi_e * best.xi_i * np.array(empty) > (1 - best.missed) / 30
+ION_EFFICIENCY = "xi_i of ion "  # With the ion's index, among `Posterior.names`.
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    target: joint.Target
+    """A `sampling.density.Density`. `steps` are those of the shot model's differences."""
+
+    prior: Coordinates
+    space: Space
+    fields: Fields
+    shot_model: ShotModel
+    by_ion: bool
+    constants: dict[int, Floats]
+    steps: Floats
+    program: Program
 
     @classmethod
     def of(
-        cls,
-        data: Measurement,
-        fit: CountFit,
-        settings: Settings,
-        spectra: FreeBins | SmoothCurves,
-        sums: Floats,
-        variances: Floats,
-        can_tie: Bools,
+        cls, fit: CountFit, inverter: Inverter, prior: Coordinates, is_merged: bool = False
     ) -> "Posterior":
-        """sums, variances: of each channel's Σuⱼ, as its bins' own errors give them.
-
-        λⱼ is Σuⱼ where that `can_tie` and mixes well. Otherwise it is a coordinate of its own, and
-        Σuⱼ, on which nothing then depends, is held at its natural spread.
-        """
-        tied = can_tie & _loosely_pinned(data, fit)
-        flat = isinstance(spectra, FreeBins)
-        counts = np.array([run.counts for run in data.experiments.values()], dtype=float)
-        counts += flat * (settings.concentration - 1)
-        centre, width = fit.points.mean((0, 1)), fit.points.std((0, 1))
-        centre[: tied.size][tied], width[: tied.size][tied] = 0, 1
-        target = joint.Target(
-            Singles(counts, counts.sum((1, 2)), float(settings.false_coincidences), float(flat)),
-            fit.posterior.tables,
-            fit.posterior.space._replace(tied=tied),
-            spectra if isinstance(spectra, FreeBins) else _NO_BINS,
-            spectra if isinstance(spectra, SmoothCurves) else _NO_CURVES,
-            centre,
-            width,
-            np.column_stack([sums**2 / variances, sums / variances]),
+        observation, offsets = inverter.observation, fit.apparatus.offsets
+        n, n_masses, n_bins = observation.shape
+        space = _space(fit, inverter, prior)
+        fields = Fields.of(observation, space, offsets, is_merged)
+        space = space.extended(fields.axes)
+        # A prior on the measured spectra brings the Jacobian of the paper's Eq. (31), which on the
+        # simplex is (1 + κ)^(𝒩μ + 𝒩ν − 2) (pairs/total)^(𝒩 − 1) for each run.
+        is_dirichlet = prior.concentration is not None
+        free = (n_masses * n_bins - 1.0) * is_dirichlet
+        first = space.place("lambda1")
+        for place in range(first, first + n):
+            space = space.changed(place, power=free)
+        shot_model = ShotModel(fit.posterior, observation, (n_masses + n_bins - 2) * is_dirichlet)
+        power = prior.sums**2 / prior.variances - (free + 1) * is_dirichlet
+        is_uniform = not (offsets or np.ptp(observation.instrument.efficiency_i))
+        constants = fields.parts() | entries.parts(
+            observation, (prior.concentration or 1) - 1, free
         )
-        return cls(target)
+        constants |= {
+            s.AXES: space.axes,
+            s.PULLS: space.pulls,
+            s.LEVELS: np.column_stack([power, prior.sums / prior.variances]),
+            s.OPTIONS: np.array([first, is_uniform]),
+            s.THETA: np.zeros(len(space.axes)),
+            s.X: np.zeros((3, len(space.axes))),
+            s.SUMS: np.zeros((2, n)),
+            s.ELECTRONS: np.zeros((2 * n + 1, n_bins)),
+            s.IONS: np.zeros((2 * n + 1, n_masses)),
+        }
+        u = np.zeros(n * n_masses * n_bins)
+        memory = Memory(
+            prior.numbers, prior.indices, u[:0], prior.indices[:0], u, np.zeros(prior.kept),
+            u.copy(), prior.size,
+        )  # fmt: skip
+        program = Program(prior.expand, prior.pull_back, log_likelihood, memory)
+        draft = cls(prior, space, fields, shot_model, bool(offsets), constants, u[:0], program)
+        points = np.zeros((64, draft.size))
+        points[:, prior.size :] = np.random.default_rng(0).standard_normal((64, len(space.axes)))
+        inputs = draft._unfold(points, program.values(points[:1]))[0]
+        steps = 0.1 * np.minimum(inputs.std(0), 1) + 1e-9 * np.abs(inputs.mean(0))
+        return replace(draft, steps=steps).centred(0 * points[:1])
 
     @property
     def shape(self) -> tuple[int, ...]:
         """(channels, masses, energy bins)."""
-        return self.target.singles.counts.shape
+        return self.shot_model.observation.shape
 
     @property
     def size(self) -> int:
-        target = self.target
-        return target.bins.centre.size + target.curves.first.size + target.centre.size
+        return self.prior.size + len(self.space.axes)
 
     @property
-    def smooth(self) -> bool:
-        return self.target.bins.centre.size == 0
+    def names(self) -> list[str]:
+        ions = [f"{ION_EFFICIENCY}{ion}" for ion in range(self.shape[1] * self.by_ion)]
+        return self.shot_model.counts.names + ions
 
     @property
-    def fluctuating(self) -> bool:
-        return self.target.space.spread_scale.size > 0
+    def duration(self) -> float:
+        return self.prior.duration
 
-    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
-        """The log density and its gradient at points [point, z]."""
-        return joint.evaluate(np.ascontiguousarray(points), self.target)
+    @property
+    def sparse_watch(self) -> int:
+        return self.prior.sparse_watch
 
-    def __call__(self, z: Floats) -> tuple[float, Floats]:
-        """For emcee: the log density at one point, with its gradient as the blob."""
-        values, gradients = self.evaluate(z[None])
-        return values[0], gradients[0]
+    def copy(self) -> "Posterior":
+        return replace(self, program=self.program.copy())
 
-    def observe(self, points: Floats) -> tuple[Floats, Floats]:
-        """λⱼqⱼ as float32 [point, channel · mass · energy], and the kernels' π [point, :]."""
-        spectra = np.empty((len(points), self.target.singles.counts.size), dtype=np.float32)
-        pis = np.empty((len(points), PI_SIZE))
-        joint.observe(points, self.target, spectra, pis)
-        return spectra, pis
+    def centred(self, points: Floats) -> "Posterior":
+        centre = np.median(self._unfold(points, self.program.values(points))[0], axis=0)
+        store, layout = s.packed(self.constants | self.shot_model.parts(centre, self.steps))
+        memory = self.program.memory._replace(store=store, layout=layout)
+        return replace(self, program=replace(self.program, memory=memory))
 
-    def collective_directions(self, z: Floats) -> Floats:
-        """Where the count tables act on all bins at once: each Σuⱼ and each of π's coordinates."""
+    def _unfold(self, points: Floats, u: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The shot model's inputs, the pairs for each u, and the odds of missing each particle."""
+        u = u.reshape(-1, *self.shape)
+        theta = self.space.unfold(points[:, self.prior.size :])[1]
+        odds_e, odds_i = (self.fields.at(k, theta) for k in (s.ODDS_E, s.ODDS_I))
+        first, rows = self.space.place("lambda1"), u.sum(3)
+        scales = theta[:, first : first + u.shape[1]] / rows.sum(2)
+        lone = (rows @ odds_i[:, :, None])[..., 0], (u.sum(2) @ odds_e[:, :, None])[..., 0]
+        inputs = np.hstack([theta[:, : len(self.space.pulls)], *(scales * each for each in lone)])
+        return inputs, scales, odds_e, odds_i
+
+    def observe(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The exact log density, λⱼqⱼ in events per shot, and the parameters."""
+        spectra = self.program.values(points).reshape(-1, *self.shape)
+        with np.errstate(all="ignore"):
+            inputs, scales, odds_e, odds_i = self._unfold(points, spectra)
+            exact = self.program.evaluate(points, self.shot_model.outputs(inputs))[0]
+            spectra *= (scales[:, :, None] * (1 + odds_i[:, None]))[..., None]
+            spectra *= 1 + odds_e[:, None, None]
+            pi = self.space.pi(inputs)
+            pi[:, RATES[: self.shape[0]]] = spectra.sum((2, 3))
+            values = by_name(pi)
+        is_possible = [pi[:, k] <= row.bounds[1] for k, row in enumerate(TABLE.values())]
+        parameters = [values[name] for name in self.shot_model.counts.names]
+        parameters += list(1 / (1 + odds_i.T)) * self.by_ion
+        exact = np.where(np.all(is_possible, axis=0), exact, -np.inf)
+        return exact, spectra.reshape(len(points), -1), np.column_stack(parameters)
+
+    def collective_directions(self, points: Floats) -> Floats:
+        """Each channel's Σu, and each coordinate that acts on all bins at once."""
         n_channels, n_masses, n_bins = self.shape
-        masks = np.repeat(np.eye(n_channels), n_masses * n_bins, axis=1)
-        n = self.target.centre.size
-        axes = np.eye(n, self.size, self.size - n)
-        return np.vstack([joint.sum_directions(z, self.target, masks), axes])
+        masks, n = np.repeat(np.eye(n_channels), n_masses * n_bins, axis=1), len(self.space.axes)
+        sums = self.program.gradients_of_sums(points, masks)
+        return np.vstack([sums, np.eye(n, self.size, self.size - n)])
+
+
+def _space(fit: CountFit, inverter: Inverter, prior: Coordinates) -> Space:
+    """White under the count tables, and centred where the spectra put each rate of pairs."""
+    space = fit.posterior.space.fitted_to(fit.points.reshape(-1, fit.points.shape[-1]))
+    observation, first = inverter.observation, space.place("lambda1")
+    pi, instrument = observation.pi[1], observation.instrument
+    relative = np.outer(instrument.efficiency_i, instrument.efficiency_e)
+    # With uneven efficiencies, the count fit's λξeξi is not quite the rate of pairs.
+    sums = (inverter.spectra * relative).sum((1, 2))
+    sums = sums if prior.concentration is None else prior.sums
+    for j, change in enumerate((sums - pi[RATES[: sums.size]]) * pi[EFFICIENCIES].prod()):
+        axis = Axis(*space.axes[first + j])
+        moved = max(np.logaddexp(0, axis.centre) + change / axis.scale, 0.1)
+        if abs(change) > 0.01 * axis.scale:
+            space = space.changed(first + j, centre=float(softplus_inverse(np.array(moved))))
+    return space

@@ -1,18 +1,33 @@
 """What a reconstruction was asked to do."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from pepicodash.data.errors import DataError
+from pepicodash.data.parameters import FAULTS, checked_value
 
 PRIORS = ("auto", "flat", "smooth")
 FLUCTUATIONS = ("auto", "on", "off")
+DETECTORS = ("auto", "ideal", "real")
+COINCIDENCES = ("auto", "single", "all")
+EARLY_ENDS = ("auto", "low", "high")
+# The method of Rumetshofer et al.
+PAPER: dict[str, Any] = {
+    "prior": "flat",
+    "fluctuations": "off",
+    "detector": "ideal",
+    "coincidences": "single",
+    "drift": 0.0,
+}
 
 # Called with the share of the work done, from 0 to 1, and a few words on the present step.
 Progress = Callable[[float, str], None]
 # Outside knowledge of ξe and of ξi, each as (mean, standard deviation).
 Efficiencies = tuple[tuple[float, float], tuple[float, float]]
+# Faults by name: a value to fix, or (mean, standard deviation) known from other data.
+Faults = Mapping[str, float | tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -29,9 +44,35 @@ class Settings:
     max_rhat: float = 1.03
     max_seconds: float = 120
     seed: int = 0
+    detector: str = "auto"
+    coincidences: str = "auto"
+    drift: float | None = None
+    faults: Faults | None = field(default=None, hash=False)
+    efficiency_e: Sequence[float] | None = None
+    efficiency_i: Sequence[float] | None = None
+    early_electrons: str = "auto"
+
+    @property
+    def is_paper(self) -> bool:
+        """Whether this is the paper's method exactly."""
+        given = (self.faults, self.efficiency_e, self.efficiency_i)
+        return not any(given) and all(getattr(self, k) == v for k, v in PAPER.items())
+
+    def as_paper(self) -> "Settings":
+        """The paper's method; refuses choices that contradict it."""
+        for name in (*PAPER, "faults", "efficiency_e", "efficiency_i"):
+            if (value := getattr(self, name)) not in (getattr(Settings, name), PAPER.get(name)):
+                raise DataError(f"The paper's method cannot have {name} = {value!r}; drop one.")
+        return replace(self, **PAPER)
 
     def __post_init__(self) -> None:
-        for name, choices in (("prior", PRIORS), ("fluctuations", FLUCTUATIONS)):
+        for name, choices in (
+            ("prior", PRIORS),
+            ("fluctuations", FLUCTUATIONS),
+            ("detector", DETECTORS),
+            ("coincidences", COINCIDENCES),
+            ("early_electrons", EARLY_ENDS),
+        ):
             if (value := getattr(self, name)) not in choices:
                 raise DataError(f"{name} is one of {', '.join(choices)}, not {value!r}.")
         for name in ("concentration", "resolution", "min_ess", "max_rhat"):
@@ -46,7 +87,39 @@ class Settings:
             if len(pairs) != 2 or not all(0 < mean <= 1 and sd > 0 for mean, sd in pairs):
                 raise DataError("efficiencies is a (mean, sd) for ξe and one for ξi, all above 0.")
             object.__setattr__(self, "efficiencies", pairs)
+        if self.drift is not None and not 0 <= self.drift <= 0.3:
+            raise DataError(f"drift is a share from 0 to 0.3, such as 0.02, not {self.drift!r}.")
+        if self.coincidences == "all" and not self.false_coincidences:
+            raise DataError("Only single coincidences can be fitted without false coincidences.")
+        object.__setattr__(self, "faults", _checked_faults(self.faults or {}) or None)
+        for name in ("efficiency_e", "efficiency_i"):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _checked_efficiency(name, values))
         # NumPy's numbers would not go into a saved result.
         for name, value in vars(self).items():
             if hasattr(value, "item"):
                 object.__setattr__(self, name, value.item())
+
+
+def _checked_faults(faults: Any) -> Faults:
+    checked: dict[str, float | tuple[float, float]] = {}
+    for name, value in sorted(dict(faults).items()):
+        if name not in FAULTS:
+            raise DataError(f"There is no fault {name!r}; there are {', '.join(FAULTS)}.")
+        if not isinstance(value, tuple | list):
+            checked[name] = checked_value(name, value)
+        elif len(value) == 2 and 0 < value[1] < math.inf and math.isfinite(value[0]):
+            checked[name] = float(value[0]), float(value[1])
+        else:
+            raise DataError(f"{name} is a value, or a mean with a standard deviation above 0.")
+    return checked
+
+
+def _checked_efficiency(name: str, values: Any) -> tuple[float, ...]:
+    try:
+        numbers = tuple(float(value) for value in values)
+    except (TypeError, ValueError):
+        numbers = ()
+    if not numbers or not all(0 < number < math.inf for number in numbers):
+        raise DataError(f"{name} is a list of relative efficiencies, all above 0.")
+    return numbers

@@ -1,92 +1,44 @@
-"""The forward model, written once for any set of channels.
-
-Channel j makes a Poisson number of events per shot, whose mean is constant or gamma-distributed.
-
-References
-----------
-Rumetshofer et al., Phys. Rev. A 97, 062503 (2018): the appendices, for a constant laser.
-"""
-
-from collections.abc import Sequence
+"""What a run with known `Parameters` is expected to give, for mocks, overlays and checks."""
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import CHANNELS_SEEN, Parameters
-
-
-def dispersions(parameters: Parameters) -> Floats:
-    """sⱼ = σⱼ²/λⱼ, [channel]; 0 for an empty channel."""
-    rates = parameters.rates
-    return np.divide(parameters.sigmas**2, rates, out=np.zeros(3), where=rates > 0)
-
-
-def moments(parameters: Parameters) -> tuple[Floats, Floats]:
-    """Mean mⱼ and variance vⱼ of each channel's rate in shots where nothing is detected."""
-    s = dispersions(parameters)
-    damping = 1 + (1 - parameters.missed) * s
-    return parameters.rates / damping, parameters.rates * s / damping**2
-
-
-def coincidence_weights(
-    parameters: Parameters, spectra: Floats, experiment: str, false_coincidences: bool = True
-) -> Floats:
-    """w = r + g (r[μ,·] r[·,ν] + Σⱼ vⱼ qⱼ[μ,·] qⱼ[·,ν]) with r = Σⱼ mⱼqⱼ, [mass, energy].
-
-    `spectra` is qⱼ, [channel, mass, energy]. Single coincidences are multinomial in w/Σw.
-    """
-    m, v = moments(parameters)
-    seen = [j for j in CHANNELS_SEEN[experiment] if j < len(spectra)]
-    r = np.tensordot(m[seen], spectra[seen], 1)
-    if not false_coincidences:
-        return r
-    mixed = np.outer(r.sum(1), r.sum(0))
-    for j in seen:
-        mixed += v[j] * np.outer(spectra[j].sum(1), spectra[j].sum(0))
-    return r + parameters.missed * mixed
-
-
-def false_share(parameters: Parameters, experiment: str) -> float:
-    """The share of single coincidences whose electron and ion come from different molecules."""
-    m, v = (a[list(CHANNELS_SEEN[experiment])].sum() for a in moments(parameters))
-    false = parameters.missed * (m**2 + v)
-    return float(false / (m + false)) if m > 0 else 0.0
-
-
-def detected_events(parameters: Parameters, channels: Sequence[int], most: int) -> Floats:
-    """P(k events of a shot leave a trace), k = 0 … `most`: Poisson or negative binomial."""
-    seen = 1 - parameters.missed
-    k = np.arange(most + 1)
-    total = (k == 0).astype(float)
-    for j in channels:
-        rate, s = parameters.rates[j] * seen, dispersions(parameters)[j] * seen
-        log_empty = -rate * (np.log1p(s) / s if s > 0 else 1)
-        log_ratios = xlogy(1, (rate + k[:-1] * s) / ((1 + s) * k[1:]))
-        series = np.exp(log_empty + np.append(0, np.cumsum(log_ratios)))
-        total = np.convolve(total, series)[: most + 1]
-    return total
+from pepicodash.data.parameters import Parameters
+from pepicodash.model.dead_time import as_shares, preference
+from pepicodash.model.instrument import Instrument
+from pepicodash.model.layout import RATES, SLOT, as_vector
+from pepicodash.model.shots import Averages, Selection, Shots, table_size
+from pepicodash.model.spectra import Populations, expected_entries
 
 
 def count_table(parameters: Parameters, experiment: str, most: int) -> Floats:
-    """P(Ne, Ni) for 0 … `most` detected electrons and ions, [electrons, ions].
+    """P(Ne, Ni) for 0 … `most` recorded electrons and ions, [electrons, ions]."""
+    pi = as_vector(parameters, experiment)
+    return np.maximum(Shots.of(pi, table_size(pi, most + 1)).cells(most + 1), 0)
 
-    An event that leaves a trace gives both particles, the electron only or the ion only, so a
-    cell is a finite sum over the number of events that gave both.
+
+def false_share(pi: Floats) -> Floats:
+    """The share of a run's single coincidences that pair two different sources, for π [..., slot].
+
+    It is κ/(1 + κ) in the paper's Eq. (26).
     """
-    xi_e, xi_i = parameters.xi_e, parameters.xi_i
-    events = detected_events(parameters, CHANNELS_SEEN[experiment], 2 * most)
-    kinds = np.array([xi_e * xi_i, xi_e * (1 - xi_i), (1 - xi_e) * xi_i])
-    kinds /= kinds.sum() or 1
-    table = np.zeros((most + 1, most + 1))
-    for both in range(most + 1):
-        electron, ion = np.ogrid[: most + 1 - both, : most + 1 - both]
-        k = both + electron + ion
-        log_term = gammaln(k + 1)
-        for number, probability in zip((np.array(both), electron, ion), kinds, strict=True):
-            log_term = log_term + xlogy(number, probability) - gammaln(number + 1)
-        table[both:, both:] += events[k] * np.exp(log_term)
-    return table
+    shots = Shots.of(pi, table_size(pi))
+    weights = shots.mixing(Selection.singles(shots.size)).true[..., 0, :]
+    true, total = (weights * shots.rates[..., 0, :]).sum(-1), shots.cells(2)[..., 1, 1]
+    return np.clip(1 - np.divide(true, total, out=np.ones_like(true), where=true > 0), 0, 1)
+
+
+def coincidence_weights(parameters: Parameters, spectra: Floats, experiment: str) -> Floats:
+    """The shape of a run's single coincidences [mass, energy], for uniform efficiencies and no
+    faults: the paper's Eq. (26), unnormalised. `spectra` is qⱼ, [channel, mass, energy]."""
+    pi, (n, n_masses, n_bins) = as_vector(parameters, experiment), spectra.shape
+    xi_e, xi_i = np.full(n_bins, parameters.xi_e), np.full(n_masses, parameters.xi_i)
+    events = pi[RATES[:n], None, None] * spectra
+    populations = Populations.of(events, xi_e, xi_i, 0 * xi_e, 0 * xi_i)
+    shots = Shots(populations.rates, pi, table_size(pi))
+    return (
+        expected_entries(populations, shots.mixing(Selection.singles(shots.size))).pairs[0].clip(0)
+    )
 
 
 def counts_per_event(parameters: Parameters, experiment: str, shots: float) -> float:
@@ -94,16 +46,63 @@ def counts_per_event(parameters: Parameters, experiment: str, shots: float) -> f
 
     Dividing counts by it gives events per shot, with the experiment's whole rate as their sum.
     """
-    rate = parameters.rates[list(CHANNELS_SEEN[experiment])].sum()
-    if rate == 0:
+    rate = as_vector(parameters, experiment)[RATES].sum()
+    if rate < 1e-9 or not parameters.xi_e * parameters.xi_i:
         return shots * parameters.xi_e * parameters.xi_i
     return float(shots * count_table(parameters, experiment, 1)[1, 1] / rate)
 
 
-def expected_counts(
-    parameters: Parameters, spectra: Floats, experiment: str, shots: float
-) -> Floats:
-    """Expected single coincidences, shots · ξe ξi P(0, 0) · w, [mass, energy]."""
-    empty = detected_events(parameters, CHANNELS_SEEN[experiment], 0)[0]
-    weights = coincidence_weights(parameters, spectra, experiment)
-    return shots * parameters.xi_e * parameters.xi_i * empty * weights
+def averages(instrument: Instrument, spectra: Floats, pis: Floats, reference: int) -> Floats:
+    """`Averages` [run, 5] for each run's summed spectrum [run, mass, energy] and π [run, slot].
+
+    The run `reference` is the one whose dead-time losses π states. The spectra may be noisy.
+    """
+    factors = instrument.efficiency_e, instrument.efficiency_i[:, None]
+    totals = spectra.sum((1, 2))
+    columns = []
+    for factor in (factors[0] * factors[1], *factors):
+        weighted = (spectra * factor).sum((1, 2)) / np.where(totals > 0, totals, np.inf)
+        columns.append(np.clip(weighted, factor.min(), factor.max()))
+    populations = instrument.populations(spectra[:, None], pis)
+    for particle, timing, hits in zip("ei", instrument.timings, populations[1:], strict=True):
+        crowding = np.full(len(pis), Averages().crowding_e)
+        if (loss := pis[reference, SLOT[f"loss_{particle}"]]) > 0:
+            shares = [as_shares(run.sum(0)) for run in hits]
+            length = timing.length_for(shares[reference], loss)
+            crowding = np.array([timing.collisions(run, length) for run in shares])
+        columns.append(np.clip(crowding / crowding[reference], 0.2, 5))
+    return np.column_stack(columns)
+
+
+def expected_run(
+    parameters: Parameters, spectra: Floats, instrument: Instrument, experiment: str, most: int
+) -> tuple[Floats, Floats]:
+    """A run's count table and single coincidences, with all faults.
+
+    Parameters
+    ----------
+    spectra : [channel, mass, energy]
+        qⱼ, each summing to 1.
+    most : int
+        The table runs from 0 to so many electrons and ions.
+
+    Returns
+    -------
+    table : [electrons, ions]
+        P(Ne, Ni).
+    singles : [mass, energy]
+        The probability of a single coincidence in each bin.
+    """
+    pis = np.array([as_vector(parameters, name) for name in (experiment, "pump_probe")])
+    n = len(spectra)
+    summed = np.tensordot(pis[:, RATES[:n]], spectra, 1)
+    crowding = averages(instrument, summed, pis, reference=1)[0]
+    populations = instrument.populations(pis[0, RATES[:n], None, None] * spectra, pis[0])
+    shots = Shots.of(pis[0], table_size(pis[0], most + 1), crowding, n)
+    shots = Shots(populations.rates, shots.pi, shots.size)
+    selection, preferred = Selection.singles(shots.size), None
+    if parameters.loss_e or parameters.loss_i:
+        preferred = preference(shots, selection, populations, instrument.timings)[0]
+    singles = expected_entries(populations, shots.mixing(selection), preferred).pairs[0].clip(0)
+    table = np.maximum(shots.cells(most + 1), 0)
+    return table, singles * (table[1, 1] / (singles.sum() or 1))

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
-from pepicodash.data.binning import bins_in_band, merge_band
+from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.flat_prior import flat_posterior
+from pepicodash.inference.count_fit import sample_counts
+from pepicodash.inference.prior_choice import merged_posterior
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
@@ -117,11 +117,10 @@ def _from_merged_counts(
     """The flat prior adds about a count to every bin, so a sum of many bins would be biased."""
     settings = replace(result.settings, min_ess=1000, max_seconds=60)
     control = Control(cancel=cancel, max_seconds=settings.max_seconds)
-    merged = merge_band(result.data, inside)
-    fluctuations = "on" if result.fluctuating else "off"
-    fit = fit_counts(merged, fluctuations, settings.seed, settings.efficiencies, control)
-    chains = sample(flat_posterior(merged, fit, settings), settings, control)
-    return chains.spectra[:, :, SIGNAL, :, 0].astype(float), chains.meet(settings)
+    fit = sample_counts(result.data, settings, settings.seed, control)
+    posterior, lacking = merged_posterior(result.data, fit, settings, inside, control)
+    chains = sample(posterior, settings, control)
+    return np.abs(chains.spectra[:, :, SIGNAL, :, 0] + lacking), chains.meet(settings)
 
 
 def _warnings(draws: Floats, converged: bool) -> tuple[Notice, ...]:

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from scipy.special import chdtrc
 
 from pepicodash.data.errors import Notice
-from pepicodash.inference.goodness import CountCell
+from pepicodash.inference.counts.choice import MISFIT_CHANCE
+from pepicodash.inference.counts.tables import CountCell
 from pepicodash.model.forward import counts_per_event
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
 
-_MISFIT_CHANCE = 1e-3
+_DIVERGENT = 0.05  # The share of trajectories beyond which the draws may miss a part.
 _DISAGREEMENT = 3.0  # standard deviations between joint and count-only parameters
 
 
-def about(result: Result, weakness: str) -> Iterator[Notice]:
+def about(result: Result, weakness: str, is_drift_like: bool) -> Iterator[Notice]:
     d, settings = result.diagnostics, result.settings
     if not d.converged and d.ess_min >= settings.min_ess and d.rhat_max <= settings.max_rhat:
         yield Notice(
@@ -30,7 +31,21 @@ def about(result: Result, weakness: str) -> Iterator[Notice]:
             f"{settings.max_rhat:g}). Do not quote these errors. Sample further, allow more time, "
             "or merge bins.",
         )
-    if d.dof and chdtrc(d.dof, d.deviance) < _MISFIT_CHANCE:
+    if d.divergences > _DIVERGENT * result.parameter_draws["lambda2"].size:
+        yield Notice(
+            "divergent",
+            f"{d.divergences:,} of the sampler's trajectories diverged, so the draws may miss a "
+            "part of the posterior. Merge bins, or compare with the other prior.",
+        )
+    if is_drift_like:
+        rates = result.best_parameters.rates
+        yield Notice(
+            "drift-like",
+            f"The signal is {rates[1] / rates[0]:.1%} of the background and has its shape. "
+            "That is just what a drift of that size between the runs would give. Give the drift "
+            "that your source may have, or alternate the runs shot by shot, before you claim it.",
+        )
+    if d.dof and chdtrc(d.dof, d.deviance) < MISFIT_CHANCE:
         yield Notice("model-misfit", _misfit(result))
     if not settings.false_coincidences:
         yield Notice(
@@ -45,7 +60,8 @@ def about(result: Result, weakness: str) -> Iterator[Notice]:
         yield Notice(
             "no-signal",
             "No pump-probe signal is detected: "
-            f"λ₂ < {result.lambda2_limit:.2g} events per shot (95%). {meaning}",
+            f"λ₂ < {result.lambda2_limit:.2g} events per shot (95%). {meaning} "
+            "Quote the limit, or measure longer.",
         )
     if cause := _prior_dominance(result) or weakness:
         advice = "Quote bands rather than bins, merge bins, or measure longer."
@@ -60,6 +76,8 @@ def about(result: Result, weakness: str) -> Iterator[Notice]:
 def _prior_dominance(result: Result) -> str:
     joint, alone = result.parameters, result.count_parameters
     shifts = {name: abs(joint[name].mean - e.mean) / e.sd for name, e in alone.items()}
+    if result.findings.coincidences != "single":  # Histograms rightly know more of the faults.
+        shifts = {name: shift for name, shift in shifts.items() if name == "lambda2"}
     name = max(shifts, key=shifts.__getitem__)
     if shifts[name] > _DISAGREEMENT:
         return (
@@ -96,16 +114,27 @@ def _misfit(result: Result) -> str:
             causes.append(
                 "too many with several ions, as ringing, double ionisation or clusters cause"
             )
+    if result.settings.detector != "ideal":
+        causes = []  # All of them have been fitted.
     why = (
         f"There are {', and '.join(causes)}."
         if causes
-        else "Usual causes are dead time, dark counts, a fluctuating laser, a drift between the "
-        "runs, swapped runs or a wrong number of shots."
+        else "Usual causes are bursts of ions from clusters or discharges, efficiencies that "
+        "change between the runs or along the axis, swapped runs or a wrong number of shots."
     )
+    advice = (
+        "The error bars assume the model, so λ, ξ and the false-coincidence correction may be off "
+        "by more. Let the detector's faults be fitted."
+    )
+    if result.settings.detector != "ideal":
+        advice = (
+            f"The errors of these cells are widened {result.findings.widening:.1f} times, and that "
+            "reaches λ, the spectra and the bands. To narrow them again, find the cause, or "
+            "measure at a lower rate."
+        )
     return (
         f"The count tables do not follow the model (deviance {d.deviance:,.0f} for {d.dof} degrees "
-        f"of freedom). Furthest off: {'; '.join(map(_describe, worst))}. {why} The error bars "
-        "assume the model, so λ, ξ and the false-coincidence correction may be off by more."
+        f"of freedom). Furthest off: {'; '.join(map(_describe, worst))}. {why} {advice}"
     )
 
 

@@ -2,15 +2,17 @@
 them as methods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL, Parameters
-from pepicodash.inference.goodness import CountCell
+from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
+from pepicodash.results.findings import Findings
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
 
@@ -38,6 +40,7 @@ class ResultRecord:
     diagnostics: Diagnostics
     lambda2_limit: float | None = None
     warnings: tuple[Notice, ...] = ()
+    findings: Findings = field(default=Findings(), kw_only=True)
 
     @property
     def energy(self) -> Floats:
@@ -76,7 +79,18 @@ class ResultRecord:
     @property
     def best_parameters(self) -> Parameters:
         """The count tables' posterior means, which no prior on the spectra can bias."""
-        return Parameters(**{name: e.mean for name, e in self.count_parameters.items()})
+        fixed = {k: v for k, v in (self.settings.faults or {}).items() if not isinstance(v, tuple)}
+        return Parameters(**fixed, **{name: e.mean for name, e in self.count_parameters.items()})
+
+    @property
+    def apparatus(self) -> list[str]:
+        """`findings` in words: the shots used, the faults and what they moved, and the drift."""
+        return self.findings.in_words(self.count_parameters, self.masses)
+
+    def drift_shift(self, lo: float, hi: float) -> Floats:
+        """How far each ion's yield in a band would be too high, in events per shot [mass], if the
+        background were 1% higher in the pump-probe run than the errors allow for."""
+        return 0.01 * self.background.mean[:, bins_in_band(self.data, lo, hi)].sum(1)
 
     @property
     def verdict(self) -> str:

@@ -6,14 +6,12 @@ from html import escape
 from typing import Any
 
 from pepicodash.data.errors import Notice
+from pepicodash.data.parameters import TABLE
 from pepicodash.results.bands import Band
 from pepicodash.results.record import ResultRecord
 
-SYMBOLS = {"xi_e": "ξe", "xi_i": "ξi"} | {
-    f"{name}{j}": symbol + "₀₁₂₃"[j]
-    for name, symbol in (("lambda", "λ"), ("sigma", "σ"))
-    for j in (1, 2, 3)
-}
+SYMBOLS = {name: row.symbol for name, row in TABLE.items()}
+_DIAGNOSTICS = ("ess_min", "rhat_max", "converged", "deviance", "dof", "seconds", "divergences")
 _HEADER = ("", "joint posterior", "95% interval", "count tables alone", "95% interval")
 
 
@@ -43,16 +41,19 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
         "count_parameters": {name: e.to_dict() for name, e in result.count_parameters.items()},
         "lambda2_limit": result.lambda2_limit,
         "bands": [
-            {"range": list(b.range), "fraction": b.fraction.to_dict(), "yields": b.yields.to_dict()}
+            {
+                "range": list(b.range),
+                "fraction": b.fraction.to_dict(),
+                "yields": b.yields.to_dict(),
+                "drift_shift": result.drift_shift(*b.range).tolist(),
+            }
             for b in bands
         ],
+        "apparatus": asdict(result.findings) | {"words": result.apparatus},
         "prior": result.prior,
         "prior_reason": result.prior_reason,
         "settings": asdict(result.settings),
-        "diagnostics": {
-            name: getattr(d, name)
-            for name in ("ess_min", "rhat_max", "converged", "deviance", "dof", "seconds")
-        },
+        "diagnostics": {name: getattr(d, name) for name in _DIAGNOSTICS},
         "warnings": [asdict(notice) for notice in all_warnings(result, bands)],
     }
 
@@ -63,7 +64,15 @@ def as_text(result: ResultRecord, bands: Sequence[Band] = ()) -> str:
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     codes = ", ".join(notice.code for notice in result.warnings)
     lines = [*_summary(result), *([f"Warnings: {codes}"] if codes else []), "", *table]
-    return "\n".join([*lines, *(f"\n{band.summary()}" for band in bands)])
+    return "\n".join([*lines, *(f"\n{b.summary()}{_band_drift(result, b)}" for b in bands)])
+
+
+def _band_drift(result: ResultRecord, band: Band) -> str:
+    if not result.findings.drift_is_open:
+        return ""
+    shifts = zip(result.masses, result.drift_shift(*band.range), band.yields.sd, strict=True)
+    each = ", ".join(f"{ion} by {shift:.2g} ({shift / sd:.1f} σ)" for ion, shift, sd in shifts)
+    return f"\n  1% of drift would move {each}."
 
 
 def as_html(result: ResultRecord) -> str:
@@ -88,6 +97,7 @@ def _summary(result: ResultRecord) -> list[str]:
         f"Reconstruction of {result.data.name or 'a measurement'}: {n_masses} × {n_bins} bins",
         result.prior_reason,
         f"Count tables: {laser} laser, deviance {d.deviance:,.1f} for {d.dof} degrees of freedom.",
+        *result.apparatus,
         result.verdict,
     ]
 

@@ -20,8 +20,9 @@ from pepicodash.data.formats.netcdf import (
 )
 from pepicodash.data.netcdf import from_dataset, to_dataset
 from pepicodash.data.parameters import CHANNEL_NAMES
-from pepicodash.inference.goodness import CountCell
+from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
+from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.diagnostics import Diagnostics
@@ -32,6 +33,8 @@ Kind = TypeVar("Kind", bound=ResultRecord)
 STATISTICS = [f.name for f in fields(Estimate)]
 DRAWS = ("chain", "draw")
 _BINS = ("mass", "energy")
+# What a file of format version 1 was made with.
+_FIRST_METHOD = {"detector": "ideal", "coincidences": "single", "drift": 0.0}
 _ENOUGH_DRAWS = 400  # For a band's error to be good to 4%.
 
 
@@ -106,6 +109,7 @@ def _attributes(result: ResultRecord, warnings: list[Notice]) -> dict[str, Any]:
         "diagnostics": diagnostics,
         "count_cells": [asdict(cell) for cell in result.count_cells],
         "warnings": [asdict(notice) for notice in warnings],
+        "findings": asdict(result.findings),
         "lambda2_limit": result.lambda2_limit,
     }
     as_text = {
@@ -130,7 +134,7 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
     )
     result = kind(
         data=data,
-        settings=Settings(**root.json("settings")),
+        settings=Settings(**_FIRST_METHOD | root.json("settings")),
         prior=root.text("prior"),
         prior_reason=root.text("prior_reason"),
         spectra=Estimate(*by_channel(root, "", "statistic")),
@@ -144,6 +148,7 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
         diagnostics=diagnostics,
         lambda2_limit=root.json("lambda2_limit"),
         warnings=tuple(Notice(**notice) for notice in root.json("warnings")),
+        findings=Findings(**root.json("findings", "{}")),
         presentation=Presentation.from_json(root.text("presentation", "{}")),
     )
     if not result.spectrum_draws.shape[3:] == result.signal.mean.shape == data.shape:

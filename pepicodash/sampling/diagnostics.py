@@ -107,6 +107,7 @@ class Diagnostics:
     deviance: float
     dof: int
     seconds: float
+    divergences: int = 0
 
     @property
     def ess_min(self) -> float:

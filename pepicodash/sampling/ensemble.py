@@ -7,15 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 import emcee
 import numpy as np
 
-from pepicodash.inference.posterior import Posterior
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.sampling.control import Control
+from pepicodash.sampling.density import Density
 from pepicodash.sampling.hamiltonian import HamiltonianMove
 from pepicodash.sampling.metric import rescaled, with_directions
 
 CHAINS = 4
 _PAIRS = (slice(0, 2), slice(2, 4))
-# In units of the posterior's width. Faint parts of smooth spectra have long tails to cross.
-_FIRST_STEP, _FLAT_DURATION, _SMOOTH_DURATION = 0.3, 2.2, 2.7
+_FIRST_STEP = 0.3  # In units of the posterior's width.
 
 # Called after every move with the number of draws before it, its chains, the move and the state.
 Recorder = Callable[[int, slice, HamiltonianMove, emcee.State], None]
@@ -23,28 +23,53 @@ _BATCH_WORK = 2e6  # bins times gradient steps in one batch: about 15 ms between
 
 
 class Ensembles:
-    def __init__(self, posterior: Posterior, seed: int, control: Control) -> None:
-        self.posterior, self.control = posterior, control
+    def __init__(self, density: Density, seed: int, control: Control) -> None:
+        self.density, self.control = density, control
         start, *streams = (
             np.random.Generator(np.random.SFC64(child))
             for child in np.random.SeedSequence(seed).spawn(3)
         )
-        points = 0.6 * start.standard_normal((CHAINS, posterior.size))
-        metric = with_directions(posterior, np.ones(posterior.size), 0.1 * points)
+        points = 0.6 * start.standard_normal((CHAINS, density.size))
+        metric = with_directions(density, np.ones(density.size), 0.1 * points)
         for direction in metric.directions:
             points -= np.outer(points @ direction, direction)
-        duration = _SMOOTH_DURATION if posterior.smooth else _FLAT_DURATION
         self.moves = [
-            HamiltonianMove(posterior.target, metric, _FIRST_STEP, duration, rng) for rng in streams
+            HamiltonianMove(density.copy(), metric, _FIRST_STEP, density.duration, rng)
+            for rng in streams
         ]
         self.samplers = [
-            emcee.EnsembleSampler(2, posterior.size, posterior, moves=move) for move in self.moves
+            emcee.EnsembleSampler(2, density.size, self._log_density, moves=move)
+            for move in self.moves
         ]
-        values, gradients = posterior.evaluate(points)
+        self._place(points)
+
+    def _log_density(self, z: Floats) -> tuple[float, Floats]:
+        """For emcee: at one point, with its gradient as the blob."""
+        values, gradients = self.density.program.evaluate(z[None])
+        return values[0], gradients[0]
+
+    def _place(self, points: Floats) -> None:
+        values, gradients = self.density.program.evaluate(points)
         self.states = [
             emcee.State(points[pair], log_prob=values[pair], blobs=gradients[pair])
             for pair in _PAIRS
         ]
+
+    @property
+    def _points(self) -> Floats:
+        return np.vstack([state.coords for state in self.states])
+
+    def _recall_strays(self) -> Bools:
+        """Warm-up follows the approximation alone, which far out can have peaks of its own. A
+        walker that was flung into one rejoins the best. Returns those that were not."""
+        points = self._points
+        exact = self.density.observe(points)[0]
+        error = np.concatenate([state.log_prob for state in self.states]) - exact
+        is_lost = (exact < exact.max() - 5 * math.sqrt(self.density.size + 16)) & ~(error < 3)
+        if is_lost.any():
+            points[is_lost] = points[np.argmax(exact)]
+            self._place(points)
+        return ~is_lost
 
     def advance(
         self,
@@ -59,9 +84,9 @@ class Ensembles:
 
         def run(k: int) -> int:
             move, done = self.moves[k], 0
-            work = math.prod(self.posterior.shape) * 4 * min(move.duration / move.step, 200)
+            work = math.prod(self.density.shape) * 4 * min(move.duration / move.step, 200)
             batch = 1 if tune else int(np.clip(_BATCH_WORK / work, 1, 25))
-            move.batch = min(batch, steps)
+            move.batch, move.is_exact = min(batch, steps), not tune
             chain = self.samplers[k].sample(
                 self.states[k],
                 iterations=None,
@@ -77,7 +102,7 @@ class Ensembles:
                 self.control.check()
                 if done == steps or (done >= at_least and self.control.out_of_time):
                     break
-                move.batch = min(batch, steps - done)
+                move.batch = min(batch, steps - done, 2 * move.batch + 2)
             return done
 
         # Progress is reported from the caller's own thread, where Ctrl-C arrives too.
@@ -92,7 +117,7 @@ class Ensembles:
     def adapt(self, steps: int, span: tuple[float, float], learn_scales: bool = True) -> None:
         """Run while tuning the step, then learn the metric from the later part of the run."""
         stride = max(1, steps // 40)
-        points, gradients = np.empty((2, -(-steps // stride), CHAINS, self.posterior.size))
+        points, gradients = np.empty((2, -(-steps // stride), CHAINS, self.density.size))
 
         def record(step: int, chains: slice, move: HamiltonianMove, state: emcee.State) -> None:
             if step % stride == 0:
@@ -100,14 +125,18 @@ class Ensembles:
                 gradients[step // stride, chains] = state.blobs
 
         done = -(-self.advance(steps, record, span, "Warming up", tune=True) // stride)
+        sound = self._recall_strays()
         points, gradients = (
-            a[done // 4 : done].reshape(-1, a.shape[-1]) for a in (points, gradients)
+            a[done // 4 : done, sound].reshape(-1, a.shape[-1]) for a in (points, gradients)
         )
+        self.density = self.density.centred(points[-2 * CHAINS :])
+        self._place(self._points)
         metric = self.moves[0].metric
         scale = rescaled(metric, points, gradients) if learn_scales else metric.scale
-        metric = with_directions(self.posterior, scale, points[:: len(points) // 8 | 1])
+        metric = with_directions(self.density, scale, points[:: len(points) // 8 | 1])
         step = max(move.step for move in self.moves)
         for move in self.moves:
+            move.density = self.density.copy()
             move.adopt(metric, step, settled=1)
 
     def settle(self, steps: int, span: tuple[float, float]) -> None:
@@ -118,6 +147,7 @@ class Ensembles:
             logs[step, chains] = np.log(move.step)
 
         done = self.advance(steps, record, span, "Warming up", tune=True)
+        self._recall_strays()
         for move in self.moves:
             move.adopt(move.metric, float(np.exp(logs[done // 2 : done].mean())), settled=1)
 

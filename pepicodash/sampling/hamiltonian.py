@@ -6,9 +6,9 @@ from typing import Any
 import emcee
 import numpy as np
 
-from pepicodash.data.arrays import Bools
-from pepicodash.inference.kernels.joint import Target
-from pepicodash.sampling.trajectory import Metric, transitions
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.sampling.density import Density
+from pepicodash.sampling.trajectory import DIVERGENT, Metric, transitions
 
 _TARGET_ACCEPTANCE = 0.85
 _MOST_STEPS = 200
@@ -21,30 +21,57 @@ class HamiltonianMove(emcee.moves.Move):
     any direction from coming back to where it started.
 
     One move is a `batch` of trajectories, since threads that pass the GIL back and forth after
-    each would mostly wait. `visited` has the walkers after each of them, [trajectory, walker, z].
+    each would mostly wait.
+
+    Trajectories follow the density's compiled approximation. If `is_exact`, a second Metropolis
+    test on each, against the exact density, removes that error (delayed acceptance: Christen and
+    Fox, J. Comput. Graph. Stat. 14, 795 (2005)). It is made for the whole batch at once, which
+    ends at the first rejection. `drawn` then has what `Density.observe` gives after each
+    trajectory, [trajectory, walker, :].
     """
 
     def __init__(
-        self, target: Target, metric: Metric, step: float, duration: float, rng: np.random.Generator
+        self,
+        density: Density,
+        metric: Metric,
+        step: float,
+        duration: float,
+        rng: np.random.Generator,
     ) -> None:
-        self.target, self.metric, self.step, self.duration = target, metric, step, duration
+        self.density, self.metric, self.step, self.duration = density, metric, step, duration
         self._rng, self._chance, self._tuned = rng, 1.0, 0
-        self.batch, self.visited = 1, np.empty(0)
+        self.batch, self.is_exact, self.divergences = 1, False, 0
+        self.drawn: tuple[Floats, ...] = ()
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
-        jitter, uniforms = (
-            self._rng.random((2, self.batch)),
-            self._rng.random((self.batch, len(state.coords))),
-        )
+        jitter = self._rng.random((2, self.batch))
+        uniforms, seconds = 1 - self._rng.random((2, self.batch, len(state.coords)))
         steps = self.step * (1.15 - 0.6 * jitter[0] ** 3)
         counts = np.ceil(self.duration * (0.45 + 0.85 * jitter[1]) / steps)
-        self.visited = self._rng.standard_normal((self.batch, *state.coords.shape))
-        chances = transitions(
-            state.coords, state.log_prob, state.blobs, self.visited, uniforms,
-            steps, np.minimum(counts, _MOST_STEPS).astype(np.int64), self.target, self.metric,
+        visited = self._rng.standard_normal((self.batch + 1, *state.coords.shape))
+        visited[0], start = state.coords, state.log_prob.copy()
+        gains, reached = transitions(
+            *self.density.program.arguments, state.coords, state.log_prob, state.blobs, visited[1:],
+            uniforms, steps, np.minimum(counts, _MOST_STEPS).astype(np.int64), self.metric,
         )  # fmt: skip
-        self._chance = chances.mean()
-        return state, (uniforms < chances).any(0)
+        self._chance = np.exp(np.minimum(gains, 0)).mean()
+        if self.is_exact:
+            self._correct(state, visited, np.vstack([start, reached]), np.log(seconds))
+            self.divergences += int((gains[: self.batch] < -DIVERGENT).sum())
+        return state, (np.log(uniforms) < gains).any(0)
+
+    def _correct(self, state: emcee.State, visited: Floats, values: Floats, odds: Floats) -> None:
+        exact, *observed = self.density.observe(visited.reshape(-1, visited.shape[-1]))
+        drawn = [a.reshape(*values.shape, -1) for a in observed]
+        with np.errstate(invalid="ignore"):  # A walker that starts outside may go anywhere.
+            is_rejected = odds > np.diff(exact.reshape(values.shape) - values, axis=0)
+        if is_rejected.any():
+            self.batch = last = int(np.argmax(is_rejected.any(1))) + 1
+            for array in (visited, *drawn):
+                array[last, is_rejected[last - 1]] = array[last - 1, is_rejected[last - 1]]
+            state.coords = visited[last].copy()
+            state.log_prob, state.blobs = self.density.program.evaluate(state.coords)
+        self.drawn = tuple(array[1 : self.batch + 1] for array in drawn)
 
     def tune(self, state: emcee.State, accepted: Bools) -> None:
         """Steer the step toward the target acceptance, ever more gently."""

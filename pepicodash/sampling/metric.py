@@ -3,11 +3,11 @@
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.inference.posterior import Posterior
+from pepicodash.sampling.density import Density
 from pepicodash.sampling.trajectory import Metric
 
 
-def with_directions(posterior: Posterior, scale: Floats, points: Floats) -> Metric:
+def with_directions(density: Density, scale: Floats, points: Floats) -> Metric:
     """Find the directions in which the posterior is much stiffer or softer than `scale` says.
 
     The count tables pin the sums of the spectra together with ξe and ξi, which no scale of single
@@ -17,11 +17,13 @@ def with_directions(posterior: Posterior, scale: Floats, points: Floats) -> Metr
 
     def curvature_times(vector: Floats) -> Floats:
         shift = 0.3 * scale * vector
-        behind, ahead = (posterior.evaluate(points + s)[1] for s in (-shift, shift))
+        behind, ahead = np.split(
+            density.program.evaluate(np.vstack([points - shift, points + shift]))[1], 2
+        )
         return np.nan_to_num(scale * (behind - ahead) / 0.6, posinf=0, neginf=0)
 
     basis, products = np.empty((0, scale.size)), []
-    block = scale * np.mean([posterior.collective_directions(z) for z in points], axis=0)
+    block = scale * density.collective_directions(points)
     for _ in range(2):
         known = len(basis)
         for vector in block:

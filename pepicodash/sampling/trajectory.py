@@ -1,17 +1,18 @@
 """Hamiltonian trajectories through the joint posterior."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.inference.kernels.joint import Target, log_joint, workspace
-from pepicodash.sampling.jit import kernel
+from pepicodash.sampling.jit import kernel, part
+from pepicodash.sampling.program import Memory, log_density
 
 # Kicks of b, 1 − 2b, b around two drifts. This b has a far smaller energy error than the
 # leapfrog's 1/4 at the same cost, which is what limits the step in thousands of dimensions.
 _OUTER_KICK = 0.21178
+DIVERGENT = 1000.0  # An error in the energy beyond which a trajectory has diverged, as in Stan.
 
 
 class Metric(NamedTuple):
@@ -22,7 +23,7 @@ class Metric(NamedTuple):
     curvatures: Floats  # h, [direction]
 
 
-@kernel
+@part
 def _stretch(vector: Floats, metric: Metric, power: float) -> None:
     """Multiply by hₖ to the `power` along each eₖ."""
     for k in range(metric.curvatures.size):
@@ -36,6 +37,10 @@ def _stretch(vector: Floats, metric: Metric, power: float) -> None:
 
 @kernel
 def transitions(
+    expand: Any,
+    pull_back: Any,
+    likelihood: Any,
+    memory: Memory,
     points: Floats,
     values: Floats,
     gradients: Floats,
@@ -43,18 +48,19 @@ def transitions(
     uniforms: Floats,
     steps: Floats,
     step_counts: Ints,
-    target: Target,
     metric: Metric,
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """Move each walker in place along one trajectory for each of `steps`, where accepted.
 
     noise: unit Gaussian [trajectory, walker, z], which is replaced by where the walker then is.
-    uniforms: for the decisions, [trajectory, walker]. Returns their probabilities.
+    uniforms: for the decisions, [trajectory, walker].
+    Returns the logarithms of their odds, and the log density after each.
     """
-    work, size, scale = workspace(target), points.shape[1], metric.scale
+    exact, size, scale = np.empty(0), points.shape[1], metric.scale
     z, gradient, velocity = np.empty(size), np.empty(size), np.empty(size)
-    chances = np.zeros(uniforms.shape)
-    for turn, walker in np.ndindex(uniforms.shape):
+    gains, reached = np.empty(uniforms.shape), np.empty(uniforms.shape)
+    for index in range(uniforms.size):
+        turn, walker = index // len(points), index % len(points)
         step, n_steps = steps[turn], step_counts[turn]
         momentum, gain, value = noise[turn, walker], -values[walker], 0.0
         for i in range(size):
@@ -71,16 +77,19 @@ def transitions(
             if n < 2 * n_steps:
                 for i in range(size):
                     z[i] += 0.5 * step * scale[i] * velocity[i]
-                value = log_joint(z, target, work, n == 2 * n_steps - 1, gradient)
+                is_last = n == 2 * n_steps - 1
+                value = log_density(
+                    expand, pull_back, likelihood, memory, z, exact, is_last, gradient
+                )
         gain += value
         for i in range(size):
             gain -= 0.5 * momentum[i] * velocity[i]
-        if gain < np.inf:  # Not so for NaN.
-            chances[turn, walker] = math.exp(gain) if gain < 0 else 1.0
-        if uniforms[turn, walker] < chances[turn, walker]:
+        gains[turn, walker] = gain if gain < np.inf else -np.inf  # Also for NaN.
+        if math.log(uniforms[turn, walker]) < gains[turn, walker]:
             values[walker] = value
             for i in range(size):
                 points[walker, i], gradients[walker, i] = z[i], gradient[i]
         for i in range(size):
             momentum[i] = points[walker, i]
-    return chances
+        reached[turn, walker] = values[walker]
+    return gains, reached

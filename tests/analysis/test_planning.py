@@ -6,7 +6,7 @@ import pytest
 from pepicodash import DataError, Mock, Parameters, difference, plan, reconstruct, simulate
 from pepicodash.analysis.planning.plan import at_rate
 from pepicodash.analysis.scan.likelihood import Likelihood, Tables
-from pepicodash.analysis.scan.runs import Runs
+from pepicodash.inference.counts.runs import Runs
 
 MOCK = Mock([[1, 3], [4, 1]], [[1, 5], [3, 1]], Parameters(0.3, 0.5, 0.4, 0.3))
 PROBED = MOCK.changed(lambda3=0.4, sigma1=0.1, sigma2=0.3, sigma3=0.1)

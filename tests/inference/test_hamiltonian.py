@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from scipy.special import xlogy
 
-from pepicodash import Mock, Parameters, reconstruct, simulate
-from pepicodash.inference import posterior
-from pepicodash.inference.count_posterior import CountPosterior
-from pepicodash.inference.kernels.parameters import LEVELLING
+from pepicodash import Mock, Parameters, fit_counts, reconstruct, simulate
+from pepicodash.inference.likelihood import shot_model
+from pepicodash.inference.likelihood import store as s
 
 MOCK = Mock([[5, 1], [1, 2]], [[0.1, 4], [3, 0.1]], Parameters(0.7, 0.6, 0.5, 0.4), 1500)
 DATA = simulate(MOCK, seed=5, order=2)
-LEVEL = LEVELLING * CountPosterior.of(DATA).space.rate_scale
+LEVEL = fit_counts(DATA, seed=1).posterior.space.columns.level[:2]  # In pairs per shot.
 
 
 def unpack(x):
@@ -24,7 +23,9 @@ def papers_log_posterior(x, jacobian):
     rates, q = unpack(x)
     allowed = (x > 0).all(1) & (x[:, 2:4] < 1).all(1) & (q > 0).all((1, 2))
     rates, q, (e, i) = rates[allowed], q[allowed], x[allowed, 2:4].T
-    value = -np.log(rates + LEVEL).sum(1) + jacobian * 3 * np.log(rates[:, 1] / rates.sum(1))
+    value = -np.log(rates + LEVEL / (e * i)[:, None]).sum(1) + jacobian * 3 * np.log(
+        rates[:, 1] / rates.sum(1)
+    )
     for n, run in enumerate((DATA.pump_only, DATA.pump_probe), 1):
         rate = rates[:, :n].sum(1)
         kappa = rate * (1 - e) * (1 - i)
@@ -62,7 +63,7 @@ def stock():
 
 
 def ours():
-    result = reconstruct(DATA, "flat", "off", seed=1, min_ess=6000)
+    result = reconstruct(DATA, paper=True, seed=1, min_ess=6000)
     parameters = np.reshape(list(result.parameter_draws.values()), (4, -1)).T
     return np.hstack([parameters, result.spectrum_draws.reshape(-1, 8)])
 
@@ -71,9 +72,16 @@ def distance(a, b):
     return np.abs((a.mean(0) - b.mean(0)) / b.std(0)).max()
 
 
-@pytest.mark.parametrize("tied", [True, False])
-def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, tied, monkeypatch):
-    monkeypatch.setattr(posterior, "_loosely_pinned", lambda *_: np.full(2, tied))
+@pytest.mark.parametrize("error", [0, 0.15])
+def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, error, monkeypatch):
+    """Also if the compiled approximation of the shot model is made wrong on purpose."""
+    right = shot_model.ShotModel.parts
+
+    def wrong(self, centre, steps):
+        parts = right(self, centre, steps)
+        return parts | {s.SLOPES: parts[s.SLOPES] * (1 + error)}
+
+    monkeypatch.setattr(shot_model.ShotModel, "parts", wrong)
     draws = ours()
     assert distance(draws, stock) < 0.06
     np.testing.assert_allclose(draws.std(0), stock.std(0), rtol=0.05)

@@ -1,23 +1,24 @@
 """The compiled posterior against the NumPy model, finite differences and a determinant."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import expit, xlogy
 
-from pepicodash import Mock, Parameters, simulate
-from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.count_posterior import named
-from pepicodash.inference.kernels.coincidences import Singles, log_singles, margins
-from pepicodash.inference.kernels.count_tables import PI_SIZE
+from pepicodash import Mock, Parameters, rebin, simulate, simulate_shots
+from pepicodash.inference.count_fit import sample_counts
 from pepicodash.inference.prior_choice import choose_posterior
+from pepicodash.inference.priors import flat
 from pepicodash.inference.settings import Settings
 from pepicodash.model import forward
+from pepicodash.model.layout import SLOT, as_parameters
 from pepicodash.sampling import vector_math
 from pepicodash.sampling.control import Control
 
-P = Parameters(0.7, 1.1, 0.6, 0.3, sigma1=0.4, sigma2=0.9, lambda3=0.5, sigma3=0.1)
-RUNS = ("pump_only", "pump_probe", "probe_only")
-SEEN = np.array([[1, 0, 0], [1, 1, 1], [0, 0, 1]], dtype=bool)
+X = np.linspace(0.1, 3, 18)
+MOCK = Mock([X, 3.1 - X], [np.sin(X), X**2], shots=30_000)
+BUSY = {"lambda3": 0.5, "sigma1": 0.3, "sigma2": 0.4}
 
 
 def test_vector_functions_match_the_c_library():
@@ -28,79 +29,123 @@ def test_vector_functions_match_the_c_library():
         assert pair == pytest.approx((np.logaddexp(0, x / 5), expit(x / 5)), rel=1e-11, abs=0)
 
 
-def compiled_singles(q, counts, jacobian):
-    u = q * np.array([3.0, 0.2, 7.0])[:, None, None]
-    rows, columns, sums = np.empty(u.shape[:2]), np.empty((3, u.shape[2])), np.empty(3)
-    margins(u, rows, columns, sums)
-    pi = np.array([*P.rates, *forward.dispersions(P), P.xi_e, P.xi_i, 1 - P.xi_e, 1 - P.xi_i])
-    singles = Singles(counts, counts.sum((1, 2)), 1.0, jacobian)
-    gradients = (np.empty_like(a) for a in (u, columns, rows, sums))
-    return log_singles(
-        u, rows, columns, sums, pi, singles, SEEN, True, *gradients, np.zeros(PI_SIZE)
+def posterior_of(data, **options):
+    settings = Settings(**{"prior": "flat"} | options)
+    fit = sample_counts(data, settings, 1, Control(max_seconds=0))
+    return choose_posterior(data, fit, settings, Control()).posterior
+
+
+def faulty():
+    """Without the ions' flight times, so that their order is fitted too."""
+    changes = {"stray_e": 0.03, "stray_i": 0.02, "efficiency_i": [0.8, 1, 1.3]}
+    data = rebin(simulate_shots("real-detector", shots=10**5, seed=1, **changes), 6)
+    return replace(data, **{k: replace(run, record=None) for k, run in data.experiments.items()})
+
+
+def numpy_likelihood(posterior, z):
+    """All that is not the prior on the spectra, with the spectra and π at z."""
+    prior = posterior.prior
+    observation, counts = posterior.shot_model.observation, posterior.shot_model.counts
+    spectra = posterior.observe(z[None])[1].reshape(posterior.shape)
+    x, theta = posterior.space.unfold(z[prior.size :])
+    pi = counts.by_run(posterior.space.pi(theta))
+    sums = posterior.program.values(z[None]).reshape(len(pi), -1).sum(1)
+    value = xlogy(prior.sums**2 / prior.variances, sums).sum() - sums @ (
+        prior.sums / prior.variances
     )
+    value += xlogy(counts.tables.observed, counts.tables.probabilities(pi)).sum()
+    for k, run in enumerate(observation.runs):
+        populations = observation.instrument.populations(spectra, pi[k])
+        expected = observation.expected(
+            k, populations, observation.mixing(k, observation.shots(k, pi))
+        )
+        for kind, (observed, model) in enumerate(zip(run.observed, expected, strict=True)):
+            for n, p in zip(observed, model, strict=True):
+                value += xlogy(n, p / p.sum()).sum()
+                for axis in (0, 1) if kind == 0 and not run.whole else ():
+                    value -= xlogy(n.sum(axis), p.sum(axis) / p.sum()).sum()
+    return value + posterior.space.log_prior(x, theta), spectra, pi
 
 
-def measured(q):
-    w = np.array([forward.coincidence_weights(P, q, name) for name in RUNS])
-    return w / w.sum((1, 2), keepdims=True)
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [
+        (BUSY, {"coincidences": "single"}),
+        (BUSY, {"drift": 0.02}),
+        (
+            {"loss_e": 0.4, "echo_i": 0.03},
+            {"faults": {"loss_e": 0.4, "window_e": 0, "echo_i": 0.03}},
+        ),
+    ],
+)
+def test_the_compiled_likelihood_equals_the_numpy_model(changes, options, monkeypatch):
+    # Uniform in u instead of Dirichlet on the measured spectra, which leaves the Jacobian out.
+    dirichlet = flat.coordinates
+    monkeypatch.setattr(flat, "coordinates", lambda *a: replace(dirichlet(*a), concentration=None))
+    posterior = posterior_of(simulate_shots(MOCK, seed=1, **changes), detector="ideal", **options)
+    points = np.random.default_rng(0).standard_normal((4, posterior.size))
+    offsets = [flat_prior_removed(posterior, z) - numpy_likelihood(posterior, z)[0] for z in points]
+    assert np.ptp(offsets) < 1e-5
 
 
-def test_the_compiled_likelihood_equals_the_numpy_model():
-    rng = np.random.default_rng(1)
-    q, counts = rng.dirichlet(np.ones(12), 3).reshape(3, 3, 4), rng.poisson(9, (3, 3, 4)) * 1.0
-    assert compiled_singles(q, counts, 0.0) == pytest.approx((counts * np.log(measured(q))).sum())
+def flat_prior_removed(posterior, z):
+    """The exact log density without the softplus' slopes, which follow from u."""
+    scale = posterior.prior.numbers[: posterior.prior.size]
+    slopes = -np.expm1(-posterior.program.values(z[None])[0] / scale)
+    return posterior.observe(z[None])[0][0] - np.log(slopes).sum()
 
 
 @pytest.mark.parametrize("shape", [(3, 4), (1, 5)])
 def test_the_jacobian_equals_a_numerical_determinant(shape):
-    n = shape[0] * shape[1]
-    q = np.random.default_rng(2).dirichlet(np.ones(n), 3)
+    n, rng = shape[0] * shape[1], np.random.default_rng(2)
+    spectra = rng.random((3, *shape))
+    mock = Mock(*spectra[:2], Parameters(0.7, 1.1, 0.6, 0.3, 0.4, 0.9, 0.5, 0.1), 3000, spectra[2])
+    data = simulate(mock, seed=1)
+    posterior = posterior_of(data, fluctuations="on", detector="ideal")
+    # The posterior's own Space holds the Jacobian's power of the rates.
+    plain = posterior.space.axes.copy()
+    plain[posterior.space.place("lambda1") :][:3, 2] = 0
+    bare = replace(posterior, space=replace(posterior.space, axes=plain))
 
-    def on_simplex(free):
-        free = free.reshape(3, n - 1)
-        whole = np.column_stack([free, 1 - free.sum(1)])
-        return measured(whole.reshape(3, *shape)).reshape(3, n)[:, :-1].ravel()
+    def determinant(q, pi):
+        def on_simplex(free):
+            free = free.reshape(3, n - 1)
+            whole = np.column_stack([free, 1 - free.sum(1)]).reshape(3, *shape)
+            w = [forward.coincidence_weights(as_parameters(pi), whole, k) for k in data.experiments]
+            return np.array([(each / each.sum()).ravel()[:-1] for each in w]).ravel()
 
-    free = q[:, :-1].ravel()
-    matrix = [
-        (on_simplex(free + h) - on_simplex(free - h)) / 2e-6 for h in 1e-6 * np.eye(free.size)
-    ]
-    compiled = compiled_singles(q.reshape(3, *shape), np.zeros((3, *shape)), 1.0)
-    assert compiled == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-6)
+        free = (q / q.sum((1, 2), keepdims=True)).reshape(3, n)[:, :-1].ravel()
+        steps = 1e-6 * np.eye(free.size)
+        return np.linalg.slogdet(
+            [(on_simplex(free + h) - on_simplex(free - h)) / 2e-6 for h in steps]
+        )[1]
 
-
-@pytest.mark.parametrize("order", [3, 9])
-def test_the_compiled_count_tables_equal_the_numpy_model(order):
-    data = simulate(Mock([1, 2], [2, 1], P, 20_000), seed=1, order=order)
-    fit = fit_counts(data, "on", seed=1)
-    (value,), _, pis = fit.posterior.evaluate(fit.points[0, 0], prior=False)
-    p = Parameters(**named(pis[0], 3, True))
-    plain = 0.0
-    for name, run in data.experiments.items():
-        table = forward.count_table(p, name, 12)
-        chances = np.array([table[cell] for cell in run.multiplicities])
-        plain += xlogy(list(run.multiplicities.values()), chances).sum()
-        plain += xlogy(run.remainder, 1 - chances.sum())
-    assert value == pytest.approx(plain, rel=1e-9)
+    offsets = []
+    for z in rng.standard_normal((3, posterior.size)):
+        value, spectra, pi = numpy_likelihood(bare, z)
+        sums = posterior.program.values(z[None]).reshape(3, -1).sum(1)
+        value += determinant(spectra, pi[1]) - n * np.log(sums).sum()
+        offsets.append(flat_prior_removed(posterior, z) - value)
+    assert np.ptp(offsets) < 1e-5
+    assert pi[1, SLOT["sigma2"]] > 0.1
 
 
 @pytest.mark.parametrize("prior", ["flat", "smooth"])
 @pytest.mark.parametrize(
-    ("mock", "options"),
+    ("data", "options"),
     [
-        ({}, {}),
-        ({"lambda3": 0.5, "sigma1": 0.3, "sigma2": 0.3}, {"fluctuations": "on"}),
-        ({"lambda1": 0, "lambda2": 4}, {"concentration": 2.5}),
-        ({}, {"false_coincidences": False, "efficiencies": ((0.5, 0.01), (0.5, 0.02))}),
+        (lambda: simulate(MOCK, seed=1, **BUSY), {"fluctuations": "on"}),
+        (lambda: simulate(MOCK, seed=1, lambda1=0, lambda2=4), {"concentration": 2.5}),
+        (
+            lambda: simulate(MOCK, seed=1),
+            {"false_coincidences": False, "efficiencies": ((0.5, 0.01), (0.5, 0.02))},
+        ),
+        (faulty, {"detector": "real", "drift": 0.01}),
     ],
 )
-def test_the_gradient_equals_finite_differences(prior, mock, options):
-    x = np.linspace(0, 3, 18)
-    data = simulate(Mock([x, 3 - x], [np.sin(x), x**2], shots=30_000), seed=1, order=3, **mock)
-    settings = Settings(prior=prior, **options)
-    fit = fit_counts(data, settings.fluctuations, 1, settings.efficiencies)
-    posterior = choose_posterior(data, fit, settings, Control()).posterior
-    z = np.random.default_rng(0).standard_normal(posterior.size)
+def test_the_gradient_equals_finite_differences(prior, data, options):
+    program = (posterior := posterior_of(data(), prior=prior, **options)).program
+    z = 0.5 * np.random.default_rng(0).standard_normal(posterior.size)
     steps = 1e-4 * np.eye(z.size)
-    numerical = (posterior.evaluate(z + steps)[0] - posterior.evaluate(z - steps)[0]) / 2e-4
-    np.testing.assert_allclose(posterior.evaluate(z[None])[1][0], numerical, rtol=1e-5, atol=1e-4)
+    numerical = (program.evaluate(z + steps)[0] - program.evaluate(z - steps)[0]) / 2e-4
+    np.testing.assert_allclose(program.evaluate(z[None])[1][0], numerical, rtol=1e-5, atol=1e-4)

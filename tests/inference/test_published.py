@@ -48,7 +48,7 @@ def test_figure_4_the_first_three_plateaus_are_recovered_under_the_background():
 @pytest.mark.parametrize("name", ["example_data", "data_measurement"])
 def test_the_reference_posterior_is_reproduced(reference_data, name):
     reference = json.loads((reference_data / "reference.json").read_text())[name]
-    result = reconstruct(load(reference_data / "pepicobayes" / f"{name}.mat"), "flat", seed=1)
+    result = reconstruct(load(reference_data / "pepicobayes" / f"{name}.mat"), paper=True, seed=1)
     signal = reference["signal"]
     assert result.diagnostics.converged
     assert rms((result.signal.mean - signal["mean"]) / signal["sd"]) < 0.1
@@ -58,7 +58,9 @@ def test_the_reference_posterior_is_reproduced(reference_data, name):
 
 
 def test_the_real_measurement_is_told_apart_from_an_ideal_detector(reference_data):
-    result = reconstruct(load(reference_data / "pepicobayes" / "data_measurement.mat"), seed=1)
+    result = reconstruct(
+        load(reference_data / "pepicobayes" / "data_measurement.mat"), detector="ideal", seed=1
+    )
     assert (result.prior, result.diagnostics.converged) == ("smooth", True)
     assert (round(result.diagnostics.deviance), result.diagnostics.dof) == (8559, 16)
     (message,) = [n.message for n in result.warnings if n.code == "model-misfit"]
@@ -79,5 +81,5 @@ def test_fluctuating_lasers_are_recovered(reference_data, name, prior):
 
 def test_a_constant_laser_misfits_strong_fluctuations(reference_data):
     data = load(reference_data / "pepicobayes" / "figure_4_b.mat")
-    result = reconstruct(data, "flat", "off", seed=1)
+    result = reconstruct(data, paper=True, seed=1)
     assert any(n.code == "model-misfit" and "fluctuating" in n.message for n in result.warnings)

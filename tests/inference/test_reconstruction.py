@@ -127,7 +127,9 @@ def test_lost_second_electrons_are_a_misfit_that_names_the_cell_and_the_cause():
     run = SMALL.pump_only
     table = dict(run.multiplicities)
     table[2, 0], table[1, 0] = table[2, 0] // 2, table[1, 0] + table[2, 0] - table[2, 0] // 2
-    result = reconstruct(replace(SMALL, pump_only=replace(run, multiplicities=table)), seed=1)
+    result = reconstruct(
+        replace(SMALL, pump_only=replace(run, multiplicities=table)), detector="ideal", seed=1
+    )
     (message,) = [n.message for n in result.warnings if n.code == "model-misfit"]
     assert "pump-only, 2 electrons and 0 ions" in message
     assert "dead time" in message

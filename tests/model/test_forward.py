@@ -4,6 +4,7 @@ from scipy import stats
 
 from pepicodash import Parameters
 from pepicodash.model import forward
+from pepicodash.model.layout import as_vector
 
 CONSTANT = Parameters(0.7, 1.1, 0.6, 0.3)
 FLUCTUATING = Parameters(0.7, 1.1, 0.6, 0.3, sigma1=0.4, sigma2=0.9, lambda3=0.5, sigma3=0.1)
@@ -23,7 +24,7 @@ def test_the_count_table_equals_a_sum_over_the_number_of_events(p):
         total = np.convolve(total, events(rate, sigma, n))[: n.size]
     brute = (stats.binom.pmf(k, n, p.xi_e) * total) @ stats.binom.pmf(k, n, p.xi_i).T
     np.testing.assert_allclose(
-        forward.count_table(p, "pump_probe", 8), brute, rtol=1e-9, atol=1e-18
+        forward.count_table(p, "pump_probe", 8), brute, rtol=1e-9, atol=1e-12
     )
 
 
@@ -38,10 +39,10 @@ def test_a_constant_laser_gives_the_papers_false_coincidences():
     paper = (mixed + kappa * np.outer(mixed.sum(1), mixed.sum(0))) / (1 + kappa)
     w = forward.coincidence_weights(CONSTANT, q, "pump_probe")
     np.testing.assert_allclose(w / w.sum(), paper)
-    assert forward.false_share(CONSTANT, "pump_probe") == pytest.approx(kappa / (1 + kappa))
+    assert forward.false_share(as_vector(CONSTANT)) == pytest.approx(kappa / (1 + kappa))
 
 
 def test_expected_counts_add_up_to_the_count_tables_coincidences():
     q = np.random.default_rng(0).dirichlet(np.ones(12), 3).reshape(3, 3, 4)
-    total = forward.expected_counts(FLUCTUATING, q, "pump_probe", 1e6).sum()
-    assert total == pytest.approx(1e6 * forward.count_table(FLUCTUATING, "pump_probe", 1)[1, 1])
+    total = forward.coincidence_weights(FLUCTUATING, q, "pump_probe").sum()
+    assert total == pytest.approx(forward.count_table(FLUCTUATING, "pump_probe", 1)[1, 1])

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from pepicodash.analysis.inverted import invert
 from pepicodash.analysis.ions import Ions, chosen_ions
 from pepicodash.analysis.planning.errors import METHODS, expected_errors
 from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_words
@@ -16,7 +17,6 @@ from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import SIGNAL, TABLE, Parameters
-from pepicodash.inference.unfolding import unfold
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import as_mock
 from pepicodash.results.result import Result
@@ -53,7 +53,7 @@ class Setup:
     def _measured(cls, result: Result) -> "Setup":
         spectra, parameters = result.spectra.mean, result.best_parameters
         if result.prior == "flat":  # Its sums over bins are biased; the direct inversion's are not.
-            spectra = unfold(result.data, parameters, True).channels
+            spectra = invert(result.data, **asdict(result.settings)).spectra.mean
         totals = spectra.sum((1, 2), keepdims=True)
         spectra = np.where(totals > 0, spectra, 1.0)
         spectra = spectra / spectra.sum((1, 2), keepdims=True)

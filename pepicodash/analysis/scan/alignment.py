@@ -7,10 +7,10 @@ import numpy as np
 
 from pepicodash.analysis.ions import named_ions
 from pepicodash.analysis.scan.entries import listed, skipped
-from pepicodash.analysis.scan.runs import fingerprint, is_distinctive
 from pepicodash.data.binning import rearranged
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
+from pepicodash.inference.counts.runs import fingerprint, is_distinctive
 
 
 def is_unnamed(data: Measurement) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 
 from pepicodash.analysis.scan.alignment import assumed_ions, is_unnamed, mismatch, with_ions_of
 from pepicodash.analysis.scan.entries import listed
-from pepicodash.analysis.scan.runs import fingerprint, is_distinctive
 from pepicodash.data.binning import rearranged
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
+from pepicodash.inference.counts.runs import fingerprint, is_distinctive
 
 Lent = tuple[list[Measurement], list[Notice]]
 

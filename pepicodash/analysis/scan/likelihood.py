@@ -8,10 +8,10 @@ from scipy.special import expit, logit, xlogy
 
 from pepicodash.analysis.scan import count_model as model
 from pepicodash.analysis.scan.count_model import RATES, SEEN, SIZE, VARIANCES, XI
-from pepicodash.analysis.scan.runs import Runs
 from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.measurement import Experiment
 from pepicodash.data.parameters import SIGNAL
+from pepicodash.inference.counts.runs import Runs
 
 _SIDE = model.LARGEST_CELL + 1
 _RARE = 5.0  # Cells with fewer shots are pooled, or the deviance would not follow χ².

@@ -9,10 +9,10 @@ from scipy.special import chdtrc, expit
 from pepicodash.analysis.scan import count_model as model
 from pepicodash.analysis.scan.count_model import RATES, VARIANCES, XI
 from pepicodash.analysis.scan.likelihood import Likelihood, Peak, Tables, inverse
-from pepicodash.analysis.scan.runs import Runs
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.parameters import SIGNAL
+from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.settings import FLUCTUATIONS, Efficiencies
 
 _CHANCE = 1e-3  # Of a false alarm, for each test.

@@ -11,12 +11,12 @@ from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
 from pepicodash.analysis.scan.alignment import Axes
 from pepicodash.analysis.scan.entries import listed
 from pepicodash.analysis.scan.rates import Rates
-from pepicodash.analysis.scan.runs import Runs
 from pepicodash.analysis.scan.yields import band_yields, merged
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit

@@ -13,11 +13,11 @@ from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_
 from pepicodash.analysis.scan.lending import lend_probe_only, lend_to_all, unite_repeats
 from pepicodash.analysis.scan.rates import JointFit
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.analysis.scan.runs import Runs, fingerprint
 from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
+from pepicodash.inference.counts.runs import Runs, fingerprint
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_analysis import check_decays
 from pepicodash.inference.settings import Progress, Settings

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepicodash.data.arrays import Floats
-from pepicodash.inference.kernels.spectra import SmoothCurves
+from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.smoothing.curve import FAINT_DEPTH, Curve, Laplace, Layout
 from pepicodash.inference.smoothing.traces import Trace
 
@@ -19,7 +18,7 @@ _LONE_SD = 1.3  # of the prior on ln(counts) in a bin without neighbours
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Consecutive bins of `SmoothCurves`. functions: each one's first bin, and its values."""
+    """Consecutive bins of the prior. functions: each one's first bin, and its values."""
 
     centre: Floats
     pull: Floats
@@ -94,7 +93,7 @@ def _run(values: Floats, smallest: float) -> tuple[int, Floats]:
     return int(large[0]), values[large[0] : large[-1] + 1].copy()
 
 
-def join(pieces: list[Piece]) -> SmoothCurves:
+def join(pieces: list[Piece]) -> tuple[Floats, Ints]:
     starts = np.cumsum([0] + [piece.centre.size for piece in pieces])
     first, values = zip(
         *(
@@ -104,14 +103,9 @@ def join(pieces: list[Piece]) -> SmoothCurves:
         ),
         strict=True,
     )
-    return SmoothCurves(
-        np.concatenate([piece.centre for piece in pieces]),
-        np.concatenate([piece.pull for piece in pieces]),
-        np.concatenate([piece.weight for piece in pieces]),
-        np.array(first, dtype=np.int64),
-        np.cumsum([0] + [run.size for run in values], dtype=np.int64),
-        np.concatenate(values),
-    )
+    numbers = [getattr(piece, name) for name in ("centre", "pull", "weight") for piece in pieces]
+    runs = np.column_stack([first, [run.size for run in values]])
+    return np.concatenate([*numbers, *values], dtype=float), runs.astype(np.int64).ravel()
 
 
 def _padded(first: int, run: Floats, n_bins: int) -> tuple[int, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
 from pepicodash.data.arrays import Bools, Floats
-from pepicodash.inference.kernels import kalman
+from pepicodash.inference.smoothing import kalman
 from pepicodash.inference.smoothing.traces import Trace
 
 # Where nothing is visible, ln(spectrum) lies this far below the detection limit, give or take this

@@ -6,9 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.kernels.kalman import Counts
-from pepicodash.inference.unfolding import Unfolded
+from pepicodash.inference.smoothing.kalman import Counts
 
 _STRETCHES = 16  # Detection limits refer to this many stretches of the axis.
 
@@ -36,20 +34,6 @@ class Trace:
         return np.exp(self.counts.offset + f)
 
 
-def as_counts(unfolded: Unfolded) -> tuple[Floats, Floats, Floats]:
-    """Signal counts and noise counts [channel, mass, energy], and events per shot for a count."""
-    exposure, share = unfolded.exposure[:, None, None], unfolded.own_share
-    weights = _local_mean(unfolded.weights * exposure) / exposure
-    others = weights.sum(1, keepdims=True) - weights
-    variance = share * others / exposure
-    per_count = (1 - share) / exposure
-    backgrounds = np.maximum((1 - share) * weights - share * others, 0)
-    subtracted = unfolded.variance(weights) + per_count[SIGNAL] * backgrounds
-    variance[SIGNAL] += np.delete(subtracted, SIGNAL, axis=0).sum(0)
-    unit = per_count[..., 0] / unfolded.survival[:, None]
-    return unfolded.channels / per_count, variance / per_count**2 + 1e-3, unit
-
-
 def make_trace(
     signal: Floats, noise: Floats, unit: float, centres: Floats, widths: Floats
 ) -> Trace:
@@ -62,14 +46,3 @@ def make_trace(
     density = gaussian_filter1d(density, stretch / 2, mode="nearest")
     counts = Counts(signal + noise, noise.copy(), np.log(widths) + density.mean(), spacing)
     return Trace(counts, density - density.mean(), unit, stretch)
-
-
-def _local_mean(counts: Floats, enough: float = 12) -> Floats:
-    """Each bin's expected counts, from the narrowest window around it that holds enough."""
-    mean, open_bins, width = counts.copy(), counts < enough, 1
-    while open_bins.any() and width < counts.shape[-1]:
-        width = 2 * width + 1
-        wider = np.maximum(uniform_filter1d(counts, width, mode="reflect"), 0)
-        mean[open_bins] = wider[open_bins]
-        open_bins &= wider * width < enough
-    return mean

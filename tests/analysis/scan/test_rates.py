@@ -9,9 +9,9 @@ from pepicodash import Parameters, simulate, simulate_scan, simulate_shots
 from pepicodash.analysis.scan.count_model import cell_probabilities
 from pepicodash.analysis.scan.rates import JointFit
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.analysis.scan.runs import Runs
 from pepicodash.analysis.scan.yields import signal_from_shares
 from pepicodash.inference.count_fit import fit_counts
+from pepicodash.inference.counts.runs import Runs
 from pepicodash.model.forward import coincidence_weights, count_table
 
 DELAYS = (-400, -300, 50, 300, 900)

@@ -1,0 +1,286 @@
+"""Working out the apparatus from one measurement or many: its faults, its efficiencies, its drift,
+and which shots can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from pepicodash.data.arrays import Floats
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.measurement import Measurement
+from pepicodash.data.parameters import BACKGROUND, FAULTS
+from pepicodash.data.stability import drift_of
+from pepicodash.inference.comparison import BY_ION, Comparison, IonOffsets
+from pepicodash.inference.counts import choice
+from pepicodash.inference.counts.likelihood import Peak
+from pepicodash.inference.counts.runs import Runs
+from pepicodash.inference.counts.tables import Tables
+from pepicodash.inference.histograms import has_other_shots
+from pepicodash.inference.inversion import Inverter
+from pepicodash.inference.observation import LOSSES, Observation
+from pepicodash.inference.settings import Settings
+from pepicodash.model import forward
+from pepicodash.model.instrument import Instrument, early_end, electron_timing, ion_timing
+from pepicodash.model.layout import ACTS_ON, RATES, SLOT
+
+_NEW_FAULT, _FURTHER_FAULT = 3e-3, 0.05  # Chances of a false alarm; see `choice.choose`.
+_CONTRADICTION = 3e-4  # Likewise. The test's χ² is a little wider than an exact one.
+_DRIFT_CHANCE = 0.01
+_FEWEST_PAIRS = 300  # With fewer, the histograms can neither show a fault nor contradict.
+_FEW_SINGLES = 0.02  # Of the electrons. With fewer, there is nothing to fall back on.
+_TYPICAL_LOSS = 0.2  # For how crowded each run's spectrum is, before the loss is known.
+
+
+@dataclass(frozen=True, eq=False)
+class Apparatus:
+    """What the data say of the apparatus, and how to fit them.
+
+    Attributes
+    ----------
+    plain, fit, peak
+        The count tables' fit with nothing freed; with the chosen faults; and with its errors
+        widened for what misfit is left.
+    offsets
+        Each ion's own efficiency, if that was fitted.
+    weight
+        Of the shots that are no single coincidences: 0 if they are not used, else 1 as a rule.
+    drift, drift_source
+        The relative standard deviation of λ₁ between the runs, and how it is known: "given",
+        "chopped", "record", "repeats", or "" if it is not.
+    """
+
+    settings: Settings
+    plain: Peak
+    fit: Peak
+    instrument: Instrument
+    early_electrons: str
+    offsets: IonOffsets | None = None
+    weight: float = 0.0
+    drift: float = 0.0
+    drift_source: str = ""
+    notices: tuple[Notice, ...] = ()
+
+    @cached_property
+    def _widened(self) -> tuple[Peak, float]:
+        return (self.fit, 1.0) if self.settings.detector == "ideal" else choice.widened(self.fit)
+
+    @property
+    def widening(self) -> float:
+        """The factor on the errors of the cells with several hits."""
+        return self._widened[1]
+
+    @cached_property
+    def peak(self) -> Peak:
+        peak = self._widened[0]
+        return peak.refitted(replace(peak.freedom, drift=self.drift)) if self.drift else peak
+
+    def observe(self, data: Measurement, delay: int = 0, pi: Floats | None = None) -> Inverter:
+        """One of the measurements, at its runs' π [run, slot]; by default at the peak."""
+        runs = self.fit.tables.runs.of_delay[delay, : len(data.experiments)]
+        pi = self.peak.pi[runs] if pi is None else pi
+        averages, mixed = self.fit.tables.averages[runs], self.settings.false_coincidences
+        return inverter(Observation.of(data, self.instrument, pi, averages, self.weight, mixed))
+
+
+def inverter(observation: Observation) -> Inverter:
+    """Dead time's preferences follow from the spectra, and so from an inversion without them."""
+    found = Inverter(observation)
+    for _ in range(2 * bool(observation.pi[:, LOSSES].any())):
+        found = Inverter(observation.with_dead_time(found.spectra))
+    return found
+
+
+def examine(data: Measurement, settings: Settings) -> Apparatus:
+    """For one measurement."""
+    early = early_end(data) if settings.early_electrons == "auto" else settings.early_electrons
+    plain = choice.first_fit(Tables.of(Runs.of([data])), settings)
+    drift, source = _drift([data], settings, plain)
+    instrument = _instrument(data, settings, early)
+    found = Apparatus(settings, plain, plain, instrument, early, drift=drift, drift_source=source)
+    has_others = any(map(has_other_shots, data.experiments.values()))
+    if settings.coincidences == "all" and not has_others:
+        raise DataError(
+            "coincidences='all' needs the hits of all shots, but these data hold single "
+            "coincidences only. Import the hit lists again, or leave it at 'auto'."
+        )
+    if has_others and settings.coincidences != "single" and settings.false_coincidences:
+        found = replace(found, weight=1.0)
+    if found.weight and (cause := _impossible_totals(data)):
+        found = _without_others(found, cause)
+    found = _chosen(found, [data])
+    pairs = data.pump_probe.counts.sum()
+    if data.pump_probe.histograms is not None:
+        pairs += data.pump_probe.histograms.pairs.sum()
+    return _compared(found, data) if found.weight and pairs >= _FEWEST_PAIRS else found
+
+
+def examine_together(
+    measurements: Sequence[Measurement], settings: Settings, own: frozenset[str], like: Apparatus
+) -> Apparatus:
+    """For measurements on the same axes. `like` is `examine` of the one that tells most, and gives
+    all that takes histograms to see. `own`: the groups of parameters that differ by delay."""
+    plain = choice.first_fit(Tables.of(Runs.of(measurements)), settings, own)
+    needed = like.fit.freedom.free & {"stray_e", "stray_i"} if like.weight else frozenset()
+    found = _chosen(replace(like, plain=plain, fit=plain), measurements, needed)
+    drift, source = _drift(measurements, settings, found.fit)
+    return replace(found, drift=drift, drift_source=source)
+
+
+def _instrument(data: Measurement, settings: Settings, early: str) -> Instrument:
+    """What is known beforehand. The strays are half flat, and half like all other hits."""
+    counts = np.sum([run.counts for run in data.experiments.values()], axis=0) + 1e-9
+    efficiencies, strays = [], []
+    for axis, name, what in ((0, "efficiency_e", "energy bins"), (1, "efficiency_i", "ions")):
+        hits = counts.sum(axis)
+        given = np.array(getattr(settings, name) or np.ones(hits.size))
+        if given.size != hits.size:
+            raise DataError(f"{name} has {given.size} values, but there are {hits.size} {what}.")
+        efficiencies.append(given / given.max())
+        strays.append((hits / hits.sum() + 1 / hits.size) / 2)
+    timings = electron_timing(data, early), ion_timing(data)
+    return Instrument(*efficiencies, *strays, timings)  # type: ignore[call-arg, arg-type]
+
+
+def _chosen(
+    found: Apparatus, measurements: Sequence[Measurement], needed: frozenset[str] = frozenset()
+) -> Apparatus:
+    """With the faults chosen afresh."""
+    plain, instrument = found.plain, found.instrument
+    is_uneven = np.ptp(instrument.efficiency_e) or np.ptp(instrument.efficiency_i)
+    if is_uneven or choice.misfits(plain, 0.2) or plain.freedom.fits("window_e"):
+        plain = _averaged(found, found.fit, measurements, plain)
+    fit = choice.choose(plain, found.settings, needed)
+    if is_uneven or fit.pi[:, LOSSES].any():
+        fit = _averaged(found, fit, measurements, fit)
+    return replace(found, fit=fit)
+
+
+def _averaged(found: Apparatus, at: Peak, measurements: Sequence[Measurement], peak: Peak) -> Peak:
+    """`peak` refitted with what the spectra, inverted `at` another fit, mean for the tables."""
+    runs, summed = at.tables.runs, np.zeros((len(at.pi), *measurements[0].shape))
+    for delay, data in enumerate(measurements):
+        own = runs.of_delay[delay, : len(data.experiments)]
+        spectra = replace(found, fit=at).observe(data, delay, at.pi[own]).spectra
+        summed[own] = np.tensordot(ACTS_ON[: own.size, RATES[: own.size]], spectra, 1)
+    pi = at.pi.copy()
+    pi[:, LOSSES] = np.where(pi[:, LOSSES] > 0, pi[:, LOSSES], _TYPICAL_LOSS)
+    averages = forward.averages(found.instrument, summed, pi, int(np.argmax(summed.sum((1, 2)))))
+    return peak.refitted(tables=replace(peak.tables, averages=averages))
+
+
+def _compare(found: Apparatus, data: Measurement) -> Comparison:
+    inverted = found.observe(data)
+    offsets = found.offsets.mean if found.offsets else np.zeros(data.shape[0])
+    return Comparison(inverted.observation, inverted.spectra, found.peak, offsets)
+
+
+def _compared(found: Apparatus, data: Measurement) -> Apparatus:
+    """With what the histograms add to the count tables, or without those that contradict."""
+    settings, before, comparison = found.settings, found, _compare(found, data)
+    strays = {"stray_e", "stray_i"}
+
+    def present(apparatus: Apparatus) -> frozenset[str]:
+        freedom = apparatus.fit.freedom
+        return frozenset(s for s in strays if freedom.fits(s) or freedom.fixed.get(s))
+
+    if settings.early_electrons == "auto" and found.peak.pi[0, SLOT["loss_e"]] > 0:
+        early = "low" if found.early_electrons == "high" else "high"
+        timings = electron_timing(data, early), found.instrument.timings[1]
+        instrument = replace(found.instrument, timings=timings)
+        turned = replace(found, instrument=instrument, early_electrons=early)
+        other, free = _compare(turned, data), frozenset({*strays, BY_ION})
+        if other.misfit(free)[0] < comparison.misfit(free)[0] - 9:
+            found, comparison = turned, other
+
+    may_fit = [] if settings.detector == "ideal" else [*strays - set(settings.faults or ())]
+    may_fit += [BY_ION] * (settings.detector != "ideal" and settings.efficiency_i is None)
+    is_real = bool(found.fit.freedom.free & set(FAULTS))
+    chances = {
+        n: _FURTHER_FAULT if is_real and n == BY_ION else _NEW_FAULT for n in sorted(may_fit)
+    }
+    if settings.detector == "real":
+        chances = dict.fromkeys(chances, 1.0)
+    asked = comparison.asks_for(present(found) - set(may_fit), chances)
+    if settings.detector == "real":
+        asked |= {name for name in may_fit if name != BY_ION or data.shape[0] > 1}
+    by_ion = asked & {BY_ION}
+    for attempt in range(2 * bool(asked or present(found))):
+        free = asked | present(found) if attempt or not by_ion else asked
+        instrument = replace(found.instrument, **comparison.strays(free))  # type: ignore[arg-type]
+        offsets = comparison.ion_offsets(free) if by_ion else None
+        if offsets:
+            instrument = replace(instrument, efficiency_i=1 / (1 + offsets.mean))
+        found = replace(found, instrument=instrument, offsets=offsets)
+        if by_ion or asked - present(found):
+            found = _chosen(found, [data], asked - by_ion)
+        if not attempt:
+            comparison = _compare(found, data)
+
+    chi2, dof, chance = comparison.misfit(by_ion | present(found))
+    if chance > _CONTRADICTION:
+        return found
+    cause = f"χ² = {chi2:,.0f} for {dof:.0f} degrees of freedom"
+    if _singles_share(data) > _FEW_SINGLES:
+        return _without_others(before, cause)
+    words = (
+        f"Shots with different numbers of hits contradict each other ({cause}), and there are too "
+        f"few single coincidences to fall back on. The errors are widened "
+        f"{(chi2 / dof) ** 0.5:.1f} times. Check the detectors' dead time and ringing, or measure "
+        "at a lower rate."
+    )
+    return replace(found, weight=dof / chi2, notices=(Notice("shots-disagree", words),))
+
+
+def _without_others(found: Apparatus, cause: str) -> Apparatus:
+    words = (
+        f"The shots with other hits contradict the single coincidences ({cause}), so only single "
+        "coincidences are used. Usual causes are ringing, hits that belong to no shot, and totals "
+        "that were counted with other cuts. Check those, since they may touch the coincidences too."
+    )
+    return replace(found, weight=0.0, notices=(Notice("shots-disagree", words),))
+
+
+def _impossible_totals(data: Measurement) -> str:
+    for name, run in data.experiments.items():
+        for axis, what in enumerate(("electrons", "ions")):
+            totals = getattr(run, what)
+            if (
+                run.histograms is None
+                and totals is not None
+                and (totals < run.counts.sum(axis)).any()
+            ):
+                return (
+                    f"the {name.replace('_', '-')} run has more coincidences than {what} in a bin"
+                )
+    return ""
+
+
+def _singles_share(data: Measurement) -> float:
+    run = data.pump_probe
+    electrons = sum(cell[0] * shots for cell, shots in run.multiplicities.items())
+    return float(run.counts.sum() / max(electrons + 2 * run.remainder, 1))
+
+
+def _drift(measurements: Sequence[Measurement], settings: Settings, fit: Peak) -> tuple[float, str]:
+    if settings.drift is not None:
+        return settings.drift, "given"
+    if all(data.chopped for data in measurements):
+        return 0.0, "chopped"
+    found = [(d, "record") for data in measurements if (d := drift_of(data)) is not None]
+    found = [(float(np.sqrt(np.mean([d**2 for d, _ in found]))), "record")] if found else []
+    runs = list(dict.fromkeys(fit.tables.runs.of_delay[:, BACKGROUND].tolist()))
+    if len(runs) > 2:
+        # Neighbouring pump-only runs differ as much as one differs from its pump-probe run.
+        rates, variances = (values[runs] for values in fit.tables.busy_rates)
+        if "efficiency" in fit.freedom.own:
+            rates, errors = np.transpose([fit.estimate("lambda1", run) for run in runs])
+            variances = errors**2
+        chi2 = ((rates - np.average(rates, weights=1 / variances)) ** 2 / variances).sum()
+        excess = np.mean(np.diff(rates) ** 2) - 2 * variances.mean()
+        is_clear = chdtrc(len(runs) - 1, chi2) < _DRIFT_CHANCE and excess > 0
+        found.append((float(np.sqrt(excess) / rates.mean()) if is_clear else 0.0, "repeats"))
+    drift, source = max(found, default=(0.0, ""))
+    return min(drift, 0.3), source

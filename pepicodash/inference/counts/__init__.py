@@ -1,0 +1,1 @@
+"""The fit of the count tables, for any number of runs."""

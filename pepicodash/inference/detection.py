@@ -1,0 +1,54 @@
+"""Whether the spectra show a signal, and whether it could be a drift."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from pepicodash.data.arrays import Floats
+from pepicodash.data.parameters import BACKGROUND, SIGNAL
+from pepicodash.inference.information import coarse_labels, groups
+from pepicodash.inference.priors.protocol import Traces
+
+DETECTION = (
+    2.5  # Standard deviations of λ₂ in the count tables, reached by chance 0.6% of the time.
+)
+_STANDS_OUT = 5.5  # A window's log likelihood ratio, beyond that of there being so many bins.
+_LIKE_A_DRIFT = 0.01  # The chance of a larger χ² above which a shape is taken as the background's.
+LARGEST_DRIFT = 0.1  # A signal that is a larger share of the background is not put down to drift.
+
+
+def stands_out(traces: Traces, channel: int, drift: float = 0.0) -> bool:
+    """Whether any window of any ion holds more than chance would put anywhere in the spectrum.
+
+    A line in a quiet part of the spectrum can be plain while it drowns in the count tables.
+    """
+    signal, noise, unit = traces.signal[channel], traces.noise[channel], traces.unit[channel]
+    drifting = drift * (channel == SIGNAL) * traces.signal[BACKGROUND] * traces.unit[BACKGROUND]
+    sums = np.cumsum(np.pad([signal, noise, drifting / unit], ((0, 0), (0, 0), (1, 0))), -1)
+    best, width = 0.0, 1
+    while width < 2 * signal.shape[1]:
+        step = min(width, signal.shape[1])
+        excess, expected, moved = sums[..., step:] - sums[..., :-step]
+        # One count more, as an expectation that rests on no count at all is not known to be 0.
+        excess, expected = excess.clip(0), expected + moved**2 + 0.5
+        best = max(best, (xlogy(excess + expected, 1 + excess / expected) - excess).max())
+        width *= 2
+    return bool(best > _STANDS_OUT + math.log(signal.size))
+
+
+def has_background_shape(spectra: Floats, variance: Floats) -> bool:
+    """Whether the signal is a multiple of the background within its noise, on a few merged bins.
+
+    Both arguments are [channel, mass, energy].
+    """
+    background = spectra[BACKGROUND]
+    bins = groups(coarse_labels(np.abs(background).sum(0) + 1e-100, 8)).T
+    ions = groups(np.minimum(np.argsort(np.argsort(-background.sum(1))), 3))
+    signal, shape, noise = (
+        (ions @ a @ bins).ravel() for a in (spectra[SIGNAL], background, variance[SIGNAL])
+    )
+    weights = 1 / (noise + 1e-6 * noise.max() + 1e-300)
+    multiple = (weights * shape) @ signal / ((weights * shape) @ shape + 1e-300)
+    chi2 = weights @ (signal - multiple * shape) ** 2
+    return bool(signal.size < 2 or chdtrc(signal.size - 1, chi2) > _LIKE_A_DRIFT)

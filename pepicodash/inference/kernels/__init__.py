@@ -1,1 +1,0 @@
-"""Compiled inner loops. Each has a plain twin in the package or an independent one in the tests."""

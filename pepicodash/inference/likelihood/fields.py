@@ -1,0 +1,160 @@
+"""The fields: efficiencies, strays and dead time's preferences along the axes, linear in θ.
+
+Their shapes bring coordinates of their own, beyond those of π.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.inference.comparison import ION_SPREAD, ORDER_SPREAD, IonOffsets
+from pepicodash.inference.information import coarse_labels, groups
+from pepicodash.inference.likelihood import store as s
+from pepicodash.inference.observation import Observation
+from pepicodash.inference.space import Axis, Space
+from pepicodash.model.layout import SLOT
+from pepicodash.sampling.jit import part
+
+_STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
+_KNOTS, _MOST_IONS = 10, 40  # Fainter ions than these get no coordinates of their own.
+
+
+@dataclass
+class Fields:
+    """Each field is its `base`, plus θ times a slope for each (coordinate, slope) of its own.
+
+    `axes` are the coordinates that follow those of π.
+    """
+
+    first: int
+    base: dict[int, Floats] = field(default_factory=dict)
+    slopes: dict[int, list[tuple[int, Floats]]] = field(default_factory=dict)
+    axes: list[Axis] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, observation: Observation, space: Space, offsets: IonOffsets | None, is_merged: bool
+    ) -> "Fields":
+        """`is_merged`: the bins are too few to tell the `offsets`, which are then the prior."""
+        fields, instrument, pi = cls(len(space.axes)), observation.instrument, observation.pi[1]
+        pairs = observation.pooled_pairs
+        ions = np.eye(len(pairs))[np.argsort(-pairs.sum(1))[:_MOST_IONS]]
+        known = instrument.efficiency_i * (1 + offsets.mean if offsets else 1)
+        for k, name, relative in (
+            (s.ODDS_E, "xi_e", instrument.efficiency_e),
+            (s.ODDS_I, "xi_i", known),
+        ):
+            fields.base[k] = 1 / relative - 1
+            fields.add(k, space.place(name), 1 / relative)
+        if offsets:
+            fields._offsets(offsets, 1 / (known * pi[SLOT["xi_i"]]), pairs.sum(1), is_merged)
+        fields.base[s.STRAY_RATES] = np.zeros(2)
+        for k, name, shapes in (
+            (s.STRAY_E, "stray_e", _hats(pairs.sum(0))),
+            (s.STRAY_I, "stray_i", ions),
+        ):
+            which, fields.base[k] = np.eye(2)[k - s.STRAY_E], np.log(getattr(instrument, name))
+            fields.base[s.STRAY_RATES] += which * space.base[SLOT[name]]
+            fields.add(s.STRAY_RATES, space.place(name), which)
+            if len(shapes) > 1 and (space.place(name) >= 0 or space.base[SLOT[name]]):
+                for shape in shapes:
+                    fields.add(k, fields.new(0, _STRAY_SPREAD, 0.3 * _STRAY_SPREAD), shape)
+        fields._leanings(observation, space, ions)
+        return fields
+
+    def new(self, mean: float, sd: float, width: float, centre: float | None = None) -> int:
+        """A coordinate with a Gaussian prior, whose posterior is expected at `centre` ± `width`."""
+        start = mean if centre is None else centre
+        self.axes.append(Axis(mean=mean, precision=sd**-2, centre=start, width=width))
+        return self.first + len(self.axes) - 1
+
+    def add(self, k: int, coordinate: int, slope: Floats) -> None:
+        if coordinate >= 0:
+            self.slopes.setdefault(k, []).append((coordinate, slope))
+
+    def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_merged: bool) -> None:
+        """In the directions in which they are independent, and without moving the common ξi."""
+        variances, directions = np.linalg.eigh(offsets.covariance)
+        chosen = np.argsort(np.abs(directions).T @ ions)[::-1][:_MOST_IONS]
+        for variance, direction in zip(variances[chosen], directions.T[chosen], strict=True):
+            if variance > 1e-12 * variances.max():
+                centre, width = direction @ offsets.mean, min(np.sqrt(variance), ION_SPREAD)
+                prior = (centre, width) if is_merged else (0.0, ION_SPREAD)
+                slope = unit * (direction - direction @ ions / ions.sum())
+                self.add(s.ODDS_I, self.new(*prior, width, centre), slope)
+        self.base[s.ODDS_I] = self.base[s.ODDS_I] + unit * (offsets.mean @ ions / ions.sum())
+
+    def _leanings(self, observation: Observation, space: Space, ions: Floats) -> None:
+        for side, (k, name) in enumerate(((s.LEAN_E, "window_e"), (s.LEAN_I, "window_i"))):
+            observed = np.concatenate([run.observed[1 + side] for run in observation.runs])
+            self.base[k] = np.ones(observed.shape)
+            if not observation.preferences:
+                continue
+            preferred = np.concatenate([p[2 + side] for p in observation.preferences])
+            by_window, strength = map(
+                np.concatenate, zip(*(run[side] for run in observation.leanings), strict=True)
+            )
+            by_window = by_window.clip(-0.9, 0.9) * (space.place(name) >= 0)
+            self.base[k] = preferred * (1 - observation.pi[1, SLOT[name]] * by_window)
+            self.add(k, space.place(name), preferred * by_window)
+            if side and strength.any() and not observation.instrument.timings[1].known:
+                for ion in ions:
+                    order = self.new(0, ORDER_SPREAD, ORDER_SPREAD / 2)
+                    self.add(k, order, preferred * np.outer(strength, ion))
+
+    def at(self, k: int, theta: Floats) -> Floats:
+        """One field for θ [point, coordinate]: the NumPy twin of `set_fields`."""
+        terms = (np.multiply.outer(theta[:, c], slope) for c, slope in self.slopes.get(k, ()))
+        return sum(terms, np.broadcast_to(self.base[k], (len(theta), *self.base[k].shape)))
+
+    def parts(self) -> dict[int, Floats]:
+        """For `store.packed`. Of each slope only the stretch is kept in which it is not 0."""
+        order = sorted(self.base)
+        starts = np.cumsum([0] + [self.base[k].size for k in order])
+        runs, values = [], [np.empty(0)]
+        for k, start in zip(order, starts, strict=False):
+            for coordinate, slope in self.slopes.get(k, ()):
+                if (used := np.flatnonzero(slope)).size:
+                    values.append(slope.ravel()[used[0] : used[-1] + 1])
+                    runs.append((coordinate, start + used[0], values[-1].size))
+        return self.base | {
+            s.FIELD_BASE: np.concatenate([self.base[k].ravel() for k in order]),
+            s.FIELD_RUNS: np.array(runs),
+            s.FIELD_SLOPES: np.concatenate(values),
+        }
+
+
+def _hats(counts: Floats) -> Floats:
+    """Functions [knot, energy] that interpolate linearly between a few knots."""
+    stretches, index = groups(coarse_labels(counts, _KNOTS)), np.arange(counts.size)
+    knots = stretches @ index / stretches.sum(1)
+    return np.array([np.interp(index, knots, one) for one in np.eye(knots.size)])
+
+
+@part
+def set_fields(store: Floats, layout: Ints) -> None:
+    fields, base = s.span(store, layout, s.ODDS_E, s.SCALARS), s.vector(store, layout, s.FIELD_BASE)
+    theta, runs = s.vector(store, layout, s.THETA), s.matrix(store, layout, s.FIELD_RUNS)
+    slopes, offset = s.vector(store, layout, s.FIELD_SLOPES), np.uint64(0)
+    for i in range(fields.size):
+        fields[i] = base[i]
+    for n in range(len(runs)):
+        # Unsigned indices spare the check for negative ones, which would stop vectorising.
+        amount, first, length = theta[int(runs[n, 0])], np.uint64(runs[n, 1]), np.uint64(runs[n, 2])
+        for i in range(length):
+            fields[first + i] += amount * slopes[offset + i]
+        offset += length
+
+
+@part
+def pull_back_fields(store: Floats, by: Floats, layout: Ints) -> None:
+    by_fields, by_theta = s.span(by, layout, s.ODDS_E, s.SCALARS), s.vector(by, layout, s.THETA)
+    runs, slopes = s.matrix(store, layout, s.FIELD_RUNS), s.vector(store, layout, s.FIELD_SLOPES)
+    offset = np.uint64(0)
+    for n in range(len(runs)):
+        first, length, total = np.uint64(runs[n, 1]), np.uint64(runs[n, 2]), 0.0
+        for i in range(length):
+            total += by_fields[first + i] * slopes[offset + i]
+        by_theta[int(runs[n, 0])] += total
+        offset += length

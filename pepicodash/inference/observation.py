@@ -1,0 +1,169 @@
+"""One measurement as the model sees it: its histograms, and the apparatus that made them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.measurement import Measurement
+from pepicodash.inference.histograms import RunHistograms
+from pepicodash.model.dead_time import Leaning, as_shares, preference
+from pepicodash.model.instrument import Instrument
+from pepicodash.model.layout import ACTS_ON, RATES, SLOT
+from pepicodash.model.shots import Mixing, Shots, table_size
+from pepicodash.model.spectra import Entries, Populations, Preference, expected_entries
+
+LOSSES = [SLOT["loss_e"], SLOT["loss_i"]]
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Run j is the one that adds channel j.
+
+    Attributes
+    ----------
+    pi : [run, slot]
+        The best estimate, at which dead time's preferences are worked out.
+    averages : [run, 5]
+        See `model.shots.Averages`.
+    preferences, leanings
+        For each run; empty without dead time.
+    """
+
+    runs: list[RunHistograms]
+    instrument: Instrument
+    pi: Floats
+    averages: Floats
+    false_coincidences: bool = True
+    preferences: tuple[Preference, ...] = ()
+    leanings: tuple[tuple[Leaning, Leaning], ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        data: Measurement,
+        instrument: Instrument,
+        pi: Floats,
+        averages: Floats,
+        weight: float = 0.0,
+        false_coincidences: bool = True,
+    ) -> "Observation":
+        """`weight` is that of the shots that are no single coincidences, from 0 to 1."""
+        size, n, split = table_size(pi), len(pi), bool(pi[:, LOSSES].any())
+        runs = [
+            RunHistograms.of(run, Shots.of(own, size, mean, n), weight > 0, split, weight)
+            for run, own, mean in zip(data.experiments.values(), pi, averages, strict=True)
+        ]
+        return cls(runs, instrument, pi, averages, false_coincidences)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(channels, masses, energy bins)."""
+        _, n_masses, n_bins = self.runs[0].observed.pairs.shape
+        return len(self.runs), n_masses, n_bins
+
+    @property
+    def size(self) -> int:
+        """Of the shot model's tables."""
+        return self.runs[0].selection.pairs.shape[-1]
+
+    @cached_property
+    def pooled_pairs(self) -> Floats:
+        """Of all runs and histograms, with a trace of a count in every bin, [mass, energy]."""
+        return np.sum([run.observed.pairs.sum(0) for run in self.runs], axis=0) + 1e-3
+
+    def seen(self, run: int) -> Bools:
+        """[channel]."""
+        return ACTS_ON[run, RATES[: len(self.runs)]]
+
+    def shots(self, run: int, pi: Floats | None = None) -> Shots:
+        """For all runs' π [..., run, slot]; by default the best."""
+        own = (self.pi if pi is None else pi)[..., run, :]
+        return Shots.of(own, self.size, self.averages[run], len(self.runs))
+
+    def mixing(self, run: int, shots: Shots) -> Mixing:
+        """Each histogram's weights, on a scale that hardly depends on the parameters: for pairs,
+        that of a true pair from the run's own channel."""
+        true, false, electrons, ions = shots.mixing(self.runs[run].selection, self.seen(run))
+        unit = np.abs(true[..., run, None]) + 1e-300
+        return Mixing(
+            true / unit,
+            false * self.false_coincidences / unit[..., None],
+            *(a / (np.abs(a).sum(-1, keepdims=True) + 1e-300) for a in (electrons, ions)),
+        )
+
+    def expected(self, run: int, populations: Populations, mixing: Mixing) -> Entries:
+        """On the scale of `mixing`; only each histogram's shape has a meaning."""
+        preferred = self.preferences[run] if self.preferences else None
+        return expected_entries(populations, mixing, preferred)
+
+    def with_dead_time(self, spectra: Floats) -> "Observation":
+        """With the preferences that follow from an estimate of λⱼqⱼ [channel, mass, energy]."""
+        if not self.pi[:, LOSSES].any():
+            return self
+        found = []
+        for k, run in enumerate(self.runs):
+            seen = spectra * self.seen(k)[:, None, None]
+            populations, timings = (
+                self.instrument.populations(seen, self.pi[k]),
+                self.instrument.timings,
+            )
+            found.append(preference(self.shots(k), run.selection, populations, timings))
+        preferences, leanings = zip(*found, strict=True)
+        return replace(self, preferences=preferences, leanings=leanings)
+
+    def merged(self, ions: Floats, bins: Floats, spectra: Floats) -> "Observation":
+        """With ions and energies summed by matrices of 0 and 1, [group, mass] and [group, energy].
+
+        Counts merge exactly. What varies within a group is averaged over an estimate of λⱼqⱼ.
+        """
+
+        def mean(values: Floats, weights: Floats, groups: Floats) -> Floats:
+            weights = weights + 1e-9 * weights.max() + 1e-100
+            return (values * weights) @ groups.T / (weights @ groups.T)
+
+        def mean_2d(values: Floats, weights: Floats) -> Floats:
+            weights = weights + 1e-9 * weights.max() + 1e-100
+            return ions @ (values * weights) @ bins.T / (ions @ weights @ bins.T)
+
+        old, pairs = self.instrument, self.pooled_pairs
+        instrument = replace(
+            old,
+            efficiency_e=1 / mean(1 / old.efficiency_e, pairs.sum(0), bins),
+            efficiency_i=1 / mean(1 / old.efficiency_i, pairs.sum(1), ions),
+            stray_e=bins @ old.stray_e,
+            stray_i=ions @ old.stray_i,
+        )
+        runs = [
+            replace(run, observed=Entries(ions @ p @ bins.T, e @ bins.T, i @ ions.T))
+            for run in self.runs
+            for p, e, i in [run.observed]
+        ]
+        preferences, leanings = [], []
+        for k, (preferred, (lean_e, lean_i)) in enumerate(
+            zip(self.preferences, self.leanings, strict=True)
+        ):
+            summed = np.tensordot(self.seen(k), spectra, 1)
+            columns, rows = as_shares(summed.sum(0)), as_shares(summed.sum(1))
+            preferences.append(
+                Preference(
+                    mean_2d(preferred.true, summed.clip(0)),
+                    mean_2d(preferred.false, np.outer(rows, columns)),
+                    mean(preferred.electrons, columns, bins),
+                    mean(preferred.ions, rows, ions),
+                )
+            )
+            leanings.append(
+                (
+                    lean_e._replace(by_window=mean(lean_e.by_window, columns, bins)),
+                    lean_i._replace(by_window=mean(lean_i.by_window, rows, ions)),
+                )
+            )
+        return replace(
+            self,
+            runs=runs,
+            instrument=instrument,
+            preferences=tuple(preferences),
+            leanings=tuple(leanings),
+        )

@@ -1,0 +1,70 @@
+"""What an apparatus does that varies along the energy axis or from ion to ion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats
+from pepicodash.data.measurement import Measurement
+from pepicodash.data.units import is_time
+from pepicodash.model.dead_time import Timing
+from pepicodash.model.layout import EFFICIENCIES, SLOT
+from pepicodash.model.spectra import Populations
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument:
+    """The shapes that go with the parameters π.
+
+    Attributes
+    ----------
+    efficiency_e, efficiency_i : [energy], [mass]
+        Factors on ξe and ξi.
+    stray_e, stray_i : [energy], [mass]
+        The strays' spectra, each summing to 1.
+    timings
+        When the electrons' and the ions' bins arrive.
+    """
+
+    efficiency_e: Floats
+    efficiency_i: Floats
+    stray_e: Floats
+    stray_i: Floats
+    timings: tuple[Timing, Timing]
+
+    def efficiencies(self, pi: Floats) -> tuple[Floats, Floats]:
+        """ξe [..., energy] and ξi [..., mass] for π [..., slot]."""
+        xi_e, xi_i = (pi[..., slot, None] for slot in EFFICIENCIES)
+        return xi_e * self.efficiency_e, xi_i * self.efficiency_i
+
+    def populations(self, spectra: Floats, pi: Floats) -> Populations:
+        """For spectra λⱼqⱼ [..., channel, mass, energy]."""
+        strays = (pi[..., SLOT[f"stray_{p}"], None] * getattr(self, f"stray_{p}") for p in "ei")
+        return Populations.of(spectra, *self.efficiencies(pi), *strays)
+
+
+def early_end(data: Measurement) -> str:
+    """The end of the axis whose electrons come first: "high", unless it is a flight time or a
+    binding energy."""
+    label = data.energy_label.lower()
+    is_reversed = any(word in label for word in ("binding", "time", "tof", "ionis", "ioniz"))
+    return "low" if is_reversed or is_time(data.energy_unit) else "high"
+
+
+def electron_timing(data: Measurement, early: str) -> Timing:
+    """A kinetic energy E arrives at a time ∝ 1/√E; any other axis is taken as linear in time."""
+    times = data.edges if early == "low" else -data.edges
+    if early == "high" and data.energy_unit.lower().endswith("ev") and data.edges[1] > 0:
+        times = np.maximum(data.edges, data.edges[1] / 4) ** -0.5
+    return Timing(np.minimum(times[1:], times[:-1]), np.maximum(times[1:], times[:-1]))
+
+
+def ion_timing(data: Measurement) -> Timing:
+    """From a hit list's flight times, or from names that are masses; else the order is unknown."""
+    for run in (data.pump_probe, data.pump_only):
+        if run.record is not None and run.record.ion_times is not None:
+            return Timing.in_order(np.nan_to_num(run.record.ion_times, nan=np.inf))
+    try:
+        return Timing.in_order(np.array([float(name) for name in data.masses]))
+    except ValueError:
+        return Timing.in_order(np.arange(float(data.shape[0])), known=data.shape[0] == 1)

@@ -1,0 +1,304 @@
+"""The shot model: from parameters to the probabilities and the make-up of each kind of shot.
+
+A shot holds three populations from each channel: true pairs, lone electrons and lone ions. Their
+numbers are Poisson, given the laser's gamma-distributed strength. Strays join them, dead time
+thins the hits that arrive, and echoes double some. Only this module knows any of that. Everything
+is analytic in π, so negative rates work and derivatives are taken by differences.
+
+References
+----------
+Rumetshofer et al., Phys. Rev. A 97, 062503 (2018), "the paper": the generating function Φ(x, y) of
+its last appendix, here with a fluctuating laser and strays.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import comb
+
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.model.layout import EFFICIENCIES, RATES, SLOT, SPREADS
+
+LARGEST_SIZE = 64
+_RESPONSES = [SLOT[f"{fault}_{particle}"] for fault in ("loss", "echo") for particle in "ei"]
+_TAIL = 1e-10  # The share of shots that may have more hits than a table has room for.
+_DAMPING = 1e-2  # Φ is sampled just inside the unit circle, which weakens that tail's alias.
+
+
+class Selection(NamedTuple):
+    """How much each cell counts in each histogram of a run; each [histogram, Ne, Ni]."""
+
+    pairs: Floats
+    electrons: Floats
+    ions: Floats
+
+    @classmethod
+    def singles(cls, size: int) -> "Selection":
+        """One histogram: the pairs of the shots with one electron and one ion."""
+        pairs = np.zeros((1, size, size))
+        pairs[0, 1, 1] = 1
+        return cls(pairs, pairs[:0], pairs[:0])
+
+
+class Mixing(NamedTuple):
+    """Expected entries of each histogram in one shot, for each unit of a population's rate.
+
+    Populations are, for J channels: the hits with a partner (J), those without (J), strays (1).
+
+    Attributes
+    ----------
+    true : [..., histogram, channel]
+    false : [..., histogram, electron population, ion population]
+    electrons, ions : [..., histogram, population]
+    """
+
+    true: Floats
+    false: Floats
+    electrons: Floats
+    ions: Floats
+
+
+class Averages(NamedTuple):
+    """All that a run's count table knows of its spectrum, each 1 for a uniform apparatus.
+
+    Attributes
+    ----------
+    both, electrons, ions
+        The mean relative efficiency for a pair, an electron and an ion.
+    crowding_e, crowding_i
+        How much more often than in other runs two hits are close in time.
+    """
+
+    both: float = 1.0
+    electrons: float = 1.0
+    ions: float = 1.0
+    crowding_e: float = 1.0
+    crowding_i: float = 1.0
+
+
+UNIFORM = np.array(Averages())
+
+
+class Response(NamedTuple):
+    """One detector: P(kept | arrived) after dead time, and P(recorded | kept) after echoes."""
+
+    dead_time: Floats
+    echoes: Floats
+
+    @property
+    def shots(self) -> Floats:
+        """P(recorded | arrived), [..., recorded, arrived]."""
+        return self.echoes @ self.dead_time
+
+    @property
+    def entries(self) -> Floats:
+        """The same, times how often any one arrival is recorded on average."""
+        n = np.arange(self.echoes.shape[-1])
+        return self.shots * (n[:, None] / np.maximum(n, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Shots:
+    """The shots of one run.
+
+    Parameters
+    ----------
+    rates : [..., (pairs, lone electrons, lone ions), channel]
+        Detected hits per shot before any drift, and 0 for a channel that the run does not see.
+    pi : [..., slot]
+        The run's parameters. Rates and efficiencies act through `rates` alone.
+    size : int
+        Tables run from 0 to `size` − 1 hits; see `table_size`.
+    """
+
+    rates: Floats
+    pi: Floats
+    size: int
+
+    @classmethod
+    def of(cls, pi: Floats, size: int, averages: Floats = UNIFORM, channels: int = 3) -> "Shots":
+        """From a run's π [..., slot], and `Averages` [..., 5] over its spectrum."""
+        both, electrons, ions = (averages[..., k, None] for k in range(3))
+        xi_e, xi_i = (pi[..., slot, None] for slot in EFFICIENCIES)
+        pairs = xi_e * xi_i * both
+        kinds = np.stack([pairs, xi_e * electrons - pairs, xi_i * ions - pairs], -2)
+        return cls(kinds * pi[..., None, RATES[:channels]], crowded(pi, averages), size)
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """What drift multiplies each channel by, [..., channel]."""
+        return 1 + self.pi[..., SLOT["drift"], None] * (np.arange(self.rates.shape[-1]) == 0)
+
+    @cached_property
+    def _generating_function(self) -> tuple[np.ndarray, dict[int, tuple[Floats, np.ndarray]]]:
+        """Φ(x, y), and for each fluctuating channel its spread c and 1/(1 − ct).
+
+        A channel gives exp(t) with t = A(xy − 1) + B(x − 1) + C(y − 1), or (1 − ct)^(−1/c) once
+        averaged over a gamma distribution.
+        """
+        basis = _grid(self.size)
+        rates = self.rates * self.exposure[..., None, :]
+        steady = self.pi[..., [SLOT["stray_e"], SLOT["stray_i"]]] @ np.eye(3)[1:]
+        log_phi, unsteady = 0.0, {}
+        for j in range(rates.shape[-1]):
+            if not self.pi[..., SPREADS[j]].any():
+                steady = steady + rates[..., j]
+                continue
+            spread = self.pi[..., SPREADS[j], None, None]
+            t = np.tensordot(rates[..., j], basis, 1)
+            log_phi = log_phi + t * _log_ratio(spread * t)
+            unsteady[j] = spread, 1 / (1 - spread * t)
+        return np.exp(log_phi + np.tensordot(steady, basis, 1)), unsteady
+
+    def arrivals(self, *channels: int, most: int = 0) -> Floats:
+        """P(n electrons and m ions arrive), [..., n, m], for fewer than `most` if that is given.
+
+        With `channels`, of the rest of a shot that is known to hold an event of each. A
+        fluctuating laser is stronger in such a shot, and makes two events more likely than chance.
+        """
+        phi, unsteady = self._generating_function
+        known = [j for j in channels if j in unsteady]
+        for j in known:
+            phi = phi * unsteady[j][1]
+        if len(known) == 2 and known[0] == known[1]:
+            phi = phi * (1 + unsteady[known[0]][0])
+        return _coefficients(phi, most or self.size)
+
+    @cached_property
+    def detectors(self) -> tuple[Response, Response]:
+        """For electrons and for ions."""
+        return _response(self.pi, "e", self.size), _response(self.pi, "i", self.size)
+
+    def cells(self, most: int = 0) -> Floats:
+        """P(Ne, Ni), [..., Ne, Ni], for fewer than `most` hits if that is given: the paper's count
+        table, as the detectors record it."""
+        if not self.pi[..., _RESPONSES].any():
+            return self.arrivals(most=most)
+        electrons, ions = (detector.shots[..., : most or None, :] for detector in self.detectors)
+        return electrons @ self.arrivals() @ ions.swapaxes(-1, -2)
+
+    def mixing(self, selection: Selection, seen: Bools | bool = True) -> Mixing:
+        """Each population's weight in each histogram; 0 for a channel that is not `seen`.
+
+        An entry singles out one hit, or two. In a Poisson process the rest of its shot is like any
+        shot, so the weight is the chance that this rest and the singled-out hits with their
+        partners are recorded in one of the histogram's cells.
+        """
+        n = self.rates.shape[-1]
+        unsteady = self._generating_function[1]
+        channels = [j if j in unsteady else -1 for j in [*range(n), *range(n), -1]]
+        paired = [int(p < n) for p in range(2 * n + 1)]
+        rest = cache(lambda *known: self.arrivals(*known))
+
+        def weigher(cells: Floats, electrons: Floats, ions: Floats) -> Callable[..., Floats]:
+            counted = electrons.swapaxes(-1, -2)[..., None, :, :] @ cells @ ions[..., None, :, :]
+
+            @cache
+            def weight(more_e: int, more_i: int, *known: int) -> Floats:
+                table = rest(*sorted(j for j in known if j >= 0))
+                table = table[..., : self.size - more_e, : self.size - more_i]
+                return np.einsum("...hnm,...nm->...h", counted[..., more_e:, more_i:], table)
+
+            return weight
+
+        e, i = self.detectors
+        pair = weigher(selection.pairs, e.entries, i.entries)
+        electron = weigher(selection.electrons, e.entries, i.shots)
+        ion = weigher(selection.ions, e.shots, i.entries)
+        populations = list(zip(paired, channels, strict=True))
+        true = np.stack([pair(1, 1, j) for j in channels[:n]], -1)
+        false = np.stack(
+            [pair(1 + b, 1 + a, j, k) for a, j in populations for b, k in populations], -1
+        )
+        scale = (self.exposure * seen)[..., None, :]
+        scale = np.concatenate([scale, scale, np.ones_like(scale[..., :1])], -1)
+        false = false.reshape(*true.shape[:-1], 2 * n + 1, 2 * n + 1)
+        return Mixing(
+            true * scale[..., :n],
+            false * scale[..., None] * scale[..., None, :],
+            np.stack([electron(1, a, j) for a, j in populations], -1) * scale,
+            np.stack([ion(a, 1, j) for a, j in populations], -1) * scale,
+        )
+
+
+def crowded(pi: Floats, averages: Floats) -> Floats:
+    """π with a run's own losses: a fixed dead time costs more where the spectrum is narrow."""
+    pi = pi.copy()
+    for k, particle in enumerate("ei", 3):
+        pi[..., SLOT[f"loss_{particle}"]] *= averages[..., k] ** pi[..., SLOT[f"window_{particle}"]]
+    return pi
+
+
+def table_size(pi: Floats, least: int = 6) -> int:
+    """Room for nearly all shots of the busiest of the runs π [..., slot], and `least` or more."""
+    pi = np.abs(pi).reshape(-1, pi.shape[-1])
+    hits = pi[:, RATES] * pi[:, EFFICIENCIES].max(1, keepdims=True)
+    mean = hits.sum(1) + pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
+    mean, excess = 1.2 * mean.max() + 1e-9, (hits * pi[:, SPREADS]).max()
+    # Successive probabilities of a negative binomial with that mean and excess variance per hit.
+    n = np.arange(1, LARGEST_SIZE)
+    first = -mean * np.log1p(excess + 1e-9) / (excess + 1e-9)
+    logs = first + np.cumsum(np.log((mean + (n - 1) * excess) / ((1 + excess) * n)))
+    needed = n[logs > np.log(_TAIL)].max(initial=0) + 2
+    return int(max(min(needed + needed % 2, LARGEST_SIZE), least))
+
+
+@cache
+def _grid(size: int) -> np.ndarray:
+    """xy − 1, x − 1 and y − 1 where Φ is sampled, [3, x, y]. Half the circle of x is enough."""
+    circle = _DAMPING ** (1 / size) * np.exp(-2j * np.pi * np.arange(size) / size)
+    x, y = np.meshgrid(circle[: size // 2 + 1], circle, indexing="ij")
+    return np.array([x * y, x, y]) - 1
+
+
+@cache
+def _fourier(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """From the samples along x and along y to the coefficients of their powers, [sample, power]."""
+    along_y = (1 + _grid(size)[2, 0, :, None]) ** -np.arange(size) / size
+    mirrored = 1 + (2 * np.arange(size // 2 + 1) % size > 0)
+    return along_y[: size // 2 + 1] * mirrored[:, None], along_y
+
+
+def _coefficients(phi: np.ndarray, most: int) -> Floats:
+    """Of xⁿyᵐ, [..., n, m]. On tables so small, two matrix products are faster than an FFT."""
+    along_x, along_y = (matrix[:, :most] for matrix in _fourier(phi.shape[-1]))
+    half = np.tensordot(phi, along_y, 1)
+    return np.tensordot(half, along_x, (-2, 0)).real.swapaxes(-1, -2)
+
+
+def _log_ratio(x: np.ndarray) -> np.ndarray:
+    """−ln(1 − x)/x for complex x, accurate near 0."""
+    x = np.where(x == 0, 1e-300, x)
+    modulus = np.log1p(x.real * (x.real - 2) + x.imag**2) / 2
+    return -(modulus + 1j * np.arctan2(-x.imag, 1 - x.real)) / x
+
+
+def _response(pi: Floats, particle: str, size: int) -> Response:
+    loss, window, echo = (
+        pi[..., SLOT[f"{fault}_{particle}"], None] for fault in ("loss", "window", "echo")
+    )
+    n = np.arange(size)
+    dead_time = echoes = np.eye(size)
+    if loss.any():
+        # The chance that the next hit is kept after n kept ones. Each has its own blind window.
+        keep = np.maximum(1 - loss, 1e-30) ** np.where(n > 0, 1 + window * (n - 1), 0)
+        columns = [np.broadcast_to(n == 0, keep.shape).astype(float)]
+        for _ in range(1, size):
+            moved = columns[-1] * keep
+            columns.append(columns[-1] - moved)
+            columns[-1][..., 1:] += moved[..., :-1]
+        dead_time = np.stack(columns, -1)
+    if echo.any():
+        ways, doubled, single = _echo_terms(size)
+        echoes = ways * (echo**n)[..., doubled] * ((1 - echo) ** n)[..., single]
+    return Response(dead_time, echoes)
+
+
+@cache
+def _echo_terms(size: int) -> tuple[Floats, np.ndarray, np.ndarray]:
+    recorded, kept = np.indices((size, size))
+    doubled = np.clip(recorded - kept, 0, kept)
+    return comb(kept, recorded - kept), doubled, kept - doubled
