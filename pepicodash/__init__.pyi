@@ -23,6 +23,8 @@ from .data.flight_time import EnergyCalibration as EnergyCalibration
 from .data.flight_time import MassCalibration as MassCalibration
 from .data.hits.columns import Columns as Columns
 from .data.hits.importing import import_hits as import_hits
+from .data.hits.importing import import_scan as import_scan
+from .data.hits.recipe import Recipe as Recipe
 from .data.hits.runs import HitFile as HitFile
 from .data.loading import load as load
 from .data.loading import save as save

@@ -14,7 +14,7 @@ from pepicodash.dashboard.measurement import snippet
 from pepicodash.dashboard.measurement.choices import Choices
 from pepicodash.dashboard.measurement.downloads import Downloads
 from pepicodash.dashboard.measurement.lessons import LESSONS, LessonCard
-from pepicodash.dashboard.measurement.opening import open_file
+from pepicodash.dashboard.measurement.opening import open_file, open_upload
 from pepicodash.dashboard.measurement.remedies import Remedy, remedies_for
 from pepicodash.dashboard.measurement.session import Session
 from pepicodash.dashboard.measurement.shelf import Finished, Shelf
@@ -64,10 +64,11 @@ class Dashboard(w.HBox):
         )
         upload = Upload(
             "Open a file…",
-            lambda paths: self.open_file(paths[0]),
+            self._uploaded,
             session.fail,
             keep=False,
-            tooltip="Binned data or a saved result, up to 200 MB; you can also drop it here",
+            multiple=True,
+            tooltip="Binned data, a saved result or hit lists, up to 200 MB; or drop them here",
         )
         self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson)
         self.lesson_card = LessonCard(self.set)
@@ -178,9 +179,22 @@ class Dashboard(w.HBox):
     def open_file(self, path: str | os.PathLike[str]) -> None:
         """As an upload does: read in the background, and report a bad file on the status line."""
         name = Path(path).name
-        self.session.run(
-            f"Reading {name}", lambda *_: open_file(path), lambda found: self._show(found, name)
-        )
+
+        def opened(found: Measurement | Result | Scan | None) -> None:
+            if found is None:
+                self.status.say("ready", f"{name} is a hit list.", stale=self.session.state.stale)
+                self.panels.select("Import").adopt([path])
+            else:
+                self._show(found, name)
+
+        self.session.run(f"Reading {name}", lambda *_: open_upload(path), opened)
+
+    def _uploaded(self, paths: list[Path]) -> None:
+        """Several files are a scan's, or hit lists, which the Scan tab hands on."""
+        if len(paths) > 1:
+            self.panels.select("Scan").open_files(paths)
+        else:
+            self.open_file(paths[0])
 
     def set(self, preset: str | None = None, **values: Any) -> None:
         """Move any of `controls` together, with one reconstruction at the end."""

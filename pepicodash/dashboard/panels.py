@@ -175,12 +175,12 @@ class Panels(w.Tab):
             self._dashboard.take_import(data)
             self.select("Spectra")
 
-        return ImportPanel(use)
+        return ImportPanel(use, lambda scan: self.select("Scan").add_measurements(scan))
 
     def _scan(self) -> w.Widget:
         from pepicodash.dashboard.scan import ScanPanel
 
-        return ScanPanel(self._show_delay)
+        return ScanPanel(self._show_delay, lambda paths: self.select("Import").adopt(paths))
 
     def _planner(self) -> w.Widget:
         from pepicodash.dashboard.planner import PlannerPanel

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from dataclasses import MISSING, asdict, dataclass, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,19 +45,13 @@ class Calibration:
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":
         with reading(path) as file:
-            if file.stat().st_size > 2**16:
-                raise DataError("this is too large to be a calibration.")
-            raw = file.read_bytes()
-            try:
-                text = "\n".join(lines_of(raw.decode(encoding_of(raw), "replace")))
-                text = text.replace("\u00a0", " ")  # As copied from a web page.
-                content = _lowered(tomllib.loads(text))
-            except tomllib.TOMLDecodeError as error:
-                raise DataError(f"this is not a calibration in TOML: {error}.") from error
+            content = _lowered(read_toml(file, "a calibration"))
+            if "recipe_version" in content:
+                raise DataError(
+                    "this is a recipe, not a calibration alone: give it as one (--recipe)."
+                )
             check_version(content.pop("format_version", VERSION), VERSION)
-            if not content or not all(isinstance(content.get(k), dict) for k in content):
-                raise DataError("a calibration holds the sections [energy] and [mass], or one.")
-            return cls(**{name: _section(name, values) for name, values in content.items()})
+            return from_sections(content)
 
     def apply(self, data: Measurement, max_energy: float | None = None) -> Measurement:
         """Binned data with the flight-time axis in eV, and ions named by flight time in m/z.
@@ -82,6 +77,23 @@ class Calibration:
             mass = self.mass(nanoseconds(name) / step) if is_flight_time else np.nan
             names.append(f"m/z {mass:.2f}" if np.isfinite(mass) else name)
         return tuple(names)
+
+
+def read_toml(file: Path, what: str) -> dict[str, Any]:
+    if file.stat().st_size > 2**22:
+        raise DataError(f"this is too large to be {what}.")
+    raw = file.read_bytes()
+    text = "\n".join(lines_of(raw.decode(encoding_of(raw), "replace")))
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))  # As copied from a web page.
+    except tomllib.TOMLDecodeError as error:
+        raise DataError(f"this is not {what} in TOML: {error}.") from error
+
+
+def from_sections(content: dict[str, Any]) -> Calibration:
+    if not content or not all(isinstance(section, dict) for section in content.values()):
+        raise DataError("a calibration holds the sections [energy] and [mass], or one.")
+    return Calibration(**{name: _section(name, own) for name, own in _lowered(content).items()})
 
 
 def check_unit(stated: str, part: EnergyCalibration | MassCalibration, what: str) -> None:

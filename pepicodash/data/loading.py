@@ -86,8 +86,8 @@ def _read(file: Path, encoding: str | None, decimal: str | None) -> Measurement:
             return from_variables(read_octave(file, is_wanted))
         case "hdf5":
             return _read_hdf5(file)
-        case "parquet":
-            raise NotBinned("a Parquet file is a hit list: use `pepicodash import`.")
+        case "parquet" | "root" | "tdms" | "igor-text":
+            raise NotBinned("a file of this format is a hit list: use `pepicodash import`.")
         case "xlsx":
             from pepicodash.data.sheets.reading import read_workbook
 

@@ -89,3 +89,27 @@ def test_a_template_never_replaces_a_file(run):
     run("template new.csv")
     assert "parent" in run("info new.csv").out
     assert "exists" in run("template new.csv", status=1).err
+
+
+def test_a_recipe_is_saved_and_imports_a_scan_into_a_folder(run, tmp_path):
+    hits = "nr,ch,t\n3,1,0.5\n3,2,58\n8,2,15\n"
+    for name in ("bg.csv", "hits_-300fs.csv", "hits_2ps.csv"):
+        (tmp_path / name).write_text(hits)
+    assert "--shot-column" in run("info bg.csv").out
+    files = "--pump-only bg.csv --pump-probe hits_-300fs.csv hits_2ps.csv --shots 10"
+    columns = "--shot-column nr --particles 1=electron 2=ion --save-recipe lab.toml"
+    assert "[mixed-delays]" in run(f"import {files} {AXES} {columns} -o run.nc").err
+    assert "3  0.5        58" in run("info bg.csv --recipe lab.toml").out
+    found = json.loads(run(f"import --scan {files} --recipe lab.toml -o scan --json").out)
+    assert (found["delays"], found["warnings"]) == ([-300, 2000], [])
+    late = load(tmp_path / "scan" / "delay_2000fs.nc")
+    assert (late.delay, late.pump_probe.shots, late.pump_probe.counts[0, 1]) == (2000, 10, 1)
+    again = run(f"import --scan {files} --recipe lab.toml --delays -5 7 -o scan")
+    assert "[other-files]" in again.err and "delay_-5fs.nc" in again.out
+
+
+def test_a_shift_may_name_its_file(run):
+    line = f"import --pump-only a.csv --pump-probe b.csv --shots 10 {AXES} -o run.nc --json"
+    found = json.loads(run(f"{line} --ion-shift b.csv=7:1").out)
+    assert [found[name]["multiplicities"]["1,1"] for name in ("pump_only", "pump_probe")] == [2, 1]
+    assert "none of the hit lists" in run(f"{line} --ion-shift x.csv=1", status=1).err

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import ipywidgets as w
@@ -12,49 +11,64 @@ import numpy as np
 
 from pepicodash.dashboard.importing.binned import BinnedStep
 from pepicodash.dashboard.importing.calibrating import CalibrationStep
-from pepicodash.dashboard.importing.example import write_examples
-from pepicodash.dashboard.importing.parts import bulk_range, row, typed_number
-from pepicodash.dashboard.importing.shots import ShotFields
-from pepicodash.dashboard.importing.status import ImportStatus
-from pepicodash.dashboard.importing.survey import (
+from pepicodash.dashboard.importing.entries import (
     EXPERIMENTS,
     Entry,
-    Survey,
+    choose,
+    kept,
+    merged_columns,
     open_tables,
-    take_survey,
 )
+from pepicodash.dashboard.importing.example import write_examples
+from pepicodash.dashboard.importing.parts import bulk_range, row, typed_number
+from pepicodash.dashboard.importing.scanning import DelayChoice
+from pepicodash.dashboard.importing.shots import ShotFields
+from pepicodash.dashboard.importing.status import ImportStatus
+from pepicodash.dashboard.importing.survey import Survey, take_survey
 from pepicodash.dashboard.importing.tables import Tables
 from pepicodash.dashboard.importing.windows import BinningStep
 from pepicodash.dashboard.jobs.scratch import explain, private_folder
 from pepicodash.dashboard.jobs.worker import Work, Worker
 from pepicodash.dashboard.widgets.theme import button, note, on_change, set_stale, show, styled
-from pepicodash.dashboard.widgets.transfer import Upload
+from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.importing import bin_runs
+from pepicodash.data.hits.recipe import Recipe
 from pepicodash.data.hits.runs import CHOPPED
+from pepicodash.data.hits.scan import bin_scan
 from pepicodash.data.measurement import Measurement
 
 STEPS = ("1  Hit lists", "2  Calibration", "3  Ions and energies", "Binned data")
 _WELCOME = (
-    "A hit list has one row for each detected particle: the laser shot's number, electron or ion, "
-    "and an energy, mass or flight time. Electrons and ions may also be in separate tables. "
-    "Text, CSV, Excel, HDF5 and Parquet are read; several runs of one experiment are added."
+    "A hit list tells, for each detected particle, its laser shot and an energy, mass or flight "
+    "time: in a row for each hit as below, a row for each shot, or as time tags. Text, Excel, "
+    "HDF5, Parquet, MATLAB, NumPy, Igor text, ROOT and TDMS are read. Runs of one experiment are "
+    "added; those of different delays make a scan."
 )
 _SAMPLE = "shot,particle,value\n1,electron,2.71\n1,ion,58.1\n4,ion,43.0"
 
 
 class ImportPanel(w.VBox):
-    """From hit lists to a measurement, which goes to `on_data`. It also changes binned data."""
+    """From hit lists to a measurement for `on_data`, or to a delay scan for `on_scan`.
 
-    def __init__(self, on_data: Callable[[Measurement], None]) -> None:
-        self._on_data, self.worker, self.survey = on_data, Worker(), Survey()
+    It also changes binned data.
+    """
+
+    def __init__(
+        self,
+        on_data: Callable[[Measurement], None],
+        on_scan: Callable[[list[Measurement]], None] = lambda _: None,
+    ) -> None:
+        self._on_data, self._on_scan = on_data, on_scan
+        self.worker, self.survey, self._columns = Worker(), Survey(), Recipe().columns
         self._is_current = True  # Whether the survey matches the choices.
         self._waiting: list[tuple[Path, str]] = []
-        self._example: TemporaryDirectory[str] | None = None
+        self._folder = private_folder()
         self.status = status = ImportStatus(self.cancel)
         self.tables, self.shots = Tables(self._read, status.error), ShotFields(self._advise)
         self.calibrating = CalibrationStep(self._read, status.error)
         self.binning = BinningStep(self._advise)
+        self.delays = DelayChoice(self.binning.delay, self._advise)
         self.binned = BinnedStep(lambda: self.calibrating.calibration, status.error)
         self.uploads = {
             name: Upload(
@@ -72,14 +86,23 @@ class ImportPanel(w.VBox):
         self._welcome = w.VBox(
             [w.HTML(f"{note(_WELCOME, 'plain')}<pre>{_SAMPLE}</pre>"), row(trial)]
         )
-        first = w.VBox([row(*self.uploads.values()), self._welcome, self.tables, self.shots])
+        self.recipe_upload = Upload(
+            "Open a recipe…", lambda paths: self.open_recipe(paths[0]), status.error, keep=False,
+            tooltip="Saved columns, calibration, axis and ions",
+        )  # fmt: skip
+        self.recipe_download = Download(
+            "Save the recipe", "recipe.toml", lambda path: self.recipe.save(path), status.error,
+            tooltip="All choices but the shots, for the next files and for the command line",
+        )  # fmt: skip
+        tools = row(*self.uploads.values(), self.recipe_upload, self.recipe_download)
+        first = w.VBox([tools, self._welcome, self.tables, self.shots])
         self._pages = [styled(first, "pd-fill"), self.calibrating, self.binning, self.binned]
         self.step = styled(w.ToggleButtons(options=STEPS), "pd-toggles", "pd-steps")
         self._stage = styled(w.VBox(), "pd-fill")
         use = styled(button("Use these data", self.use, "Reconstruct them"), "pd-primary")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
-        top = row(self.step, use, status.activity)
+        top = row(self.step, use, self.delays.is_scan, status.activity)
         super().__init__([sheet, top, self._stage, status.message])
         styled(self, "pd-fill", "pd-import")
         on_change(self._turn, self.step)
@@ -92,15 +115,48 @@ class ImportPanel(w.VBox):
             self.binned.take(data)
             self._draw_times()
 
+    @property
+    def unsaved(self) -> bool:
+        return bool(self.tables.entries)
+
+    @property
+    def recipe(self) -> Recipe:
+        """The present choices."""
+        entries = self.tables.entries
+        columns = merged_columns(entries) if entries else self._columns
+        return replace(
+            self.binning.recipe, columns=columns, calibration=self.calibrating.calibration
+        )
+
+    def open_recipe(self, path: Path) -> None:
+        """For the files that are there, and for those to come."""
+        try:
+            recipe = Recipe.load(path)
+            choose(self.tables.entries, recipe.columns)
+        except DataError as error:
+            self.status.error(error)
+            return
+        self._columns = recipe.columns
+        self.binning.follow(recipe)
+        self.calibrating.take(recipe.calibration)  # Reads the files again.
+
     def add_files(self, paths: Sequence[Path], experiment: str) -> None:
-        """experiment: pump_only, pump_probe, probe_only or chopped."""
+        """experiment: pump_only, pump_probe, probe_only or chopped; "" to guess it by name."""
+        paths = list(map(Path, paths))
         # Queued, because this job cancels that of an upload just before.
-        self._waiting += [(Path(path), experiment) for path in paths]
+        self._waiting += [(path, experiment) for path in paths if path.suffix != ".toml"]
+        for path in paths:
+            if path.suffix == ".toml":
+                self.open_recipe(path)
         self._read()
 
+    def adopt(self, paths: Sequence[Path]) -> None:
+        """Hit lists that were dropped on another tab."""
+        self.step.value = STEPS[0]
+        self.add_files(kept(paths, Path(self._folder.name)), "")
+
     def add_example(self) -> None:
-        self._example = self._example or private_folder()
-        folder = Path(self._example.name)
+        folder = Path(self._folder.name)
 
         def written(files: list[tuple[Path, str]]) -> None:
             self._waiting += files
@@ -120,7 +176,7 @@ class ImportPanel(w.VBox):
             elif not (self._is_current or self.worker.busy):
                 self._read()  # It was cancelled, or it failed and will say why.
             else:
-                self._submit(self._import(), self._hand_over)
+                self._submit(self._import(), self._imported)
         except DataError as error:
             self.status.error(error)
 
@@ -137,19 +193,21 @@ class ImportPanel(w.VBox):
         calibration = self.calibrating.calibration
         if not self._is_current:
             raise DataError("The hit lists are still being read.")
-        runs, shots, bins = self.survey.runs, self.shots.shots(), self.binning.binning
-        delay = typed_number(self.binning.delay.value, "Delay")
+        given = self.survey.runs, self.shots.shots(), self.binning.binning, calibration
         unit = self.binning.unit.value.strip()
-        return lambda progress, cancel: bin_runs(
-            runs,
-            shots,
-            bins,
-            calibration,
-            energy_unit=unit,
-            delay=delay,
-            progress=progress,
-            cancel=cancel,
-        )
+        if self.delays.is_scan.value:
+            return partial(bin_scan, *given, unit)
+        delay = typed_number(self.binning.delay.value, "Delay")
+        return lambda *control: replace(bin_runs(*given, unit, *control), delay=delay)
+
+    def _imported(self, found: Measurement | list[Measurement]) -> None:
+        self.binning.keep_axis()
+        if isinstance(found, Measurement):
+            self._hand_over(found)
+            return
+        notices = [notice for data in found for notice in data.notices]
+        self.status.say(f"{len(found)} delays are in the Scan tab.", notices=notices)
+        self._on_scan(found)
 
     def _hand_over(self, data: Measurement) -> None:
         self.set_measurement(data)
@@ -162,7 +220,7 @@ class ImportPanel(w.VBox):
         for stale in (self.binning, self.shots):
             set_stale(stale, True)
         if self._waiting:
-            self._submit(partial(open_tables, list(self._waiting)), self._opened)
+            self._submit(partial(open_tables, list(self._waiting), self._columns), self._opened)
             return
         show(self.tables, bool(self.tables.entries))
         show(self._welcome, not self.tables.entries)
@@ -184,6 +242,9 @@ class ImportPanel(w.VBox):
 
     def _surveyed(self, survey: Survey) -> None:
         self.survey, self._is_current = survey, True
+        self.tables.survey = survey
+        self.tables.refresh()
+        self.delays.take(survey)
         self.shots.take(survey)
         self.binning.take(survey)
         for fresh in (self.binning, self.shots):
@@ -211,15 +272,16 @@ class ImportPanel(w.VBox):
         if not self._is_current:
             return
         present = {name for done in self.survey.sorted_runs for name in done.experiments}
-        words = "Ready: press “Use these data”."
+        is_scan = self.delays.is_scan.value
+        self.shots.explain(is_scan)
+        words = f"Ready: press “Use these data”{' to analyse the scan' * is_scan}."
         try:
             if lacking := [name for name in ("pump_only", "pump_probe") if name not in present]:
                 raise DataError(f"Add the {lacking[0].replace('_', '-')} hit list in step 1.")
             self._import()
         except DataError as error:
             words = f"Next: {error}"
-        notices = [notice for done in self.survey.sorted_runs for notice in done.notices]
-        self.status.say(words, notices=notices)
+        self.status.say(words, notices=self.survey.notices(is_scan))
 
     def _turn(self) -> None:
         # A plot that is made in a hidden page has no size, so pages are swapped and not hidden.

@@ -28,6 +28,9 @@ class ShotFields(w.VBox):
     def fields(self) -> list[w.Text]:
         return [field for _, _, field in self._lines]
 
+    def explain(self, is_scan: bool) -> None:
+        self._hint.value = note(_HINT.replace("of each run", "at one delay") if is_scan else _HINT)
+
     def take(self, survey: Survey) -> None:
         self._lines = []
         shown: list[w.HBox] = []

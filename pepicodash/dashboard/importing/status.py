@@ -40,5 +40,15 @@ class ImportStatus:
 
 def _for_the_page(words: str) -> str:
     """Without the command line's options; the same choices are in step 1."""
-    words = re.sub(r" \((--|electrons=)[^)]*\)", "", words)
+    words = re.sub(r" \(--ion-shift (?:[^=]*=)?([-:,\d]+)\)", r", by typing \1", words)
+    words = re.sub(r" \((--|electrons=|events=)[^)]*\)", "", words)
+    words = words.replace("Import it as a scan.", "Tick “Delay scan”.")
+    words = words.replace("Import them as a scan,", "Tick “Delay scan”,").replace(
+        "or one delay at", "or take one delay at"
+    )
+    words = re.sub(
+        r"Shift the ions'|Say where the counter",
+        lambda m: f"Under “More choices”, {m[0][0].lower()}{m[0][1:]}",
+        words,
+    )
     return re.sub(r"as in --(particle|flag)s", r"under “\1 codes”, as in", words)

@@ -3,32 +3,20 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
-from pepicodash.data.errors import DataError
-from pepicodash.data.hits.columns import QUANTITY, Columns, settle
-from pepicodash.data.hits.importing import axis_of, calibrated
-from pepicodash.data.hits.names import experiment_named_in
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.hits.binner import axis_of, calibrated
+from pepicodash.data.hits.columns import QUANTITY
+from pepicodash.data.hits.notices import on_added_delays, on_repeats
 from pepicodash.data.hits.reading import Progress, SortedRun, sort_runs
-from pepicodash.data.hits.runs import CHOPPED, Run, paired, tables_in
-from pepicodash.data.hits.table import Table
-from pepicodash.data.parameters import CHANNELS_SEEN
-
-EXPERIMENTS = (*CHANNELS_SEEN, CHOPPED)
-
-
-@dataclass(eq=False)
-class Entry:
-    """An uploaded table and what the user has said about it."""
-
-    table: Table
-    experiment: str
-    columns: Columns = field(default_factory=Columns)
+from pepicodash.data.hits.runs import Run, paired
+from pepicodash.data.hits.sources import sources_of
 
 
 @dataclass(frozen=True)
@@ -39,6 +27,18 @@ class Survey:
     @property
     def runs(self) -> list[Run]:
         return [done.run for done in self.sorted_runs]
+
+    def notices(self, is_scan: bool) -> list[Notice]:
+        """What the first pass has noticed. It does not part a scan's files by their delays."""
+        found = []
+        for done in self.sorted_runs:
+            mixed = done.delays.notices(done.run) if done.delays else []
+            if not (is_scan and mixed):
+                found += done.notices + on_repeats(done.run, list(done.experiments.values()))
+        both = [
+            done for done in self.sorted_runs if "pump_probe" in done.experiments and not is_scan
+        ]
+        return found + on_added_delays([d.run for d in both], [d.delays for d in both])
 
     def values(self, particle: str, raw: bool = False) -> dict[str, Floats]:
         """Each experiment's single coincidences, in the same order for both particles."""
@@ -73,10 +73,16 @@ def take_survey(
     cancel: threading.Event,
 ) -> Survey:
     """Runs that an earlier survey read in the same way are not read again."""
+    decided = {entry.table.path for entry in entries if entry.is_used}
+    if undecided := [entry.table for entry in entries if entry.table.path not in decided]:
+        raise DataError(
+            f"{undecided[0].label.partition('::')[0]} has several tables. Pick those with its hits "
+            "in the list, and say what each holds."
+        )
     runs = []
     for name in EXPERIMENTS:
-        own = (entry for entry in entries if entry.experiment == name)
-        runs += paired(name, [settle(entry.table, entry.columns, calibration) for entry in own])
+        own = [(e.table, e.columns) for e in entries if e.experiment == name and e.is_used]
+        runs += paired(name, sources_of(own, calibration))
     for particle in ("electron", "ion"):
         axis_of(runs, particle, calibration)
     known = {_key(done.run): done for done in earlier.sorted_runs}
@@ -86,21 +92,9 @@ def take_survey(
 
 
 def _key(run: Run) -> tuple[object, ...]:
-    return run.experiment, *((s.table, repr(s.choices), repr(s.values)) for s in run.sources)
-
-
-def open_tables(
-    files: Sequence[tuple[Path, str]], progress: Progress, cancel: threading.Event
-) -> tuple[list[Entry], list[DataError]]:
-    """files: each with its experiment. One that cannot be read does not hold up the others."""
-    entries, errors = [], []
-    for index, (path, experiment) in enumerate(files):
-        progress(index / len(files), f"Opening {path.name}")
-        try:
-            for table in tables_in(path):
-                with table.blamed():
-                    table.sample  # noqa: B018 (Read here, and not while the page waits.)
-                entries.append(Entry(table, experiment_named_in(table.part) or experiment))
-        except DataError as error:
-            errors.append(error)
-    return entries, errors
+    tables = (source.arranged.of_shots[0] for source in run.sources)
+    roles = (
+        [(c, role) for (_, c), role in source.arranged.roles.items()] for source in run.sources
+    )
+    own = ((s.origin, s.shot, repr(s.choices), repr(s.values)) for s in run.sources)
+    return run.experiment, *own, *(table.origin for table in tables), repr(list(roles))

@@ -1,14 +1,17 @@
 """The uploaded tables: a preview of each, and the choice of its columns."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import ipywidgets as w
 
-from pepicodash.dashboard.importing.parts import row, words
-from pepicodash.dashboard.importing.survey import EXPERIMENTS, Entry
+from pepicodash.dashboard.importing.choices import Choices
+from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry
+from pepicodash.dashboard.importing.parts import row
+from pepicodash.dashboard.importing.survey import Survey
+from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.widgets import theme
 from pepicodash.dashboard.widgets.theme import (
     Html,
@@ -19,148 +22,192 @@ from pepicodash.dashboard.widgets.theme import (
     set_options,
     show,
     styled,
+    tick,
 )
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
-from pepicodash.data.hits.columns import Source, settle
-from pepicodash.data.hits.preview import roles
-from pepicodash.data.hits.runs import CHOPPED
+from pepicodash.data.hits.preview import first_shots
+from pepicodash.data.hits.sources import Source, sources_of
 
-_ROLES = {
-    "shot": ("Shot", "The column with the laser shot's number"),
-    "particle": ("Particle", "The column that tells electrons from ions"),
-    "electron": ("Electron", "The column with an electron's energy or flight time"),
-    "ion": ("Ion", "The column with an ion's mass or flight time"),
-    "flag": ("Flag", "The column that tells a shot's experiment"),
-}
+_KINDS = [
+    ("electrons only", "electron"),
+    ("ions only", "ion"),
+    ("events", "events"),
+    ("nothing", "nothing"),
+]
 _ROWS, _COLUMNS = 12, 60
 
 
 class Tables(w.HBox):
     def __init__(self, changed: Callable[[], None], fail: Callable[[Exception], None]) -> None:
         self.entries: list[Entry] = []
-        self.calibration = Calibration()
-        self._changed, self._fail, self._quiet = changed, fail, Quiet()
+        self.calibration, self.survey = Calibration(), Survey()
+        self._changed, self._quiet = changed, Quiet()
         self.listing = w.Select(tooltip="Choose a table to see it")
+        self.everything = tick("Unused tables", "Also list the files' logs and settings")
         self.experiment = choice(
             "Experiment", [(e.replace("_", "-"), e) for e in EXPERIMENTS], "Which pulses were on"
         )
-        kinds = [("guess", ""), ("electrons only", "electron"), ("ions only", "ion")]
-        self.holds = choice("Holds", kinds, "For separate tables of electrons and of ions")
-        marks = [("guess", ""), ("point", "."), ("comma", ",")]
-        self.decimal = choice("Decimal mark", marks, "Matters for numbers such as 1,234")
-        self.menus = {role: choice(label, [], tip) for role, (label, tip) in _ROLES.items()}
-        self.particles = words(
-            "Particle codes", "If they are numbers", "e.g. 0=electron 1=ion 2=ignore"
+        self.holds = choice(
+            "Holds", [("guess", ""), *_KINDS], "For separate tables of electrons, ions and events"
         )
-        self.flags = words("Flag codes", "What the flags mean", "e.g. 1=pump-only 2=pump-probe")
+        self.choices = Choices(self._chosen, fail)
+        self.menus, self.particles = self.choices.menus, self.choices.texts["particles"]
         self.preview = styled(w.HTML(), "pd-preview")
+        self.understood = styled(w.HTML(), "pd-understood")
         remove = theme.button("Remove this table", self.remove, "Leave the chosen table out")
-        left = styled(w.VBox([self.listing, remove]), "pd-tables-list")
-        codes = [styled(field, "pd-wide") for field in (self.particles, self.flags)]
-        choices = [self.experiment, self.holds, self.decimal]
-        right = w.VBox([row(*choices), row(*self.menus.values()), row(*codes), self.preview])
-        super().__init__([left, styled(right, "pd-fill")])
+        left = styled(w.VBox([self.listing, self.everything, remove]), "pd-tables-list")
+        views = styled(w.HBox([self.preview, self.understood]), "pd-views")
+        right = w.VBox([row(self.experiment, self.holds, self.choices.more), self.choices, views])
+        super().__init__([left, styled(right, "pd-fill", "pd-table")])
         self.add_class("pd-fill")
-        self._quiet.on_change(self.refresh, self.listing)
-        self._quiet.on_change(self._chosen, *choices, *codes, *self.menus.values())
+        self._quiet.on_change(self.refresh, self.listing, self.everything)
+        self._quiet.on_change(self._moved, self.experiment)
+        self._quiet.on_change(self._told, self.holds)
 
     def add(self, entries: list[Entry]) -> None:
         for entry in entries:
             for model in self._like(entry)[-1:]:
-                entry.columns = replace(model.columns, holds=None)
+                entry.columns = replace(model.columns, holds=entry.columns.holds, ion_shift=0)
+            for model in (other for other in self._namesakes(entry) if other.is_told):
+                entry.columns = replace(entry.columns, holds=model.columns.holds)
+                entry.is_used, entry.is_told = model.is_used, True
         self.entries += entries
         self.refresh(entries[0])
         self._changed()
 
     def remove(self) -> None:
-        self.entries = [entry for entry in self.entries if entry is not self.listing.value]
+        """With its file's last table that is used go the unused ones."""
+        if (gone := self.listing.value) is not None:
+            rest = [entry for entry in self.entries if entry is not gone]
+            is_last = gone.is_used and not any(
+                e.is_used and e.table.path == gone.table.path for e in rest
+            )
+            self.entries = [e for e in rest if not (is_last and e.table.path == gone.table.path)]
         self.refresh()
         self._changed()
 
     def refresh(self, entry: Entry | None = None) -> None:
+        # Where none of a file's tables is used, the user has to pick.
+        decided = {e.table.path for e in self.entries if e.is_used}
+        needed = [e for e in self.entries if e.is_used or e.is_told or e.table.path not in decided]
+        picking = {e.table.path for e in self.entries if e.is_told}
+        needed = [e for e in self.entries if e in needed or e.table.path in picking]
+        listed = self.entries if self.everything.value else needed
         entry = entry or self.listing.value
-        if entry not in self.entries:
-            entry = next(iter(self.entries), None)
-        options = [(f"{e.experiment.replace('_', '-')}: {e.table.label}", e) for e in self.entries]
+        if entry not in listed:
+            entry = next(iter(listed), None)
+        options = [
+            (f"{e.experiment.replace('_', '-') if e.is_used else 'unused'}: {e.table.label}", e)
+            for e in listed
+        ]
+        show(self.everything, len(needed) < len(self.entries))
         with self._quiet:
             set_options(self.listing, options, entry)
             if entry is not None:
                 self._present(entry)
 
     def _like(self, entry: Entry) -> list[Entry]:
-        """Tables with the same headings, which share the choices so that each is made once."""
-        alike = (other for other in self.entries if other.table.headings == entry.table.headings)
+        """Tables with the same headings, or none, which share the choices: each is made once."""
+        own = list(filter(None, entry.table.headings))
+        alike = (other for other in self.entries if list(filter(None, other.table.headings)) == own)
         return [other for other in alike if other is not entry]
 
+    def _namesakes(self, entry: Entry) -> list[Entry]:
+        """The same group in other files."""
+        own = entry.table.name
+        return [other for other in self._like(entry) if own and other.table.name == own]
+
+    def _sources(self, entry: Entry) -> list[Source]:
+        """Those that read this table. The survey reports what is wrong."""
+        alone = [(entry.table, entry.columns)]
+        others = [e for e in self.entries if e.is_used and e.experiment == entry.experiment]
+        found = [s for run in self.survey.runs for s in run.sources]
+        for tables in ([(e.table, e.columns) for e in others[:12]], alone) if entry.is_used else ():
+            with suppress(DataError):
+                found = sources_of(tables, self.calibration) + found
+        return [
+            s for s in found if any(t.origin is entry.table for t, _ in s.arranged.roles)
+        ] * entry.is_used
+
     def _present(self, entry: Entry) -> None:
-        columns, headings = entry.columns, entry.table.headings
-        source: Source | None = None
-        with suppress(DataError):  # The survey reports it.
-            source = settle(entry.table, columns, self.calibration)
+        sources, columns = self._sources(entry)[:2], entry.columns
+        own = {(t, c): role for s in sources for (t, c), role in s.arranged.roles.items()}
+        table = next((t for t, _ in own if t.origin is entry.table), entry.table)
+        roles = {column: role for (t, column), role in own.items() if t.origin is entry.table}
         self.experiment.value = entry.experiment
-        self.decimal.value = columns.decimal or ""
-        guess = "guess"
-        if source is not None and not columns.holds:
-            guess = f"({' and '.join(f'{particle}s' for particle in source.values)})"
-        set_options(self.holds, [(guess, ""), *self.holds.options[1:]], columns.holds or "")
-        names = [heading[:40] or f"column {i + 1}" for i, heading in enumerate(headings)]
-        used: dict[str, int | None] = {}
-        if source is not None:
-            used = {"shot": source.shot, "particle": source.particle, "flag": source.flag}
-            used |= {particle: value.column for particle, value in source.values.items()}
-        for role, menu in self.menus.items():
-            chosen, column = getattr(columns, role), used.get(role)
-            guess = "guess" if chosen or column is None else f"({names[column]})"
-            set_options(menu, [(guess, 0), *((n, i + 1) for i, n in enumerate(names))], chosen or 0)
-            is_other = role in ("electron", "ion") and bool(used) and role not in used
-            show(menu, not (is_other or (role == "particle" and columns.holds)))
-        for field, meanings in ((self.particles, columns.particles), (self.flags, columns.flags)):
-            field.value = " ".join(f"{cell}={meaning}" for cell, meaning in meanings.items())
-        show(self.particles, source is None or source.particle is not None)
-        for widget in (self.flags, self.menus["flag"]):
-            show(widget, entry.experiment == CHOPPED)
-        marks = roles(source) if source else {}
+        held = dict.fromkeys(f"{p}s" for s in sources if s.origin is entry.table for p in s.values)
+        guess = f"({' and '.join(held) or 'events'})" if sources and not columns.holds else "guess"
+        value = (columns.holds or "") if entry.is_used else "nothing"
+        set_options(self.holds, [(guess if entry.is_used else "hits", ""), *_KINDS], value)
+        names = [heading[:40] or f"column {i + 1}" for i, heading in enumerate(table.headings)]
+        self.choices.present(entry, names, roles)
         header = [
-            Html(f"<small>{marks.get(i, '')}</small>{escape(name)}")
+            Html(f"<small>{roles.get(i, '')}</small>{escape(name)}")
             for i, name in enumerate(names[:_COLUMNS])
         ]
-        rows = ([cell[:24] for cell in cells[:_COLUMNS]] for cells in entry.table.sample[:_ROWS])
-        self.preview.value = theme.table(header, rows) + note(
-            "The first rows as they were read. A choice in brackets is a guess."
+        try:
+            with table.blamed():
+                rows = [[cell[:24] for cell in cells[:_COLUMNS]] for cells in table.sample[:_ROWS]]
+            words = "The first rows as they were read. A choice in brackets is a guess."
+        except DataError as error:
+            rows, words = [], explain(error)
+        arrays = "".join(f"<li>{escape(line)}</li>" for line in entry.arrays)
+        self.preview.value = theme.table(header, rows) + note(words)
+        self.understood.value = self._first_shots(entry, sources) + (
+            f"{note('All arrays of this file', 'heading')}<ul>{arrays}</ul>" if arrays else ""
         )
 
-    def _chosen(self) -> None:
+    def _first_shots(self, entry: Entry, sources: list[Source]) -> str:
+        for done in self.survey.sorted_runs if sources else ():
+            if any(t.origin is entry.table for s in done.run.sources for t, _ in s.arranged.roles):
+                return (
+                    note("The first shots, as understood", "heading")
+                    + theme.table(("shot", "electrons", "ions"), first_shots(done))
+                    + note(f"Read as {sources[0].arranged.words}.")
+                )
+        return ""
+
+    def _moved(self) -> None:
+        if (entry := self.listing.value) is not None:
+            before = entry.table.path, entry.experiment
+            for other in self.entries:  # A file's tables stay together.
+                if (other.table.path, other.experiment) == before and (
+                    other is entry or self._is_one_run(entry)
+                ):
+                    other.experiment = self.experiment.value
+            self._edited()
+
+    def _is_one_run(self, entry: Entry) -> bool:
+        runs = (
+            run
+            for run in self.survey.runs
+            if any(s.origin.path == entry.table.path for s in run.sources)
+        )
+        return len(list(runs)) == 1
+
+    def _told(self) -> None:
+        if (entry := self.listing.value) is not None:
+            for own in (entry, *self._namesakes(entry)):
+                own.is_used, own.is_told = self.holds.value != "nothing", True
+                own.columns = replace(own.columns, holds=(own.is_used and self.holds.value) or None)
+            self._edited()
+
+    def _chosen(self, name: str, value: Any) -> None:
         if (entry := self.listing.value) is None:
             return
-        try:
-            particles, flags = _meanings(self.particles.value), _meanings(self.flags.value)
-        except DataError as error:
-            self._fail(error)
-            return
-        entry.experiment = self.experiment.value
-        before, entry.columns = (
-            entry.columns,
-            replace(
-                entry.columns,
-                **{role: menu.value or None for role, menu in self.menus.items()},
-                holds=self.holds.value or None,
-                decimal=self.decimal.value or None,
-                particles=particles,
-                flags=flags,
-            ),
-        )
-        for other in self._like(entry):
-            if replace(other.columns, holds=before.holds) == before:
-                other.columns = replace(entry.columns, holds=other.columns.holds)
+        before = getattr(entry.columns, name)
+        others = [other for other in self._like(entry) if getattr(other.columns, name) == before]
+        if name == "ion_shift":  # It belongs to one run, whichever of its tables is shown.
+            runs = (run.sources for run in self.survey.runs)
+            own = [
+                s.origin for run in runs if any(s.origin is entry.table for s in run) for s in run
+            ]
+            others = [other for other in self.entries if other.table in own]
+        for other in (entry, *others):
+            other.columns = replace(other.columns, **{name: value})
+        self._edited()
+
+    def _edited(self) -> None:
         self.refresh()
         self._changed()
-
-
-def _meanings(text: str) -> dict[str, str]:
-    pairs = [
-        pair.split("=") for pair in re.split(r"[\s,;]+", re.sub(r"\s*=\s*", "=", text)) if pair
-    ]
-    if any(len(pair) != 2 for pair in pairs):
-        raise DataError(f"Write codes as 0=electron 1=ion or 0=pump-only, not as {text!r}.")
-    return dict(pairs)

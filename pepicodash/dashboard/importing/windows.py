@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import bqplot as bq
 import ipywidgets as w
@@ -14,8 +15,9 @@ from pepicodash.dashboard.widgets.theme import Quiet, button, legend, note, show
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.flight_time import MassCalibration
+from pepicodash.data.hits.binner import axis_of
 from pepicodash.data.hits.bins import Bins
-from pepicodash.data.hits.importing import axis_of
+from pepicodash.data.hits.recipe import Recipe
 from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.plotting.styles import BLUE, STYLES
 
@@ -37,6 +39,9 @@ class BinningStep(w.HBox):
         self._masses: dict[str, Floats] = {}
         self._energies: dict[str, Floats] = {}
         self._suggested: dict[str, tuple[float, float]] = {}
+        self._edges: list[float] = []  # A recipe's, where they are uneven.
+        self._given: dict[str, bool] = {}  # By a recipe since the last survey.
+        self._laws: dict[str, Any] = {}
         self.spectrum = Plot("", "Single coincidences", height="auto")
         self.map = Plot("", "", height="auto", x_scale=self.spectrum.x)
         self._shade = self.spectrum.band(BLUE, 0.18)
@@ -77,18 +82,49 @@ class BinningStep(w.HBox):
         return list(self._list.children)
 
     @property
-    def binning(self) -> Bins:
+    def recipe(self) -> Recipe:
+        """With the axis and the ions only."""
         names = [window.name.value.strip() for window in self.windows]
-        if not names:
-            raise DataError("Mark each ion in step 3, by dragging across its peak.")
         if not all(names) or len(set(names)) < len(names):
             raise DataError("Each ion window needs a name of its own.")
         limits = [(window.low.value, window.high.value) for window in self.windows]
         axis = (self.energy[0].value, self.energy[1].value, self.bins.value)
-        return Bins(axis, dict(zip(names, limits, strict=True)))
+        masses = dict(zip(names, limits, strict=True))
+        return Recipe(
+            energy=self._edges or axis, masses=masses, energy_unit=self.unit.value.strip()
+        )
+
+    @property
+    def binning(self) -> Bins:
+        if not self.windows:
+            raise DataError("Mark each ion in step 3, by dragging across its peak.")
+        return self.recipe.bins
+
+    def follow(self, recipe: Recipe) -> None:
+        """Takes its axis and its ions, which are in the units of its calibration."""
+        with self._quiet:
+            if recipe.energy is not None:
+                edges = Bins(recipe.energy, {"": (0, 1)}).edges
+                self.energy[0].value, self.energy[1].value = edges[0], edges[-1]
+                self.bins.value = edges.size - 1
+                self._edges = [] if isinstance(recipe.energy, tuple) else edges.tolist()
+                self.keep_axis()
+            if recipe.masses:
+                self._list.children = []
+                for name, (low, high) in recipe.masses.items():
+                    self._add(low, high, name)
+            self.unit.value = recipe.energy_unit
+        self._given = {"electron": recipe.energy is not None, "ion": bool(recipe.masses)}
+
+    def keep_axis(self) -> None:
+        """No other is suggested for the next files, so that they can join a scan."""
+        self._suggested["electron"] = (np.nan, np.nan)
 
     def take(self, survey: Survey) -> None:
-        old, self._survey = self._survey, survey
+        self._survey, old, given = survey, self._laws, self._given
+        if survey.runs:
+            self._laws, self._given = {p: survey.law(p) for p in ("electron", "ion")}, {}
+        changed = {p for p, law in old.items() if law != self._laws[p]}
         self._masses, self._energies = survey.values("ion"), survey.values("electron")
         with self._quiet:
             for particle, fields, values, tail in (
@@ -97,12 +133,15 @@ class BinningStep(w.HBox):
             ):
                 # Limits that the user has typed stay, unless their unit has changed.
                 now = fields[0].value, fields[1].value
-                is_new = old.law(particle) != survey.law(particle)
+                is_new = particle in changed and not (
+                    particle == "electron" and given.get(particle)
+                )
                 if is_new or self._suggested.get(particle, now) == now:
                     self._suggested[particle] = limits = bulk_range(list(values.values()), tail)
                     fields[0].value, fields[1].value = limits
-            if old.runs and old.law("ion") != survey.law("ion"):
-                self._convert_windows(old.law("ion"), survey.law("ion"))
+                    self._edges = self._edges * (particle == "ion")
+            if "ion" in changed and not given.get("ion"):
+                self._convert_windows(old["ion"], self._laws["ion"])
         self.map.x_axis.label = self.spectrum.x_axis.label = survey.title("ion")
         self.map.y_axis.label = survey.title("electron")
         self._energy_title.value = note(survey.title("electron"), "heading")
@@ -142,9 +181,9 @@ class BinningStep(w.HBox):
                 if re.fullmatch(r"ion \d+", window.name.value):
                     window.name.value = f"ion {place}"
 
-    def _add(self, low: float, high: float) -> None:
+    def _add(self, low: float, high: float, name: str = "") -> None:
         taken = {window.name.value for window in self.windows}
-        name = next(n for i in range(1, len(taken) + 2) if (n := f"ion {i}") not in taken)
+        name = name or next(n for i in range(1, len(taken) + 2) if (n := f"ion {i}") not in taken)
         window = Window(name, low, high, self._remove)
         self._quiet.on_change(self._edited, window.name, window.low, window.high)
         self._list.children = [*self.windows, window]
@@ -170,6 +209,7 @@ class BinningStep(w.HBox):
         self._changed()
 
     def _axis_edited(self) -> None:
+        self._edges = []
         self._draw()
         self._changed()
 

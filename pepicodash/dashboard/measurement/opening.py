@@ -3,6 +3,7 @@
 import os
 
 from pepicodash.analysis.scan.result import Scan, load_scan
+from pepicodash.data.errors import DataError
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
 from pepicodash.results.result import Result, load_result
@@ -15,3 +16,15 @@ def open_file(path: str | os.PathLike[str]) -> Measurement | Result | Scan:
     if (content := content_of(path)) == "scan":
         return load_scan(path)
     return load_result(path) if content == "result" else load(path)
+
+
+def open_upload(path: str | os.PathLike[str]) -> Measurement | Result | Scan | None:
+    """None for a hit list, which is the Import tab's."""
+    try:
+        return open_file(path)
+    except DataError as error:
+        from pepicodash.data.hits.preview import may_be_hits
+
+        if may_be_hits(path, error):
+            return None
+        raise

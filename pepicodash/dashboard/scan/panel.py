@@ -35,6 +35,7 @@ from pepicodash.dashboard.widgets.theme import (
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import MAX_SCAN_BYTES
+from pepicodash.data.hits.preview import are_hit_lists
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.model.mocks.mock import Mock
@@ -48,9 +49,13 @@ class ScanPanel(w.VBox):
     """A delay scan, from its files to its lifetimes.
 
     `slider` hands a delay's reconstruction to `on_result`, and may be shown elsewhere too.
+    Files that are hit lists go to `on_hits`.
     """
 
-    def __init__(self, on_result: Callable[[Result], None]) -> None:
+    def __init__(
+        self, on_result: Callable[[Result], None], on_hits: Callable[[list], None] | None = None
+    ) -> None:
+        self._on_hits = on_hits
         self.shown: Shown | None = None
         self._unread: list[str | os.PathLike[str]] = []
         self._on_result, self._quiet, self._stale = on_result, Quiet(), False
@@ -129,21 +134,35 @@ class ScanPanel(w.VBox):
         paths = self._unread = [*self._unread, *paths]  # This cancels any reading under way.
         self.status.progress(0, "Reading")
         opened = partial(self._opened, Path(paths[0]).name if paths else "")
-        read = partial(read_files, paths)
+
+        def read(*control: Any) -> Scan | list[Entry] | None:
+            return None if self._on_hits and are_hit_lists(paths) else read_files(paths, *control)
+
         self.worker.submit(read, opened, self._refused, self.status.progress)
 
     def _refused(self, error: Exception) -> None:
         self._unread = []
         self.status.error(error)
 
-    def _opened(self, name: str, content: Scan | list[Entry]) -> None:
-        self._unread = []
-        if isinstance(content, Scan):
+    def _opened(self, name: str, content: Scan | list[Entry] | None) -> None:
+        paths, self._unread = self._unread, []
+        if content is None:
+            assert self._on_hits is not None
+            self.status.say("empty", "The hit lists are in the Import tab.")
+            self._on_hits(paths)
+        elif isinstance(content, Scan):
             self.show(content, name)
         else:
             self.files.add(content, self._is_mock, "{name!r}")
             self._prelude, self._is_mock = () if self._is_mock else self._prelude, False
             self._edited()
+
+    def add_measurements(self, measurements: Sequence[Measurement]) -> None:
+        """Analyse these in place of the files in the table."""
+        self.files.add([read_entry(data) for data in measurements], True, "")
+        self._prelude, self._is_mock = (), False
+        self._edited()
+        self.analyse()
 
     def mock(
         self,

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from pepicodash.data.errors import Cancelled, DataError, NotBinned
+from pepicodash.data.formats.faults import Damaged, OutOfMemory, explained
+from pepicodash.data.formats.foreign import UNREADABLE, foreign_kind
 from pepicodash.data.measurement import MAX_BINS
 
 PathLike = str | os.PathLike[str]
@@ -30,29 +32,14 @@ _SIGNATURES = {
     b"PK\x03\x04": "zip",
     b"PAR1": "parquet",
     b"\x1f\x8b": "gzip",
-    b"Octave-1-": "octave-binary",
-    b"CDF\x01": "netcdf3",
-    b"CDF\x02": "netcdf3",
-    b"\x93NUMPY": "npy",
-    b"\xd0\xcf\x11\xe0": "xls",
-    b"%PDF-": "picture",
-    b"\x89PNG": "picture",
-    b"\xff\xd8\xff": "picture",
-}
-_UNREADABLE = {
-    "octave-binary": "this is Octave's own binary format. Save it again with `save -v7`.",
-    "netcdf3": "this is netCDF 3. Save it again as netCDF 4.",
-    "npy": "this is a single NumPy array. Save all the variables together with numpy.savez.",
-    "xls": "this is an old or encrypted Excel file. Save it again as .xlsx or CSV.",
-    "ods": "this is an OpenDocument file. Save it again as .xlsx or CSV.",
-    "zip": "this is a zip archive. Unpack it first.",
-    "picture": "this is a picture or a PDF, not data.",
+    b"root\0": "root",
+    b"TDSm": "tdms",
 }
 
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[Path]:
-    """Whatever goes wrong inside becomes a `DataError` that starts with the file's name."""
+    """What is wrong with the file becomes a `DataError` that starts with its name. Bugs pass."""
     file = Path(path).expanduser()
     try:
         if file.is_dir():
@@ -63,25 +50,23 @@ def reading(path: PathLike) -> Iterator[Path]:
     except Cancelled:
         raise
     except DataError as error:
-        kind = NotBinned if isinstance(error, NotBinned) else DataError
+        kind = type(error) if isinstance(error, NotBinned | OutOfMemory) else DataError
         raise kind(f"{path}: {error}") from error
-    except FileNotFoundError as error:
-        raise DataError(f"{path}: there is no such file.") from error
-    except PermissionError as error:
-        raise DataError(f"{path}: no permission to read it. Is it open elsewhere?") from error
-    except Exception as error:  # The parsing libraries raise every kind on damaged input.
-        detail = " ".join(str(error).split())[:200] or type(error).__name__
-        raise DataError(f"{path}: the file is damaged or cut off ({detail}).") from error
+    except Exception as error:
+        if (problem := explained(error)) is None:
+            error.add_note(f"While reading {path}. This is a fault of pepicodash, not of the file.")
+            raise
+        raise type(problem)(f"{path}: {problem}") from error
 
 
 def kind_of(path: Path) -> str:
     """The container, told from the content, as suffixes are often wrong. Refuses foreign ones."""
     with path.open("rb") as file:
-        kind = _kind(file.read(4096))
+        kind = _kind(file.read(4096), path.suffix.lower())
     if kind == "gzip":
         with gzip.open(path) as packed:
-            kind = _kind(packed.read(4096))
-        if kind not in ("text", "octave", *_UNREADABLE):
+            kind = _kind(packed.read(4096), "")
+        if kind not in ("text", "octave", "igor-text", *UNREADABLE):
             raise DataError("this is a gzip archive. Unpack it first.")
     elif kind == "zip":
         with zipfile.ZipFile(path) as archive:
@@ -92,12 +77,12 @@ def kind_of(path: Path) -> str:
             kind = "npz"
         elif "content.xml" in names:
             kind = "ods"
-    if kind in _UNREADABLE:
-        raise DataError(_UNREADABLE[kind])
+    if kind in UNREADABLE:
+        raise DataError(UNREADABLE[kind])
     return kind
 
 
-def _kind(head: bytes) -> str:
+def _kind(head: bytes, suffix: str) -> str:
     if any(head[start : start + 8] == _HDF5 for start in (0, 512, 1024, 2048)):
         return "hdf5"
     for signature, kind in _SIGNATURES.items():
@@ -105,6 +90,11 @@ def _kind(head: bytes) -> str:
             return kind
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or re.match(rb"MATLAB \d\.\d MAT", head):
         return "mat5"
+    if foreign := foreign_kind(head, suffix):
+        return foreign
+    letters = head.replace(b"\0", b"")  # It may be UTF-16.
+    if re.search(rb"(?s)(^\W*|[\r\n])IGOR\b.*[\r\n]\s*(?i:WAVES|X )", letters):
+        return "igor-text"
     if re.search(rb"^# name: .*\n# type: ", head, re.MULTILINE):
         return "octave"
     if len(head) > 20 and re.match(rb"(?s)(.\0\0\0|\0\0[\3\4].).{8}\0\0\0\0", head):
@@ -148,7 +138,7 @@ def check_sparse(shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray) -
     ordered = starts.size == shape[1] + 1 and starts[0] == 0 and (np.diff(starts) >= 0).all()
     used = rows[: starts[-1]] if ordered else rows
     if not ordered or used.size < starts[-1] or ((used < 0) | (used >= shape[0])).any():
-        raise ValueError("a sparse matrix has impossible indices")
+        raise Damaged("a sparse matrix has impossible indices")
 
 
 def check_version(found: object, known: int) -> None:

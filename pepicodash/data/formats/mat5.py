@@ -17,7 +17,14 @@ import scipy.io
 import scipy.sparse
 
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.files import MAX_BYTES, Variables, Wanted, check_size, check_sparse
+from pepicodash.data.formats.files import (
+    MAX_BYTES,
+    MAX_VALUES,
+    Variables,
+    Wanted,
+    check_size,
+    check_sparse,
+)
 
 Element = tuple[int, memoryview]
 
@@ -30,27 +37,37 @@ _MOST_RECORDS = 1000  # A longer array of structs is raw data.
 
 
 def read_mat5(path: Path, wanted: Wanted) -> Variables:
-    with path.open("rb") as file:
-        header = file.read(128)
-        if header[124:] not in (b"\x00\x01IM", b"\x01\x00MI"):
-            raise DataError("the MATLAB file is cut off or damaged in its header.")
-        checker = _Checker("<" if header[126:] == b"IM" else ">", wanted)
-        body = b"".join(checker.variables(file, path.stat().st_size))
-    clean = b"MATLAB 5.0".ljust(116) + bytes(8) + header[124:] + body
-    variables = _flattened(scipy.io.loadmat(io.BytesIO(clean)), wanted)
+    checker = _Checker(wanted)
+    variables = _flattened(_loaded(path, checker), wanted)
     if checker.too_large and not any(name.lower().endswith("spec_beta") for name in variables):
         raise checker.too_large
     return variables
 
 
-def read_mat4(path: Path, wanted: Wanted) -> Variables:
+def read_whole_mat5(path: Path, limit: int) -> dict:
+    """Every variable as SciPy gives it, up to so many bytes."""
+    return _loaded(path, _Checker(lambda _: True, limit, limit, limit))
+
+
+def _loaded(path: Path, checker: "_Checker") -> dict:
+    with path.open("rb") as file:
+        header = file.read(128)
+        if header[124:] not in (b"\x00\x01IM", b"\x01\x00MI"):
+            raise DataError("the MATLAB file is cut off or damaged in its header.")
+        checker.order = "<" if header[126:] == b"IM" else ">"
+        body = b"".join(checker.variables(file, path.stat().st_size))
+    clean = b"MATLAB 5.0".ljust(116) + bytes(8) + header[124:] + body
+    return scipy.io.loadmat(io.BytesIO(clean))
+
+
+def read_mat4(path: Path, wanted: Wanted, most_values: int = MAX_VALUES) -> Variables:
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "We do not support byte ordering")
         listed = scipy.io.whosmat(path, appendmat=False)
     names = []
     for name, shape, _ in listed:
         if wanted(name):
-            check_size(name, shape)
+            check_size(name, shape, most_values)
             names.append(name)
     return _flattened(scipy.io.loadmat(path, appendmat=False, variable_names=names), wanted)
 
@@ -83,8 +100,15 @@ def _flattened(found: dict, wanted: Wanted, prefix: str = "") -> Variables:
 
 
 class _Checker:
-    def __init__(self, order: str, wanted: Wanted) -> None:
-        self.order, self.wanted, self.budget = order, wanted, MAX_BYTES
+    def __init__(
+        self,
+        wanted: Wanted,
+        limit: int = MAX_BYTES,
+        most_values: int = MAX_VALUES,
+        most_records: int = _MOST_RECORDS,
+    ) -> None:
+        self.order, self.wanted, self.limit, self.budget = "<", wanted, limit, limit
+        self.most_values, self.most_records = most_values, most_records
         self.too_large: DataError | None = None  # About a struct that was left unread.
 
     def variables(self, file: io.BufferedReader, file_size: int) -> Iterator[bytes]:
@@ -115,13 +139,13 @@ class _Checker:
             head, (length,) = head[8:], struct.unpack_from(f"{self.order}I", head, 4)
         kind, _, shape, name = self._header(self._elements(memoryview(head)))
         if self.wanted(name):
-            check_size(name, shape)
+            check_size(name, shape, self.most_values)
         elif kind != _STRUCT:
             return b""
         if length > self.budget:
             self.too_large = DataError(
                 f"{name} is too large: it unpacks to {length / 2**20:,.0f} MB, and the limit is "
-                f"{MAX_BYTES // 2**20} MB. Save the binned counts without the raw data."
+                f"{self.limit // 2**20} MB. Save the binned counts without the raw data."
             )
             if self.wanted(name):
                 raise self.too_large
@@ -163,9 +187,9 @@ class _Checker:
         kind, flags, shape, own_name = self._header(elements)
         if kind != _STRUCT and not (wanted and kind in (_CELL, _CHAR, _SPARSE, *_NUMERIC)):
             return empty
-        if kind == _STRUCT and math.prod(shape) > _MOST_RECORDS:
+        if kind == _STRUCT and math.prod(shape) > self.most_records:
             return empty
-        check_size(name, shape)
+        check_size(name, shape, self.most_values)
         size, parts = math.prod(shape), list(elements)
         if kind == _STRUCT:
             (width,) = struct.unpack(f"{self.order}i", parts[0][1])

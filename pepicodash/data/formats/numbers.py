@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError, Notice
 
+UNSAVED = "(a formula)"  # Stands for a formula that was saved without its value.
 _SPACES = " '’\u00a0\u202f\u2009"
 _MISSING = (
     r"(?i)^(|-+|\?|\.|na|n/a|n\.a\.|<na>|none|null|missing|#[a-z/0]+[!?]?"
@@ -147,7 +148,9 @@ def _cleaned(cells: pa.Array, decimal: str) -> pa.Array:
     if (row := pc.index(fitting, False).as_py()) >= 0:
         cell = cells[row].as_py()
         cause = f"{cell[:40]!r} is not a number"
-        if looks_numeric(cell):
+        if cell == UNSAVED:
+            cause = "its formula has no saved value. Open the workbook in Excel and save it again"
+        elif looks_numeric(cell):
             cause += f" with the decimal mark {decimal!r} (--decimal names the mark)"
         elif looks_numeric(unicodedata.normalize("NFKC", cell)):
             cause += " in plain digits"

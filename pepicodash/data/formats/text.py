@@ -32,7 +32,10 @@ def encoding_of(head: bytes) -> str:
         if start[offset::2].count(0) > 0.4 * len(start) > 4 * start[1 - offset :: 2].count(0):
             return encoding
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > 0.02 * len(start) + 1:
-        raise DataError("the file is damaged, or in a format that pepicodash does not read.")
+        raise DataError(
+            "it is not text, and seems to be in a format that pepicodash does not read. Export it "
+            "as text or HDF5 from the program that wrote it."
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -85,9 +88,9 @@ def plain(name: str) -> str:
 
 def name_and_unit(heading: str) -> tuple[str, str]:
     """Splits "TOF (ns)", "tof [ns]", "tof/ns" and "tof_ns"; other brackets hold no unit."""
-    units = "[fpnuµμm]?s|[mk]?eV|a?m?u|Da"
+    units = "[fpnuµμm]?s|[mk]?eV|a?m?u|Da|[muµμ]m"
     pattern = rf"(.+?)(?:\s*[(\[/]\s*|[ _]+(?:in[ _])?)({units})\s*[)\]]?"
     if not (match := re.fullmatch(pattern, heading.strip(), re.IGNORECASE)):
         return heading.strip(), ""
-    unit = re.sub("^[uμ](?=s)", "µ", match[2].lower())
+    unit = re.sub("^[uμ](?=[sm]$)", "µ", match[2].lower())
     return match[1], unit.replace("ev", "eV")

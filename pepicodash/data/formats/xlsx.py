@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
@@ -14,7 +15,7 @@ from openpyxl.utils import get_column_letter
 
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import MAX_BYTES
-from pepicodash.data.formats.numbers import decimal_mark
+from pepicodash.data.formats.numbers import UNSAVED, decimal_mark
 
 _MAX_CELLS = 5_000_000
 _MAX_COLUMNS = 16_384
@@ -40,6 +41,7 @@ def read_xlsx(path: Path, is_whole: Callable[[str], object]) -> list[Sheet]:
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About styles and extensions, not values.
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some programs declare a wrong size.
             rows = []
@@ -49,8 +51,28 @@ def read_xlsx(path: Path, is_whole: Callable[[str], object]) -> list[Sheet]:
                         f"the workbook is too large: the limit is {_MAX_CELLS:,} cells."
                     )
                 rows.append(row)
+            if any(None in row for row in rows):
+                rows = _with_unsaved_marked(rows, sheet, formulas[sheet.title])
             sheets.append(_as_text(sheet.title, rows, is_whole))
     return sheets
+
+
+def _with_unsaved_marked(rows: list, values: Any, formulas: Any) -> list[Sequence[object]]:
+    """A program that writes formulas need not work them out. Their cells would pass for empty."""
+    formulas.reset_dimensions()
+    places = {
+        (cell.row - 1, cell.column - 1)
+        for row in formulas.iter_rows()
+        for cell in row
+        if cell.data_type == "f" and rows[cell.row - 1][cell.column - 1] is None
+    }
+    if not places:
+        return rows
+    # A formula that gave "" is saved as text.
+    return [
+        [UNSAVED if (i, k) in places and c.data_type == "n" else c.value for k, c in enumerate(row)]
+        for i, row in enumerate(values.iter_rows())
+    ]
 
 
 def _as_text(name: str, rows: list[Sequence[object]], is_whole: Callable[[str], object]) -> Sheet:

@@ -11,6 +11,7 @@ from pepicodash.data.formats.text import name_and_unit
 from pepicodash.data.hits.names import is_known, particle_of, rank
 
 Cells = Sequence[str]
+_LIST = re.compile(r"\[(-?\d[\d\s.,;eE+-]*)\]")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ def find_header(rows: Sequence[Cells], commented: Sequence[bool]) -> Header:
     # Of headings that are repeated further down, the first count.
     uncommented = {tuple(rows[i]): i for i in candidates if not commented[i]}
     candidates = [i for i in candidates if uncommented.get(tuple(rows[i]), i) == i]
+    if not candidates and max(widths, default=0) == 1:  # One column, perhaps with its heading.
+        above = [row[0] for row in rows[: data[0]] if any(row)][-1:]
+        if above and is_known(above[0]):
+            return Header(above, data[0], _title(rows[: data[0] - 1]))
     if not candidates:
         if not data:
             raise DataError("it holds no table: no row has numbers or headings.")
@@ -75,8 +80,15 @@ def find_header(rows: Sequence[Cells], commented: Sequence[bool]) -> Header:
     return Header(headings, start, _title(rows[:at]))
 
 
+def first_of_numbers(rows: Sequence[Cells], start: int) -> int:
+    """Where rows may end early, the table begins after the last row above `start` with text."""
+    while start and all(looks_numeric(cell) for cell in rows[start - 1] if cell):
+        start -= 1
+    return start
+
+
 def _has_number(row: Cells) -> bool:
-    return any(map(looks_numeric, row))
+    return any(looks_numeric(cell) or _LIST.fullmatch(cell) for cell in row)
 
 
 def _width(row: Cells) -> int:

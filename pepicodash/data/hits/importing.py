@@ -1,29 +1,23 @@
-"""From hit lists to a measurement."""
+"""From hit lists to a measurement, or to the measurements of a delay scan."""
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.calibration import Calibration
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.hits.binner import Binner
 from pepicodash.data.hits.bins import Bins, Windows
-from pepicodash.data.hits.columns import QUANTITY, Columns, Source
-from pepicodash.data.hits.names import ELECTRON, ION
-from pepicodash.data.hits.reading import Collector, Progress, sort_runs
-from pepicodash.data.hits.runs import CHOPPED, Run, runs_of, with_shared_files_chopped
-from pepicodash.data.hits.shots import Shots, check_shots, is_interleaved, shots_of_runs
-from pepicodash.data.hits.sorting import Visitor
-from pepicodash.data.hits.tally import Tally
-from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import CHANNELS_SEEN
-from pepicodash.data.plausibility import checked
-from pepicodash.data.units import is_time, nanoseconds
-
-_CROWDED = 200  # Hits in one shot that no coincidence experiment has.
+from pepicodash.data.hits.columns import Columns
+from pepicodash.data.hits.notices import on_added_delays
+from pepicodash.data.hits.reading import Progress, sort_runs
+from pepicodash.data.hits.recipe import Recipe, completed
+from pepicodash.data.hits.runs import CHOPPED, Run, runs_in
+from pepicodash.data.hits.scan import bin_scan, given_delays
+from pepicodash.data.hits.shots import Shots, check_shots, shots_of_runs
+from pepicodash.data.measurement import Measurement
 
 
 def import_hits(
@@ -33,44 +27,142 @@ def import_hits(
     *,
     chopped: Any = None,
     shots: Shots | None,
-    energy: ArrayLike,
-    masses: Windows,
+    energy: ArrayLike | None = None,
+    masses: Windows | None = None,
     columns: Columns | None = None,
     calibration: Calibration | None = None,
     energy_unit: str = "",
     delay: float | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
+    recipe: Recipe | None = None,
 ) -> Measurement:
-    """Sort per-shot hit lists into single coincidences (D₁) and the count table (D₂).
+    """Sort hit lists into single coincidences (D₁), the count table (D₂) and all shots' histograms.
 
-    pump_only, pump_probe, probe_only: a path, `HitFile`, DataFrame or mapping of arrays, or a list
-        of them. Tables of electrons and of ions pair up in order; runs are added.
-    chopped: the same, for tables whose flag column tells each shot's experiment.
-    shots: laser shots in each run, empty ones included; in a chopped run, of each experiment.
-        One number, one for each experiment or each run, or a mapping from experiments to these.
-    energy: a tuple (low, high, bins) or a list of edges; masses: {name: (low, high)}.
+    Parameters
+    ----------
+    pump_only, pump_probe, probe_only : path, HitFile, DataFrame, mapping of arrays, or a list
+        Tables of electrons and of ions pair up in order. Runs are added.
+    chopped : the same
+        For tables in which a flag column, or the shot number, tells each shot's experiment.
+    shots : number, sequence, or mapping from experiments to these
+        Laser shots in each run, empty ones included; in a chopped run, of each experiment.
+        One number for all, one for each experiment, or one for each run.
+    energy : (low, high, bins) or list of edges
+    masses : mapping from names to (low, high)
         Both are in eV and u where `calibration` applies, and otherwise as in the file.
-    energy_unit: for values whose heading names none. delay: in fs.
+    columns : Columns, optional
+        What the files do not say themselves.
+    calibration : Calibration, optional
+    energy_unit : str
+        For values whose heading names none.
+    delay : float, optional
+        In fs.
+    progress : callable, optional
+        Gets the share that is done, and words.
+    cancel : threading.Event, optional
+        Setting it raises `Cancelled`.
+    recipe : Recipe, optional
+        Stands for whichever of `energy` to `energy_unit` are not given.
+
+    Returns
+    -------
+    Measurement
+        Its `notices` say what looked wrong.
+
+    Examples
+    --------
+    >>> hits = {"shot": [1, 1, 4], "particle": ["electron", "ion", "ion"], "value": [2.7, 58, 43]}
+    >>> data = import_hits(hits, hits, shots=10, energy=(0, 4, 2), masses={"parent": (57, 59)})
+    >>> data.pump_probe.counts
+    array([[0, 1]])
     """
-    bins = Bins(energy, masses)
-    given = {"pump_only": pump_only, "pump_probe": pump_probe, "probe_only": probe_only}
-    runs = [
-        run
-        for name, files in (given | {CHOPPED: chopped}).items()
-        for run in runs_of(name, files, columns or Columns(), calibration)
-    ]
-    runs = with_shared_files_chopped(runs)
-    return bin_runs(
+    recipe = completed(recipe, columns, calibration, energy, masses, energy_unit)
+    bins, runs = recipe.bins, _runs(recipe, pump_only, pump_probe, probe_only, chopped)
+    data = bin_runs(
         runs,
         shots_of_runs(shots, runs),
         bins,
-        calibration or Calibration(),
-        energy_unit=energy_unit,
-        delay=delay,
-        progress=progress,
-        cancel=cancel,
+        recipe.calibration,
+        recipe.energy_unit,
+        progress,
+        cancel,
     )
+    return replace(data, delay=delay)
+
+
+def import_scan(
+    pump_only: Any = None,
+    pump_probe: Any = None,
+    probe_only: Any = None,
+    *,
+    chopped: Any = None,
+    shots: Shots | None,
+    energy: ArrayLike | None = None,
+    masses: Windows | None = None,
+    columns: Columns | None = None,
+    calibration: Calibration | None = None,
+    energy_unit: str = "",
+    delays: Sequence[float] | None = None,
+    delay_column: str | int | None = None,
+    delay_unit: str | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    recipe: Recipe | None = None,
+) -> list[Measurement]:
+    """Sort a delay scan's hit lists into one measurement for each delay, all on one axis.
+
+    Delays come from a column, or else from the files' names. Readings that only jitter are one
+    delay, and repeated sweeps are added. Pump-only runs go with their own delays if they have them
+    all; otherwise their sum serves every delay.
+
+    Parameters
+    ----------
+    shots : number, sequence, or mapping from experiments to these
+        Laser shots at one delay, empty ones included. Otherwise as in `import_hits`.
+    delays : sequence of float, optional
+        In fs, one for each pump-probe run and then for each chopped one.
+    delay_column : str or int, optional
+        Of delays or of a stage's positions, by heading or by position from 1.
+    delay_unit : {"fs", "ps", "ns", "mm", "um"}, optional
+        Where the heading names none. 1 mm of a double-pass stage is 6,671.28 fs.
+    pump_only, pump_probe, probe_only, chopped, progress, cancel
+        As in `import_hits`.
+    energy, masses, columns, calibration, energy_unit, recipe
+        As in `import_hits`.
+
+    Returns
+    -------
+    list of Measurement
+        By rising delay, for `reconstruct_scan`.
+
+    Examples
+    --------
+    >>> hits = {"shot": [1, 7], "particle": ["e", "e"], "value": [2, 3], "delay (ps)": [0.1, 0.3]}
+    >>> scan = import_scan(hits, hits, shots=5, energy=(0, 4, 2), masses={"parent": (57, 59)})
+    >>> [data.delay for data in scan]
+    [100.0, 300.0]
+    """
+    recipe = completed(recipe, columns, calibration, energy, masses, energy_unit)
+    own = recipe.columns
+    own = replace(own, delay=delay_column or own.delay, delay_unit=delay_unit or own.delay_unit)
+    recipe = replace(recipe, columns=own)
+    bins, runs = recipe.bins, _runs(recipe, pump_only, pump_probe, probe_only, chopped)
+    return bin_scan(
+        runs,
+        shots_of_runs(shots, runs),
+        bins,
+        recipe.calibration,
+        recipe.energy_unit,
+        progress,
+        cancel,
+        given_delays(runs, delays),
+    )
+
+
+def _runs(recipe: Recipe, *files: Any) -> list[Run]:
+    given = dict(zip(("pump_only", "pump_probe", "probe_only", CHOPPED), files, strict=True))
+    return runs_in(given, recipe.columns, recipe.calibration)
 
 
 def bin_runs(
@@ -78,148 +170,15 @@ def bin_runs(
     shots: Sequence[dict[str, int]],
     bins: Bins,
     calibration: Calibration,
-    *,
     energy_unit: str = "",
-    delay: float | None = None,
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
 ) -> Measurement:
     """`import_hits` for runs whose tables and columns are settled."""
-    for name in ("pump_only", "pump_probe"):
-        if not any(run.experiment in (name, CHOPPED) for run in runs):
-            raise DataError(f"The {name.replace('_', '-')} hits are missing.")
-    label, unit = axis_of(runs, "electron", calibration)
-    axis_of(runs, "ion", calibration)
-    binner = _Binner(bins, calibration, energy_unit)
-    tallies, chopped = binner.tallies, True
-    notices = _notices_on_choices(runs, calibration)
-
+    binner, both = Binner(runs, bins, calibration, energy_unit), []
     for done, given in zip(sort_runs(runs, binner, progress, cancel), shots, strict=True):
-        notices += done.notices + check_shots(done.run, done.experiments, given)
-        chopped &= is_interleaved(done.experiments)
-        for name, coincidences in done.experiments.items():
-            tallies[name].add(coincidences, given[name])
-    source = next(run for run in runs if run.experiment in ("pump_probe", CHOPPED))
-    if not (tallies["pump_probe"].electrons.any() or tallies["pump_probe"].ions.any()):
-        raise DataError(f"{source.label}: there are no pump-probe hits: the table is empty.")
-
-    singles = sum((tally.counts for tally in tallies.values()), np.zeros(1, np.int64))
-    other, overflow = np.any([t.needs_outside() for t in tallies.values()], axis=0).tolist()
-    experiments = {n: t.experiment(other, overflow) for n, t in tallies.items() if t.shots}
-    edges = bins.edges
-    return checked(
-        Measurement(
-            experiments["pump_only"],
-            experiments["pump_probe"],
-            probe_only=experiments.get("probe_only"),
-            edges=np.append(edges, 2 * edges[-1] - edges[-2]) if overflow else edges,
-            masses=[*bins.names, bins.other] if other else bins.names,
-            energy_label=label,
-            energy_unit=unit or energy_unit,
-            overflow=overflow,
-            name=source.sources[0].table.label,
-            delay=delay,
-            chopped=chopped,
-            notices=(*dict.fromkeys(notices), *_notices_on_counts(singles, experiments)),
-        )
-    )
-
-
-def calibrated(values: Floats, source: Source, particle: str, calibration: Calibration) -> Floats:
-    law = getattr(calibration, QUANTITY[particle])
-    return (
-        values if law is None or source.values[particle].kind == QUANTITY[particle] else law(values)
-    )
-
-
-def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tuple[str, str]:
-    """Label and unit of a particle's values once calibrated. All tables must agree on them."""
-    quantity = QUANTITY[particle]
-    kinds, units = {}, {}
-    for source in (s for run in runs for s in run.sources if particle in s.values):
-        value = source.values[particle]
-        kind, unit = value.kind, value.unit
-        if getattr(calibration, quantity) is not None and kind != quantity:
-            kind, unit = quantity, "eV" if particle == "electron" else "u"
-        place = f"{source.table.headings[value.column]!r} in {source.table.label}"
-        kinds[kind], units["u" if unit in ("amu", "da") else unit] = place, place
-    for found in (kinds, units):
-        found.pop("", None)
-        if len(found) > 1:
-            raise DataError(
-                f"The {particle} columns differ in unit: {' and '.join(found.values())}."
-            )
-    label = f"{particle.capitalize()} {'flight time' if 'time' in kinds else quantity}"
-    return label, next(iter(units), "")
-
-
-class _Binner(Collector):
-    """Gives each hit its energy bin or its ion, and tallies the sorted shots."""
-
-    def __init__(self, bins: Bins, calibration: Calibration, energy_unit: str) -> None:
-        self.bins, self.calibration, self.energy_unit = bins, calibration, energy_unit
-        self.tallies = {name: Tally(bins) for name in CHANNELS_SEEN}
-
-    def encode(self, source: Source, particles: Ints, values: Floats) -> tuple[Ints, Floats | None]:
-        bins, steps = self.bins, {name: self._step_ns(source, name) for name in source.values}
-        codes = np.zeros(values.size, np.min_scalar_type(max(bins.size, len(bins.names))))
-        times = np.full(values.size, np.nan, np.float32)
-        for name, code, place in (("electron", ELECTRON, bins.energy_bin), ("ion", ION, bins.ion)):
-            if name in source.values:
-                given = values[own := np.flatnonzero(particles == code)]
-                codes[own] = place(calibrated(given, source, name, self.calibration))
-                if step := steps[name]:
-                    times[own] = np.where(np.abs(given) < 1e30 / step, given, np.nan) * step
-        return codes, times if any(steps.values()) else None
-
-    def visitor(self, experiment: str) -> Visitor:
-        return self.tallies[experiment].visit
-
-    def _step_ns(self, source: Source, particle: str) -> float | None:
-        """The unit of the file's flight times, ns if nothing names it; None for other values."""
-        value, law = source.values[particle], getattr(self.calibration, QUANTITY[particle])
-        if value.kind == QUANTITY[particle]:
-            return None
-        stated = (law.time_unit if law else "", value.unit, self.energy_unit)
-        for unit in stated if value.kind or particle == "electron" else stated[:2]:
-            if is_time(unit):
-                return nanoseconds(unit)
-        return 1.0 if value.kind == "time" else None
-
-
-def _notices_on_choices(runs: Sequence[Run], calibration: Calibration) -> list[Notice]:
-    notices = []
-    for run in runs:
-        if sum(other.identity == run.identity for other in runs) > 1:
-            notices.append(Notice("same-file", f"{run.label} is given for several experiments."))
-        for source in run.sources:
-            for particle, value in source.values.items():
-                if value.kind == QUANTITY[particle] and getattr(calibration, value.kind):
-                    words = (
-                        f"{source.table.label}: {source.table.headings[value.column]!r} is no "
-                        f"flight time, so the {value.kind} calibration was not applied to it."
-                    )
-                    notices.append(Notice("not-calibrated", words))
-    return notices
-
-
-def _notices_on_counts(singles: Ints, experiments: dict[str, Experiment]) -> list[Notice]:
-    notices = []
-    if not (total := singles.sum()):
-        words = (
-            "No shot has exactly one electron and one ion. Check the particle column, and that "
-            "electrons and ions count their shots alike."
-        )
-        notices.append(Notice("no-coincidences", words))
-    for outside, what in ((singles[:, -1], "the energy axis"), (singles[-1], "every ion window")):
-        if outside.sum() > total / 2:
-            words = (
-                f"{outside.sum() / total:.0%} of the single coincidences lie outside {what} or "
-                "have no value. Check the range, its unit and the calibration."
-            )
-            notices.append(Notice("mostly-outside", words))
-    most = max(sum(cell) for run in experiments.values() for cell in run.multiplicities)
-    if most > _CROWDED:
-        words = f"One shot has {most:,} hits. Check the shot column, and the file for filler rows."
-        notices.append(Notice("crowded-shot", words))
-    return notices
+        binner.add(done, given, check_shots(done, given))
+        both += [done] * ("pump_probe" in done.experiments)
+    (data,) = binner.measurements([None])
+    mixed = on_added_delays([done.run for done in both], [done.delays for done in both])
+    return replace(data, notices=(*mixed, *data.notices))

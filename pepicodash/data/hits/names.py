@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from pepicodash.data.formats.text import name_and_unit, plain
 
 _NUMBER = "s?(?:id|no|nr|n|num|number|nummer|index|idx|counter|count)?"
-_ELECTRON, _ION = "(?:electron|elec|el|e)s?", "(?:ion|i)s?"
+_ELECTRON, _ION = "(?:electron|elec|ele|el|e)s?", "(?:ion|i)s?"
+_FILLER = "(?:hits?|data|det(?:ector)?)?"  # As in "ehits.t".
 
 # For each role, patterns for the heading without spaces and unit, the surest first.
 ROLES = {
@@ -14,30 +16,61 @@ ROLES = {
         f"(?:n|i|id)?(?:laser)?{word}{_NUMBER}"
         for word in (
             "(?:shot|schuss)",
-            "(?:pulse|bunch)",
+            "(?:micro)?(?:pulse|bunch)",
             "(?:trigger|trig|sweep)",
             "(?:event|evt)",
         )
     ],
-    "particle": ["particles?(?:type|kind)?", "(?:hit)?(?:type|kind)|species|det(?:ector)?|charge"],
+    # Within one of these, shot numbers may start again.
+    "outer": [
+        f"(?:train|macro(?:bunch|pulse)?|burst|bunchtrain|pulsetrain){_NUMBER}",
+        f"(?:step|point){_NUMBER}",
+        f"(?:sweep|cycle|loop|rep|repeat|repetition|iteration|scan){_NUMBER}",
+        f"(?:run|file){_NUMBER}",
+    ],
+    "index": ["index|idx|id"],
+    "particle": [
+        "particles?(?:type|kind)?",
+        "(?:hit)?(?:type|kind)|species|det(?:ector)?(?:id|no)?|charge",
+        "ch(?:an(?:nel)?)?s?(?:id|no|nr|number)?",
+    ],
     "flag": [
         "experiment|chopper(?:state|flag|open)?|probe(?:on|flag|open|state)?|pumpprobe(?:flag)?",
         "flag|chopped|chop|beam",
     ],
     "value": ["values?|val"],
-    "energy": ["(?:kinetic|binding)?energy|ekin|e?ke|e"],
-    "mass": ["mass|mz|mq|moverz|masstocharge(?:ratio)?|m"],
-    "time": ["tof.*|flighttime|timeofflight|flugzeit", "time|t"],
-    # Hits from several values of these do not belong in one sum, or may share shot numbers.
-    "divider": [f"(?:run|file|scan|cycle|train|step){_NUMBER}|delay|pump(?:on|only)?"],
+    "energy": ["(?:kinetic|binding)?energ(?:y|ies)|ekin|e?ke|e"],
+    "mass": ["mass(?:es)?|mz|mq|moverz|masstocharge(?:ratio)?|m"],
+    "time": ["tof.*|flighttimes?|timeofflight|flugzeit", "(?:arrival|stop)?times?|t"],
+    "tag": ["time(?:tag|stamp)s?|tags?|ts", "times?|t"],
+    "hits": ["(?:hits?|data)?"],
+    "count": [
+        "(?:n|nr|no|num|number)(?:of)?(?:hits?|particles|stops)|hits?(?:counts?|pershot|perevent)"
+        "|mult(?:iplicity|iplicities)?",
+        "n|num|number|counts?|cnt|hits|sizes?|len(?:gths?)?",
+    ],
+    "first": [
+        "(?:hit)?(?:(?:first|start|begin)(?:hit|row|index|idx)?|offsets?|pointers?|ptr|indptr)"
+        "|rowsplits"
+    ],
+    "delay": [
+        "(?!.*line|delay[xyuvw][12]?$).*delay.*",
+        "(?:.*stage|motor)(?:pos(?:ition)?|readback|rbv|set(?:point)?)?",
+    ],
+    # Hits from several values of these may not belong in one sum.
+    "divider": [
+        f"(?:run|file|scan|step){_NUMBER}|pump(?:on|only)?|(?!.*line|delay[xyuvw]).*delay.*"
+    ],
+    "unused": ["hit(?:id|index|idx|no|nr|number)?|method"],
 }
 
 ELECTRON, ION, NO_HIT = 0, 1, 2
-PARTICLES = {"electron": ELECTRON, "ion": ION, "ignore": NO_HIT}
+PARTICLES = {"electron": ELECTRON, "ion": ION, "ignore": NO_HIT, "laser": NO_HIT}
 _PARTICLE_WORDS = {
-    "electron": f"(?:photo)?(?:{_ELECTRON}|ele|elektron)[-−]?",
+    "electron": f"(?:photo)?(?:{_ELECTRON}|elektron)[-−]?",
     "ion": rf"(?:photo)?(?:{_ION}|cation)\+?",
     "ignore": "|none|empty",
+    "laser": "laser|sync|trigger",
 }
 _FLAG_WORDS = {
     "pump_only": "0|false|no|off|closed|blocked|pump|pumponly|alpha|α|probeoff",
@@ -46,24 +79,49 @@ _FLAG_WORDS = {
 }
 
 
+@lru_cache(maxsize=2**16)
 def rank(heading: str, role: str, particle: str = "") -> int | None:
-    """How surely the heading names this role, 0 being surest. It may also name the particle."""
-    name = plain(name_and_unit(heading)[0]).replace(" ", "")
-    own = {"electron": _ELECTRON, "ion": _ION, "": ""}[particle]
+    """How surely the heading names this role, 0 being surest; even if it names the particle too."""
+    words = _words(heading)
+    name = "".join(words)
+    own = {"electron": _ELECTRON, "ion": _ION, "": "$^"}[particle]
     other = {"electron": _ION, "ion": _ELECTRON, "": "$^"}[particle]
+    rest = "".join(word for word in words if not re.fullmatch(own, word))  # Of "n_ion_hits".
     for index, pattern in enumerate(ROLES[role]):
-        if particle and re.fullmatch(
-            f"{own}(?:{pattern})|(?:{pattern.replace('.*', '')}){own}", name
+        closed = pattern.replace("tof.*", "tofs?")
+        marked = f"{own}{_FILLER}(?:{pattern})|(?:{closed})(?:of)?{own}"
+        if re.fullmatch(marked, name) or (
+            len(words) > 2 and rest != name and re.fullmatch(pattern, rest)
         ):
             return 2 * index
-        if re.fullmatch(pattern, name) and not re.fullmatch(f"tof{other}", name):
+        if (
+            name
+            and re.fullmatch(f"{_FILLER}(?:{pattern})", name)
+            and not re.fullmatch(f"tofs?{other}", name)
+        ):
             return 2 * index + 1
     return None
 
 
-def is_known(heading: str) -> bool:
-    particles = ("electron", "ion")
-    return any(rank(heading, role, p) is not None for role in ROLES for p in particles)
+def _words(heading: str) -> list[str]:
+    return plain(name_and_unit(heading)[0]).split()
+
+
+def mark(heading: str) -> str:
+    """The particle that a heading names, if any."""
+    for particle, own in (("electron", _ELECTRON), ("ion", _ION)):
+        if any(re.fullmatch(f"{own}{_FILLER}", word) for word in _words(heading)):
+            return particle
+    ranks = {p: [rank(heading, role, p) for role in ROLES] for p in ("electron", "ion")}
+    return next(
+        (p for p, own in ranks.items() if any(r is not None and r % 2 == 0 for r in own)), ""
+    )
+
+
+def is_known(heading: str, *but: str) -> bool:
+    """Whether it names any role but these."""
+    roles = ROLES.keys() - {"hits", "index", "tag", *but}
+    return any(rank(heading, role, p) is not None for role in roles for p in ("electron", "ion"))
 
 
 def keyword(cell: str) -> str:

@@ -1,25 +1,35 @@
-"""Finding the tables in files, and putting them together as runs."""
+"""Putting tables together as runs."""
 
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.files import PathLike, kind_of, reading
-from pepicodash.data.hits import names
-from pepicodash.data.hits.columns import QUANTITY, Columns, Source, settle
-from pepicodash.data.hits.table import ArrayTable, Table
-from pepicodash.data.hits.text_table import TextTable
+from pepicodash.data.formats.files import PathLike
+from pepicodash.data.hits.columns import QUANTITY, Columns
+from pepicodash.data.hits.containers import tables_from, tables_in
+from pepicodash.data.hits.selection import selected
+from pepicodash.data.hits.sources import Chosen, Source, sources_of
+from pepicodash.data.hits.stream import EXPERIMENTS, cycle_of, meanings_of
+from pepicodash.data.parameters import CHANNELS_SEEN
 
 CHOPPED = "chopped"
 
 
 @dataclass(frozen=True)
 class HitFile:
-    """A file with choices of its own. table: the HDF5 group or dataset, or the worksheet."""
+    """A file of hits with choices of its own.
+
+    Parameters
+    ----------
+    path : path
+    table : str, optional
+        The group, dataset, tree or worksheet.
+    columns : Columns, optional
+        In place of those given for all files.
+    """
 
     path: PathLike
     table: str | None = None
@@ -30,7 +40,7 @@ class HitFile:
 class Run:
     """Tables that share their shot numbers: one of all hits, or one each of electrons and ions.
 
-    experiment: "pump_only", "pump_probe" or "probe_only", or CHOPPED where a flag column tells.
+    experiment: "pump_only", "pump_probe" or "probe_only", or CHOPPED where each shot has its own.
     """
 
     experiment: str
@@ -38,55 +48,41 @@ class Run:
 
     @property
     def label(self) -> str:
-        return " and ".join(source.table.label for source in self.sources)
+        return " and ".join(dict.fromkeys(source.origin.label for source in self.sources))
 
     @property
     def identity(self) -> tuple[object, ...]:
-        tables = (source.table for source in self.sources)
-        return tuple((t.path.resolve(), t.part) if t.path else t for t in tables)
+        tables = (source.origin for source in self.sources)
+        return tuple((t.path.resolve(), t.name) if t.path else t for t in tables)
+
+    @property
+    def experiments(self) -> list[str]:
+        """Those that it may hold. Codes that are explained say which."""
+        if self.experiment != CHOPPED:
+            return [self.experiment]
+        choices = self.sources[0].choices
+        if (cycle := cycle_of(choices)) is not None:
+            return [name for name in CHANNELS_SEEN if EXPERIMENTS[name] in cycle]
+        meant = meanings_of(choices.flags, EXPERIMENTS).values() or CHANNELS_SEEN
+        return [name for name in CHANNELS_SEEN if name in meant]
 
 
-def tables_in(path: PathLike) -> list[Table]:
-    with reading(path) as file:
-        kind = kind_of(file)
-        if kind == "text":
-            return [TextTable(file)]
-        from pepicodash.data.hits import binary_tables
-
-        if kind == "parquet":
-            return [binary_tables.ParquetTable(file)]
-        if kind not in ("hdf5", "xlsx"):
-            raise DataError(
-                "hit lists are read from text, HDF5, Parquet and XLSX. "
-                "If this holds binned data, open it directly."
-            )
-        read = binary_tables.hdf5_tables if kind == "hdf5" else binary_tables.sheet_tables
-        if not (tables := read(file)):
-            raise DataError(
-                "it holds no table of hits, with a shot number and a value in each row."
-            )
-        # Logs and settings often lie beside the hits.
-        with_shots = [
-            t for t in tables if any(names.rank(h, "shot") is not None for h in t.headings)
-        ]
-        return with_shots or tables
+def runs_in(given: dict[str, Any], columns: Columns, calibration: Calibration | None) -> list[Run]:
+    """given: by experiment, a path, `HitFile`, DataFrame or mapping of arrays, or a list."""
+    runs = []
+    for experiment, files in given.items():
+        items = files if isinstance(files, list | tuple) else [] if files is None else [files]
+        tables = [table for item in items for table in _tables(item, experiment, columns)]
+        runs += paired(experiment, sources_of(tables, calibration))
+    return _with_shared_files_chopped(runs)
 
 
-def runs_of(
-    experiment: str, given: Any, columns: Columns, calibration: Calibration | None
-) -> list[Run]:
-    """given: a path, `HitFile`, DataFrame or mapping of arrays, or a list of them."""
-    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    sources = []
-    for item in items:
-        if isinstance(item, str | os.PathLike):
-            item = HitFile(item)
-        if isinstance(item, HitFile):
-            tables = _selected(item, experiment)
-            sources += [settle(table, item.columns or columns, calibration) for table in tables]
-        else:
-            sources.append(settle(ArrayTable(item), columns, calibration))
-    return paired(experiment, sources)
+def _tables(item: Any, experiment: str, columns: Columns) -> list[Chosen]:
+    if isinstance(item, str | os.PathLike):
+        item = HitFile(item)
+    if not isinstance(item, HitFile):
+        return selected(tables_from(item), columns)
+    return selected(tables_in(item.path), item.columns or columns, item.table or "", experiment)
 
 
 def paired(experiment: str, sources: Iterable[Source]) -> list[Run]:
@@ -103,9 +99,11 @@ def paired(experiment: str, sources: Iterable[Source]) -> list[Run]:
             (held,) = first.values
             (lacking,) = QUANTITY.keys() - {held}
             raise DataError(
-                f"{first.table.label} has no particle column and was read as a table of {held}s, "
+                f"{first.origin.label} has no particle column and was read as a table of {held}s, "
                 f"but there is no table of {lacking}s to go with it."
             )
+        if others:
+            _check_rows(first, others[0])
     runs = [Run(experiment, tuple(group)) for group in groups]
     identities = [run.identity for run in runs]
     for run in runs:
@@ -114,29 +112,26 @@ def paired(experiment: str, sources: Iterable[Source]) -> list[Run]:
     return runs
 
 
-def with_shared_files_chopped(runs: list[Run]) -> list[Run]:
+def _check_rows(*sources: Source) -> None:
+    """Tables without shot numbers are joined row by row."""
+    tables = [source.arranged.of_shots[0] for source in sources]
+    by_row = [source.table.headings[source.shot[-1]] == "row" for source in sources]
+    lengths = {table.length for table in tables}
+    if all(by_row) and len(lengths) > 1 and None not in lengths:
+        raise DataError(
+            f"{tables[0].label} and {tables[1].label} have no shot numbers, and differ in their "
+            f"rows: {tables[0].length:,} and {tables[1].length:,}. Choose the shot column "
+            "(--shot-column)."
+        )
+
+
+def _with_shared_files_chopped(runs: list[Run]) -> list[Run]:
     """A flagged file that is given for several experiments is one chopped run."""
     merged: dict[object, Run] = {}
     for run in runs:
         is_shared = sum(other.identity == run.identity for other in runs) > 1
-        if is_shared and all(source.flag is not None for source in run.sources):
+        if is_shared and all(s.flag is not None or s.choices.cycle for s in run.sources):
             merged.setdefault(run.identity, replace(run, experiment=CHOPPED))
         else:
             merged[run] = run
     return list(merged.values())
-
-
-def _selected(file: HitFile, experiment: str) -> list[Table]:
-    tables = everything = tables_in(file.path)
-    if file.table:
-        wish = file.table.strip("/") + "/"
-        tables = [table for table in tables if f"{table.part}/".startswith(wish)]
-    elif len(tables) > 1 and any(names.experiment_named_in(t.part) for t in tables):
-        tables = [t for t in tables if names.experiment_named_in(t.part) == experiment]
-    if len(tables) > 2:
-        tables = [t for t in tables if names.particle_named_in(Path(t.part).name)] or tables
-    held = {names.particle_named_in(table.part) for table in tables}
-    if len(tables) == 1 or (len(tables) == 2 and held == set(QUANTITY)):
-        return tables
-    listing = ", ".join(repr(table.part) for table in everything[:20])
-    raise DataError(f"{file.path}: choose among its tables, as FILE::TABLE. It has {listing}.")

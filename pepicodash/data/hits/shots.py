@@ -2,21 +2,39 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.hits.notices import UNLIKELY, on_repeats
+from pepicodash.data.hits.reading import SortedRun
 from pepicodash.data.hits.runs import CHOPPED, Run
-from pepicodash.data.hits.sorting import Coincidences
+from pepicodash.data.hits.sorting import Coincidences, bucket_of
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 Shots = float | Sequence[float] | Mapping[str, float | Sequence[float]]
 
-# A stretch without hits where this many are expected does not happen by chance.
-_UNLIKELY = 25
 _TURNS = 20  # Changes of the experiment that make a run chopped.
+
+
+class RepeatedShots(DataError):
+    """The counter starts again, and the number of shots bears that out."""
+
+
+@dataclass(frozen=True)
+class Room:
+    """About how many shots a delay's shot numbers cover, in how many visits, and give or take.
+
+    is_clear: the visits are long enough to be told apart.
+    """
+
+    shots: float
+    visits: int
+    error: float
+    is_clear: bool
 
 
 def shots_of_runs(shots: Shots | None, runs: Sequence[Run]) -> list[dict[str, int]]:
@@ -26,7 +44,7 @@ def shots_of_runs(shots: Shots | None, runs: Sequence[Run]) -> list[dict[str, in
             "Give the number of laser shots (--shots). Hit lists omit empty shots, "
             "so it cannot be told from them."
         )
-    members = {e: [r for r in runs if r.experiment in (e, CHOPPED)] for e in CHANNELS_SEEN}
+    members = {e: [r for r in runs if e in r.experiments] for e in CHANNELS_SEEN}
     if not isinstance(shots, Mapping):
         shots = _by_experiment(np.ravel(shots).tolist(), members)
     found: dict[Run, dict[str, int]] = {run: {} for run in runs}
@@ -65,18 +83,24 @@ def _by_experiment(numbers: list[float], members: dict[str, list[Run]]) -> dict[
     )
 
 
-def check_shots(run: Run, found: dict[str, Coincidences], shots: dict[str, int]) -> list[Notice]:
-    """The empty shots set the rates' scale, so a wrong number biases every result."""
+def check_shots(done: SortedRun, shots: dict[str, int], room: Room | None = None) -> list[Notice]:
+    """The empty shots set the rates' scale, so a wrong number biases every result.
+
+    room: for a delay that is only part of its file.
+    """
+    run, found = done.run, done.experiments
+    where = run.label if room is None else f"{run.label} at {done.delay:g} fs"
     for name, hits in found.items():
         label = name.replace("_", "-")
         if name not in shots:
             raise DataError(f"{run.label}: give the number of {label} shots too.")
         if hits.listed > shots[name]:
             raise DataError(
-                f"{run.label}: there are more events than shots: {hits.listed:,} different "
+                f"{where}: there are more events than shots: {hits.listed:,} different "
                 f"{label} shots are listed, but the number of shots is {shots[name]:,}."
             )
     filled = {name: hits for name, hits in found.items() if hits.listed}
+    groups, notices = [(list(filled.values()), sum(shots[name] for name in filled))], []
     pairs = combinations(filled.values(), 2)
     if any(np.intersect1d(a.some_shots, b.some_shots).size for a, b in pairs):
         words = (
@@ -84,8 +108,61 @@ def check_shots(run: Run, found: dict[str, Coincidences], shots: dict[str, int])
             "experiment counts its own shots."
         )
         notices = [Notice("shared-shots", words)]
-        return notices + [n for e in filled for n in _span_notice(run, [filled[e]], shots[e])]
-    return _span_notice(run, list(filled.values()), sum(shots[name] for name in found))
+        groups = [([hits], shots[name]) for name, hits in filled.items()]
+        room = room and room_of([next(iter(filled.values()))])
+    for parts, total in groups if filled else ():
+        notices += _repeats_notice(run, parts, total, room)
+        if room is None:
+            notices += _span_notice(done, parts, total)
+        elif room.is_clear and abs(room.shots - total) > room.error + 0.01 * total:
+            words = (
+                f"{where}: the shot numbers leave room for about {room.shots:,.0f} shots, but "
+                f"{total:,} were given. Check that number, and that no sweep was cut short."
+            )
+            notices += [Notice("shots-mismatch", words)] * (not done.has_gaps or room.shots < total)
+    return notices
+
+
+def room_of(parts: list[Coincidences]) -> Room:
+    """From the gaps in a sample of the shot numbers. A very long one parts two visits."""
+    parts = [part for part in parts if part.listed]
+    if not parts:
+        return Room(0, 0, 0, False)
+    sampled = min(part.sampled for part in parts)
+    shots = np.unique(np.concatenate([part.some_shots for part in parts]))
+    shots = shots[bucket_of(shots) < sampled]
+    _, _, stride, span = _range(parts)
+    if shots.size < 10:
+        return Room(span, 1, span, False)
+    gaps = np.diff(shots.astype(float) - shots[0]) / stride
+    usual = gaps[gaps <= 30 * np.median(gaps)]
+    visits = gaps.size - usual.size + 1
+    error = 6 * usual.mean() * math.sqrt(2 * visits)
+    room = usual.sum() + visits * usual.mean()
+    # Visits of a few shots each look like one long visit at a low rate.
+    return Room(room, visits, error, usual.size > 20 * visits and usual.std() < 1.3 * usual.mean())
+
+
+def _range(parts: list[Coincidences]) -> tuple[int, int, int, int]:
+    """The first and last shot number, the step that all keep, and the room for shots."""
+    profiles = [part.profile for part in parts]
+    first, last = min(p.first for p in profiles), max(p.last for p in profiles)
+    stride = math.gcd(*(n for p in profiles for n in (p.stride, p.first - first)))
+    return first, last, stride, (last - first) // stride + 1
+
+
+def _repeats_notice(
+    run: Run, parts: list[Coincidences], shots: int, room: Room | None
+) -> list[Notice]:
+    """Rows in another order look the same, but then the numbers leave room for all shots."""
+    if not (notices := on_repeats(run, parts)):
+        return []
+    found = [part.repeats for part in parts if part.repeats]
+    span, rounds = room.shots if room else _range(parts)[3], max(r.rounds for r in found)
+    is_short = shots - span > 0.5 * (rounds - 1) * span
+    if is_short and shots < 1.5 * rounds * span:
+        raise RepeatedShots(notices[0].message)
+    return notices * (is_short or any(repeats.in_time for repeats in found))
 
 
 def is_interleaved(found: dict[str, Coincidences]) -> bool:
@@ -106,34 +183,15 @@ def is_interleaved(found: dict[str, Coincidences]) -> bool:
     )
 
 
-def _span_notice(run: Run, parts: list[Coincidences], shots: int) -> list[Notice]:
-    if not parts:
-        return []
-    first, last = min(p.profile.first for p in parts), max(p.profile.last for p in parts)
-    stride = math.gcd(*(n for p in parts for n in (p.profile.stride, p.profile.first - first)))
-    span, listed = (last - first) // stride + 1, sum(p.listed for p in parts)
+def _span_notice(done: SortedRun, parts: list[Coincidences], shots: int) -> list[Notice]:
+    (first, last, _, span), listed = _range(parts), sum(p.listed for p in parts)
     facts = (
-        f"{run.label}: the shot numbers run from {first:,} to {last:,}, which is room for "
+        f"{done.run.label}: the shot numbers run from {first:,} to {last:,}, which is room for "
         f"{span:,} shots, but {shots:,} were given"
-    ) + (" for all its experiments together. " if run.experiment == CHOPPED else ". ")
-    if last - first >= shots and span > shots:
+    ) + (" for all its experiments together. " if done.run.experiment == CHOPPED else ". ")
+    if last - first >= shots and span > shots and not done.has_gaps:
         return [Notice("shots-mismatch", facts + "That is right only if the numbering has gaps.")]
-    if listed > 2 and (shots - span) * listed / span > _UNLIKELY and span < 0.999 * shots:
-        return [Notice("shots-mismatch", facts + "Is that number wrong, or the file cut off?")]
-    return []
-
-
-def check_ranges(run: Run, ranges: list[tuple[int, int, int]]) -> list[Notice]:
-    """ranges: first shot, last shot and rows of each table. Both tables should cover the run."""
-    if len(ranges) < 2:
-        return []
-    span = max(r[1] for r in ranges) - min(r[0] for r in ranges) + 1
-    for source, (first, last, rows) in zip(run.sources, ranges, strict=True):
-        uncovered = 1 - (last - first + 1) / span
-        if uncovered > 0.001 and uncovered * rows > 4 * _UNLIKELY * (1 - uncovered):
-            words = (
-                f"{source.table.label} covers only shots {first:,} to {last:,}, less than the "
-                "table that goes with it. Is it cut off, or from another run?"
-            )
-            return [Notice("shots-mismatch", words)]
+    if listed > 2 and (shots - span) * listed / span > UNLIKELY and span < 0.999 * shots:
+        words = "Is that number wrong, the file cut off, or does the counter start again?"
+        return [Notice("shots-mismatch", facts + words)]
     return []

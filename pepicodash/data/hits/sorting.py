@@ -14,6 +14,7 @@ import numpy as np
 from pepicodash.data.arrays import Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.names import ELECTRON, ION
+from pepicodash.data.hits.order import Repeats, RowOrder
 from pepicodash.data.hits.profile import Profile
 from pepicodash.data.hits.table import check_length
 from pepicodash.data.tallying import Detected
@@ -21,6 +22,7 @@ from pepicodash.data.tallying import Detected
 BUCKETS = 256
 HITS_AT_ONCE = 1_000_000
 MAX_HITS_IN_SHOT = 100_000
+_SAMPLED_HITS = 100_000
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Multiplying by 2⁶⁴/φ spreads any regular numbering.
 
 
@@ -34,7 +36,8 @@ class Coincidences:
     table: listed shots by (electrons, ions).
     electrons, ions: what was given for the two hits of each single coincidence, pair by pair.
     profile: the hits along the shot number.
-    some_shots: the shot numbers of the first buckets, a fair sample.
+    some_shots: a fair sample: the shot numbers of the first `sampled` buckets.
+    repeats: what the rows' order says of shot numbers that come twice.
     """
 
     table: Counter[tuple[int, int]]
@@ -42,6 +45,8 @@ class Coincidences:
     ions: np.ndarray
     profile: Profile
     some_shots: Ints
+    sampled: int = BUCKETS
+    repeats: Repeats | None = None
 
     @property
     def listed(self) -> int:
@@ -64,11 +69,15 @@ class _Piece:
         return self.time[part]
 
 
+def bucket_of(shots: Ints) -> np.ndarray:
+    return (shots.view(np.uint64) * _GOLDEN >> np.uint64(56)).astype(np.uint8)
+
+
 class Sorter:
     def __init__(self) -> None:
         self.pieces: list[_Piece] = []
         self.hits = 0
-        self._stride = 0
+        self._stride, self._order = 0, RowOrder()
 
     def add(
         self, shot: Ints, particle: Ints, payload: np.ndarray, time: np.ndarray | None = None
@@ -79,7 +88,8 @@ class Sorter:
         self.hits += shot.size
         check_length(self.hits)
         shot = np.ascontiguousarray(shot, np.int64)
-        bucket = (shot.view(np.uint64) * _GOLDEN >> np.uint64(56)).astype(np.uint8)
+        self._order.add(shot, particle)
+        bucket = bucket_of(shot)
         order, sizes = np.argsort(bucket, kind="stable"), np.bincount(bucket, minlength=BUCKETS)
         if sizes.max() > MAX_HITS_IN_SHOT:
             numbers, hits = np.unique(shot[bucket == sizes.argmax()], return_counts=True)
@@ -113,10 +123,11 @@ class Sorter:
         table: Counter[tuple[int, int]] = Counter()
         if not self.pieces:
             nothing = np.empty(0, np.uint8)
-            return Coincidences(table, nothing, nothing, Profile(0, 0, 1), nothing)
+            return Coincidences(table, nothing, nothing, Profile(0, 0, 1), np.empty(0, np.int64))
         first = min(int(piece.first) for piece in self.pieces)
         profile = Profile(first, max(piece.last for piece in self.pieces), self._stride or 1)
-        singles, some_shots = [], None
+        singles, some_shots = [], np.empty(0, np.int64)
+        sampled = int(np.clip(BUCKETS * _SAMPLED_HITS // self.hits, 1, BUCKETS))
         step = int(np.clip(BUCKETS * HITS_AT_ONCE // self.hits, 1, BUCKETS))
         for low in range(0, BUCKETS, step):
             progress(low / BUCKETS)
@@ -130,10 +141,28 @@ class Sorter:
             profile.add(shots, electrons.number, ions.number)
             if visit is not None:
                 visit(electrons, ions)
-            some_shots = shots if some_shots is None else some_shots
-        assert some_shots is not None
+            if low < sampled:
+                some_shots = np.union1d(some_shots, shots[bucket_of(shots) < sampled])
         of_electrons, of_ions = map(np.concatenate, zip(*singles, strict=True))
-        return Coincidences(table, of_electrons, of_ions, profile, some_shots)
+        repeats = self._order.repeats(first, profile.last)
+        return Coincidences(table, of_electrons, of_ions, profile, some_shots, sampled, repeats)
+
+    def between(self, low: int, high: int, particle: int) -> Ints:
+        """The shot number of each of this particle's hits from shot `low` to `high`."""
+        found = [np.empty(0, np.int64)]
+        for piece in self.pieces:
+            if piece.first <= high and piece.last >= low:
+                start, stop = (
+                    max(low - int(piece.first), 0),
+                    min(high, piece.last) - int(piece.first),
+                )
+                own = (
+                    (piece.offsets >= start)
+                    & (piece.offsets <= stop)
+                    & (piece.particle == particle)
+                )
+                found.append(piece.offsets[own].astype(np.int64) + piece.first)
+        return np.concatenate(found)
 
     def _shots(self, low: int, high: int) -> tuple[Ints, Detected, Detected] | None:
         """The shots in these buckets, rising, with their electrons and ions."""

@@ -1,18 +1,21 @@
 """From a table's cells to hits: shot numbers, particles and values, piece by piece."""
 
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.formats.numbers import CellError, decimal_mark, to_floats, to_integers
+from pepicodash.data.formats.numbers import CellError, to_floats, to_integers
 from pepicodash.data.hits import names
-from pepicodash.data.hits.columns import Source
-from pepicodash.data.hits.table import Chunk, as_text
+from pepicodash.data.hits.cells import as_text, coded
+from pepicodash.data.hits.columns import Columns
+from pepicodash.data.hits.numbering import Numbering
+from pepicodash.data.hits.sources import Source
+from pepicodash.data.hits.table import Chunk
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 EXPERIMENTS = {name: code for code, name in enumerate(CHANNELS_SEEN)} | {"ignore": -1}
@@ -20,59 +23,50 @@ EXPERIMENTS = {name: code for code, name in enumerate(CHANNELS_SEEN)} | {"ignore
 
 @dataclass(frozen=True, eq=False)
 class Hits:
-    """particle: ELECTRON, ION, or NO_HIT for a row that only lists its shot. value: may be NaN."""
+    """particle: ELECTRON, ION, or NO_HIT for a row that only lists its shot. value: may be NaN.
+
+    experiment: codes of EXPERIMENTS, in a chopped run. delay: as in the file, if it has a column.
+    """
 
     shot: Ints
     particle: Ints
     value: Floats
-    experiment: Ints | None  # Codes of EXPERIMENTS, from the flag column.
+    experiment: Ints | None
+    delay: Floats | None
     share: float
 
 
 class HitStream:
     """Iterates over a source's hits. Afterwards, `notices` holds what the user should know."""
 
-    def __init__(self, source: Source, use_flag: bool) -> None:
+    def __init__(self, source: Source, numbering: Numbering, chopped: bool) -> None:
         self.source, self.table, choices = source, source.table, source.choices
-        self.flag = source.flag if use_flag else None
+        self.cycle = cycle_of(choices) if chopped else None
+        self.flag = source.flag if chopped and self.cycle is None else None
+        if chopped and self.flag is None and self.cycle is None:
+            raise DataError(
+                "a chopped run needs a flag column: choose it (--flag-column), or give the "
+                "experiments' order along the shot number (--cycle)."
+            )
         self.notices: list[Notice] = []
-        self.decimal = choices.decimal or self.table.decimal or self._decimal_mark()
-        if self.decimal not in (".", ","):
-            raise DataError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
-        self.particles = _meanings(choices.particles, names.PARTICLES)
-        self.flags = _meanings(choices.flags, EXPERIMENTS)
+        self.decimal, self._numbers = source.arranged.decimal, numbering.counter(source)
+        self.particles = meanings_of(choices.particles, names.PARTICLES)
+        self.flags = meanings_of(choices.flags, EXPERIMENTS)
         if source.particle is not None and "charge" in self.table.headings[source.particle].lower():
             self.particles = {"-1": "electron", "1": "ion"} | self.particles
-        ignored_flag = () if use_flag or source.flag is None else (source.flag,)
+        ignored_flag = () if chopped or source.flag is None else (source.flag,)
         self.watched: dict[int, set[str]] = {c: set() for c in (*source.dividers, *ignored_flag)}
-
-    def _decimal_mark(self) -> str:
-        with self.table.blamed():
-            sample, source = self.table.sample, self.source
-        values = [row[value.column] for row in sample for value in source.values.values()]
-        shots = [row[source.shot] for row in sample]
-        mark, notice = decimal_mark(values, shots, self.table.delimiter)
-        if notice:  # The other columns may tell.
-            everything = [cell for row in sample[:200] for cell in row]
-            mark, notice = decimal_mark(values + everything, shots, self.table.delimiter)
-        if notice:
-            self.notices.append(Notice(notice.code, f"{self.table.label}: {notice.message}"))
-        return mark
 
     def __iter__(self) -> Iterator[Hits]:
         source = self.source
-        needed = [
-            source.shot,
-            source.particle,
-            self.flag,
-            *(v.column for v in source.values.values()),
-        ]
+        values = (value.column for value in source.values.values())
+        needed = [*source.shot[::-1], source.particle, self.flag, *values]
         columns = [column for column in dict.fromkeys(needed) if column is not None]
+        others = [column for column in (source.delay, *self.watched) if column is not None]
         without_value = 0
-        for chunk in self.table.chunks([*columns, *self.watched]):
-            rows = _filled_rows(chunk, source.shot, columns)
-            hits = self._hits(chunk, rows)
-            without_value += int(np.isnan(hits.value[hits.particle != names.NO_HIT]).sum())
+        for chunk in self.table.chunks(list(dict.fromkeys(columns + others))):
+            hits = self._hits(chunk.filled(columns))
+            without_value += int((np.isnan(hits.value) & (hits.particle != names.NO_HIT)).sum())
             if hits.shot.size:
                 yield hits
         if without_value:
@@ -91,50 +85,69 @@ class HitStream:
                 words += (
                     "If it marks a chopped beam, import the file as chopped."
                     if column == source.flag
-                    else "If they are different delays or experiments, or shot numbers start "
-                    "again, split the file or choose this column as the flag."
+                    else "If they are different delays or experiments, split the file, or import "
+                    "it as a scan with a column of delays (--scan)."
                 )
                 self.notices.append(Notice("mixed-rows", words))
 
-    def _hits(self, chunk: Chunk, rows: Ints | None) -> Hits:
-        def refuse(column: int, error: CellError) -> DataError:
-            row = chunk.first_row + int(error.row if rows is None else rows[error.row])
-            heading = self.table.headings[column] or column + 1
-            return DataError(f"{self.table.row_word} {row:,}, column {heading!r}: {error}.")
-
-        def read(column: int, convert: Callable[[pa.Array], np.ndarray]) -> np.ndarray:
-            try:
-                return convert(
-                    chunk.cells[column] if rows is None else chunk.cells[column].take(rows)
-                )
-            except CellError as error:
-                raise refuse(column, error) from error
-
-        source = self.source
-        shot = read(source.shot, lambda cells: to_integers(cells, self.decimal))
-        numbers = {
-            column: read(column, lambda cells: to_floats(cells, self.decimal))
-            for column in {value.column for value in source.values.values()}
-        }
-        values = [numbers[value.column] for value in source.values.values()]
-        if source.particle is None:
-            particle = np.full(shot.size, names.PARTICLES[next(iter(source.values))], np.int8)
-        else:
-            particle = read(source.particle, lambda cells: _coded(cells, self._particle))
-            # A row with only its shot lists an empty shot; with a value it has lost its particle.
-            if (lost := (particle < 0) & ~np.isnan(values).all(axis=0)).any():
-                raise refuse(
-                    source.particle, CellError(int(lost.argmax()), "the particle is missing")
-                )
-            particle[particle < 0] = names.NO_HIT
+    def _hits(self, chunk: Chunk) -> Hits:
+        source, read = self.source, partial(self.table.read, chunk)
+        floats = partial(to_floats, decimal=self.decimal)
+        parts = [read(column, partial(to_integers, decimal=self.decimal)) for column in source.shot]
+        numbers = {c: read(c, floats) for c in {value.column for value in source.values.values()}}
+        values = [_scaled(numbers[value.column], value.scale) for value in source.values.values()]
+        particle = self._particles(chunk, values)
+        value = values[0]
+        if values[-1] is not value:
+            value = np.where(particle == names.ION, values[-1], value)
         for column, seen in self.watched.items():
             if len(seen) < 2:
                 seen |= set(map(as_text, chunk.cells[column].unique()[:4].to_pylist())) - {""}
+        shot = self._numbers(parts, particle)
         experiment = None
         if self.flag is not None:
-            experiment = read(self.flag, lambda cells: _coded(cells, self._experiment))
-        value = np.where(particle == names.ION, values[-1], values[0])
-        return Hits(shot, particle, value, experiment, chunk.share)
+            experiment = read(self.flag, partial(coded, code_of=self._experiment))
+        elif self.cycle is not None:
+            experiment = self.cycle[shot % self.cycle.size]
+        delay = None if source.delay is None else self._delays(chunk)
+        return Hits(shot, particle, value, experiment, delay, chunk.share)
+
+    def _delays(self, chunk: Chunk) -> Floats | None:
+        assert self.source.delay is not None
+        try:
+            return to_floats(chunk.cells[self.source.delay], self.decimal)
+        except CellError:  # Text such as "100 fs" can still be watched.
+            self.watched.setdefault(self.source.delay, set())
+            return None
+
+    def _particles(self, chunk: Chunk, values: list[Floats]) -> Ints:
+        source, size = self.source, values[0].size
+        windows = source.choices.particle_times
+        if source.particle is not None:
+            particle = self.table.read(
+                chunk, source.particle, partial(coded, code_of=self._particle)
+            )
+            # A row with only its shot lists an empty shot; with a value it has lost its particle.
+            if (blank := particle < 0).any():
+                if (lost := blank & ~np.isnan(values).all(axis=0)).any():
+                    error = CellError(int(lost.argmax()), "the particle is missing")
+                    raise self.table.refusal(chunk, source.particle, error)
+                particle[blank] = names.NO_HIT
+        elif len(source.values) == 1:
+            particle = np.full(size, names.PARTICLES[next(iter(source.values))], np.int8)
+        else:
+            (low, high), (other_low, other_high) = windows["electron"], windows["ion"]
+            if low < other_high and other_low < high:
+                raise DataError("the electrons' and the ions' flight times overlap.")
+            is_electron = (values[0] >= low) & (values[0] < high)
+            particle = np.where(is_electron, names.ELECTRON, names.ION).astype(np.int8)
+        for name, times in zip(source.values, values, strict=True):
+            if name in windows:
+                outside = ~((times >= windows[name][0]) & (times < windows[name][1]))
+                particle[outside & (particle == names.PARTICLES[name])] = names.NO_HIT
+        if chunk.without_hit is not None:
+            particle[chunk.without_hit] = names.NO_HIT
+        return particle
 
     def _particle(self, cell: str) -> int:
         if not cell and "" not in self.particles:
@@ -156,7 +169,14 @@ class HitStream:
         )
 
 
-def _meanings(given: Mapping[str, str], allowed: Mapping[str, int]) -> dict[str, str]:
+def _scaled(values: Floats, scale: float) -> Floats:
+    """Rounded, so that a time on a bin's edge stays on it."""
+    if scale == 1:
+        return values
+    return np.round(np.where(np.abs(values) < 1e100, values, np.nan) * scale, 9)
+
+
+def meanings_of(given: Mapping[str, str], allowed: Mapping[str, int]) -> dict[str, str]:
     meanings = {}
     for cell, meaning in given.items():
         meanings[names.keyword(str(cell))] = word = meaning.lower().replace("-", "_").rstrip("s")
@@ -166,30 +186,11 @@ def _meanings(given: Mapping[str, str], allowed: Mapping[str, int]) -> dict[str,
     return meanings
 
 
-def _is_empty(cells: pa.Array) -> np.ndarray:
-    if pa.types.is_string(cells.type):
-        empty = pc.fill_null(pc.equal(pc.utf8_trim_whitespace(cells), ""), True)
-    else:
-        empty = cells.is_null(nan_is_null=True)
-    return empty.to_numpy(zero_copy_only=False)
-
-
-def _filled_rows(chunk: Chunk, shot: int, columns: list[int]) -> Ints | None:
-    """None where no row is empty."""
-    if not _is_empty(chunk.cells[shot]).any():
-        return None
-    return np.flatnonzero(~np.all([_is_empty(chunk.cells[c]) for c in columns], axis=0))
-
-
-def _coded(cells: pa.Array, code_of: Callable[[str], int]) -> Ints:
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
-    encoded = cells.dictionary_encode(null_encoding="encode")
-    indices = encoded.indices.to_numpy()
-    codes = np.empty(len(encoded.dictionary), np.int8)
-    for index, cell in enumerate(encoded.dictionary):
-        try:
-            codes[index] = code_of(as_text(cell.as_py()))
-        except DataError as error:
-            raise CellError(int((indices == index).argmax()), str(error)) from error
-    return codes[indices]
+def cycle_of(choices: Columns) -> Ints | None:
+    """The codes of EXPERIMENTS for shots 0, 1, … of one turn of the chopper."""
+    codes, repeats = [], []
+    for entry in choices.cycle:
+        number, name = re.fullmatch(r"(?:(\d{1,7})\*)?(.*)", entry, re.DOTALL).groups()  # type: ignore[union-attr]
+        codes.append(EXPERIMENTS[meanings_of({"A shot": name}, EXPERIMENTS)["a shot"]])
+        repeats.append(int(number or 1))
+    return np.repeat(np.array(codes, np.int8), repeats) if sum(repeats) else None

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,13 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats import text
 from pepicodash.data.formats.files import unpacked
 from pepicodash.data.formats.numbers import looks_numeric
-from pepicodash.data.hits.header import find_header
-from pepicodash.data.hits.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table
+from pepicodash.data.hits.cells import written_lists
+from pepicodash.data.hits.header import find_header, first_of_numbers
+from pepicodash.data.hits.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table, widened
 
 _HEAD = 2**19
 _LONGEST_LINE = 2**20
+_RAGGED = " If a row holds all of a shot's hits, choose their columns as 2: (--electron-column)."
 
 
 class TextTable(Table):
@@ -33,7 +36,9 @@ class TextTable(Table):
         lines = lines[: -1 if len(head) == _HEAD else None][:SAMPLE_ROWS]
         if not "".join(lines).strip() and len(head) < _HEAD:
             raise DataError("the file is empty.")
-        self.delimiter = text.delimiter_of(lines)
+        # A row may be a lone shot number, which shows no delimiter.
+        parted = [line for line in lines if not line.strip().isdecimal()]
+        self.delimiter = text.delimiter_of([re.sub(r"\[[\d\s.,;eE+-]*\]", "0", x) for x in parted])
         marks = [re.match(f"{text.COMMENT_MARK}[#%/! ]*(?i:columns: *)?", line) for line in lines]
         commented = [mark is not None for mark in marks]
         bare = (
@@ -44,7 +49,7 @@ class TextTable(Table):
         rows = [self._split(line) for line in bare]
         header = find_header(rows, commented)
         super().__init__(path, "", header.headings)
-        self.title, self._start = header.title, header.start
+        self.title, self.start = header.title, header.start
         self._heading_lines = {line for line in lines[: header.start] if line.strip()}
         body = zip(rows[header.start :], commented[header.start :], strict=True)
         kept = [row for row, is_comment in body if any(row) and not is_comment]
@@ -52,6 +57,34 @@ class TextTable(Table):
         self.sample = [(row + [""] * width)[:width] for row in kept]
         self._fields = len(kept[0]) if kept and not any(kept[0][width:]) else width
         self._fields = max(self._fields, width)
+        self.lists, self._first_rows = written_lists(self.sample), (rows, commented)
+
+    @cached_property
+    def ragged(self) -> Table:
+        (rows, commented), width = self._first_rows, 1
+        start = self.start
+        if not any(self.headings):
+            start = first_of_numbers(
+                [["#"] if c else r for r, c in zip(rows, commented, strict=True)], start
+            )
+        with self._opened() as (_, file):
+            for _ in range(start):
+                file.readline()
+            while block := file.read(2**23) + file.readline(_LONGEST_LINE):
+                block = text.COMMENT.sub("", block) if _has_comments(block) else block
+                content = _single_blanks(block) if self.delimiter == " " else block.encode()
+                codes = np.frombuffer(content + b"\n", np.uint8)
+                marks = codes[(codes == ord(self.delimiter)) | (codes == ord("\n"))]
+                width = max(width, np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1).max())
+        table = widened(self, int(width), start)
+        assert isinstance(table, TextTable)
+        table._fields = width = len(table.headings)
+        table._heading_lines = {
+            x for x in self._heading_lines if not looks_numeric(self._split(x)[0])
+        }
+        body = zip(rows[start:], commented[start:], strict=True)
+        table.sample = [(row + [""] * width)[:width] for row, skip in body if any(row) and not skip]
+        return table
 
     def _split(self, line: str) -> list[str]:
         if self.delimiter == " ":  # "Shot number  TOF (ns)" are two headings.
@@ -72,9 +105,9 @@ class TextTable(Table):
 
     def chunks(self, columns: Sequence[int], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
         assert self.path is not None
-        size, line = self.path.stat().st_size, self._start + 1
+        size, line = self.path.stat().st_size, self.start + 1
         with self._opened() as (raw, file):
-            for _ in range(self._start):
+            for _ in range(self.start):
                 file.readline()
             while block := file.read(16 * rows):
                 block += (rest := file.readline(_LONGEST_LINE))
@@ -92,12 +125,12 @@ class TextTable(Table):
         if "\0" in block and (zeros := re.search(r"(?m)^\0|[\d.]\0|\0{64}", block)):
             at = line + block.count("\n", 0, zeros.start())
             raise DataError(f"line {at:,} holds zero bytes: the file is damaged or cut off.")
-        if any(mark in block for mark in ("#", "%", "//", "!", "`")):
+        if _has_comments(block):
             block = text.COMMENT.sub("", block)
         for heading in self._heading_lines:
             if heading in block and not any(map(looks_numeric, self._split(heading))):
                 block, repeats = re.subn(f"(?m)^{re.escape(heading)}$", "", block)
-                if repeats and not self.notices:
+                if repeats and all(notice.code != "repeated-header" for notice in self.notices):
                     words = (
                         f"{self.label} repeats its headings. If it is several runs joined "
                         "together whose shot numbers start again, import them as separate files."
@@ -161,19 +194,23 @@ class TextTable(Table):
         found = f"line {line:,} has {len(row)} cells, but the table has {width} columns"
         if "".join(row[width:]).strip():
             hint = " A number with a comma needs quotation marks." if self.delimiter == "," else ""
-            raise DataError(f"{found}.{hint}")
-        if len(row) < width and "".join(row).strip():
+            raise DataError(f"{found}.{hint}{_RAGGED}")
+        if not self.is_ragged and len(row) < width and "".join(row).strip():
             if is_unfinished:
                 raise DataError(f"the file is cut off: {found}.")
             # Some programs drop the delimiter before an empty last cell. Blanks show no gaps.
             if len(row) < width - 1 or self.delimiter == " " or self._is_shifted(row):
-                raise DataError(f"{found}: {self.delimiter.join(row)[:60]!r}.")
+                raise DataError(f"{found}: {self.delimiter.join(row)[:60]!r}.{_RAGGED}")
 
     def _is_shifted(self, row: list[str]) -> bool:
         """Whether a number stands where the first row has text, so that a cell was left out."""
         model = self.sample[0] if self.sample else row
         pairs = zip(row, model, strict=False)
         return any(looks_numeric(a) and b.isalpha() and b.lower() != "nan" for a, b in pairs)
+
+
+def _has_comments(block: str) -> bool:
+    return any(mark in block for mark in ("#", "%", "//", "!", "`"))
 
 
 def _single_blanks(block: str) -> bytes:

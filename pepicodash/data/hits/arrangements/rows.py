@@ -1,0 +1,90 @@
+"""A row for each hit."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pepicodash.data.errors import DataError
+from pepicodash.data.hits.arrangements.derived import Arranged, roles_in
+from pepicodash.data.hits.arrangements.padding import filler_of, is_hit
+from pepicodash.data.hits.columns import QUANTITY
+from pepicodash.data.hits.guessing import Guess
+
+_ENOUGH_ROWS = 20  # To say anything about a table from its numbers.
+
+
+def held_by(guess: Guess, particle: int | None) -> list[str]:
+    if particle is not None or (guess.choices.particle_times and not guess.choices.holds):
+        return list(QUANTITY)
+    return [guess.only_particle()]
+
+
+def arranged(guess: Guess, calibrated: set[str]) -> Arranged:
+    table, choices = guess.table, guess.choices
+    particle = guess.particle()
+    own = choices.holds or guess.named_particle() or "".join(guess.hinted()[:1])
+    if not (shot := guess.shot(own if particle is None else "")):
+        raise guess.missing_shot()
+    flag = guess.find(choices.flag) or guess.named("flag")[:1]
+    taken = {*shot, particle, *flag}
+    columns = {p: guess.value(p, taken, p in calibrated) for p in held_by(guess, particle)}
+    used = [shot[-1], particle, *set(columns.values())]
+    if len(set(used)) < len(used):
+        raise DataError("shot, particle and value each need a column of their own.")
+    if has_a_row_for_each_shot(guess, shot, particle) and choices.padding != "none":
+        for name, column in columns.items():
+            _refuse_further_hits(guess, name, column, {*taken, *columns.values()})
+    roles = {"shot": shot, "particle": [particle]} | {f"{p} value": [c] for p, c in columns.items()}
+    return Arranged(
+        table,
+        "a row for each hit",
+        table.decimal_mark(choices.decimal, list(columns.values()), shot),
+        shot,
+        particle,
+        {name: (column, table.headings[column]) for name, column in columns.items()},
+        (table, 0),
+        roles_in(table, roles),
+    )
+
+
+def has_a_row_for_each_shot(guess: Guess, shot: tuple[int, ...], particle: int | None) -> bool:
+    """In the first rows. A counter that wraps comes back, but never in the very next row."""
+    keys = [[row[c] for c in (*shot, particle) if c is not None] for row in guess.table.sample]
+    repeats = sum(a == b for a, b in pairwise(keys))
+    if guess.choices.wrap:
+        return not repeats
+    return not shot or len(set(map(tuple, keys))) == len(keys) or not (repeats or _is_mixed(keys))
+
+
+def _is_mixed(keys: list[list[str]]) -> bool:
+    """Whether the rows are in no order."""
+    falls = sum((len(b[-1]), b) < (len(a[-1]), a) for a, b in pairwise(keys))
+    return falls > 0.2 * len(keys)
+
+
+def _refuse_further_hits(guess: Guess, particle: str, column: int, taken: set[int | None]) -> None:
+    """Reading one column of a row of hits would lose the others, and count its padding."""
+    table, first = guess.table, guess.table.numbers(column)
+    if first.size < _ENOUGH_ROWS or column in table.lists:
+        return
+    filled = is_hit(first, filler := filler_of(first, first))
+    if not filled.any():
+        return
+    low, high = first[filled].min(), first[filled].max()
+    for other in range(column + 1, len(table.headings)):
+        if other in taken or other in table.lists:
+            continue
+        values = table.numbers(other)
+        there = is_hit(values, filler_of(values, values))
+        alike = np.abs(values[there] - (low + high) / 2) <= 0.75 * (high - low)
+        if 0 < there.sum() < 0.95 * filled.sum() and filled[there].all() and alike.mean() > 0.9:
+            raise DataError(
+                f"its rows seem to be shots, with further {particle}s in column {other + 1}. "
+                f"Choose them all, as {column + 1}::{other - column} (--{particle}-column). If "
+                "each row is one hit, give the padding as none (--padding)."
+            )
+    if filler is not None and not np.isnan(filler):
+        raise DataError(
+            f"its rows seem to be shots, with {filler:g} where there was no {particle}. Give that "
+            "as the padding, or none if these are hits (--padding)."
+        )

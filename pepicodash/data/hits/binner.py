@@ -1,0 +1,167 @@
+"""From sorted runs to measurements: each hit's bin, and the tallies of all delays."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.calibration import Calibration
+from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.hits.bins import Bins
+from pepicodash.data.hits.columns import QUANTITY
+from pepicodash.data.hits.names import ELECTRON, ION
+from pepicodash.data.hits.notices import on_added_rates, on_choices, on_counts
+from pepicodash.data.hits.reading import Collector, Key, SortedRun
+from pepicodash.data.hits.runs import CHOPPED, Run
+from pepicodash.data.hits.shots import is_interleaved
+from pepicodash.data.hits.sorting import Coincidences, Visitor
+from pepicodash.data.hits.sources import Source
+from pepicodash.data.hits.tally import Tally
+from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.parameters import CHANNELS_SEEN
+from pepicodash.data.plausibility import checked
+from pepicodash.data.units import is_time, nanoseconds
+
+
+def calibrated(values: Floats, source: Source, particle: str, calibration: Calibration) -> Floats:
+    law = getattr(calibration, QUANTITY[particle])
+    return (
+        values if law is None or source.values[particle].kind == QUANTITY[particle] else law(values)
+    )
+
+
+def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tuple[str, str]:
+    """Label and unit of a particle's values once calibrated. All tables must agree on them."""
+    quantity = QUANTITY[particle]
+    kinds, units = {}, {}
+    for source in (s for run in runs for s in run.sources if particle in s.values):
+        value = source.values[particle]
+        kind, unit = value.kind, value.unit
+        if getattr(calibration, quantity) is not None and kind != quantity:
+            kind, unit = quantity, "eV" if particle == "electron" else "u"
+        place = f"{value.heading!r} in {source.table.label}"
+        kinds[kind], units["u" if unit in ("amu", "da") else unit] = place, place
+    for found in (kinds, units):
+        found.pop("", None)
+        if len(found) > 1:
+            raise DataError(
+                f"The {particle} columns differ in unit: {' and '.join(found.values())}."
+            )
+    label = f"{particle.capitalize()} {'flight time' if 'time' in kinds else quantity}"
+    return label, next(iter(units), "")
+
+
+class Binner(Collector):
+    """shared: the experiments whose runs serve every delay of a scan."""
+
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        bins: Bins,
+        calibration: Calibration,
+        energy_unit: str,
+        shared: Sequence[str] = (),
+    ) -> None:
+        for name in ("pump_only", "pump_probe"):
+            if not any(name in run.experiments for run in runs):
+                raise DataError(f"The {name.replace('_', '-')} hits are missing.")
+        self.bins, self.calibration, self.shared = bins, calibration, shared
+        self.label, unit = axis_of(runs, "electron", calibration)
+        axis_of(runs, "ion", calibration)
+        self.energy_unit = unit or energy_unit
+        self._notices: dict[float | None, list[Notice]] = defaultdict(list)
+        self._notices[None] += on_choices(runs, calibration)
+        self._tallies: dict[Key, Tally] = defaultdict(lambda: Tally(bins))
+        self._parts: dict[Key, list[tuple[SortedRun, Coincidences, int]]] = defaultdict(list)
+        self._experiments: dict[Key, Experiment] = {}
+
+    def encode(self, source: Source, particles: Ints, values: Floats) -> tuple[Ints, Floats | None]:
+        bins, steps = self.bins, {name: self._step_ns(source, name) for name in source.values}
+        codes = np.zeros(values.size, np.min_scalar_type(max(bins.size, len(bins.names))))
+        for name, code, place in (("electron", ELECTRON, bins.energy_bin), ("ion", ION, bins.ion)):
+            if name in source.values:
+                own = np.flatnonzero(particles == code)
+                codes[own] = place(calibrated(values[own], source, name, self.calibration))
+        if not any(steps.values()):
+            return codes, None
+        factors = np.array([steps.get(name) or np.nan for name in (*QUANTITY, "")], np.float32)
+        with np.errstate(over="ignore"):
+            return codes, values.astype(np.float32) * factors.take(particles)
+
+    def _step_ns(self, source: Source, particle: str) -> float | None:
+        """The unit of the file's flight times, ns if nothing names it; None for other values."""
+        value, law = source.values[particle], getattr(self.calibration, QUANTITY[particle])
+        if value.kind == QUANTITY[particle]:
+            return None
+        stated = (law.time_unit if law else "", value.unit, self.energy_unit)
+        for unit in stated if value.kind or particle == "electron" else stated[:2]:
+            if is_time(unit):
+                return nanoseconds(unit)
+        return 1.0 if value.kind == "time" else None
+
+    def _key(self, delay: float | None, experiment: str) -> Key:
+        return None if experiment in self.shared else delay, experiment
+
+    def visitor(self, key: Key) -> Visitor:
+        return self._tallies[self._key(*key)].visit
+
+    def add(self, done: SortedRun, shots: dict[str, int], notices: list[Notice]) -> None:
+        for name, hits in done.experiments.items():
+            key = self._key(done.delay, name)
+            self._parts[key].append((done, hits, shots[name]))
+            self._notices[key[0]] += done.notices + notices
+
+    def measurements(self, delays: Sequence[float | None]) -> list[Measurement]:
+        """All with the same bins and ions."""
+        for key, parts in self._parts.items():
+            parts[:] = self._without_empty(key, parts)
+            for _, hits, shots in parts:
+                self._tallies[key].add(hits, shots)
+            labelled = [(done.run.label, hits, shots) for done, hits, shots in parts]
+            self._notices[key[0]] += on_added_rates(key[1], labelled)
+        needs = [self._tallies[key].needs_outside() for key in self._parts]
+        other, overflow = np.any(needs, axis=0).tolist()
+        return [self._measurement(delay, other, overflow) for delay in delays]
+
+    def _without_empty(self, key: Key, parts: list) -> list:
+        """A flag that never names an experiment must not lend it a run of empty shots."""
+        empty = [p for p in parts if p[0].run.experiment == CHOPPED and not p[1].listed]
+        is_left_out = len(empty) < len(parts)
+        for done, _, _ in empty:
+            label = key[1].replace("_", "-")
+            outcome = f"it adds no {label} shots" if is_left_out else "they count as empty"
+            words = f"{done.run.label} has no {label} hits, so {outcome}. Check its flags."
+            self._notices[key[0]].append(Notice("no-hits", words))
+        return [part for part in parts if not (is_left_out and part in empty)]
+
+    def _measurement(self, delay: float | None, other: bool, overflow: bool) -> Measurement:
+        keys = {
+            name: key for name in CHANNELS_SEEN if (key := self._key(delay, name)) in self._parts
+        }
+        for key in set(keys.values()) - self._experiments.keys():
+            self._experiments[key] = self._tallies[key].experiment(other, overflow)
+        experiments = {name: self._experiments[key] for name, key in keys.items()}
+        first, signal = self._parts[keys["pump_probe"]][0][0].run, self._tallies[keys["pump_probe"]]
+        if not (signal.electrons.any() or signal.ions.any() or delay is not None):
+            raise DataError(f"{first.label}: there are no pump-probe hits: the table is empty.")
+        singles = np.sum([self._tallies[key].counts for key in keys.values()], axis=0)
+        notices = [*self._notices[None], *self._notices[delay], *on_counts(singles, experiments)]
+        bins, edges = self.bins, self.bins.edges
+        parts = (done for key in keys.values() for done, _, _ in self._parts[key])
+        data = Measurement(
+            experiments["pump_only"],
+            experiments["pump_probe"],
+            probe_only=experiments.get("probe_only"),
+            edges=np.append(edges, 2 * edges[-1] - edges[-2]) if overflow else edges,
+            masses=[*bins.names, bins.other] if other else bins.names,
+            energy_label=self.label,
+            energy_unit=self.energy_unit,
+            overflow=overflow,
+            name=first.sources[0].origin.label,
+            delay=delay,
+            notices=tuple(dict.fromkeys(notices)),
+            chopped=all(is_interleaved(done.experiments) for done in parts),
+        )
+        return checked(data if delay is None else replace(data, name=f"{delay:.10g}fs"))
