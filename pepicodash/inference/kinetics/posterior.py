@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
@@ -163,18 +163,47 @@ class Posterior:
         points = self._ordered(rng.random((600, len(model.times))))
         if model.time_zero is None:
             # The prior alone would seldom try a time zero that is far from 0.
-            k, order = model.exponentials, np.arange(delays.size)
-            zeros = np.interp(rng.random(400) * order[-1], order, np.sort(delays))
-            points[:400, k] = (self._stretch("time_zero", zeros) - self._start[k]) / self._length[k]
+            places = rng.random(400) * (np.unique(delays).size - 1)
+            points[:400, model.exponentials] = self._zero_coordinate(places)
         density = self.log_density(points).reshape(-1, 3 * min(model.exponentials, 2))
         starts = points.reshape(*density.shape, -1)[density.argmax(0), range(density.shape[1])]
-        found = [
-            least_squares(
-                lambda x: self._misfit(x[None])[0], x, self._slopes, (0, 1), ftol=1e-5, max_nfev=60
+
+        def climb(start: Floats) -> OptimizeResult:
+            return least_squares(
+                lambda x: self._misfit(x[None])[0],
+                start,
+                self._slopes,
+                (0, 1),
+                ftol=1e-5,
+                max_nfev=60,
             )
-            for x in (*starts, *self._guesses)
-        ]
+
+        found = [climb(x) for x in (*starts, *self._guesses)]
+        found += [climb(x) for x in self._around_rise(min(found, key=lambda f: f.cost))]
         return list(self._ordered(np.array([f.x for f in sorted(found, key=lambda f: f.cost)])))
+
+    def _around_rise(self, best: OptimizeResult) -> Floats:
+        """A better point with the same lifetimes, if a grid of time zeros and widths has one.
+
+        A rise that fits between two delays has no slope to follow, and so traps the optimiser.
+        """
+        model, delays = self.model, np.unique(self.signals.delays)
+        grids = [[x] for x in self._ordered(best.x[None].copy())[0, : model.exponentials]]
+        if model.time_zero is None:
+            now = self.named(best.x[None])["time_zero"][0]
+            nearest = np.interp(now, delays, np.arange(delays.size)) + np.linspace(-2, 2, 17)
+            grids.append(self._zero_coordinate(nearest))
+        if model.cross_correlation is None:
+            grids.append(np.linspace(0.03, 0.97, 16))
+        points = np.stack(np.meshgrid(*grids), -1).reshape(-1, best.x.size)
+        density = self.log_density(points)
+        return points[[density.argmax()]] if density.max() > 1 - best.cost else points[:0]
+
+    def _zero_coordinate(self, places: Floats) -> Floats:
+        """Of time zeros at these fractional positions among the delays."""
+        k, delays = self.model.exponentials, np.unique(self.signals.delays)
+        zeros = np.interp(places, np.arange(delays.size), delays)
+        return np.clip((self._stretch("time_zero", zeros) - self._start[k]) / self._length[k], 0, 1)
 
     def _ordered(self, points: Floats) -> Floats:
         points[:, : self.model.exponentials].sort(axis=1)

@@ -121,3 +121,12 @@ def test_reversed_delays_are_pointed_out():
 def test_impossible_choices_are_refused(choices):
     with pytest.raises(DataError):
         fit_lifetime(curve_of(acetone), **choices)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rise_is_found_among_delays_over_many_decades(seed):
+    def slow(time):
+        return 0.6 * decay(time, 30_000) + 0.04 * norm.cdf(time, scale=SIGMA)
+
+    fit = fit_lifetime(curve_of(slow, [-500, -100, 0, *np.geomspace(50, 1e6, 20)], seed=seed))
+    assert not fit.warnings and is_near(fit.parameters["cross_correlation"], 84)
