@@ -3,12 +3,8 @@
 import argparse
 from pathlib import Path
 
-<<<<<<< HEAD
-from pepicodash.cli.output import check_figure, check_output
-=======
 from pepicodash.cli.method import add_method_options, method_settings
-from pepicodash.cli.output import check_output
->>>>>>> 4ff0a15 (Write the model once, with detector faults, drift and every shot)
+from pepicodash.cli.output import check_figure, check_output
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
