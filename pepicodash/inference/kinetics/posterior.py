@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import OptimizeResult, least_squares
 from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.control import Control
+from pepicodash.sampling.optimiser import Optimum, inverse, minimise
 from pepicodash.sampling.walkers import Walk, sample
 
 CHANCE = 1e-3  # Of adding a term, or warning of a misfit, without cause.
@@ -152,9 +152,17 @@ class Posterior:
         solution = self._solve(points)
         return np.column_stack([solution.residuals, np.sqrt(1 - 2 * solution.log_prior) - 1])
 
-    def _slopes(self, point: Floats) -> Floats:
+    def _derivatives(self, point: Floats) -> tuple[Floats, Floats]:
+        """The log density's gradient, and its curvature as Gauss and Newton approximate it."""
         misfit = self._misfit(point + 1e-8 * np.eye(point.size + 1, point.size, -1))
-        return (misfit[1:] - misfit[0]).T / 1e-8
+        slopes = (misfit[1:] - misfit[0]) / 1e-8
+        return -slopes @ misfit[0], slopes @ slopes.T + PRIOR_PRECISION * np.eye(point.size)
+
+    def _climb(self, start: Floats) -> Optimum:
+        def cost(point: Floats) -> float:
+            return float((self._misfit(point[None]) ** 2).sum())
+
+        return minimise(cost, self._derivatives, start, (0, 1), longest=0.15, iterations=40)
 
     @cached_property
     def peaks(self) -> list[Floats]:
@@ -167,22 +175,11 @@ class Posterior:
             points[:400, model.exponentials] = self._zero_coordinate(places)
         density = self.log_density(points).reshape(-1, 3 * min(model.exponentials, 2))
         starts = points.reshape(*density.shape, -1)[density.argmax(0), range(density.shape[1])]
-
-        def climb(start: Floats) -> OptimizeResult:
-            return least_squares(
-                lambda x: self._misfit(x[None])[0],
-                start,
-                self._slopes,
-                (0, 1),
-                ftol=1e-5,
-                max_nfev=60,
-            )
-
-        found = [climb(x) for x in (*starts, *self._guesses)]
-        found += [climb(x) for x in self._around_rise(min(found, key=lambda f: f.cost))]
+        found = [self._climb(x) for x in (*starts, *self._guesses)]
+        found += [self._climb(x) for x in self._around_rise(min(found, key=lambda f: f.cost))]
         return list(self._ordered(np.array([f.x for f in sorted(found, key=lambda f: f.cost)])))
 
-    def _around_rise(self, best: OptimizeResult) -> Floats:
+    def _around_rise(self, best: Optimum) -> Floats:
         """A better point with the same lifetimes, if a grid of time zeros and widths has one.
 
         A rise that fits between two delays has no slope to follow, and so traps the optimiser.
@@ -197,7 +194,7 @@ class Posterior:
             grids.append(np.linspace(0.03, 0.97, 16))
         points = np.stack(np.meshgrid(*grids), -1).reshape(-1, best.x.size)
         density = self.log_density(points)
-        return points[[density.argmax()]] if density.max() > 1 - best.cost else points[:0]
+        return points[[density.argmax()]] if density.max() > 1 - best.cost / 2 else points[:0]
 
     def _zero_coordinate(self, places: Floats) -> Floats:
         """Of time zeros at these fractional positions among the delays."""
@@ -211,9 +208,7 @@ class Posterior:
 
     def spread(self, point: Floats) -> Floats:
         """The covariance of a Gaussian that resembles the posterior near a peak."""
-        rows = np.vstack([self._slopes(point), np.sqrt(PRIOR_PRECISION) * np.eye(point.size)])
-        _, singular, axes = np.linalg.svd(rows, full_matrices=False)
-        return (axes.T / singular**2) @ axes
+        return inverse(self._derivatives(point)[1])
 
     def sample(self, seed: int, control: Control | None = None, rounds: int = 6) -> Walk:
         """Convergence is judged on the lifetimes."""

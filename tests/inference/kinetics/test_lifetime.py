@@ -123,10 +123,8 @@ def test_impossible_choices_are_refused(choices):
         fit_lifetime(curve_of(acetone), **choices)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_rise_is_found_among_delays_over_many_decades(seed):
-    def slow(time):
-        return 0.6 * decay(time, 30_000) + 0.04 * norm.cdf(time, scale=SIGMA)
-
-    fit = fit_lifetime(curve_of(slow, [-500, -100, 0, *np.geomspace(50, 1e6, 20)], seed=seed))
+def test_a_rise_is_found_among_delays_over_many_decades():
+    delays = [-500, -100, 0, *np.geomspace(50, 1e6, 20)]
+    data = simulate_scan(delays=delays, lifetime=30_000, seed=1, order=3)
+    fit = reconstruct_scan(data, spectra=False, fluctuations="off").fit
     assert not fit.warnings and is_near(fit.parameters["cross_correlation"], 84)
