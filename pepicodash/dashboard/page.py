@@ -1,6 +1,11 @@
 """The dashboard as a served page."""
 
 import os
+from contextlib import suppress
+from pathlib import Path
+
+import ipywidgets
+from IPython import get_ipython
 
 from pepicodash.dashboard.app import Dashboard
 from pepicodash.dashboard.serving.environment import FILE_VARIABLE
@@ -9,9 +14,23 @@ from pepicodash.inference.compilation import is_compiled
 
 PATIENCE = 2.5  # Seconds that the page waits, in order to open on a finished result.
 
+_prepared: dict[tuple[int, int] | None, Dashboard] = {}  # By the version of its file.
+
 
 def served_dashboard() -> Dashboard:
-    """A dashboard for one visitor, on the file that `pepicodash FILE` named, if any."""
+    """A dashboard for one visitor, on the file that `pepicodash FILE` named, if any.
+
+    Returns
+    -------
+    Dashboard
+        With its first result, unless that takes more than a few seconds.
+    """
+    _connect_widgets()
+    if dashboard := _prepared.pop(_file_version(), None):
+        return dashboard
+    if _prepared:
+        _prepared.clear()
+        ipywidgets.Widget.close_all()
     file = os.environ.get(FILE_VARIABLE)
     try:
         dashboard = Dashboard(file)
@@ -24,3 +43,33 @@ def served_dashboard() -> Dashboard:
         worker.hold()
         dashboard.pointer.observe(lambda _: worker.release(), "shown")
     return dashboard
+
+
+def prepare(patience: float | None) -> None:
+    """Build the page before its visitor comes. It is dropped unless it finishes in time."""
+    if _prepared or (patience is not None and not is_compiled()):
+        return
+    version = _file_version()
+    with suppress(DataError):
+        dashboard = Dashboard(os.environ.get(FILE_VARIABLE))
+        if dashboard.wait(patience) and dashboard.result:
+            _prepared[version] = dashboard
+            return
+        dashboard.cancel()
+    ipywidgets.Widget.close_all()
+
+
+def _connect_widgets() -> None:
+    """In a fork, the widgets are older than the kernel, and would neither hear it nor tell it."""
+    if kernel := getattr(get_ipython(), "kernel", None):
+        ipywidgets.register_comm_target()
+        for channel in kernel.comm_manager.comms.values():
+            channel.kernel = kernel
+
+
+def _file_version() -> tuple[int, int] | None:
+    try:
+        found = Path(os.environ[FILE_VARIABLE]).stat()
+    except (KeyError, OSError):
+        return None
+    return found.st_mtime_ns, found.st_size

@@ -6,7 +6,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from pepicodash.dashboard.serving.environment import SCRATCH_VARIABLE
+from pepicodash.dashboard.serving.environment import SCRATCH_VARIABLE, ensure_private
 from pepicodash.data.errors import Cancelled, DataError
 
 _PREFIX = "pepicodash-files-"
@@ -15,7 +15,8 @@ _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNOREC
 
 def private_folder() -> tempfile.TemporaryDirectory[str]:
     """A folder that only this user can read, removed with the returned object."""
-    parent = os.environ.get(SCRATCH_VARIABLE)
+    if parent := os.environ.get(SCRATCH_VARIABLE):
+        ensure_private(Path(parent))
     return tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent, ignore_cleanup_errors=True)
 
 

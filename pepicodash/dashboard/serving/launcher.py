@@ -1,65 +1,114 @@
 """Voilà, set up to serve the dashboard to one person or to a group."""
 
-import asyncio
 import errno
+import html
 import ipaddress
 import logging
 import os
+import re
 import secrets
-import shutil
-import signal
 import socket
-import sys
 import tempfile
 import threading
 import webbrowser
-from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import SplitResult, quote, urlsplit
 
-from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
-from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
-from tornado.httpserver import HTTPServer
-from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.netutil import bind_sockets
 from traitlets.config import Config
-from voila.app import Voila
-from voila.request_info_handler import RequestInfoSocketHandler
-from voila.tornado.handler import TornadoVoilaHandler
 
+from pepicodash.dashboard.serving import spawning
 from pepicodash.dashboard.serving.environment import FILE_VARIABLE, SCRATCH_VARIABLE, TOKEN_VARIABLE
+from pepicodash.dashboard.serving.server import Server, restore_notebook
+from pepicodash.dashboard.serving.visitors import ABANDONED_SECONDS, Visitors
 from pepicodash.data.errors import DataError
 
 DEFAULT_PORTS = range(8866, 8916)
-ABANDONED_SECONDS = 600  # A kernel whose page vanished without a goodbye lives this long.
+MAX_VISITORS = 30
 
 # Voilà's page asks a CDN for a style sheet. Behind a firewall that hangs, and nothing is drawn.
 CONTENT_POLICY = "frame-ancestors 'self'; style-src 'self' 'unsafe-inline'"
 
 
 def serve(
-    file: Path | None = None, port: int | None = None, ip: str = "127.0.0.1", browser: bool = True
+    file: Path | None = None,
+    port: int | None = None,
+    ip: str = "127.0.0.1",
+    browser: bool = True,
+    base_url: str = "/",
+    max_visitors: int | None = None,
 ) -> None:
-    """Serve until interrupted. `port` None takes the first free one from 8866, and 0 any."""
+    """Serve until interrupted. `port` None takes the first free one from 8866, and 0 any.
+
+    base_url: the path under which a proxy shows the dashboard, or its whole public address.
+    """
+    public = parse_base_url(base_url)
     os.environ.pop(FILE_VARIABLE, None)
     if file is not None:
-        from pepicodash.dashboard.measurement.opening import (
-            open_file,  # Else the server needs no numerics.
-        )
+        # Without a file the server needs no numerics.
+        from pepicodash.dashboard.measurement.opening import open_file
 
         open_file(file)  # A bad file fails here, not in the page.
         os.environ[FILE_VARIABLE] = str(file.resolve())
     sockets = _bind(ip, port)
     token = choose_token([s.getsockname()[0] for s in sockets])
-    with tempfile.TemporaryDirectory(prefix="pepicodash-", ignore_cleanup_errors=True) as scratch:
+    url = page_url(ip, sockets[0].getsockname()[1], token, public.path)
+    with _scratch_folder() as scratch:
+
+        def announce() -> None:
+            print(f"The dashboard is at {url}")
+            if public.netloc:
+                print(f"Through the proxy: {public.geturl()}{_query(token)}")
+            print("Stop it with Ctrl+C.", flush=True)
+            if browser:
+                link = redirect_file(url, Path(scratch)) if token else url
+                threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
+
         os.environ[SCRATCH_VARIABLE] = scratch
-        server = _Server(config=_configuration(Path(scratch), token))
-        server.sockets, server.open_browser = sockets, browser
-        server.url = page_url(ip, sockets[0].getsockname()[1], token)
+        config = _configuration(Path(scratch), token, public)
+        config.Visitors.limit = max_visitors or MAX_VISITORS
+        server = Server(config=config)
+        server.sockets, server.on_listening = sockets, announce
         server.initialize([])
         server.start()
+
+
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    is_long = len(os.fsencode(tempfile.gettempdir())) + 20 > spawning.LONGEST_FOLDER
+    parent = "/tmp" if is_long and spawning.HAS_PRIVATE_SOCKETS else None
+    return tempfile.TemporaryDirectory(prefix="pepicodash-", dir=parent, ignore_cleanup_errors=True)
+
+
+def parse_base_url(text: str) -> SplitResult:
+    """With a path that starts and ends with a slash."""
+    try:
+        parts = urlsplit(text)
+    except ValueError:
+        parts = urlsplit("?invalid")
+    steps = [step for step in parts.path.split("/") if step]
+    is_plain = all(
+        re.fullmatch(r"[\w~@%.-]+", step, re.ASCII) and step.strip(".") for step in steps
+    )
+    has_host = parts.scheme in ("http", "https") and parts.hostname
+    if parts.query or parts.fragment or not is_plain or (any(parts[:2]) and not has_host):
+        raise DataError(
+            f"--base-url is a path such as /pepico/, or an address such as "
+            f"https://lab.example/pepico/, not {text!r}."
+        )
+    return parts._replace(path="/".join(["", *steps, ""]))
+
+
+def redirect_file(url: str, folder: Path) -> str:
+    """The address of a private file that leads to `url`. Any account can read a command line."""
+    path, link = folder / "open.html", html.escape(url)
+    path.touch(0o600)
+    path.write_text(
+        f'<!doctype html><meta charset="utf-8"><meta http-equiv="refresh" content="0;url={link}">'
+        f'<title>pepicodash</title><a href="{link}">Open the dashboard</a>',
+        encoding="utf-8",
+    )
+    return path.as_uri()
 
 
 def choose_token(addresses: list[str]) -> str:
@@ -68,15 +117,13 @@ def choose_token(addresses: list[str]) -> str:
     return os.environ.get(TOKEN_VARIABLE) or ("" if is_local else secrets.token_hex(24))
 
 
-def page_url(ip: str, port: int, token: str) -> str:
+def page_url(ip: str, port: int, token: str, base: str = "/") -> str:
     host = socket.gethostname() if ip in ("", "0.0.0.0", "::") else f"[{ip}]" if ":" in ip else ip
-    return f"http://{host}:{port}/" + (f"?token={quote(token, safe='')}" if token else "")
+    return f"http://{host}:{port}{base}{_query(token)}"
 
 
-def notebook_path() -> Path:
-    """The served notebook: inside an installed package, or in a checkout's notebooks folder."""
-    packaged = Path(__file__).parents[1] / "dashboard.ipynb"
-    return packaged if packaged.exists() else packaged.parents[2] / "notebooks" / packaged.name
+def _query(token: str) -> str:
+    return f"?token={quote(token, safe='')}" if token else ""
 
 
 def _bind(ip: str, port: int | None) -> list[socket.socket]:
@@ -93,12 +140,11 @@ def _bind(ip: str, port: int | None) -> list[socket.socket]:
     raise DataError("None of the usual ports is free; choose one with --port.")
 
 
-def _configuration(scratch: Path, token: str) -> Config:
-    # The notebook is served from a folder that holds nothing else.
-    (scratch / "page").mkdir()
+def _configuration(scratch: Path, token: str, public: SplitResult) -> Config:
     config = Config()
     config.Voila.update(
-        notebook_path=str(shutil.copyfile(notebook_path(), scratch / "page" / "dashboard.ipynb")),
+        notebook_path=str(restore_notebook(scratch / "page" / "dashboard.ipynb")),
+        base_url=public.path,
         config_file_paths=[],  # A stray voila.json must not undo what follows.
         connection_dir_root=str(scratch),
         log_level=logging.ERROR,
@@ -107,6 +153,8 @@ def _configuration(scratch: Path, token: str) -> Config:
             "headers": {"Content-Security-Policy": CONTENT_POLICY},
             # Without a token, a foreign Host header means another site's page is calling.
             "allow_remote_access": bool(token),
+            "local_hostnames": ["localhost", public.hostname],
+            "allow_origin": f"{public.scheme}://{public.netloc}".lower() if public.netloc else "",
             "log_function": lambda _: None,
         },
     )
@@ -114,15 +162,14 @@ def _configuration(scratch: Path, token: str) -> Config:
         file_allowlist=[],
         allow_template_override="NO",
         allow_theme_override="NO",
-        kernel_spec_manager_class=_OwnInterpreter,
-        multi_kernel_manager_class=_Kernels,
+        kernel_spec_manager_class=spawning.OwnInterpreter,
+        multi_kernel_manager_class=Visitors,
         page_config_hook=_without_renderers,
-        preheat_kernel=True,
     )
-    # The next kernel is heated once this visitor's page has had the processor.
-    config.VoilaKernelManager.fill_delay = 3
-    config.MappingKernelManager.update(
-        cull_idle_timeout=ABANDONED_SECONDS, cull_interval=ABANDONED_SECONDS // 10
+    config.Visitors.update(
+        kernel_manager_class=f"{spawning.__name__}.PrivateKernel",
+        cull_idle_timeout=ABANDONED_SECONDS,
+        cull_interval=ABANDONED_SECONDS // 10,
     )
     config.KernelManager.shutdown_wait_time = 2
     config.ZMQChannelsWebsocketConnection.limit_rate = False  # It would drop widget updates.
@@ -133,75 +180,3 @@ def _without_renderers(page_config: dict[str, Any], **_: Any) -> dict[str, Any]:
     """The page shows widgets only. Without MathJax it opens sooner, and no name is typeset."""
     unused = [f"@jupyterlab/{name}-extension" for name in ("mathjax", "mathjax2", "vega5", "json")]
     return page_config | {"disabledExtensions": unused}
-
-
-class _OwnInterpreter(KernelSpecManager):
-    """A user's own `python3` kernel may lack this package, and their IPython profile is theirs."""
-
-    def find_kernel_specs(self) -> dict[str, str]:
-        return {"python3": ""}
-
-    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(
-            argv=[*command, "--HistoryManager.enabled=False", "--log-level=ERROR"],
-            env={
-                "IPYTHONDIR": str(Path(os.environ[SCRATCH_VARIABLE], "ipython")),
-                "MALLOC_ARENA_MAX": "2",  # Else glibc keeps spare memory for each past thread.
-            },
-            display_name="pepicodash",
-            language="python",
-            interrupt_mode="message",  # A signal would make a starting kernel print a traceback.
-        )
-
-
-class _Kernels(AsyncMappingKernelManager):
-    async def cull_kernel_if_idle(self, kernel_id: str) -> None:
-        """A preheated kernel's waiting must not count against it when its visitor has come."""
-        kernel: Any = self.get_kernel(kernel_id)
-        if not getattr(kernel, "has_visitor", False):
-            kernel.has_visitor, kernel.last_activity = True, datetime.now(UTC)
-        await super().cull_kernel_if_idle(kernel_id)
-
-
-class _Page(TornadoVoilaHandler):
-    async def prepare(self, **options: Any) -> None:
-        await super().prepare(**options)
-        # Reading it sets the cookie without which a closing tab cannot stop its kernel.
-        _ = self.xsrf_token
-
-
-class _Server(Voila):
-    sockets: list[socket.socket]
-    url: str
-
-    def init_handlers(self) -> list[tuple]:
-        return [
-            (pattern, _Page if handler is TornadoVoilaHandler else handler, *options)
-            for pattern, handler, *options in super().init_handlers()
-            if handler is not RequestInfoSocketHandler  # Unused here, and it asks for no token.
-        ]
-
-    def listen(self) -> None:
-        logging.getLogger("tornado.general").setLevel(logging.ERROR)
-        self.ioloop = IOLoop.current()
-        self.ioloop.add_callback(self._open)
-        PeriodicCallback(lambda: None, 500).start()  # On Windows an idle loop misses Ctrl+C.
-        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-            signal.signal(signal.SIGHUP, self._handle_signal_stop)
-        try:
-            with suppress(KeyboardInterrupt):
-                self.ioloop.start()
-        finally:
-            self.stop()
-
-    async def _open(self) -> None:
-        # A visitor who came before the first kernel would start a second one beside it.
-        for _ in range(200):
-            if self.kernel_manager.notebook_data:
-                break
-            await asyncio.sleep(0.05)
-        HTTPServer(self.app).add_sockets(self.sockets)
-        print(f"The dashboard is at {self.url}\nStop it with Ctrl+C.", flush=True)
-        if self.open_browser:
-            threading.Thread(target=webbrowser.open, args=(self.url,), daemon=True).start()
