@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pepicodash.data.every_shot import MOST_HITS, MOST_VALUES, Gaps, Histograms
 # In ns. The same for every run, so that runs add.
 GAP_EDGES = np.r_[0:10:0.5, 10:60:2.0, 60:100:5.0, np.geomspace(100, 1e4, 21).round()]
 _SIDE = MOST_HITS + 1
-_GAPS_AT_ONCE = 200_000  # Between shots; many more add nothing.
+_GAPS_AT_ONCE = 50_000  # Between shots; many more add nothing.
 _ALL = slice(None)
 
 
@@ -25,6 +26,12 @@ class Detected:
     number: Ints
     payload: np.ndarray
     time: np.ndarray | None
+
+    @cached_property
+    def shot(self) -> Ints:
+        """Each hit's place in `number`."""
+        size = self.payload.size
+        return np.bincount(self.number.cumsum(), minlength=size + 1)[:size].cumsum()
 
 
 class CellSums:
@@ -40,17 +47,23 @@ class CellSums:
     def add(self, electrons: Detected, ions: Detected) -> None:
         row = self._rows(electrons.number, ions.number)
         n_masses, n_bins = self.pairs.shape[1:]
-        for hits, sums in ((ions, self.ions), (electrons, self.electrons)):
-            own = np.repeat(row, hits.number)
-            np.add.at(sums.ravel(), (own * sums.shape[1] + hits.payload)[own >= 0], 1)
+        own = row[electrons.shot]
+        for hits, rows, sums in (
+            (ions, row[ions.shot], self.ions),
+            (electrons, own, self.electrons),
+        ):
+            # The row −1 lands in a spare one in front.
+            found = np.bincount((rows + 1) * sums.shape[1] + hits.payload)[sums.shape[1] :]
+            sums.ravel()[: found.size] += found
         # Each electron with its shot's first ion, then with the second, and so on.
-        left = np.repeat(np.where(row >= 0, ions.number, 0), electrons.number)
-        ion = np.repeat(ions.number.cumsum() - ions.number, electrons.number)
-        place = np.repeat(row * n_masses * n_bins, electrons.number) + electrons.payload
-        while (going := np.flatnonzero(left > 0)).size:
-            left, ion, place = left[going], ion[going], place[going]
-            np.add.at(self.pairs.ravel(), place + ions.payload[ion].astype(np.intp) * n_bins, 1)
-            left, ion = left - 1, ion + 1
+        going = np.flatnonzero((own >= 0) & (ions.number[electrons.shot] > 0))
+        shot, ends = electrons.shot[going], ions.number.cumsum()
+        place, end = own[going] * (n_masses * n_bins) + electrons.payload[going], ends[shot]
+        ion, offsets = end - ions.number[shot], ions.payload.astype(np.intp) * n_bins
+        while place.size:
+            np.add.at(self.pairs.ravel(), place + offsets[ion], 1)
+            going = np.flatnonzero(ion + 1 < end)
+            place, ion, end = place[going], ion[going] + 1, end[going]
 
     def _rows(self, electrons: Ints, ions: Ints) -> Ints:
         """−1 for a shot that has no histograms. Common cells get their rows first."""
@@ -92,8 +105,10 @@ class GapSums:
         if hits.time is None or not (timed := np.isfinite(hits.time)).any():
             return
         self.is_timed = True
-        timed &= np.repeat(hits.number <= MOST_HITS, hits.number)
-        shot, time = np.repeat(np.arange(hits.number.size), hits.number)[timed], hits.time[timed]
+        shot, time = hits.shot, hits.time
+        if not timed.all() or hits.number.max() > MOST_HITS:
+            timed &= hits.number[shot] <= MOST_HITS
+            shot, time = shot[timed], time[timed]
         for sums, pairs in ((self.same, _within(shot)), (self.other, _between(shot))):
             for a, b in pairs:
                 sums += np.histogram(np.abs(time[a] - time[b]), GAP_EDGES)[0]

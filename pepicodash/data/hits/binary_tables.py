@@ -24,6 +24,10 @@ class ParquetTable(Table):
             found = [(f.name, *leaf) for f in file.schema_arrow for leaf in leaves(f.type)]
         super().__init__(path, "", [name + more for name, more, _, _ in found])
         self.length, self._picks = length, [(name, pick) for name, _, pick, _ in found]
+        # Read as codes, which is much faster for the few words of a particle column.
+        self._texts = [
+            f.name for f in file.schema_arrow if f.type in (pa.string(), pa.large_string())
+        ]
         self.lists = {column for column, (*_, is_list) in enumerate(found) if is_list}
 
     def chunks(self, columns: Sequence[int], rows: int = CHUNK_ROWS) -> Iterator[Chunk]:
@@ -31,7 +35,9 @@ class ParquetTable(Table):
         picks, done = {column: self._picks[column] for column in columns}, 0
         names = list({name for name, _ in picks.values()})
         with self.path.open("rb") as raw:
-            file = pyarrow.parquet.ParquetFile(raw, page_checksum_verification=True)
+            file = pyarrow.parquet.ParquetFile(
+                raw, page_checksum_verification=True, read_dictionary=self._texts
+            )
             for batch in file.iter_batches(rows, columns=names, use_threads=False):
                 try:
                     batch.validate(full=True)

@@ -46,10 +46,19 @@ class Bins:
 
     def energy_bin(self, energies: Floats) -> Ints:
         """`size` for electrons outside the axis or without a value."""
-        index = np.searchsorted(self.edges, energies, side="right") - 1
+        index = self._edges_below(energies) - 1
         index[energies == self.edges[-1]] = self.size - 1
         index[index < 0] = self.size
         return index
+
+    def _edges_below(self, energies: Floats) -> Ints:
+        """As `searchsorted` from the right, but several times faster on an even axis."""
+        edges, step = self.edges, (self.edges[-1] - self.edges[0]) / self.size
+        if np.abs(edges - edges[0] - step * np.arange(edges.size)).max() > 0.1 * step:
+            return np.searchsorted(edges, energies, side="right")
+        inside = np.fmax(np.fmin(energies, edges[-1]), edges[0])  # NaN goes to the top.
+        nearest = ((inside - edges[0]) / step + 0.5).astype(np.intp)
+        return nearest + ~(energies < edges[nearest])
 
     def ion(self, masses: Floats) -> Ints:
         """The number of windows for ions in none of them or without a value."""

@@ -82,20 +82,19 @@ def _field_lists(index: int, cells: pa.Array) -> pa.Array:
 
 def coded(cells: pa.Array, code_of: Callable[[str], int]) -> Ints:
     """Each cell's code, asked for once for each different cell."""
-    if pa.types.is_dictionary(cells.type):
-        words, cells = cells.dictionary.to_pylist(), cells.indices
-    else:
-        words = None
-    encoded = cells.dictionary_encode(null_encoding="encode")
+    if pa.types.is_dictionary(cells.type) and cells.null_count:
+        cells = cells.dictionary_decode()
+    is_coded = pa.types.is_dictionary(cells.type)
+    encoded = cells if is_coded else cells.dictionary_encode(null_encoding="encode")
     indices = encoded.indices.to_numpy()
-    codes = np.empty(len(encoded.dictionary), np.int8)
+    codes = np.zeros(len(encoded.dictionary), np.int8)
     for index, cell in enumerate(encoded.dictionary):
-        value = cell.as_py()
         try:
-            codes[index] = code_of(as_text(value if None in (words, value) else words[value]))
+            codes[index] = code_of(as_text(cell.as_py()))
         except DataError as error:
-            raise CellError(int((indices == index).argmax()), str(error)) from error
-    return codes[indices]
+            if (rows := np.flatnonzero(indices == index)).size:  # A word need not be in use.
+                raise CellError(int(rows[0]), str(error)) from error
+    return codes.take(indices)
 
 
 def written_lists(rows: list[list[str]]) -> set[int]:

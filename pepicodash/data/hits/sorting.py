@@ -20,7 +20,7 @@ from pepicodash.data.hits.table import check_length
 from pepicodash.data.tallying import Detected
 
 BUCKETS = 256
-HITS_AT_ONCE = 1_000_000
+HITS_AT_ONCE = 250_000
 MAX_HITS_IN_SHOT = 100_000
 _SAMPLED_HITS = 100_000
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Multiplying by 2⁶⁴/φ spreads any regular numbering.
@@ -137,12 +137,12 @@ class Sorter:
             cells, found = np.unique(electrons.number << 32 | ions.number, return_counts=True)
             table.update({divmod(int(c), 2**32): int(n) for c, n in zip(cells, found, strict=True)})
             single = (electrons.number == 1) & (ions.number == 1)
-            singles.append([d.payload[np.repeat(single, d.number)] for d in (electrons, ions)])
+            singles.append([d.payload[np.flatnonzero(single[d.shot])] for d in (electrons, ions)])
             profile.add(shots, electrons.number, ions.number)
             if visit is not None:
                 visit(electrons, ions)
             if low < sampled:
-                some_shots = np.union1d(some_shots, shots[bucket_of(shots) < sampled])
+                some_shots = np.sort(np.append(some_shots, shots[bucket_of(shots) < sampled]))
         of_electrons, of_ions = map(np.concatenate, zip(*singles, strict=True))
         repeats = self._order.repeats(first, profile.last)
         return Coincidences(table, of_electrons, of_ions, profile, some_shots, sampled, repeats)
@@ -177,11 +177,12 @@ class Sorter:
         time = None
         if any(p.time is not None for p in self.pieces):
             time = np.concatenate([p.times(part) for p, part in parts])
-        starts = np.flatnonzero(np.append(True, shot[1:] != shot[:-1]))
+        is_first = np.append(True, shot[1:] != shot[:-1])
+        shots, place = shot[np.flatnonzero(is_first)], is_first.cumsum() - 1
 
         def detected(code: int) -> Detected:
-            own = order[is_own := particle == code]
-            number = np.add.reduceat(is_own, starts, dtype=np.int64)
-            return Detected(number, payload[own], None if time is None else time[own])
+            own = np.flatnonzero(particle == code)
+            number, rows = np.bincount(place[own], minlength=shots.size), order[own]
+            return Detected(number, payload[rows], None if time is None else time[rows])
 
-        return shot[starts], detected(ELECTRON), detected(ION)
+        return shots, detected(ELECTRON), detected(ION)

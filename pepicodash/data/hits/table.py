@@ -125,7 +125,7 @@ class Table:
             self.notices = [notice for notice in self.notices if notice.code != "ambiguous"]
         if mark := chosen or self.decimal:
             return mark
-        sample = self.sample
+        sample = self.sample[: None if self.delimiter else 200]  # Binary files hold numbers.
         values, shots = ([row[c] for row in sample for c in own] for own in (reals, wholes))
         mark, notice = decimal_mark(values, shots, self.delimiter)
         if notice:  # The other columns may tell.

@@ -1,7 +1,16 @@
+import h5py
 import numpy as np
 import pytest
 
-from pepicodash import Calibration, EnergyCalibration, Experiment, Measurement, load
+from pepicodash import (
+    Calibration,
+    EnergyCalibration,
+    Experiment,
+    Measurement,
+    Recipe,
+    import_hits,
+    load,
+)
 from pepicodash.dashboard.importing import ImportPanel
 from pepicodash.dashboard.importing.panel import STEPS
 
@@ -12,7 +21,7 @@ HITS = "n,kind,tof\n1,0,500\n1,1,4200\n2,0,1000\n2,1,2400\n5,1,4200\n7,0,500\n7,
 @pytest.fixture
 def panel():
     received = []
-    panel = ImportPanel(received.append)
+    panel = ImportPanel(received.append, received.append)
     panel.received = received
     return panel
 
@@ -113,3 +122,83 @@ def test_binned_data_are_flagged_calibrated_and_saved(panel, tmp_path):
         (tmp_path / name).write_bytes(content)
         assert load(tmp_path / name).energy_unit == "eV"
     assert name == "tof.nc" and load(tmp_path / name).overflow
+
+
+PLAIN = "shot,particle,value\n1,e,{}\n1,ion,58\n2,e,1\n2,ion,58\n"
+
+
+def test_the_next_file_keeps_the_axis_but_not_the_delay_and_several_make_a_scan(panel, tmp_path):
+    def put(name, energy, experiment="pump_probe"):
+        (tmp_path / name).write_text(PLAIN.format(energy))
+        panel.add_files([tmp_path / name], experiment)
+        said(panel)
+
+    put("bg.csv", 2, "pump_only")
+    put("run_300fs.csv", 2)
+    panel.shots.fields[0].value = "10"
+    panel.binning.drag(57, 59)
+    panel.use()
+    said(panel)
+    panel.tables.remove()
+    put("run.csv", 9)
+    panel.use()
+    said(panel)
+    first, second = panel.received
+    assert (first.delay, second.delay) == (300, None)
+    np.testing.assert_array_equal(first.edges, second.edges[: first.edges.size])
+    panel.tables.remove()
+    put("run_-50fs.csv", 2)
+    put("run_1ps.csv", 2)
+    panel.use()
+    assert "2 delays are in the Scan tab" in said(panel)
+    assert [data.delay for data in panel.received[-1]] == [-50, 1000]
+    panel.delays.is_scan.value = False
+    assert "were added up" in said(panel)
+
+
+def test_tables_that_are_picked_by_hand_make_a_recipe_for_the_next_files(panel, tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as root:
+        for name, times in (("D0", [4200, 4210, 2400]), ("D1", [500, 600, 700])):
+            root[f"{name}/events"] = [[1, 0], [4, 1], [6, 3], [7, 3]]
+            root[f"{name}/hits"] = [[0, time] for time in times]
+    (other := tmp_path / "b.h5").write_bytes(path.read_bytes())
+    panel.add_files([path], "pump_only")
+    panel.add_files([other], "pump_probe")
+    assert "a.h5 has several tables" in said(panel)
+    tables = panel.tables
+    assert "D1/hits: 3 × 2" in tables.understood.value
+    for entry, holds in zip(tables.entries, ("events", "ion", "events", "electron"), strict=False):
+        tables.listing.value = entry
+        tables.holds.value = holds
+    for name, column in (
+        ("shot", 1),
+        ("electron", 2),
+        ("ion", 2),
+        ("electron_first", 2),
+        ("ion_first", 2),
+    ):
+        tables.menus[name].value = column
+    assert "Enter the number of laser shots" in said(panel)
+    assert "<td>600, 700</td>" in tables.understood.value
+    panel.binning.drag(4100, 4300)
+    (saved := tmp_path / "lab.toml").write_bytes(panel.recipe_download.fetch()[1])
+    data = import_hits(path, other, shots=10, recipe=Recipe.load(saved))
+    assert data.pump_probe.multiplicities == {(0, 0): 8, (1, 1): 1, (2, 2): 1}
+
+
+def test_hit_lists_that_are_dropped_on_the_scan_tab_lead_to_the_import(panel, tmp_path):
+    from pepicodash.dashboard.scan import ScanPanel
+
+    paths = [tmp_path / name for name in ("dark.csv", "a_0fs.csv", "a_90fs.csv")]
+    for path in paths:
+        path.write_text(PLAIN.format(2))
+    Recipe(energy=[0, 1.5, 4], masses={"parent": (57, 59)}).save(tmp_path / "lab.toml")
+    scan = ScanPanel(print, panel.adopt)
+    scan.open_files([*paths, tmp_path / "lab.toml"])
+    assert scan.wait(30) and "laser shots of dark.csv" in said(panel)
+    panel.shots.fields[0].value = "10"
+    panel.use()
+    said(panel)
+    assert [(d.delay, d.edges.tolist()) for d in panel.received[0]] == [
+        (k, [0, 1.5, 4]) for k in (0, 90)
+    ]

@@ -22,7 +22,7 @@ def padded(shots, filler):
 
 
 def numbered(name, matrix):
-    return {name.format(k + 1): column for k, column in enumerate(matrix.T)}
+    return {name.format(k + 1): column.copy() for k, column in enumerate(matrix.T)}
 
 
 def sizes(shots):
