@@ -93,8 +93,8 @@ def inverter(observation: Observation) -> Inverter:
     return found
 
 
-def examine(data: Measurement, settings: Settings) -> Apparatus:
-    """For one measurement."""
+def unexamined(data: Measurement, settings: Settings) -> Apparatus:
+    """With only what the settings say, and all shots that they allow."""
     early = early_end(data) if settings.early_electrons == "auto" else settings.early_electrons
     plain = choice.first_fit(Tables.of(Runs.of([data])), settings)
     drift, source = _drift([data], settings, plain)
@@ -110,7 +110,12 @@ def examine(data: Measurement, settings: Settings) -> Apparatus:
         found = replace(found, weight=1.0)
     if found.weight and (cause := _impossible_totals(data)):
         found = _without_others(found, cause)
-    found = _chosen(found, [data])
+    return found
+
+
+def examine(data: Measurement, settings: Settings) -> Apparatus:
+    """For one measurement."""
+    found = _chosen(unexamined(data, settings), [data])
     pairs = data.pump_probe.counts.sum()
     if data.pump_probe.histograms is not None:
         pairs += data.pump_probe.histograms.pairs.sum()

@@ -13,7 +13,7 @@ from scipy.special import chdtrc, chdtri
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import TABLE
 from pepicodash.inference.counts.likelihood import Peak, difference_steps, fault_width
-from pepicodash.inference.information import Linearised, coarse_labels, groups, linearised
+from pepicodash.inference.information import Linearised, coarse_labels, groups, linearised, positive
 from pepicodash.inference.observation import Observation
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT
 from pepicodash.model.shots import Shots, crowded
@@ -126,9 +126,9 @@ class Comparison:
         first = self.places["stray_e"][0]
         rest, kept = slice(first), slice(first, None)
         information, score = whole.information, whole.score
-        covariance = inverse(_positive(information[rest, rest]))
+        covariance = inverse(positive(information[rest, rest]))
         lean = information[kept, rest] @ covariance
-        self.information = _positive(information[kept, kept] - lean @ information[rest, kept])
+        self.information = positive(information[kept, kept] - lean @ information[rest, kept])
         self.score = score[kept] - lean @ score[rest]
         self.chi2 = whole.chi2 - score[rest] @ covariance @ score[rest]
         self.dof = whole.dof - self.point["spectra"].size + len(self.merged.runs)
@@ -207,10 +207,3 @@ class Comparison:
             spread @ x[self.kept[BY_ION]],
             spread @ covariance @ spread.T + np.diag(merged * ION_SPREAD**2),
         )
-
-
-def _positive(information: Floats) -> Floats:
-    """A composite likelihood's information, which noise can leave slightly negative."""
-    norms = np.sqrt(np.abs(np.diag(information)) + 1e-12)
-    values, vectors = np.linalg.eigh((information + information.T) / 2 / np.outer(norms, norms))
-    return (vectors * np.maximum(np.abs(values), 1e-10)) @ vectors.T * np.outer(norms, norms)

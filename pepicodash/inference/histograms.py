@@ -8,11 +8,13 @@ For single coincidences alone the three sums add up to the paper's multinomial. 
 have a like make-up share a histogram, which costs little information and saves much time.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats, Ints
+from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.measurement import Experiment
 from pepicodash.model.layout import SLOT
 from pepicodash.model.shots import Selection, Shots
@@ -65,37 +67,64 @@ def has_other_shots(run: Experiment) -> bool:
 
 def _others(run: Experiment, shots: Shots) -> list[tuple[int, Floats, Floats]]:
     """(0 for pairs, 1 for electrons or 2 for ions, the histogram, its cells [Ne, Ni])."""
-    size, table, found = shots.size, shots.cells(), []
     if run.histograms is None:
-        rest = 1 - Selection.singles(size).pairs[0]
+        rest, found = 1 - Selection.singles(shots.size).pairs[0], []
         for kind, totals in ((1, run.electrons), (2, run.ions)):
             if totals is not None and (others := totals - run.counts.sum(kind - 1)).any():
                 found.append((kind, others.astype(float), rest))
         return found
     stored = run.histograms
-    n_e, n_i = np.minimum(stored.cells, size - 1).T
-    expected = run.shots * table[n_e, n_i]
     observed = np.array([run.multiplicities.get((e, i), 0) for e, i in stored.cells.tolist()])
-    usable = (stored.cells.max(1, initial=0) < size) & (expected > _EXPLAINED) & (observed > 0)
-    # The histograms are fitted given the count table, so a cell counts with its observed shots.
-    weights = observed / np.maximum(expected, _EXPLAINED)
-    pairs = observed * n_e * n_i * usable * (min(run.counts.shape) > 1)
-    true = (shots.rates[0] @ shots.exposure) * table[n_e - 1, n_i - 1] * run.shots
-    true = np.clip(true / np.maximum(expected * n_e * n_i, _EXPLAINED), 1e-6, 1)
-    labels = (
-        _by_true_share(pairs, true, run.counts.sum()),
-        _by_company(observed * n_e * usable, n_e, n_i),
-        _by_company(observed * n_i * usable, n_i, n_e),
+    histograms = stored.pairs, stored.electrons, stored.ions
+    return [
+        (kind, histograms[kind][chosen].sum(0, dtype=float), cells)
+        for kind, chosen, cells in _pools(
+            shots, stored.cells, observed / run.shots, _EXPLAINED / run.shots
+        )
+        if kind or min(run.counts.shape) > 1
+    ]
+
+
+def expected_selection(shots: Shots, rarest: float) -> Selection:
+    """The histograms of a run that goes just as expected, of all cells above a probability."""
+    table = shots.cells()
+    cells = np.argwhere(table[: MOST_HITS + 1, : MOST_HITS + 1] > rarest)
+    cells = cells[cells.any(1) & (cells != 1).any(1)]
+    pools = list(_pools(shots, cells, table[tuple(cells.T)], rarest))
+    singles = Selection.singles(shots.size).pairs[0]
+    return Selection(
+        *(np.array([singles, *(c for k, _, c in pools if k == kind)]) for kind in range(3))
     )
-    for kind, histograms in enumerate((stored.pairs, stored.electrons, stored.ions)):
-        for label in np.unique(labels[kind][labels[kind] >= 0]):
-            chosen, cells = labels[kind] == label, np.zeros((size, size))
-            cells[n_e[chosen], n_i[chosen]] = weights[chosen]
-            found.append((kind, histograms[chosen].sum(0, dtype=float), cells))
-    return found
 
 
-def _by_true_share(pairs: Ints, true: Floats, singles: int) -> Ints:
+def _pools(
+    shots: Shots, cells: Ints, observed: Floats, rarest: float
+) -> Iterator[tuple[int, Bools, Floats]]:
+    """Each histogram's kind, which of `cells` it pools, and their weights [Ne, Ni].
+
+    `observed` [cell] is each one's share of the shots.
+    """
+    size, table = shots.size, shots.cells()
+    n_e, n_i = np.minimum(cells, size - 1).T
+    expected = np.maximum(table[n_e, n_i], rarest)
+    observed = observed * ((cells.max(1, initial=0) < size) & (expected > rarest))
+    true = (shots.rates[0] @ shots.exposure) * table[n_e - 1, n_i - 1] / expected
+    labels = (
+        _by_true_share(
+            observed * n_e * n_i, (true / (n_e * n_i).clip(1)).clip(1e-6, 1), table[1, 1]
+        ),
+        _by_company(observed * n_e, n_e, n_i),
+        _by_company(observed * n_i, n_i, n_e),
+    )
+    for kind, own in enumerate(labels):
+        for label in np.unique(own[own >= 0]):
+            chosen, weights = own == label, np.zeros((size, size))
+            # The histograms are fitted given the count table, so a cell counts as it was observed.
+            weights[n_e[chosen], n_i[chosen]] = (observed / expected)[chosen]
+            yield kind, chosen, weights
+
+
+def _by_true_share(pairs: Floats, true: Floats, singles: float) -> Ints:
     """A label for each cell, −1 if it has no pairs. A pair tells as much as its chance of being
     a true one, squared."""
     labels = np.full(pairs.size, -1)
@@ -105,16 +134,16 @@ def _by_true_share(pairs: Ints, true: Floats, singles: int) -> Ints:
     pairs, true = pairs[order], true[order]
     information = pairs * true**2
     middle = (np.cumsum(information) - information / 2) / information.sum()
-    best = singles * true.max() ** 2
+    best = max(singles, 0) * true.max() ** 2
     for number in range(1, _MOST_GROUPS + 1):
         labels[order] = group = (middle * number).astype(int)
-        kept = np.bincount(group, pairs * true) ** 2 / np.bincount(group, pairs).clip(1)
+        kept = np.bincount(group, pairs * true) ** 2 / np.bincount(group, pairs).clip(1e-300)
         if best + kept.sum() >= _KEPT_INFORMATION * (best + information.sum()):
             break
     return labels
 
 
-def _by_company(hits: Ints, own: Ints, others: Ints) -> Ints:
+def _by_company(hits: Floats, own: Ints, others: Ints) -> Ints:
     """A label for each cell, −1 if it has no such hits: by how many hits of the other kind there
     are for each, which tells how many have a partner; and by their own number, for dead time."""
     labels = np.where(hits > 0, np.minimum(others, 1), -1)

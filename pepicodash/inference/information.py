@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.histograms import RunHistograms
+from pepicodash.inference.observation import Observation
+from pepicodash.model.layout import RATES
 from pepicodash.model.spectra import Entries
+from pepicodash.sampling.optimiser import inverse
 
 
 class Linearised(NamedTuple):
@@ -67,3 +71,51 @@ def coarse_labels(counts: Floats, number: int) -> np.ndarray:
     """About so many stretches of the axis, narrower where `counts` [energy] are dense."""
     density = 0.7 * counts / counts.sum() + 0.3 / counts.size
     return ((np.cumsum(density) - density / 2) * number).astype(int)
+
+
+def spectral_sensitivity(
+    observation: Observation, spectra: Floats, wanted: Floats
+) -> tuple[Floats, Floats]:
+    """How sums of the signal answer to the noise of the histograms, at fixed parameters.
+
+    Parameters
+    ----------
+    spectra : [channel, mass, energy]
+        An estimate of λⱼqⱼ. Each channel's total is the count tables' to tell.
+    wanted : [sum, mass · energy]
+        The weights of each sum.
+
+    Returns
+    -------
+    response : [sum, bin of any channel]
+    information : [run, bin, bin]
+        A run adds response · information · responseᵀ to the sums' covariance.
+    """
+    n, size = len(spectra), spectra[0].size
+    rates = np.abs(observation.pi[:, RATES]).sum(1) + 1e-12
+    steps = np.repeat(1e-8 * rates, size)
+    moved = spectra + (np.eye(n * size + 1, n * size, -1) * steps).reshape(-1, *spectra.shape)
+    information = np.zeros((n, n * size, n * size))
+    for k, run in enumerate(observation.runs):
+        populations = observation.instrument.populations(moved, observation.pi[k])
+        mixing = observation.mixing(k, observation.shots(k))
+        information[k] = linearised(
+            run, observation.expected(k, populations, mixing), steps
+        ).information
+        # Without any coincidence, a bin is still known to hold no more than the run does.
+        own = np.arange(k * size, (k + 1) * size)
+        information[k, own, own] += (0 if run.observed.pairs.any() else 4) / rates[k] ** 2
+    totals = np.repeat(np.eye(n), size, axis=1)
+    stiffness = np.diagonal(information.sum(0)).reshape(n, size).min(1) + rates**-2
+    held = positive(information.sum(0) + totals.T * stiffness @ totals)
+    covariance = inverse(held)
+    moving = covariance @ totals.T
+    covariance -= moving @ np.linalg.solve(totals @ moving, moving.T)
+    return wanted @ covariance[SIGNAL * size :][:size], information
+
+
+def positive(information: Floats) -> Floats:
+    """A composite likelihood's information, which noise can leave slightly negative."""
+    norms = np.sqrt(np.abs(np.diag(information)) + 1e-12)
+    values, vectors = np.linalg.eigh((information + information.T) / 2 / np.outer(norms, norms))
+    return (vectors * np.maximum(np.abs(values), 1e-10)) @ vectors.T * np.outer(norms, norms)

@@ -9,10 +9,12 @@ from pepicodash.analysis.planning.forecast import duration_in_words
 from pepicodash.analysis.planning.plan import Plan
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
 from pepicodash.plotting.printed import printed
-from pepicodash.plotting.styles import BLUE, GREY, STYLES, Style
+from pepicodash.plotting.styles import BLUE, GREY, PURPLE, STYLES, Style
 
 _METHODS = {
-    "bayesian": replace(STYLES["signal"], width=2),
+    "every_shot": replace(STYLES["signal"], label="Bayesian, every shot", width=2.4),
+    "bayesian": replace(STYLES["signal"], label="single coincidences", dash="dashed", width=1.6),
+    "covariance": Style("covariance mapping", PURPLE, "dash_dotted", 1.4),
     "difference": replace(STYLES["difference"], label="difference with bias", width=1.3),
     "weighted": STYLES["weighted"],
 }
@@ -35,7 +37,7 @@ def plot_plan(plan: Plan, **look: Unpack[Look]) -> Chart:
     -------
     matplotlib.figure.Figure
     """
-    best, now = plan.bayesian, plan.present_rate
+    best, now = plan.every_shot, plan.present_rate
     rates, target = best.rates[::2], 100 * best.target
     seconds, unit = (3600, "hours") if best.time_needed > 3600 else (60, "minutes")
     errors, times = {}, {}

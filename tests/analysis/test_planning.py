@@ -5,8 +5,10 @@ import pytest
 
 from pepicodash import DataError, Mock, Parameters, difference, plan, reconstruct, simulate
 from pepicodash.analysis.planning.plan import at_rate
-from pepicodash.analysis.scan.likelihood import Likelihood, Tables
+from pepicodash.inference.counts.choice import first_fit
 from pepicodash.inference.counts.runs import Runs
+from pepicodash.inference.counts.tables import Tables
+from pepicodash.inference.settings import Settings
 
 MOCK = Mock([[1, 3], [4, 1]], [[1, 5], [3, 1]], Parameters(0.3, 0.5, 0.4, 0.3))
 PROBED = MOCK.changed(lambda3=0.4, sigma1=0.1, sigma2=0.3, sigma3=0.1)
@@ -39,12 +41,14 @@ def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
 @pytest.mark.parametrize("rate", [0.02, 0.7, 3])
 def test_the_planned_noise_and_bias_are_those_of_repeated_subtractions(rate):
     data = [simulated(MOCK, rate, seed) for seed in range(80)]
-    likelihood = Likelihood(Tables.of(runs := Runs.of(data)), False, False)
-    fitted = likelihood.local(likelihood.peak().x)[runs.of_delay[:, 1]]
+    runs = Runs.of(data)
+    fitted = first_fit(Tables.of(runs), Settings(), frozenset({"efficiency"})).pi[
+        runs.of_delay[:, 1]
+    ]
     made, truth = planned(MOCK), data[0].truth.signal[0, 0]
     for forecast in (made.difference, made.weighted):
         found = [
-            difference(each, Parameters(*x[:2], *x[6:]), forecast is made.weighted).per_shot[0, 0]
+            difference(each, Parameters(*x[:2], *x[6:8]), forecast is made.weighted).per_shot[0, 0]
             for each, x in zip(data, fitted, strict=True)
         ]
         errors = np.array(found) / truth - 1

@@ -24,7 +24,12 @@ def differences(pinned, found, place=""):
         for k, pair in enumerate(zip(pinned, found, strict=True)):
             yield from differences(*pair, f"{place}/{k}")
     elif isinstance(pinned, float):
-        if found != pytest.approx(pinned, rel=1e-6, abs=1e-15, nan_ok=True):
+        # A scan's bands are worked out anew. For their errors the release added a count to each
+        # empty cell's run, which is one part in 10⁴ of these files' runs.
+        is_band_error = place.startswith(("/band_yield", "/fragmentation")) and "/mean" not in place
+        if found != pytest.approx(
+            pinned, rel=1e-4 if is_band_error else 1e-6, abs=1e-15, nan_ok=True
+        ):
             yield f"{place}: {found} for {pinned}"
     elif found != pinned:
         yield f"{place}: {found!r:.80} for {pinned!r:.80}"

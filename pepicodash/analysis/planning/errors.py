@@ -1,95 +1,228 @@
-"""The expected error of a band's yield or share, without simulating.
+"""The expected error of a band's yield or share at one rate, without simulating.
 
-The count tables' Fisher information gives the errors of λ and ξ, the coincidences are multinomial
-given them, and both are propagated to first order through each method's estimate.
+The Bayesian methods reach the Fisher information of the count tables and of their histograms. The
+others are functions of counts and of the fitted parameters, whose errors are carried through to
+first order. The faults that the apparatus has are fitted; the strays' spectra count as known.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pepicodash.analysis.scan import count_model as model
-from pepicodash.analysis.scan.count_model import RATES, SEEN, SIZE, VARIANCES, XI
-from pepicodash.analysis.scan.likelihood import inverse
-from pepicodash.analysis.scan.yields import multinomial_covariance, signal_from_shares
-from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL, Parameters
-from pepicodash.model.forward import coincidence_weights
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.every_shot import MOST_HITS
+from pepicodash.data.parameters import BACKGROUND, SIGNAL
+from pepicodash.inference.counts.likelihood import difference_steps
+from pepicodash.inference.histograms import RunHistograms, expected_selection
+from pepicodash.inference.information import linearised, positive
+from pepicodash.model.dead_time import preference
+from pepicodash.model.instrument import Instrument
+from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
+from pepicodash.model.shots import Shots, table_size
+from pepicodash.model.spectra import Entries, expected_entries
+from pepicodash.sampling.optimiser import inverse, with_slopes
 
-METHODS = ("bayesian", "difference", "weighted")
-_EXPERIMENTS = ("pump_only", "pump_probe", "probe_only")
-_SINGLE = model.LARGEST_CELL + 2  # The cell with one electron and one ion.
-_KNEES = np.full(3, 1e-12)
+METHODS = ("every_shot", "bayesian", "covariance", "difference", "weighted")
+_MANY = 1e16  # Shots, so that no bin is sparse.
+_RAREST = 1e-11  # The model's probabilities are too coarse below this to take slopes of.
 
 
-def expected_errors(
-    settings: list[Parameters], spectra: Floats, shots: float, as_share: bool
-) -> tuple[Floats, Floats, Floats]:
-    """Relative noise and bias [method, setting], and the band's coincidences [setting].
+class Errors(NamedTuple):
+    """For one shot in each run; `noise` and `bias` are relative, [method].
 
-    spectra: qⱼ [channel, (chosen ions, others), (in the band, outside)]. shots: in each run.
-    as_share: of the chosen ions' share of the band, not of their yield.
+    `coincidences` and `pairs` are those in the band; `lost` is the share of hits that dead time
+    takes on the worse detector.
     """
-    truth = np.array([[*p.rates, *p.sigmas**2, p.xi_e, p.xi_i] for p in settings])
-    truth[:, XI] = np.minimum(truth[:, XI], 1 - 1e-7)
-    weights = np.array(
-        [[coincidence_weights(p, spectra, name).ravel() for name in _EXPERIMENTS] for p in settings]
-    )
-    weights += 1e-100
-    shares = weights / weights.sum(-1, keepdims=True)
-    singles, counting = _count_tables(truth)
 
-    def estimates(x: np.ndarray) -> np.ndarray:
-        parameters, rates, cells = np.split(x, [SIZE, SIZE + 3], axis=-1)
-        cells = cells.reshape(*x.shape[:-1], 3, 2, 2)
-        runs = parameters[..., None, :] * SEEN
-        unfolded = signal_from_shares(runs, _KNEES, cells)
-        bands = np.stack([unfolded, *_differences(parameters, rates[..., None, None] * cells)], -3)
-        return bands[..., 0, 0] / (bands[..., 0].sum(-1) if as_share else 1)
-
-    point = np.hstack([truth, singles, shares.reshape(len(truth), -1)])
-    values, slopes = model.with_slopes(estimates, point)
-    by_counts, by_shares = np.split(slopes, [SIZE + 3], axis=-1)
-    by_shares = by_shares.reshape(*values.shape, 3, -1)
-    spread = multinomial_covariance(shares, np.maximum(singles, 1e-30)[..., None])
-    variance = np.einsum("smi,sij,smj->sm", by_counts, counting, by_counts)
-    variance += np.einsum("smri,srij,smrj->sm", by_shares, spread, by_shares)
-    band = spectra[SIGNAL, :, 0]
-    target = band[0] / band.sum() if as_share else band[0] * truth[:, [SIGNAL]]
-    bias = values / target - 1
-    bias[:, 0] = 0  # The inversion is exact; what is left is rounding.
-    noise = np.sqrt(np.maximum(variance, 0) / shots) / target
-    return noise.T, bias.T, shots * singles[:, SIGNAL] * shares[:, SIGNAL, 0]
+    noise: Floats
+    bias: Floats
+    coincidences: float
+    pairs: float
+    lost: float
 
 
-def _count_tables(truth: Floats) -> tuple[Floats, Floats]:
-    """P(1, 1) in each run [setting, 3], and for one shot in each, the joint covariance of the
-    fitted parameters and the observed P(1, 1), [setting, 8 + 3, 8 + 3]."""
-    active = np.flatnonzero((SEEN[:, RATES] @ truth[0, RATES]) > 0)
-    every_cell = np.ones((model.LARGEST_CELL + 1) ** 2, dtype=bool)
-    p, slopes = model.table_with_slopes(truth[:, None] * SEEN[active], _KNEES, every_cell)
-    # A channel that is empty, or a laser that is steady, is seen to be so and is not fitted.
-    present = truth[0, RATES] > 0
-    free = np.concatenate([present, present & truth[0, VARIANCES].any(), [True, True]])
-    slopes = slopes * (SEEN[active] & free)[:, None]
-    weights = np.where(p > 1e-13, 1 / np.maximum(p, 1e-13), 0)
-    information = np.einsum("srci,src,srcj->sij", slopes, weights, slopes, optimize=True)
-    covariance = inverse(information + np.diag(~free + 1e-30)) * np.outer(free, free)
-    singles, by_parameters = np.zeros((len(truth), 3)), np.zeros((len(truth), 3, SIZE))
-    singles[:, active], by_parameters[:, active] = p[..., _SINGLE], slopes[:, :, _SINGLE]
-    # An efficient estimate is uncorrelated with what it leaves unexplained.
-    mixed = by_parameters @ covariance
-    own = (singles * (1 - singles))[..., None] * np.eye(3)
-    return singles, np.block([[covariance, mixed.swapaxes(1, 2)], [mixed, own]])
+class _Run(NamedTuple):
+    """With a leading axis: the truth, and one step along each parameter."""
+
+    cells: Floats
+    entries: Entries
+    histograms: RunHistograms
+    lost: float
 
 
-def _differences(parameters: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
-    """`analysis.difference` per shot, plain and weighted, for counts per shot [..., 3, 2, 2]."""
-    rates = parameters[..., RATES]
-    total = rates.sum(-1, keepdims=True)
-    per_event = model.cell_probabilities(parameters, _KNEES, 1)[..., 3:] / total
-    sides = [BACKGROUND, PROBE]
-    chi = np.exp(rates - total)[..., sides, None, None]
-    return [
-        (counts[..., SIGNAL, :, :] - (weight * counts[..., sides, :, :]).sum(-3))
-        / per_event[..., None]
-        for weight in (1, chi)
-    ]
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """One rate's experiment.
+
+    Attributes
+    ----------
+    pi : [slot]
+    spectra : [channel, (chosen ions, others), a few bins]
+        qⱼ.
+    inside : [bin]
+        The band.
+    as_share
+        Whether the chosen ions' share of the band is wanted, not their yield.
+    """
+
+    pi: Floats
+    spectra: Floats
+    instrument: Instrument
+    inside: Bools
+    as_share: bool
+
+    @cached_property
+    def _free(self) -> np.ndarray:
+        """An empty channel, a steady laser and an absent fault are seen to be so."""
+        free = (self.pi > 0) & [not name.startswith(("window", "drift")) for name in NAMES]
+        free[SPREADS] = free[RATES] & self.pi[SPREADS].any()
+        return np.flatnonzero(free)
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats, Floats]:
+        """The steps, and π and the shapes after each: first the free slots, then the shapes."""
+        size, slots = self.spectra[0].size, difference_steps(self.pi)[self._free] / 10
+        steps = np.append(slots, np.full(3 * size, 1e-7))
+        pi = (
+            self.pi
+            + np.eye(slots.size + 1, slots.size, -1) * slots @ np.eye(len(NAMES))[self._free]
+        )
+        shapes = self.spectra + 1e-7 * np.eye(3 * size).reshape(-1, *self.spectra.shape)
+        return steps, pi, shapes / shapes.sum((2, 3), keepdims=True)
+
+    def _run(self, kind: int) -> _Run:
+        _, pi, shapes = self._steps
+        pi = pi * ACTS_ON[kind]
+        size = table_size(pi[0])
+        truth, moved = Shots.of(pi[0], size), Shots.of(pi, size)
+        selection = expected_selection(truth, _RAREST)
+        mixing, preferred = moved.mixing(selection), None
+        first = self.instrument.populations(pi[:, RATES, None, None] * self.spectra, pi)
+        second = self.instrument.populations(pi[0, RATES, None, None] * shapes, pi[0])
+        if self.pi[[SLOT["loss_e"], SLOT["loss_i"]]].any():
+            at_truth = type(first)(*(a[0] for a in first))
+            preferred = preference(truth, selection, at_truth, self.instrument.timings)[0]
+        parts = (
+            expected_entries(first, mixing, preferred),
+            expected_entries(second, type(mixing)(*(a[0] for a in mixing)), preferred),
+        )
+        entries = Entries(*(np.concatenate(both) for both in zip(*parts, strict=True)))
+        observed = Entries(*(_MANY * a[0].clip(0) for a in entries))
+        arrived, n = truth.arrivals(), np.arange(size)
+        lost = [
+            1 - n @ detector.dead_time @ hits / (n @ hits)
+            for detector, hits in zip(
+                truth.detectors, (arrived.sum(1), arrived.sum(0)), strict=True
+            )
+        ]
+        cells = moved.cells(min(size, MOST_HITS + 1))
+        return _Run(cells, entries, RunHistograms(observed, selection), max(lost))
+
+    @cached_property
+    def _runs(self) -> dict[int, _Run]:
+        return {kind: self._run(kind) for kind in range(3) if self.pi[RATES[kind]] > 0}
+
+    @cached_property
+    def _count_information(self) -> Floats:
+        steps, total = self._steps[0][: self._free.size], 0
+        for run in self._runs.values():
+            p = run.cells[:, run.cells[0] > _RAREST]
+            slopes = (p[1:] - p[0]) / steps[:, None]
+            total = total + slopes / p[0] @ slopes.T
+        return np.asarray(total)
+
+    def _quantity(self, band: Floats) -> Floats:
+        """From the band's yields [..., (chosen ions, others)]."""
+        return band[..., 0] / (band.sum(-1) if self.as_share else 1)
+
+    def _band(self, channel: int, pi: Floats, spectra: Floats) -> Floats:
+        return pi[..., RATES[channel], None] * (spectra[..., channel, :, :] @ self.inside)
+
+    def _bayesian(self, every_shot: bool) -> float:
+        """The standard deviation."""
+        steps, pi, shapes = self._steps
+        n = self._free.size
+        information = np.diag(np.append(np.zeros(n), np.full(steps.size - n, 1e-12)))
+        information[:n, :n] = self._count_information
+        for run in self._runs.values():
+            histograms, entries = run.histograms, run.entries
+            if not every_shot:
+                kept = (np.s_[:1], np.s_[:0], np.s_[:0])
+                observed = Entries(*(a[k] for a, k in zip(histograms.observed, kept, strict=True)))
+                entries = Entries(*(a[:, k] for a, k in zip(entries, kept, strict=True)))
+                histograms = RunHistograms(observed, histograms.selection)
+            information += linearised(histograms, entries, steps).information / _MANY
+        bands = [self._band(SIGNAL, pi, self.spectra), self._band(SIGNAL, pi[0], shapes)]
+        values = self._quantity(np.concatenate(bands))
+        slopes = (values[1:] - values[0]) / steps
+        return float(np.sqrt(slopes @ inverse(positive(information)) @ slopes))
+
+    def _propagated(
+        self, estimate: Callable[[Floats, Floats], Floats], counts: Floats, variances: Floats
+    ) -> tuple[float, float]:
+        """Mean and standard deviation of `estimate(π, counts)`.
+
+        counts: [step, run, 2], as far as the count tables show their change; variances: [run, 2].
+        """
+        n, covariance = self._free.size, inverse(positive(self._count_information))
+        steps, flat = self._steps[0][:n], counts.reshape(len(counts), -1)
+
+        def function(x: Floats) -> Floats:
+            pi = self.pi + (x[..., :n] - self.pi[self._free]) @ np.eye(len(NAMES))[self._free]
+            bands = estimate(pi, x[..., n:].reshape(*x.shape[:-1], *counts.shape[1:]))
+            return self._quantity(bands)[..., None]
+
+        point = np.append(self.pi[self._free], flat[0])
+        own_steps = np.full(flat.shape[1], 1e-5 * np.abs(flat[0]).max())
+        (value,), (slopes,) = with_slopes(function, point, np.append(steps, own_steps))
+        # An efficient estimate is uncorrelated with what it leaves unexplained.
+        mixed = ((flat[1 : n + 1] - flat[0]) / steps[:, None]).T @ covariance
+        joint = np.block([[covariance, mixed.T], [mixed, np.diag(variances.ravel())]])
+        return value, float(np.sqrt(max(slopes @ joint @ slopes, 0)))
+
+    def _difference(self, weighted: bool) -> tuple[float, float]:
+        """Of `analysis.difference`, in events per shot."""
+        runs, kinds = self._runs.values(), list(self._runs)
+        band = np.array([run.entries.pairs[0, 0] @ self.inside for run in runs])
+        counts = np.stack([run.cells[:, 1, 1] / run.cells[0, 1, 1] for run in runs], 1)[..., None]
+
+        def estimate(pi: Floats, counts: Floats) -> Floats:
+            rates = pi[..., RATES[kinds]]
+            total = rates.sum(-1, keepdims=True)
+            signs = -np.exp((rates - total) * weighted)
+            signs[..., kinds.index(SIGNAL)] = 1
+            singles = Shots.of(pi, table_size(self.pi)).cells(2)[..., 1, 1:]
+            return (signs[..., None] * counts).sum(-2) * total / singles
+
+        return self._propagated(estimate, counts * band, band * (1 - band))
+
+    def _covariance(self) -> tuple[float, float]:
+        """Of `covariance_map`, in events per shot."""
+        maps, variances = [], []
+        for run in self._runs.values():
+            pairs, electrons, ions = (a.sum(1) for a in run.entries)
+            unrelated = ions * (electrons @ self.inside)[:, None]
+            maps.append(pairs @ self.inside - unrelated)
+            variances.append(np.abs(maps[-1][0]) + unrelated[0] + maps[-1][0] ** 2)
+        signs = np.where(np.array(list(self._runs)) == SIGNAL, 1.0, -1.0)
+
+        def estimate(pi: Floats, counts: Floats) -> Floats:
+            return signs @ counts / pi[..., EFFICIENCIES].prod(-1, keepdims=True)
+
+        return self._propagated(estimate, np.stack(maps, 1), np.array(variances))
+
+    def errors(self, drift: float) -> Errors:
+        """`drift` is the relative standard deviation of λ₁ between the runs. Measuring longer does
+        not lower what it adds, so that counts as bias."""
+        signal, background = (self._band(j, self.pi, self.spectra) for j in (SIGNAL, BACKGROUND))
+        truth = float(self._quantity(signal))
+        found = [(truth, self._bayesian(True)), (truth, self._bayesian(False)), self._covariance()]
+        mean, sd = np.transpose([*found, self._difference(False), self._difference(True)]) / truth
+        drifted = drift * 1e3 * (self._quantity(signal + 1e-3 * background) / truth - 1)
+        run = self._runs[SIGNAL]
+        pairs = run.entries.pairs[0, :, 0] @ self.inside
+        bias = np.copysign(np.hypot(mean - 1, drifted), mean - 1 + 1e-300)
+        return Errors(sd, bias, pairs[0], pairs.sum(), run.lost)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pepicodash.data.arrays import Floats
 
 FEWEST = 100  # Coincidences in the band; with fewer, errors are not Gaussian.
+_PLATEAU = 0.1  # If a higher rate is always better, the best is the lowest within this of the top.
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class Forecast:
     """noise and bias are relative to the true value, [rate], after `duration` seconds.
 
     coincidences: those that the band then holds in the pump-probe run, [rate].
+    highest_rate: beyond it the detectors lose too many hits for any forecast to hold.
     A rate is the pump-probe run's total λ, in events per shot.
     """
 
@@ -25,6 +27,7 @@ class Forecast:
     coincidences: Floats
     duration: float
     target: float
+    highest_rate: float = math.inf
 
     @property
     def error(self) -> Floats:
@@ -40,13 +43,18 @@ class Forecast:
         room = self.target**2 - self.bias**2
         needed = self.duration * self.noise**2 / np.where(room > 0, room, 1)
         enough = self.duration * FEWEST / self.coincidences
-        return np.where(room > 0, np.maximum(needed, enough), np.inf)
+        is_reached = (room > 0) & (self.rates <= self.highest_rate)
+        return np.where(is_reached, np.maximum(needed, enough), np.inf)
 
     @property
     def _best(self) -> int | None:
         # Where two biases happen to cancel at a high rate, nobody could know it in advance.
         trusted = np.logical_and.accumulate(np.isfinite(self.times))
-        return int(np.argmin(self.times[trusted])) if trusted[0] else None
+        if not trusted.any():
+            return None
+        times = self.times[trusted]
+        is_at_the_end = self.rates[np.argmin(times)] >= min(self.highest_rate, self.rates[-1])
+        return int(np.argmax(times <= times.min() * (1 + _PLATEAU * is_at_the_end)))
 
     @property
     def best_rate(self) -> float:

@@ -1,27 +1,38 @@
 """The best rate for a measurement, and how long it will take."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pepicodash.analysis.inverted import invert
 from pepicodash.analysis.ions import Ions, chosen_ions
-from pepicodash.analysis.planning.errors import METHODS, expected_errors
+from pepicodash.analysis.planning.errors import METHODS, Expectation
 from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_words
-from pepicodash.analysis.scan.yields import merged
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import SIGNAL, TABLE, Parameters
+from pepicodash.data.parameters import FAULTS, SIGNAL, TABLE, Parameters
+from pepicodash.inference.information import coarse_labels, groups
+from pepicodash.model.dead_time import Timing
+from pepicodash.model.instrument import Instrument, early_end, electron_timing
+from pepicodash.model.layout import EFFICIENCIES, as_vector
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import as_mock
 from pepicodash.results.result import Result
 
-NAMES = dict(zip(METHODS, ("Bayesian", "difference", "weighted difference"), strict=True))
+_WORDS = (
+    "every shot",
+    "single coincidences",
+    "covariance map",
+    "difference",
+    "weighted difference",
+)
+NAMES = dict(zip(METHODS, _WORDS, strict=True))
+MOST_LOST = 0.2  # The share of hits lost to dead time, up to which its correction is validated.
 # The errors are computed at a few rates, and interpolated to a fine grid.
 _NODES, _RATES = np.geomspace(1e-4, 20, 33), np.geomspace(1e-4, 20, 513)
 
@@ -34,6 +45,7 @@ class Setup:
     spectra: Floats
     axes: Measurement
     notices: tuple[Notice, ...] = ()
+    drift: float = 0.0
 
     @classmethod
     def of(cls, source: "Setup | Result | Mock | str") -> "Setup":
@@ -47,7 +59,7 @@ class Setup:
         empty = Experiment(np.zeros(mock.signal.shape, dtype=int), 1, {})
         axes = mock.measurement({"pump_only": empty, "pump_probe": empty})
         spectra = np.array([mock.background, mock.signal, mock.probe_background])
-        return cls(mock.parameters, spectra, axes)
+        return cls(mock.truth.parameters, spectra, axes, drift=abs(mock.parameters.drift))
 
     @classmethod
     def _measured(cls, result: Result) -> "Setup":
@@ -63,7 +75,7 @@ class Setup:
             for n in result.warnings
             if n.code in doubts
         )
-        return cls(parameters, spectra[[0, 1, -1]], result.data, notices)
+        return cls(parameters, spectra[[0, 1, -1]], result.data, notices, result.findings.drift)
 
     @property
     def whole_axis(self) -> tuple[float, float]:
@@ -72,13 +84,26 @@ class Setup:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """One `Forecast` for each method. `parameters` are those planned for, at the present rate."""
+    """A forecast for each method.
+
+    Attributes
+    ----------
+    every_shot, bayesian : Forecast
+        The Bayesian method on every shot, and on single coincidences as in the paper.
+    covariance, difference, weighted : Forecast
+        Covariance mapping, and the plain and the weighted subtraction.
+    parameters : Parameters
+        Those planned for, at the present rate.
+    warnings : tuple of Notice
+    """
 
     bayesian: Forecast
     difference: Forecast
     weighted: Forecast
     parameters: Parameters
     warnings: tuple[Notice, ...] = ()
+    every_shot: Forecast = field(kw_only=True)
+    covariance: Forecast = field(kw_only=True)
 
     @property
     def present_rate(self) -> float:
@@ -104,7 +129,7 @@ class Plan:
         return rows
 
     def __repr__(self) -> str:
-        lines = [f"{a:20} {b:>7} {c:>14}   {d}" for a, b, c, d in self.rows()]
+        lines = [f"{a:21} {b:>7} {c:>14}   {d}" for a, b, c, d in self.rows()]
         return "\n".join(lines + [f"warning: {notice.message}" for notice in self.warnings])
 
 
@@ -120,15 +145,44 @@ def plan(
     repetition_rate: float = 3000.0,
     duration: float = 600.0,
     target: float = 0.02,
+    faults: Mapping[str, float] | None = None,
+    drift: float | None = None,
 ) -> Plan:
-    """Forecast the error on a band against the rate, for the Bayesian method and for subtraction.
+    """Forecast each method's error on a band against the rate.
 
-    source: gives the spectra, the efficiencies, the ratios of the λⱼ and each σⱼ/λⱼ.
-    band: (lo, hi); by default the whole axis. ions: by name or position; by default all.
-    quantity: these ions' "yield" in the band, or their "share" of it.
-    signal_to_background (λ₂/λ₁), xi_e, xi_i: replace those of the source.
-    repetition_rate: in Hz. duration: in seconds, split equally among the two or three runs.
-    target: the relative error to reach, as one standard deviation.
+    Parameters
+    ----------
+    source : preset name, Mock or Result
+        Gives the spectra, the efficiencies, the ratios of the λⱼ, each σⱼ/λⱼ, the faults and the
+        drift.
+    band : (float, float), optional
+        In the unit of the axis; by default all of it.
+    ions : name, position or several of them, optional
+        By default all.
+    quantity : {"yield", "share"}
+        These ions' yield in the band, or their share of it.
+    signal_to_background, xi_e, xi_i : float, optional
+        Replace the source's λ₂/λ₁ and efficiencies.
+    repetition_rate : float
+        In Hz.
+    duration : float
+        In seconds, split equally among the two or three runs.
+    target : float
+        The relative error to reach, as one standard deviation.
+    faults : dict, optional
+        Replace the source's, by their names in `Parameters`.
+    drift : float, optional
+        Replaces the source's relative standard deviation of λ₁ between the runs.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> made = plan("acetone", (0, 1.5), "acetyl", faults={"loss_e": 0.3})
+    >>> made.every_shot.time_needed < made.bayesian.time_needed < made.difference.time_needed
+    True
     """
     if quantity not in ("yield", "share"):
         raise DataError(f"The quantity is yield or share, not {quantity!r}.")
@@ -138,29 +192,76 @@ def plan(
             raise DataError(f"The {name} must be a positive number, not {value:g}.")
     setup = Setup.of(source)
     parameters = _changed(setup.parameters, signal_to_background, xi_e, xi_i)
+    if unknown := set(faults or ()) - set(FAULTS):
+        raise DataError(f"There is no fault {min(unknown)!r}; there are {', '.join(FAULTS)}.")
+    drift = setup.drift if drift is None else drift
+    if not 0 <= drift <= 0.3:
+        raise DataError(f"The drift is a share from 0 to 0.3, such as 0.02, not {drift:g}.")
+    parameters = replace(parameters, **faults or {}, drift=0)
     inside = bins_in_band(setup.axes, *(setup.whole_axis if band is None else band))
-    spectra = np.maximum(merged(setup.spectra, [chosen_ions(setup.axes.masses, ions)], inside), 0)
-    spectra /= spectra.sum((1, 2), keepdims=True)
-    if not spectra[SIGNAL, 0, 0] > 1e-12:
+    spectra, instrument, inside = _merged(setup, chosen_ions(setup.axes.masses, ions), inside)
+    chosen, others = spectra[SIGNAL] @ inside
+    if not chosen > 1e-9:
         raise DataError("These ions have no signal in this band, so it has no relative error.")
-    if quantity == "share" and not spectra[SIGNAL, 1, 0] > 0:
+    if quantity == "share" and not others > 1e-9:
         raise DataError("These ions have all of the band's signal. Choose fewer for a share.")
 
-    shots = repetition_rate * duration / (3 if parameters.lambda3 else 2)
-    settings = [at_rate(parameters, rate) for rate in _NODES]
-    noise, bias, counts = expected_errors(settings, spectra, shots, quantity == "share")
+    found = []
+    for rate in _NODES:
+        pi = as_vector(at_rate(parameters, rate))
+        pi[EFFICIENCIES] = np.minimum(pi[EFFICIENCIES], 1 - 1e-4)
+        found.append(
+            Expectation(pi, spectra, instrument, inside, quantity == "share").errors(drift)
+        )
+    noise, bias, singles, pairs, lost = (
+        np.transpose(values) for values in zip(*found, strict=True)
+    )
 
     def refined(values: Floats) -> Floats:
         return CubicSpline(np.log(_NODES), values, axis=-1)(np.log(_RATES))
 
     # All change like e^λ, which would make a spline ring.
-    noise, counts = (np.exp(refined(np.log(values + 1e-100))) for values in (noise, counts))
-    bayesian, plain, weighted = (
-        Forecast(_RATES, *pair, counts, duration, target)
-        for pair in zip(noise, np.sinh(refined(np.arcsinh(bias))), strict=True)
+    shots = repetition_rate * duration / (3 if parameters.lambda3 else 2)
+    noise, singles, pairs = (
+        np.exp(refined(np.log(np.abs(values) + 1e-100)))
+        for values in (noise / np.sqrt(shots), singles * shots, pairs * shots)
     )
-    notices = (*setup.notices, *_doubts(parameters, bayesian))
-    return Plan(bayesian, plain, weighted, parameters, notices)
+    highest = float(_RATES[refined(lost) <= MOST_LOST].max(initial=_RATES[0]))
+    every_shot, bayesian, covariance, plain, weighted = (
+        Forecast(_RATES, *pair, counts, duration, target, highest)
+        for *pair, counts in zip(
+            noise,
+            np.sinh(refined(np.arcsinh(bias))),
+            (pairs, singles, pairs, singles, singles),
+            strict=True,
+        )
+    )
+    notices = (*setup.notices, *_doubts(parameters, bayesian, every_shot))
+    return Plan(
+        bayesian, plain, weighted, parameters, notices, every_shot=every_shot, covariance=covariance
+    )
+
+
+def _merged(setup: Setup, ions: Sequence[int], inside: Bools) -> tuple[Floats, Instrument, Bools]:
+    """The spectra on (these ions, all others) and a few stretches of the axis; their instrument;
+    and the band."""
+    axes, total = setup.axes, np.abs(setup.spectra).sum((0, 1))
+    bins = groups(coarse_labels(total, 5) + np.cumsum(np.diff(inside, prepend=inside[0])))
+    chosen = np.isin(np.arange(axes.shape[0]), ions)
+    spectra = np.array([chosen, ~chosen]) @ setup.spectra @ bins.T
+    spectra = np.maximum(spectra, 1e-11)
+    timing = electron_timing(axes, early_end(axes))
+    starts, stops = (
+        [pick(times[row > 0]) for row in bins]
+        for pick, times in ((np.min, timing.starts), (np.max, timing.stops))
+    )
+    timings = (
+        Timing(np.array(starts), np.array(stops)),
+        Timing.in_order(np.arange(2.0), known=False),
+    )
+    strays = bins.sum(1) / bins.sum(), np.array([chosen.mean(), 1 - chosen.mean()])
+    instrument = Instrument(np.ones(len(bins)), np.ones(2), *strays, timings)
+    return spectra / spectra.sum((1, 2), keepdims=True), instrument, bins @ inside > 0
 
 
 def at_rate(parameters: Parameters, rate: float) -> Parameters:
@@ -189,17 +290,23 @@ def _changed(
     return new
 
 
-def _doubts(present: Parameters, bayesian: Forecast) -> Iterator[Notice]:
+def _doubts(present: Parameters, bayesian: Forecast, every_shot: Forecast) -> Iterator[Notice]:
     if (count := np.interp(present.rates.sum(), bayesian.rates, bayesian.coincidences)) < FEWEST:
         yield Notice(
             "few-counts",
             f"At the present rate and duration the band holds only about {count:.0f} coincidences, "
-            "so the errors given for them are rough.",
+            "so the errors given for them are rough. Plan a longer run or a wider band.",
         )
-    p = at_rate(present, bayesian.best_rate)
-    if p.rates.sum() * max(p.xi_e, p.xi_i) > 1.5:
+    best = np.nanmax([0, bayesian.best_rate, every_shot.best_rate])
+    if present.rates.sum() > bayesian.highest_rate:
         yield Notice(
             "high-rate",
-            "At the best rate most shots have several hits. The plan assumes that the detectors "
-            "count them all, without dead time or space charge.",
+            f"Above λ = {bayesian.highest_rate:.2g}, dead time takes more than {MOST_LOST:.0%} of "
+            "the hits, and its correction is not validated. Lower the rate.",
+        )
+    elif best * max(present.xi_e, present.xi_i) > 1.5 and not (present.loss_e or present.loss_i):
+        yield Notice(
+            "high-rate",
+            "At the best rate most shots have several hits, and the plan assumes that the "
+            "detectors count them all. Give their dead-time loss, or plan from a measurement.",
         )

@@ -128,3 +128,19 @@ def with_ions_of(data: Measurement, reference: Measurement) -> Measurement:
     changes = {name: rearranged(run, order, data.shape) for name, run in data.experiments.items()}
     truth = data.truth and replace(data.truth, spectra=data.truth.spectra[:, order])
     return replace(data, masses=masses, truth=truth, **changes)  # type: ignore[arg-type]
+
+
+def on_common_axes(measurements: Sequence[Measurement]) -> list[Measurement]:
+    """With the ions in one order, and empty ones and bins where only some have a trailing one."""
+    shape = np.max([data.shape for data in measurements], axis=0).tolist()
+    widest, tallest = (max(measurements, key=lambda data: data.shape[k]) for k in (1, 0))
+    aligned = []
+    for data, ions in zip(measurements, Axes.of(measurements).ions, strict=True):
+        order = [*ions, *range(len(ions), data.shape[0])]
+        if list(data.shape) != shape or order != sorted(order):
+            runs = {name: rearranged(run, order, shape) for name, run in data.experiments.items()}
+            masses = (*(data.masses[ion] for ion in order), *tallest.masses[len(order) :])
+            axis = {name: getattr(widest, name) for name in ("energy", "edges", "overflow")}
+            data = replace(data, masses=masses, truth=None, **axis, **runs)  # type: ignore[arg-type]
+        aligned.append(data)
+    return aligned

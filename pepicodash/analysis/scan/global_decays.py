@@ -2,7 +2,6 @@
 
 import threading
 
-from pepicodash.analysis.scan.correction import corrected_spectra
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.inference.kinetics.choices import Choices, independent
 from pepicodash.inference.kinetics.global_analysis import fit_spectra
@@ -54,4 +53,5 @@ def fit_global(
     """
     choices = Choices(cross_correlation, None, persistent, baseline, time_zero)
     used = scan.fit.used if scan.fit else independent(scan.lambda2)
-    return fit_spectra(corrected_spectra(scan), used, decays, choices, seed, Control(cancel=cancel))
+    spectra = scan.inversion.corrected(scan.delays, len(scan.masses), scan.energy.size)
+    return fit_spectra(spectra, used, decays, choices, seed, Control(cancel=cancel))

@@ -1,31 +1,50 @@
-"""The rates and efficiencies at all delays, from all count tables together."""
+"""The rates, efficiencies and faults at all delays, as one Gaussian."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import chdtrc, expit
 
-from pepicodash.analysis.scan import count_model as model
-from pepicodash.analysis.scan.count_model import RATES, VARIANCES, XI
-from pepicodash.analysis.scan.likelihood import Likelihood, Peak, Tables, inverse
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import DataError
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.counts.runs import Runs
-from pepicodash.inference.settings import FLUCTUATIONS, Efficiencies
+from pepicodash.inference.counts.likelihood import Peak
+from pepicodash.model.layout import EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
 
-_CHANCE = 1e-3  # Of a false alarm, for each test.
-_DRIFT_CHANCE = 1e-2
+_MAIN = int(EFFICIENCIES[-1]) + 1  # The slots of `Rates.index`.
+_KNEE = 10.0  # In errors of λ.
+
+
+@dataclass(frozen=True)
+class ScanApparatus:
+    """What it takes to invert a scan's spectra again; see `inference.apparatus.Apparatus`.
+
+    The defaults are an ideal detector and single coincidences. `words` say what was found.
+    """
+
+    efficiency_e: list[float] | None = None
+    efficiency_i: list[float] | None = None
+    stray_e: list[float] | None = None
+    stray_i: list[float] | None = None
+    offset_covariance: list[list[float]] | None = None
+    averages: list[list[list[float]]] | None = None
+    fault_index: list[list[list[int]]] | None = None
+    early_electrons: str = "high"
+    weight: float = 0.0
+    drift: float = 0.0
+    words: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
     """A Gaussian over the scan's distinct parameters, with `mean` and `covariance`.
 
-    index: where each run's parameters (see `count_model`) are in them, [delay, experiment, 8].
-        The last entry is 0 without error, for what a run lacks.
-    knees: [delay, experiment, channel].
+    Attributes
+    ----------
+    index : [delay, experiment, 8]
+        Where each run's three λ, three σ², ξe and ξi are in them. The last entry is 0 without
+        error, for what a run lacks. `apparatus.fault_index` has the other parameters.
+    knees : [delay, experiment, channel]
+        The rate below which σ/λ cannot be measured: σ²/λ² is taken as σ²/(λ² + knee²).
     """
 
     mean: Floats
@@ -36,123 +55,68 @@ class Rates:
     shared_efficiencies: bool
     deviance: float
     dof: int
+    apparatus: ScanApparatus = field(default_factory=ScanApparatus, kw_only=True)
+
+    @property
+    def places(self) -> Ints:
+        """`index` for all slots of π, [delay, experiment, slot]."""
+        faults = np.full((*self.index.shape[:2], len(NAMES) - _MAIN), -1)
+        if (known := self.apparatus.fault_index) is not None:
+            faults[..., : np.shape(known)[-1]] = known
+        return np.concatenate([self.index, faults], -1)
+
+    def pi(self, delay: int, mean: Floats | None = None) -> Floats:
+        """One delay's π [..., experiment, slot], at the mean or at others [..., parameter]."""
+        pi = (self.mean if mean is None else mean)[..., self.places[delay]]
+        pi[..., SPREADS] /= pi[..., RATES] ** 2 + self.knees[delay] ** 2
+        return pi
 
     def of(self, name: str) -> tuple[Floats, Floats]:
         """Mean [delay] and covariance of a parameter in the pump-probe runs."""
-        names = ("lambda1", "lambda2", "lambda3", "", "", "", "xi_e", "xi_i")
-        if not name or name not in names:
-            raise DataError(f"There is no {name!r}; there are {', '.join(filter(None, names))}.")
-        places = self.index[:, SIGNAL, names.index(name)]
+        names = [NAMES[slot] for slot in range(len(NAMES)) if slot not in SPREADS]
+        if name not in names:
+            raise DataError(f"There is no {name!r}; there are {', '.join(names)}.")
+        places = self.places[:, SIGNAL, SLOT[name]]
         return self.mean[places], self.covariance[np.ix_(places, places)]
 
 
-class JointFit:
-    """Both choices are "on", "off" or "auto", which asks the count tables."""
-
-    def __init__(self, runs: Runs, fluctuations: str, share_efficiencies: str) -> None:
-        if share_efficiencies not in FLUCTUATIONS:
-            raise DataError(f"share_efficiencies is auto, on or off, not {share_efficiencies!r}.")
-        self.runs = runs
-        tables = Tables.of(runs)
-        first = Likelihood(tables, False, True).peak()
-        self._start = first.likelihood.local(first.x)
-        self._tables = tables.pooled(
-            tables.shots * model.cell_probabilities(self._start, tables.knees)
-        )
-        apart = self._peak(fluctuations == "on", False)
-        if fluctuations == "auto" and _fluctuates(apart, wider := self._peak(True, False)):
-            apart = wider
-        together = self._peak(apart.likelihood.fluctuating, True)
-        self.drifts = _improves(together, apart, _DRIFT_CHANCE)
-        is_shared = share_efficiencies == "on" or (share_efficiencies == "auto" and not self.drifts)
-        self.peak, self._apart, self._asked = (together if is_shared else apart), apart, is_shared
-        self._may_share = share_efficiencies != "off"
-
-    def _peak(self, fluctuating: bool, shared: bool) -> Peak:
-        return Likelihood(self._tables, fluctuating, shared).peak(self._start)
-
-    @property
-    def rates(self) -> Rates:
-        peak, likelihood, of_delay = self.peak, self.peak.likelihood, self.runs.of_delay
-        mean = likelihood.natural(peak.x)
-        slopes = np.where(likelihood.is_xi, mean * (1 - mean), 1)
-        covariance = peak.covariance * np.outer(slopes, slopes)
-        index = np.where(of_delay[..., None] < 0, -1, likelihood.index[of_delay])
-        # A run with a handful of hits has no Gaussian error; a few hits' worth keeps it honest.
-        places = likelihood.index[np.arange(len(self.runs.kinds)), self.runs.kinds]
-        seen = 1 - model.missed(likelihood.local(peak.x))
-        covariance[places, places] += (2 / (self._tables.shots * seen)[:, 0]) ** 2
-        return Rates(
-            np.append(mean, 0),
-            np.pad((covariance + covariance.T) / 2, (0, 1)),
-            index,
-            self._tables.knees[of_delay],
-            likelihood.fluctuating,
-            likelihood.shared,
-            peak.deviance,
-            max(round(peak.dof), 0),
-        )
-
-    def efficiencies_from_others(self, delay: int) -> Efficiencies | None:
-        """What the runs that are not this delay's say of shared ξe and ξi."""
-        own = [run for run in self.runs.of_delay[delay] if run >= 0]
-        if not self.peak.likelihood.shared or len(own) == len(self.runs.kinds):
-            return None
-        x, covariance = self.peak.without(own)
-        places = self.peak.likelihood.index[0, XI]
-        block = covariance[np.ix_(places, places)]
-        sd, xi = np.sqrt(np.diag(block)), expit(x[places])
-        if sd.max() > 0.3:  # Too vague, or too near 0 or 1, to be a Gaussian.
-            return None
-        # They are passed on as independent, so they are widened to hold their correlation.
-        sd *= xi * (1 - xi) * np.sqrt(1 + abs(block[0, 1]) / sd.prod())
-        # Rounded, so that the last bits of a computer's arithmetic do not void a checkpoint.
-        xi_e, xi_i = ((round(float(m), 8), float(f"{s:.3g}")) for m, s in zip(xi, sd, strict=True))
-        return xi_e, xi_i
-
-    def notices(self, names: Sequence[str]) -> Iterator[Notice]:
-        if self.drifts and self._may_share:
-            apart = self._apart
-            xi = apart.likelihood.local(apart.x)[self.runs.of_delay[:, SIGNAL], XI]
-            (lo_e, lo_i), (hi_e, hi_i) = xi.min(0), xi.max(0)
-            outcome = "Each delay therefore has its own."
-            if self._asked:
-                outcome = "They are shared as asked, so λ₂ is off by more than its errors."
-            yield Notice(
-                "efficiencies-drift",
-                f"The efficiencies differ between the runs by more than chance: ξe from {lo_e:.3f} "
-                f"to {hi_e:.3f}, ξi from {lo_i:.3f} to {hi_i:.3f}. {outcome}",
-            )
-        peak = self.peak
-        chances = chdtrc(self._tables.kept.sum(1), peak.deviances)
-        odd = np.append(chances < _CHANCE / chances.size, False)[self.runs.of_delay].any(1)
-        if odd.any() or (peak.dof >= 1 and chdtrc(peak.dof, peak.deviance) < _CHANCE):
-            which = [names[k] for k in np.flatnonzero(odd).tolist()]
-            where = f", most of all in {', '.join(which)}" if 0 < len(which) <= 3 else ""
-            yield Notice(
-                "model-misfit",
-                f"The count tables do not follow the model (deviance {peak.deviance:,.0f} for "
-                f"{peak.dof:.0f} degrees of freedom){where}. Usual causes are dead time, dark "
-                "counts or a wrong number of shots. λ₂ may be off by more than its errors.",
-            )
+def gaussian(peak: Peak) -> tuple[Floats, Floats, Ints, Floats]:
+    """The `mean`, `covariance`, `places` and `knees` of `Rates`."""
+    likelihood, tables = peak.likelihood, peak.tables
+    runs, index, natural = tables.runs, likelihood.index.copy(), likelihood.natural(peak.x)
+    mean, rows = (
+        list(natural),
+        list(np.diag(np.where(likelihood.is_xi, natural * (1 - natural), 1))),
+    )
+    seen = 1 - np.prod(1 - peak.pi[:, EFFICIENCIES], axis=1)
+    variances = np.append(tables.busy_rates[1], 0)[runs.channels]
+    knees = (
+        _KNEE * np.sqrt(np.where(runs.kinds == SIGNAL, variances.sum(1), variances.max(1))) / seen
+    )
+    for run, channel in enumerate(runs.kinds):
+        if (spread := likelihood.index[run, SPREADS[channel]]) >= 0:
+            rate = likelihood.index[run, RATES[channel]]
+            square = mean[rate] ** 2 + knees[run] ** 2
+            index[runs.channels[:, channel] == run, SPREADS[channel]] = len(mean)
+            rows.append(square * rows[spread] + 2 * mean[spread] * mean[rate] * rows[rate])
+            mean.append(mean[spread] * square)
+    for name, value in peak.freedom.fixed.items():
+        index[:, SLOT[name]] = len(mean)
+        mean.append(value)
+        rows.append(0 * rows[0])
+    slopes = np.array([*rows, 0 * rows[0]])
+    covariance = slopes @ peak.covariance @ slopes.T
+    # A run with a handful of hits has no Gaussian error; a few hits' worth keeps it honest.
+    own = index[np.arange(len(index)), RATES[runs.kinds]]
+    covariance[own, own] += (2 / (tables.shots[:, 0] * seen)) ** 2
+    return (
+        np.append(mean, 0),
+        (covariance + covariance.T) / 2,
+        np.where(runs.of_delay[..., None] < 0, -1, index[runs.of_delay]),
+        np.append(knees, 1)[runs.channels][runs.of_delay],
+    )
 
 
-def _improves(narrow: Peak, wide: Peak, chance: float) -> bool:
-    """A likelihood-ratio test, which discounts a misfit that remains in the wider model."""
-    extra, remaining = narrow.dof - wide.dof, wide.deviance / max(wide.dof, 1)
-    gain = (narrow.deviance - wide.deviance) / (remaining if remaining > 2 else 1)
-    return bool(extra > 0.5 and chdtrc(extra, max(gain, 0)) < chance)
-
-
-def _fluctuates(steady: Peak, wider: Peak) -> bool:
-    # Variances that leave most of a misfit unexplained only soak up some other fault.
-    if steady.deviance - wider.deviance < (steady.deviance - 2 * steady.dof) / 2:
-        return False
-    # One laser drives all runs, so a common σ/λ shows long before the single ones do.
-    index = wider.likelihood.index
-    variances, first = np.unique(index[:, VARIANCES], return_index=True)
-    rates, variances = index[:, RATES].ravel()[first][variances >= 0], variances[variances >= 0]
-    pattern = wider.x[rates] ** 2
-    weights = inverse(wider.covariance[np.ix_(variances, variances)]) @ pattern
-    common = weights @ wider.x[variances] / np.sqrt(weights @ pattern)
-    return bool(common > 3) or _improves(steady, wider, _CHANCE)
+def split(places: Ints) -> tuple[Ints, list[list[list[int]]]]:
+    """Into `Rates.index` and `ScanApparatus.fault_index`."""
+    return places[..., :_MAIN], places[..., _MAIN:].tolist()

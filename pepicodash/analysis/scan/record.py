@@ -10,8 +10,8 @@ import numpy as np
 from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
 from pepicodash.analysis.scan.alignment import Axes
 from pepicodash.analysis.scan.entries import listed
+from pepicodash.analysis.scan.inversion import ScanInversion
 from pepicodash.analysis.scan.rates import Rates
-from pepicodash.analysis.scan.yields import band_yields, merged
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
@@ -46,6 +46,15 @@ class ScanRecord:
     def runs(self) -> Runs:
         return Runs.of(self.measurements)
 
+    @cached_property
+    def inversion(self) -> ScanInversion:
+        return ScanInversion(self.measurements, self.rates, self.runs.of_delay)
+
+    @property
+    def apparatus(self) -> list[str]:
+        """In words: the shots used, the faults and what they moved, and the drift."""
+        return list(self.rates.apparatus.words)
+
     @property
     def delays(self) -> Floats:
         """In fs."""
@@ -78,7 +87,7 @@ class ScanRecord:
         return self.fit.lifetime if self.fit else None
 
     def parameter(self, name: str) -> Curve:
-        """lambda1, lambda2, lambda3, xi_e or xi_i against delay."""
+        """A rate, efficiency, fault or drift, by its name in `Parameters`, against delay."""
         return Curve.gaussian(self.delays, *self.rates.of(name), SYMBOLS[name])
 
     def band_yield(self, lo: float, hi: float, ions: Ions | None = None) -> Curve:
@@ -157,12 +166,8 @@ class ScanRecord:
     def _yields(self, lo: float, hi: float, groups: list[list[int]]) -> tuple[Floats, Floats]:
         reference = self.axes.reference
         inside = bins_in_band(reference, lo, hi)[reference.regular]
-        counts = np.zeros((len(self.measurements), 3, len(groups) + 1, 2))
-        for k, (data, order) in enumerate(zip(self.measurements, self.axes.ions, strict=True)):
-            own = [[order[ion] for ion in group] for group in groups]
-            for kind, run in enumerate(data.experiments.values()):
-                counts[k, kind] = merged(run.counts, own, inside)
-        return band_yields(self.rates, counts, self.runs.of_delay)
+        ions = np.array([np.isin(range(len(self.masses)), group) for group in groups])
+        return self.inversion.sums(ions, inside[None])
 
     @cached_property
     def signal(self) -> Estimate:

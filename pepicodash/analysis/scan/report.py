@@ -58,6 +58,7 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
             "deviance": rates.deviance,
             "dof": rates.dof,
         },
+        "apparatus": {"drift": rates.apparatus.drift, "words": scan.apparatus},
         "warnings": [asdict(notice) for notice in scan.warnings],
         "delay_warnings": [[asdict(notice) for notice in own] for own in scan.delay_warnings],
     }

@@ -10,14 +10,14 @@ from typing import Any
 from pepicodash.analysis.scan.alignment import compatible
 from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_delays
+from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.lending import lend_probe_only, lend_to_all, unite_repeats
-from pepicodash.analysis.scan.rates import JointFit
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.counts.runs import Runs, fingerprint
+from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_analysis import check_decays
 from pepicodash.inference.settings import Progress, Settings
@@ -84,7 +84,9 @@ def reconstruct_scan(
     """
     if "efficiencies" in settings:
         raise DataError("A scan measures its own efficiencies; see share_efficiencies.")
+    is_paper = settings.pop("paper", False)
     base = Settings(fluctuations=fluctuations, seed=seed, **settings)
+    base = base.as_paper() if is_paper else base
     Choices(cross_correlation)
     if global_ is not None:
         check_decays(global_)
@@ -105,11 +107,12 @@ def reconstruct_scan(
     for step in (lend_probe_only, unite_repeats):
         measurements, more = step(measurements)
         notices += more
-    if not any(run.counts.any() for data in measurements for run in data.experiments.values()):
+    runs = [run for data in measurements for run in data.experiments.values()]
+    if not any(run.counts.any() or run.histograms for run in runs):
         raise DataError("No file of the scan has a single coincidence, so there is nothing to fit.")
 
     control.report(0.0, "Fitting the count tables")
-    joint = JointFit(Runs.of(measurements), fluctuations, share_efficiencies)
+    joint = JointFit(measurements, base, share_efficiencies)
     notices += joint.notices([data.name for data in measurements])
     scan = Scan(tuple(measurements), joint.rates, (None,) * len(measurements), tuple(notices))
     control.report(0.0, "Fitting the lifetime")
@@ -123,12 +126,10 @@ def reconstruct_scan(
     if not spectra:
         return scan
 
-    base = replace(base, fluctuations="on" if scan.rates.fluctuating else "off")
     jobs = []
     for k, data in enumerate(measurements):
         # A seed of its own for each delay, whatever other files there are.
         own_seed = (seed + int(fingerprint(data.pump_probe)[:8], 16)) % 2**31
-        known = joint.efficiencies_from_others(k)
-        jobs.append(Job(data, replace(base, seed=own_seed, efficiencies=known), draws))
+        jobs.append(Job(data, replace(joint.settings_for(k), seed=own_seed), draws))
     results, more = run_jobs(jobs, executor, Checkpoints(checkpoint), control)
     return replace(scan, results=tuple(results), notices=(*scan.notices, *more))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from pepicodash.analysis.scan.rates import Rates
+from pepicodash.analysis.scan.rates import Rates, ScanApparatus
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.analysis.scan.stored_fits import (
     fit_groups,
@@ -57,7 +57,7 @@ def save_scan(scan: ScanRecord, path: PathLike) -> None:
 
 
 def _scan_groups(scan: ScanRecord) -> Groups:
-    rates = vars(scan.rates)
+    rates = vars(scan.rates) | {"apparatus": vars(scan.rates.apparatus)}
     joint = xr.Dataset(
         {name: (dimensions, rates[name]) for name, dimensions in _RATE_ARRAYS.items()},
         attrs={"fit": json.dumps({k: v for k, v in rates.items() if k not in _RATE_ARRAYS})},
@@ -108,12 +108,14 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
             for k, has_spectra in enumerate(root.values("has_spectra"))
         ]
         arrays: dict[str, Any] = {name: joint.values(name) for name in _RATE_ARRAYS}
+        about = joint.json("fit")
+        about["apparatus"] = ScanApparatus(**about.get("apparatus", {}))
         scan = kind(
             tuple(
                 result.data if result else from_dataset(root[_group(k)].dataset)
                 for k, result in enumerate(results)
             ),
-            Rates(**arrays, **joint.json("fit")),
+            Rates(**arrays, **about),
             tuple(results),
             tuple(Notice(**notice) for notice in root.json("notices")),
             presentation=Presentation.from_json(root.text("presentation", "{}")),

@@ -83,7 +83,9 @@ def choose(base: Peak, settings: Settings, needed: frozenset[str] = frozenset())
             break
         chosen = fewer
         groups.remove(weakest)
-    needed_gain = chdtri(max(len(set(groups) - {SIGMAS}), 1), _FALSE_ALARM)
+    needed_gain = chdtri(
+        max(sum(not group <= plain.freedom.free for group in groups), 1), _FALSE_ALARM
+    )
     return chosen if is_real or misfits(plain) or plain.cost - chosen.cost > needed_gain else plain
 
 

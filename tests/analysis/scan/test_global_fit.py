@@ -5,7 +5,6 @@ import pytest
 from global_coverage import covered, true_amplitudes
 
 from pepicodash import DataError, Mock, fit_global, load_scan, reconstruct_scan, simulate_cascade
-from pepicodash.analysis.scan.correction import corrected_spectra
 from pepicodash.analysis.scan.report import as_dict
 
 DELAYS = (-250, -60, 0, 60, 150, 280, 500, 900, 1600, 3000, 6000)
@@ -17,6 +16,10 @@ SPECIES = (
     SPECIES * np.array([[0.9, 0.1], [0.067, 0.8], [0, 0.2]])[..., None] / SPECIES.sum(2)[..., None]
 )
 MOCK = Mock([1 + ENERGY, 2 - ENERGY], SPECIES[0], masses=("parent", "fragment"))
+
+
+def corrected_spectra(scan):
+    return scan.inversion.corrected(scan.delays, len(scan.masses), scan.energy.size)
 
 
 def cascade(seed, delays=DELAYS, **changes):
@@ -50,12 +53,18 @@ def test_it_finds_the_step_that_the_total_yield_hides(scan):
     assert run[1, -3] / run[0, -3] > 1.3 * SPECIES[0, 1, -3] / SPECIES[0, 0, -3]
 
 
-def test_each_bins_covariance_is_that_of_merging_nothing(scan):
+def test_each_bins_covariance_is_that_of_merging_nothing_but_for_the_fixed_total(scan):
     spectra = corrected_spectra(scan)
     means, covariance = spectra.merged(np.eye(2, dtype=bool), np.eye(12, dtype=bool))
     np.testing.assert_allclose(spectra.values.reshape(means.shape), means, atol=1e-12)
     by_bin = spectra.bin_covariance(slice(None))
-    np.testing.assert_allclose(by_bin, np.einsum("dbeb->bde", covariance), rtol=2e-3)
+    # Taken alone, a bin does not know that all add up to λ₂, which takes its share off its variance.
+    ratio = by_bin / np.einsum("dbeb->bde", covariance)
+    counts = np.array(
+        [run.counts for data in scan.measurements for run in data.experiments.values()]
+    )
+    largest = (counts.sum(1) / counts.sum((1, 2))[:, None]).max()
+    assert 1 < ratio.min() < ratio.max() < 1 / (1 - largest)
     assert (by_bin[:, 0, 1] > 0.2 * by_bin[:, 0, 0]).all()  # The pump-only run is shared.
 
 

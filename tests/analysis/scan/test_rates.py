@@ -5,26 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pepicodash import Parameters, simulate, simulate_scan, simulate_shots
-from pepicodash.analysis.scan.count_model import cell_probabilities
-from pepicodash.analysis.scan.rates import JointFit
+from pepicodash import Mock, Parameters, fit_counts, simulate, simulate_scan, simulate_shots
+from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.analysis.scan.yields import signal_from_shares
-from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.counts.runs import Runs
-from pepicodash.model.forward import coincidence_weights, count_table
+from pepicodash.inference.settings import Settings
 
 DELAYS = (-400, -300, 50, 300, 900)
 BUSY = Parameters(0.4, 0.7, 0.37, 0.6, 0.2, 0.5, 0.3, 0.1)
-BUSY_RUN = np.array([*BUSY.rates, *BUSY.sigmas**2, BUSY.xi_e, BUSY.xi_i])
 
 
-def joint(data, share="auto"):
-    return JointFit(Runs.of(data), "auto", share)
+def joint(data, share="auto", **settings):
+    return JointFit(data, Settings(**settings), share)
 
 
-def scan_of(data, share="auto"):
-    return Scan(tuple(data), joint(data, share).rates, (None,) * len(data))
+def scan_of(data, share="auto", **settings):
+    return Scan(tuple(data), joint(data, share, **settings).rates, (None,) * len(data))
 
 
 def whitened(curve, truth):
@@ -35,19 +30,11 @@ def true_lambda2(data):
     return np.array([d.truth.parameters.lambda2 for d in data])
 
 
-def test_the_continued_tables_are_the_forward_models_for_positive_rates():
-    cells = cell_probabilities(BUSY_RUN, np.full(3, 1e-12))
-    np.testing.assert_allclose(cells, count_table(BUSY, "pump_probe", 8).ravel(), rtol=1e-10)
-
-
 def test_the_inversion_undoes_the_forward_model():
     spectra = np.random.default_rng(0).dirichlet(np.ones(6), 3).reshape(3, 3, 2)
-    names = ("pump_only", "pump_probe", "probe_only")
-    weights = np.array([coincidence_weights(BUSY, spectra, name) for name in names])
-    seen = np.array([[1, 0, 0] * 2 + [1, 1], [1] * 8, [0, 0, 1] * 2 + [1, 1]])
-    shares = weights / weights.sum((1, 2), keepdims=True)
-    signal = signal_from_shares(BUSY_RUN * seen, np.full(3, 1e-12), shares)
-    np.testing.assert_allclose(signal, BUSY.lambda2 * spectra[1], rtol=1e-10)
+    data = replace(simulate(Mock(*spectra[:2], BUSY, 10**14, spectra[2]), seed=1), delay=0.0)
+    signal = scan_of([data]).inversion.signal[0]
+    np.testing.assert_allclose(signal, BUSY.lambda2 * spectra[1], atol=2e-5)
 
 
 def test_one_delay_agrees_with_the_sampled_posterior():
@@ -117,7 +104,7 @@ def test_drifting_efficiencies_are_noticed_and_not_shared():
         simulate_scan(delays=[delay], xi_i=xi_i, seed=k)[0]
         for k, (delay, xi_i) in enumerate(((12.5, 0.2483), (300, 0.2215), (900, 0.2265)))
     ]
-    fit, forced = joint(data), scan_of(data, "on")
+    fit, forced = joint(data), scan_of(data, "on", detector="ideal", drift=0)
     assert not fit.rates.shared_efficiencies
     assert [notice.code for notice in fit.notices("abc")] == ["efficiencies-drift"]
     assert np.abs(whitened(scan_of(data).lambda2, true_lambda2(data))).max() < 3
@@ -127,12 +114,12 @@ def test_drifting_efficiencies_are_noticed_and_not_shared():
 def test_outside_efficiencies_are_those_of_the_other_delays_alone():
     data = simulate_scan(delays=DELAYS, seed=4)
     others = scan_of(data[:2] + data[3:])
-    known = joint(data).efficiencies_from_others(2)
+    known = joint(data).settings_for(2).efficiencies
     for (mean, sd), name in zip(known, ("xi_e", "xi_i"), strict=True):
         alone = others.parameter(name)[0]
         assert abs(mean - alone.mean) < 0.1 * alone.sd
         assert alone.sd <= sd <= 1.45 * alone.sd
-    assert joint(data[:1]).efficiencies_from_others(0) is None
+    assert joint(data[:1]).settings_for(0).efficiencies is None
 
 
 @pytest.mark.parametrize(
