@@ -10,6 +10,7 @@ from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import Ions, ion_groups
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
+from pepicodash.results.bands import worded_interval
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
@@ -21,13 +22,14 @@ class Comparison:
     """One number by each method.
 
     The difference methods have counting errors only, and are None where they give no number, as
-    for a share of a total that is not positive.
+    for a share of a total that is not positive. `limit` is that of `Band.limit`.
     """
 
     bayesian: Estimate
     plain: Estimate | None
     weighted: Estimate | None
     truth: float | None
+    limit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,12 +114,14 @@ def band_table(
 
     def yield_of(ion: int) -> Comparison:
         plain, weighted = (_gaussian(total[ion], variance[ion]) for total, variance in sums)
-        return Comparison(band.yields[ion], plain, weighted, None if truth is None else truth[ion])
+        true, limit = None if truth is None else truth[ion], "upper" * int(band.upper_limits[ion])
+        return Comparison(band.yields[ion], plain, weighted, true, limit)
 
     def share(part: list[int], whole: list[int]) -> Comparison:
         plain, weighted = (_share(total, variance, part, whole) for total, variance in sums)
         true = None if truth is None else _share(truth, 0 * truth, part, whole)
-        return Comparison(band.ratio(part, whole), plain, weighted, true.mean if true else None)
+        ratio, limit = band.ratio(part, whole), band.limit(part, whole)
+        return Comparison(ratio, plain, weighted, true.mean if true else None, limit)
 
     return BandTable(
         lo,
@@ -141,7 +145,7 @@ def worded(values: Comparison, percent: bool) -> list[str]:
     best = scaled(values.bayesian)
     return [
         f"{best}{unit}",
-        f"{best.lo95:.{best.digits}f} to {best.hi95:.{best.digits}f}{unit}",
+        worded_interval(best, values.limit, unit),
         *(f"{scaled(e)}{unit}" if e else "undefined" for e in (values.plain, values.weighted)),
         "" if values.truth is None else f"{factor * values.truth:.{best.digits}f}{unit}",
     ]

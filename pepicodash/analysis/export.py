@@ -57,8 +57,8 @@ def save_bands_csv(tables: BandTable | Iterable[BandTable], path: str | os.PathL
             row = [table.lo, table.hi, quantity, ion, *vars(values.bayesian).values()]
             for estimate in (values.plain, values.weighted):
                 row += [estimate.mean, estimate.sd] if estimate else [None, None]
-            rows.append([*row, values.truth, codes])
-    write_csv(path, [*header, "truth", "warnings"], rows)
+            rows.append([*row, values.truth, codes, values.limit])
+    write_csv(path, [*header, "truth", "warnings", "limit"], rows)
 
 
 def write_csv(

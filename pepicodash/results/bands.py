@@ -18,14 +18,31 @@ from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
 
 Ions = int | str | Sequence[int | str]
-# In standard deviations. Positivity alone puts an absent ion's yield 1 to 2 of them above zero.
-_NEAR_BOUND = 2.5
-_FAINT = 5  # below this, the smooth prior's pull on a yield is comparable to its error
+# Spectra are positive, so no interval reaches zero. A yield counts as undetected if its interval
+# starts below this share of its upper end, as that of a Gaussian does at 2.5 standard deviations.
+_UNDETECTED = 1 / 7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Band:
-    """inside: the band's bins, [energy]. draws: events per shot, [chain, draw, mass]."""
+    """Each ion's signal in a range of energies, from `Result.band`.
+
+    Intervals are plain quantiles of the draws. Where an ion may be absent, only one end of an
+    interval has a meaning; `upper_limits` and `limit` say where.
+
+    Attributes
+    ----------
+    lo, hi
+        The range, in the axis' unit.
+    masses
+        The ions' names.
+    inside
+        The band's bins, [energy].
+    draws
+        Events per shot, [chain, draw, mass].
+    warnings
+        The band's own, beside the result's.
+    """
 
     lo: float
     hi: float
@@ -36,23 +53,66 @@ class Band:
 
     @property
     def range(self) -> tuple[float, float]:
+        """(lo, hi)."""
         return self.lo, self.hi
 
     @property
     def yields(self) -> Estimate:
         """Each ion's signal in events per shot, [mass]."""
-        return _up_to_bounds(self.draws, np.inf)
+        return Estimate.from_draws(self.draws)
 
     @property
     def fraction(self) -> Estimate:
         """Each ion's share of the band's signal, [mass]."""
-        return _up_to_bounds(self.draws / self.draws.sum(-1, keepdims=True), 1)
+        return Estimate.from_draws(self.draws / self.draws.sum(-1, keepdims=True))
+
+    @property
+    def upper_limits(self) -> Bools:
+        """Whether an ion is undetected, so that its yield's `hi95` is an upper limit, [mass]."""
+        return _is_undetected(self.draws)
 
     def ratio(self, numerator: Ions, denominator: Ions) -> Estimate:
-        """Of two sums of ions; the fragmentation probability is fragments over them and parent."""
+        """The ratio of two sums of yields.
+
+        Parameters
+        ----------
+        numerator, denominator
+            Ions by name or position. The fragmentation probability is the fragments over them
+            and the parent.
+
+        Returns
+        -------
+        Estimate
+            With a faint denominator the mean and `sd` are set by a few extreme draws, so quote
+            the interval, and see `limit`.
+        """
         above, below = self._chosen(numerator), self._chosen(denominator)
-        ratios = self.draws[..., above].sum(-1) / self.draws[..., below].sum(-1)
-        return _up_to_bounds(ratios, 1 if below[above].all() else np.inf)
+        return Estimate.from_draws(self._sum(above) / self._sum(below))
+
+    def limit(self, numerator: Ions, denominator: Ions) -> str:
+        """Whether the interval of `ratio` is only a limit.
+
+        Parameters
+        ----------
+        numerator, denominator
+            As for `ratio`.
+
+        Returns
+        -------
+        str
+            "upper" if the data allow any value below `hi95`, "lower" if they allow any above
+            `lo95`, "neither" if they set neither end, and "" if they set both.
+        """
+        above, below = self._chosen(numerator), self._chosen(denominator)
+        if (above == below).all():
+            return ""
+        # The ratio falls as the denominator's own ions grow, and rises with the numerator's own.
+        rising, falling = (above & ~below, below) if above[below].all() else (above, below & ~above)
+        no_floor, no_ceiling = (_is_undetected(self._sum(ions)) for ions in (rising, falling))
+        return ("", "upper", "lower", "neither")[no_floor + 2 * no_ceiling]
+
+    def _sum(self, ions: Bools) -> Floats:
+        return self.draws[..., ions].sum(-1)
 
     def _chosen(self, ions: Ions) -> Bools:
         chosen = np.zeros(len(self.masses), dtype=bool)
@@ -68,25 +128,33 @@ class Band:
         return "\n".join([self.summary(), *(f"warning: {n.message}" for n in self.warnings)])
 
     def summary(self) -> str:
+        """One line for each ion, with its yield and its share."""
         yields, fraction = self.yields, self.fraction
-        width = max(map(len, self.masses))
-        lines = [
-            f"  {name:{width}}  {yields[k]} events per shot, share {fraction[k]} "
-            f"(95%: {fraction[k].interval})"
-            for k, name in enumerate(self.masses)
-        ]
-        return "\n".join([f"Band {self.lo:g} to {self.hi:g}", *lines])
+        width, everyone = max(map(len, self.masses)), range(len(self.masses))
+        lines = [f"Band {self.lo:g} to {self.hi:g}"]
+        for k, is_limit in enumerate(self.upper_limits):
+            amount = worded_interval(yields[k], "upper") if is_limit else yields[k]
+            interval = worded_interval(fraction[k], self.limit(k, everyone))
+            lines.append(
+                f"  {self.masses[k]:{width}}  {amount} events per shot, share {fraction[k]} "
+                f"(95%: {interval})"
+            )
+        return "\n".join(lines)
 
 
-def _up_to_bounds(draws: Floats, highest: float) -> Estimate:
-    """Close to 0 or to `highest`, the interval runs all the way there.
+def _is_undetected(draws: Floats) -> Bools:
+    estimate = Estimate.from_draws(draws)
+    return estimate.lo95 < _UNDETECTED * estimate.hi95
 
-    Spectra are positive, so a central interval would exclude an ion's absence whatever the data.
-    """
-    e = Estimate.from_draws(draws)
-    lo = np.where(e.mean < _NEAR_BOUND * e.sd, 0, e.lo95)
-    hi = np.where(highest - e.mean < _NEAR_BOUND * e.sd, highest, e.hi95)
-    return replace(e, lo95=lo[()], hi95=hi[()])
+
+def worded_interval(estimate: Estimate, limit: str, unit: str = "") -> str:
+    """One number's 95% interval, or the end of it that has a meaning; see `Band.limit`."""
+    if limit == "neither":
+        return "undetermined"
+    if not limit:
+        return estimate.interval + unit
+    value = estimate.hi95 if limit == "upper" else estimate.lo95
+    return f"{limit} limit {value:.{replace(estimate, sd=min(estimate.sd, value)).digits}f}{unit}"
 
 
 def integrate(
@@ -105,10 +173,7 @@ def integrate(
             draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
             converged = result.diagnostics.converged
         cache[key] = Band(lo, hi, result.masses, inside, draws, _warnings(draws, converged))
-    band = replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
-    if result.prior == "flat":
-        return band
-    return replace(band, warnings=band.warnings + _faint_ions(band))
+    return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
 
 
 def _from_merged_counts(
@@ -135,17 +200,3 @@ def _warnings(draws: Floats, converged: bool) -> tuple[Notice, ...]:
         )
         found.append(Notice("prior-dominated", message))
     return tuple(found)
-
-
-def _faint_ions(band: Band) -> tuple[Notice, ...]:
-    """Not cached with the band, since its ions can be renamed."""
-    yields = band.yields
-    faint = (yields.lo95 > 0) & (yields.mean < _FAINT * yields.sd)
-    if not faint.any():
-        return ()
-    names = ", ".join(name for name, is_faint in zip(band.masses, faint, strict=True) if is_faint)
-    message = (
-        f"The yield of {names} is less than {_FAINT} standard deviations above zero, where the "
-        "smooth prior can pull it down by one of them. Check this band with the flat prior."
-    )
-    return (Notice("faint-band", message),)

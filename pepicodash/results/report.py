@@ -46,6 +46,7 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
                 "fraction": b.fraction.to_dict(),
                 "yields": b.yields.to_dict(),
                 "drift_shift": result.drift_shift(*b.range).tolist(),
+                "upper_limits": b.upper_limits.tolist(),
             }
             for b in bands
         ],

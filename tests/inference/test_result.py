@@ -77,25 +77,14 @@ def test_a_band_sums_its_bins_and_finds_ions_by_name(result):
         result.band(10, 11)
 
 
-def test_an_absent_ion_gets_an_interval_that_reaches_zero():
+def test_an_absent_ion_gets_an_upper_limit_near_zero():
     x = np.linspace(0, 3, 40)
     band = reconstruct(simulate(Mock([x, x], [np.sin(x), 0 * x]), seed=1), seed=1).band(1, 40)
-    assert (band.fraction.hi95[0], band.fraction.lo95[1], band.yields.lo95[1]) == (1, 0, 0)
+    assert band.upper_limits.tolist() == [False, True]
     assert band.yields.lo95[0] > 0.49
     assert 0 < band.fraction.hi95[1] < 0.02
     with pytest.raises(DataError, match="no ion 2"):
         band.ratio(2, [0, 1])
-
-
-def test_a_faint_ion_is_named_only_where_smoothing_can_pull_it_down():
-    data = simulate("acetone", lambda2=0.068, seed=1)
-    smooth = reconstruct(data, seed=1)
-    (notice,) = smooth.band(2.2, 3).warnings
-    assert notice.code == "faint-band"
-    assert "yield of acetyl is" in notice.message
-    assert notice.message in repr(smooth.band(2.2, 3))
-    assert reconstruct(data, "flat", seed=1).band(2.2, 3).warnings == ()
-    assert reconstruct(simulate("acetone", seed=1), seed=1).band(2.2, 3).warnings == ()
 
 
 def test_flat_bands_come_from_merged_counts_since_summed_bins_are_biased():
