@@ -78,7 +78,7 @@ def band_table(
     result: Result,
     lo: float,
     hi: float,
-    parent: Ions | None = None,
+    parent: Ions | None = 0,
     fragments: Ions | None = None,
     cancel: threading.Event | None = None,
 ) -> BandTable:
@@ -91,8 +91,8 @@ def band_table(
     lo, hi
         In the unit of the energy axis.
     parent, fragments
-        Ions by name or position. By default they are those saved with the result, or else the
-        first ion, and all others but an import's "other".
+        Ions by name or position. The fragments are by default all others but an import's "other".
+        `parent=None` takes both from the roles that were saved with the result.
     cancel
         Set it from another thread, and this raises `Cancelled`.
 

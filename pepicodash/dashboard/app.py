@@ -223,6 +223,7 @@ class Dashboard(w.HBox):
 
     def close(self) -> None:
         if hasattr(self, "session"):
+            self.session.previews.cancel()
             self.session.worker.cancel()
         super().close()
 

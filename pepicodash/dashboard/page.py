@@ -39,9 +39,8 @@ def served_dashboard() -> Dashboard:
         dashboard.wait(PATIENCE)
         dashboard.open_file(str(file))
     if not dashboard.wait(PATIENCE if is_compiled() else 0.5):
-        worker = dashboard.session.worker
-        worker.hold()
-        dashboard.pointer.observe(lambda _: worker.release(), "shown")
+        dashboard.session.hold()
+        dashboard.pointer.observe(lambda _: dashboard.session.release(), "shown")
     return dashboard
 
 

@@ -42,7 +42,7 @@ def plot_bands(
     band, kept
         The band in hand as (lo, hi) in electron energy, and further ones.
     parent, fragments
-        As in `band_table`.
+        Ions by name or position, as in `band_table`.
     photon_energy, **look
         As in `plot_spectra`. The axes are "energy" or "binding energy", and "signal".
 

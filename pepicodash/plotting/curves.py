@@ -88,6 +88,17 @@ def spectra_row(
     return replace(made, signed=row == "residuals")
 
 
+def with_preview(row: Row, data: Measurement, signal: Estimate, interval: str) -> Row:
+    """The signal's row with a direct inversion, whose band may well reach below zero."""
+    style = replace(STYLES["preview"], label=f"{STYLES['preview'].label} {interval}")
+    reach = signal.hi95 - signal.mean if interval == "95%" else signal.sd
+    curves = IonCurves(style, signal.mean, np.array([signal.mean - reach, signal.mean + reach]))
+    added = _per_energy(data, row.title, row.unit, {"preview": curves}, row.one_count).curves
+    truth = {name: curve for name, curve in row.curves.items() if name == "truth"}
+    others = {name: curve for name, curve in row.curves.items() if name != "truth"}
+    return replace(row, curves=others | added | truth)
+
+
 def bin_sizes(data: Measurement) -> tuple[Floats, str]:
     """What to divide each drawn bin by, and the words for it."""
     widths = data.widths[data.regular]

@@ -15,11 +15,12 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
-from pepicodash.plotting.curves import IonCurves, Row, spectra_row
+from pepicodash.plotting.curves import IonCurves, Row, spectra_row, with_preview
 from pepicodash.plotting.overlay import overlaid
 from pepicodash.plotting.printed import printed
 from pepicodash.plotting.styles import STYLES
 from pepicodash.results.result import Result
+from pepicodash.sampling.estimate import Estimate
 
 DIFFERENCE_BINS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50, 100, 250)
 _MOST_POINTS, _FEWEST_POINTS = 200, 80  # Of a noisy difference across a plot.
@@ -149,11 +150,13 @@ def spectra_chart(
     energy_range: tuple[float, float] | None = None,
     parameters: Parameters | None = None,
     stale: bool = False,
+    preview: Estimate | None = None,
     **look: Unpack[Look],
 ) -> Chart:
     """As `plot_spectra`, but the result may be missing, or `stale`: that of earlier data.
 
     `parameters` turn counts into events per shot; by default they are the result's.
+    `preview` is a directly inverted signal, to stand in for the result.
     """
     if not ions or not rows:
         raise DataError("A figure needs at least one ion and one row.")
@@ -170,6 +173,8 @@ def spectra_chart(
         row = spectra_row(
             name, data, result, interval=interval, differences=differences, parameters=parameters
         )
+        if preview is not None and name == "signal":
+            row = with_preview(row, data, preview, interval)
         seconds = overlaid(name, row, result, compare, interval) if result and compare else {}
         if seconds and result and compare and compare.prior != result.prior:
             row = _called(row, f"{result.prior} prior {interval}")
@@ -179,7 +184,9 @@ def spectra_chart(
             series = {}
             for key, (curves, own, edges) in _layers(row, ion, factor, seconds.get(ion)).items():
                 made = energy.series(curves, own, edges)
-                series[key] = replace(made, faded=stale and curves.is_posterior)
+                series[key] = replace(
+                    made, faded=stale and curves.is_posterior and key != "preview"
+                )
             y = Axis(name, row.title, row.unit, scale, part=data.masses[ion], least=row.one_count)
             zero = [Guide(STYLES["zero"], y=0)] * (scale == "linear")
             line.append(Subplot(x, y, series, guides + zero, title="" if grid else y.part))
@@ -204,7 +211,7 @@ def _layers(row: Row, ion: int, factor: int, second: Layer | None) -> dict[str, 
         if second and key in ("signal", "background"):
             layers["compare"] = second
         layers[key] = curves, ion, row.edges
-        if key in ("difference", "weighted", "covariance") and factor > 1:
+        if key in ("difference", "weighted", "covariance", "preview") and factor > 1:
             layers[key] = _averaged(curves, ion, row.edges, factor)
     return layers
 

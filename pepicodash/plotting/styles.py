@@ -40,6 +40,7 @@ STYLES = {
     "compare": Style("second result", PURPLE, width=1),
     "background": Style("Bayesian", ORANGE, width=1.5),
     "probe_background": Style("Bayesian probe background", PURPLE, "dash_dotted", 2),
+    "preview": Style("preview: direct inversion", BROWN, width=1),
     "zero": Style("", GREY, width=0.6),
     "band": Style("band", SKY),
     "kept": Style("kept band", GREY),

@@ -59,7 +59,8 @@ def test_the_keyboard_reaches_a_lesson_and_a_small_screen_cuts_nothing_off(page,
         page.locator(f"{ready}:visible").first.wait_for()
         page.wait_for_timeout(500)
         until(lambda: not page.evaluate(FLAWS), f"{title} to fit")
-    page.add_style_tag(content=".tick text { visibility: visible !important; }")
+    crowding = ".tick text { font-size: 30px !important; visibility: visible !important; }"
+    page.add_style_tag(content=crowding)
     assert page.evaluate(FLAWS)
 
     with page.expect_download() as started:

@@ -1,6 +1,7 @@
 """Names, roles, bands and view settings belong to their data set."""
 
 import runpy
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -78,7 +79,7 @@ def test_nothing_passes_to_the_next_data_and_all_is_there_on_return(worked, resu
 def test_a_saved_result_reopens_as_it_was_left_also_in_python(worked):
     _, before, path = worked
     assert on_screen(Dashboard(path)) == before
-    table = pepicodash.band_table(pepicodash.load_result(path), 4, 6)
+    table = pepicodash.band_table(pepicodash.load_result(path), 4, 6, parent=None)
     assert (table.parent, table.fragments) == (("b",), ("c",))
     assert table.fragmentation.bayesian.mean == before["numbers"][0][1]
 
@@ -192,3 +193,26 @@ def test_a_typed_limit_that_is_no_number_is_explained_and_changes_nothing(worked
     before = figure.look
     figure.form.boxes["lo"].value = "1,5"
     assert "not a number" in figure.form.problem.value and figure.look == before
+
+
+def test_a_slow_reconstruction_is_previewed_but_not_saved(monkeypatch, tmp_path):
+    go = threading.Event()
+
+    def slowly(*arguments, **settings):
+        go.wait(60)
+        return pepicodash.reconstruct(*arguments, **settings)
+
+    monkeypatch.setattr("pepicodash.dashboard.measurement.session.reconstruct", slowly)
+    monkeypatch.setattr("pepicodash.dashboard.measurement.session.PREVIEW_SECONDS", 0)
+    dashboard = Dashboard(data := measured(5))
+    dashboard.session.previews.wait()
+    figure, inverted = dashboard.panels.figure, pepicodash.invert(data).signal[1]
+    preview = figure.chart.rows[0][1].series["preview"]
+    np.testing.assert_allclose(
+        preview.band, [inverted.mean - inverted.sd, inverted.mean + inverted.sd]
+    )
+    assert "preview" in figure.legend.value
+    with pytest.raises(DataError, match="no result"):
+        figure.save(tmp_path / "early.csv")
+    go.set()
+    assert dashboard.result and "preview" not in figure.legend.value

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,8 @@ def noisy():
     energy = np.linspace(0.005, 3.495, 700)
     peak = np.exp(-(((energy - 2) / 0.3) ** 2))
     mock = pepicodash.Mock([np.exp(-energy)], [peak], shots=10**5, energy=energy, energy_unit="eV")
-    return pepicodash.reconstruct(pepicodash.simulate(mock, seed=1), "smooth", seed=1, min_ess=50)
+    data = replace(pepicodash.simulate(mock, seed=1), truth=None)
+    return pepicodash.reconstruct(data, "smooth", seed=1, min_ess=50)
 
 
 @pytest.fixture(scope="session")

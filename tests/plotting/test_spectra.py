@@ -14,9 +14,11 @@ from pepicodash.plotting.styles import STYLES
 chart_of = describer(pepicodash.plot_spectra)
 
 
-def darkening_of_band(result, **options):
+def darkening_of_band(result, on_top=False, **options):
     """How much of the band's red the black difference takes away, in the figure's pixels."""
     figure = pepicodash.plot_spectra(result, rows=["signal"], interval="95%", **options)
+    for line in figure.axes[0].lines if on_top else ():
+        line.set_zorder(3)
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(200)
     canvas.draw()
@@ -28,8 +30,7 @@ def darkening_of_band(result, **options):
 
 
 def test_the_band_shows_through_a_noisy_difference(noisy):
-    assert darkening_of_band(noisy) < 0.1
-    assert darkening_of_band(noisy, difference_bins=1) > 2 * darkening_of_band(noisy)
+    assert darkening_of_band(noisy) < 0.1 < darkening_of_band(noisy, on_top=True, difference_bins=1)
 
 
 def test_a_merged_difference_is_the_mean_of_its_bins_and_says_so(noisy):

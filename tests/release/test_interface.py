@@ -9,10 +9,6 @@ import pepicodash
 
 PINNED = json.loads((pinning.HERE / "interface.json").read_text("utf-8"))
 
-# None stands for the roles saved with a result or a scan, and is 0 without any, as before.
-PINNED["signatures"]["band_table"][3][2] = "None"
-PINNED["objects"]["scan"]["fragmentation"][2][2] = "None"
-
 
 def broken_calls(old, new):
     """How a call that fitted the signature `old` could fail, or mean something else, with `new`."""

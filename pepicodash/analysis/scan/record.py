@@ -121,7 +121,7 @@ class ScanRecord:
         )
 
     def fragmentation(
-        self, lo: float, hi: float, parent: Ions | None = None, fragments: Ions | None = None
+        self, lo: float, hi: float, parent: Ions | None = 0, fragments: Ions | None = None
     ) -> Curve:
         """fragments / (parent + fragments) in a band against delay.
 
@@ -130,7 +130,7 @@ class ScanRecord:
         lo, hi : float
             As in `band_yield`.
         parent, fragments : name, position or several of them, optional
-            By default as in `parent_and_fragments`.
+            The fragments are by default all others. `parent=None` takes the saved roles.
 
         Returns
         -------

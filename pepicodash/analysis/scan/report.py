@@ -16,7 +16,7 @@ Bands = Sequence[tuple[float, float]]
 def curves_by_ion(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Curve], Curve | None]:
     """Each ion's yield, and the fragmentation probability if there are a parent and fragments."""
     yields = {ion: scan.band_yield(lo, hi, ion) for ion in scan.masses}
-    return yields, scan.fragmentation(lo, hi) if all(scan.parent_and_fragments()) else None
+    return yields, scan.fragmentation(lo, hi, None) if all(scan.parent_and_fragments()) else None
 
 
 def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:

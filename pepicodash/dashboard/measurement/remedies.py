@@ -54,6 +54,7 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     "model-misfit": (
         _set("Fit fluctuations", lambda r: r.settings.fluctuations == "off", fluctuations="auto"),
     ),
+    "divergent": (_MERGE,),
     "faint-band": (_FLAT,),
     "structure-missed": (_FLAT,),
 }

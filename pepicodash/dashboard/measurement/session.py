@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
+from pepicodash.analysis.inverted import Inverted, invert
 from pepicodash.analysis.reconstruction import reconstruct, sample_further
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Work, Worker
@@ -12,10 +13,13 @@ from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.widgets.status import Status
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.inference.compilation import is_compiled
 from pepicodash.inference.settings import Progress, Settings
 from pepicodash.results.result import Result
 
 REST_SECONDS = 0.12
+PREVIEW_SECONDS = 1.5  # A reconstruction that takes longer gets a preview.
+_PREVIEW = "The spectra are a preview: the direct inversion, without a prior."
 
 
 class Session:
@@ -24,7 +28,7 @@ class Session:
     state: State
 
     def __init__(self, status: Status, on_change: Callable[[], None]) -> None:
-        self.worker = Worker()
+        self.worker, self.previews = Worker(), Worker()
         self.wants_comparison, self._is_new = False, True
         self._status, self._on_change = status, on_change
         self._settings, self._go = Settings(), threading.Event()
@@ -37,19 +41,19 @@ class Session:
 
     def announce(self, data: Measurement, settings: Settings, code: str | None) -> None:
         """Show new data or settings at once; the last result stays, as stale."""
-        self.worker.cancel()
+        self._stop()
         self._settings = settings
         made = snippet.reconstruction("data", settings)
         self._script = (f"data = {code}", f"result = {made}") if code else ()
         before = State(data) if self._is_new else self.state
         self._is_new = False
-        self._set(replace(before, data=data, stale=True))
+        self._set(replace(before, data=data, stale=True, preview=None))
 
     def reconstruct(self, held: bool = False, draw: Work | None = None) -> None:
         """While a slider is `held`, nothing is shown before `let_go`. Yet the work starts as soon
         as the slider rests, as it mostly does for a moment before its release.
 
-        `draw` makes the data where that is slow, and the preview has only stood in for them.
+        `draw` makes the data where that is slow, and those on screen have only stood in for them.
         """
         data, settings, script = self.state.data, self._settings, self._script
         self._go.set()
@@ -61,8 +65,14 @@ class Session:
             drawn = draw(progress, cancel) if draw else data
             return _reconstruct(drawn, settings, progress, cancel)
 
+        def preview(_: Progress, cancel: threading.Event) -> Inverted | None:
+            is_superseded = cancel.wait(PREVIEW_SECONDS if is_compiled() else 0)
+            return None if is_superseded else invert(data, **asdict(settings))
+
+        # What keeps a preview from being made will be reported by the reconstruction.
+        self.previews.submit(preview, self._previewed, lambda _: None)
         if held:
-            self.worker.hold()
+            self.hold()
             self._status.say("waiting", "Let go of the slider to reconstruct.", stale=True)
         else:
             self._status.progress(0, "Reconstructing")
@@ -70,15 +80,24 @@ class Session:
             work, lambda r: self._finish(r, script), self.fail, self._status.progress
         )
 
+    def hold(self) -> None:
+        """Show no outcome before `release`."""
+        self.previews.hold()
+        self.worker.hold()
+
+    def release(self) -> None:
+        self.worker.release()
+        self.previews.release()
+
     def let_go(self) -> None:
         if self._status.state == "waiting":
             self._status.progress(0, "Reconstructing")
         self._go.set()
-        self.worker.release()
+        self.release()
 
     def adopt(self, result: Result, script: tuple[str, ...]) -> None:
         """Show a finished result."""
-        self.worker.cancel()
+        self._stop()
         self.state, self._settings, self._is_new = State(result.data), result.settings, False
         self._finish(result, script)
 
@@ -120,15 +139,15 @@ class Session:
         self.worker.submit(work, done, self.fail, self._status.progress)
 
     def cancel(self) -> None:
-        if self.worker.cancel():
+        if self._stop():
             old = " The faded result is that of earlier settings." * self._shows_old_result
             self._status.say("cancelled", f"Cancelled.{old}", stale=self.state.stale)
 
     def refuse(self, error: Exception) -> None:
         """The controls ask for something impossible, so the result no longer matches them."""
-        self.worker.cancel()
+        self._stop()
         if not self._is_new:
-            self._set(replace(self.state, stale=True))
+            self._set(replace(self.state, stale=True, preview=None))
         elif hasattr(self, "state"):
             self.state = State(self.state.data, stale=True)
         self.fail(error)
@@ -137,11 +156,20 @@ class Session:
         words = error if isinstance(error, str) else explain(error)
         self._status.say("error", words, stale=self.state.stale, kind="error")
 
+    def _stop(self) -> bool:
+        self.previews.cancel()
+        return self.worker.cancel()
+
+    def _previewed(self, preview: Inverted | None) -> None:
+        if self.state.stale:
+            self._set(replace(self.state, preview=preview))
+
     @property
     def _shows_old_result(self) -> bool:
         return self.state.stale and self.state.drawable is not None
 
     def _finish(self, result: Result, script: tuple[str, ...]) -> None:
+        self.previews.cancel()
         if result.data.masses != self.state.data.masses:  # Renamed while it was sampling.
             result = result.renamed(self.state.data.masses)
         self._set(State(result.data, result, script=script))
@@ -156,6 +184,7 @@ class Session:
 
     def _set(self, state: State) -> None:
         self.state = state
+        self._status.add(_PREVIEW if state.preview else "")
         self._on_change()
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pepicodash.analysis.inverted import Inverted
 from pepicodash.dashboard.jobs.scratch import safe_name
 from pepicodash.dashboard.measurement.snippet import Variable, call, file_stem, reconstruction
 from pepicodash.data.measurement import Measurement
@@ -21,6 +22,7 @@ class State:
     result: the last good reconstruction. It is stale if the controls have changed since.
     compare: the same under the other prior, if that was asked for.
     script: Python lines that make `result` again.
+    preview: the direct inversion of `data`, while their reconstruction takes its time.
     """
 
     data: Measurement
@@ -28,6 +30,7 @@ class State:
     stale: bool = False
     compare: Result | None = None
     script: tuple[str, ...] = ()
+    preview: Inverted | None = None
 
     @property
     def variable(self) -> Variable:
@@ -55,6 +58,8 @@ class State:
         or for other settings, never over another file."""
         if self.result is None or not self.stale:
             return self.result
+        if self.preview:
+            return None
         old = self.result.data
         is_akin = old.name == self.data.name and same_axes(old, self.data)
         is_same = np.array_equal(old.pump_probe.counts, self.data.pump_probe.counts)
@@ -63,6 +68,8 @@ class State:
     @property
     def parameters(self) -> Parameters | None:
         """The best at hand for turning the data's counts into events per shot."""
+        if self.preview:
+            return self.preview.parameters
         if self.data.truth and (self.stale or self.result is None):
             truth = self.data.truth.parameters
             if truth.xi_e * truth.xi_i > 0:  # Blind detectors give no scale.

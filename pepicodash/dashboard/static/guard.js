@@ -19,6 +19,7 @@ function render({ model, el }) {
   let unsaved = false;
   let unanswered = 0; // Counted in beats, which a sleeping laptop does not run up.
   let gone = false;
+  const atRisk = () => unsaved && !gone;
   const update = () => {
     const app = el.closest(".pd-app");
     gone ||= ["dead", "restarting", "autorestarting"].includes(kernel?.status);
@@ -48,7 +49,8 @@ function render({ model, el }) {
     ask();
     update();
     // Jupyter stops trying after about two minutes.
-    if (!gone && kernel?.connectionStatus === "disconnected") kernel.reconnect().catch(() => {});
+    const hasGivenUp = kernel?.connectionStatus === "disconnected" && !kernel.isDisposed;
+    if (hasGivenUp && !gone) kernel.reconnect().catch(() => {});
   }, BEAT);
   kernel?.statusChanged.connect(update);
   for (const type of ["click", "change"]) listen(type, () => setTimeout(ask, 150));
@@ -56,15 +58,25 @@ function render({ model, el }) {
 
   // In JupyterLab the kernel outlives the page, so nothing is lost there.
   if (document.body.hasAttribute("data-voila")) {
-    let withheld = false;
     listen("beforeunload", (event) => {
-      if (!event.isTrusted || !unsaved || gone) return;
-      // Voilà stops the kernel on this event, even if the user then decides to stay.
-      event.stopImmediatePropagation();
+      if (!atRisk()) return;
       event.preventDefault();
-      event.returnValue = withheld = true;
+      event.returnValue = true;
     });
-    listen("pagehide", () => withheld && window.dispatchEvent(new Event("beforeunload")));
+    // Voilà ends the kernel on that event, before the user has answered. Put that off until the
+    // page really goes.
+    let goodbye = null;
+    const send = navigator.sendBeacon.bind(navigator);
+    navigator.sendBeacon = (url, data) => {
+      if (!atRisk() || !String(url).includes("voila/api/shutdown")) return send(url, data);
+      goodbye = () => send(url, data);
+      return true;
+    };
+    listen("pagehide", () => goodbye?.());
+    if (kernel) {
+      const dispose = kernel.dispose.bind(kernel);
+      kernel.dispose = () => (atRisk() && window.event?.type === "beforeunload") || dispose();
+    }
   }
 
   return () => {

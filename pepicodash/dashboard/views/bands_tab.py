@@ -170,6 +170,15 @@ class BandsView(w.VBox):
         set_stale(self.report, self._state.stale)
 
 
+def _drift(band: BandTable, result: Result) -> str:
+    shifts = zip(band.yields.items(), result.drift_shift(band.lo, band.hi), strict=True)
+    ratio, shift, ion = max((s / (y.bayesian.sd or np.inf), s, ion) for (ion, y), s in shifts)
+    return (
+        "The errors allow for no drift between the runs. 1% of it would move the yield of "
+        f"{ion} most, by {shift:.2g} events per shot, which is {ratio:.1f} standard deviations."
+    )
+
+
 def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Result) -> str:
     band, unit = tables[0], result.data.energy_unit
     width = None if result.data.truth else -1  # Only a mock has the last column.
@@ -190,6 +199,8 @@ def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Re
             f'<div class="pd-headline">Yields, {escape(where(band))}</div>',
             note("A fragmentation probability needs a parent ion and at least one fragment."),
         ]
+    if result.findings.drift_is_open:
+        parts.append(note(_drift(band, result)))
     rows = [
         [f"{ion}: {words}", *worded(values, percent)][:width]
         for words, numbers, percent in (

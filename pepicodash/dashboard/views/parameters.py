@@ -22,6 +22,7 @@ from pepicodash.dashboard.widgets.theme import (
     styled,
     table,
 )
+from pepicodash.data.parameters import TABLE
 from pepicodash.plotting.chart import Chart
 from pepicodash.plotting.posterior import plot_parameters, symbol
 from pepicodash.results.result import Result
@@ -56,15 +57,23 @@ class ParametersView(w.HBox):
         if (result := state.result) is None or (before and result is before.result):
             return
         self.report.value = _parameters(result) + _false_coincidences(result) + _counts(result)
-        pairs = combinations(result.parameter_draws, 2)
-        options = [(f"{symbol(a)} and {symbol(b)}", f"{a} {b}") for a, b in pairs]
+        names = list(result.parameter_draws)
+        groups = {"rates and efficiencies": [n for n in names if TABLE[n].group != "fault"]}
+        groups["detector faults"] = ["lambda2", *(n for n in names if TABLE[n].group == "fault")]
+        groups["all parameters"] = names
+        if len(groups["detector faults"]) == 1:
+            groups = {"all parameters": names}
+        groups |= {f"{symbol(a)} and {symbol(b)}": [a, b] for a, b in combinations(names, 2)}
         with self._quiet:
-            offer(self.pair, [("all parameters", ""), *options])
+            is_first = not self.pair.index
+            offer(self.pair, [(words, " ".join(group)) for words, group in groups.items()])
+            if is_first:
+                self.pair.index = 0
         self._draw()
 
     def _draw(self) -> None:
         if (state := self._state) and state.result:
-            options = {"names": self.pair.value.split() or None}
+            options = {"names": self.pair.value.split()}
             self.figure.show(Recipe(plot_parameters, state.variable, options), state.stale)
 
     def _picture(self, chart: Chart) -> w.Widget | None:

@@ -185,6 +185,7 @@ class SpectraView(w.VBox):
             self.figure.show(Recipe(plot_spectra, state.variable, options | {"compare": second}))
         else:
             options |= {"compare": second and second.value, "parameters": state.parameters}
+            options["preview"] = state.preview and state.preview.signal
             self.figure.sketch(
                 partial(spectra_chart, state.data, state.drawable, **options, stale=True)
             )

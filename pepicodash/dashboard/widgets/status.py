@@ -22,11 +22,15 @@ class Status(w.VBox):
     ) -> None:
         self.state, self.words = "busy", ""
         self._line = styled(w.HTML(), "pd-grow")
+        self._aside = styled(w.HTML(), "pd-aside")
         self._bar = w.FloatProgress(max=1, layout={"width": "160px", "flex": "none"})
         self._cancel = button("Cancel", cancel, "Stop this computation")
         self._again = button("Reconstruct", again, "Reconstruct for the controls as they stand")
         self.warnings = WarningList(remedy)
-        line = styled(w.HBox([self._line, self._bar, self._cancel, self._again]), "pd-status-line")
+        line = styled(
+            w.HBox([self._line, self._aside, self._bar, self._cancel, self._again]),
+            "pd-status-line",
+        )
         super().__init__([line, self.warnings])
         self.add_class("pd-status")
 
@@ -37,6 +41,10 @@ class Status(w.VBox):
         show(self._cancel, state == "busy")
         show(self._again, stale and state in ("cancelled", "error"))
         self.warnings.set_stale(stale)
+
+    def add(self, words: str) -> None:
+        """A remark beside the status, which stays until the next."""
+        self._aside.value = note(words, "warning") if words else ""
 
     def progress(self, share: float, words: str) -> None:
         self._bar.value = share

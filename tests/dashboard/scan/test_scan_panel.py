@@ -96,7 +96,7 @@ def test_choices_are_saved_with_their_scan_and_never_reach_the_next(tmp_path):
     assert not panel.unsaved
     saved = pepicodash.load_scan(tmp_path / "scan.nc")
     expected = first.fragmentation(0.5, 1, 1, [0, 2]).mean
-    np.testing.assert_array_equal(saved.fragmentation(0.5, 1).mean, expected)
+    np.testing.assert_array_equal(saved.fragmentation(0.5, 1, None).mean, expected)
     assert saved.global_fit.model.cross_correlation == 84
 
     def state():
