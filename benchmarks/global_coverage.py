@@ -2,14 +2,15 @@
 
     python benchmarks/global_coverage.py [--scans N] [--first SEED] [CASE...]
 
-Each fit is given the true number of decays and nothing else. Prints a Markdown table. "Clear"
-amplitudes are those whose truth is at least three of their standard deviations.
+Each fit is given the true number of decays, and the size of any drift. Prints a Markdown table.
+"Clear" amplitudes are those whose truth is at least three of their standard deviations.
 """
 
 import argparse
 import time
 
 import numpy as np
+from scan_coverage import FAULTS
 from scipy.stats import exponnorm, norm
 
 import pepicodash
@@ -26,6 +27,9 @@ CASES = {
     "no-background": HALF | {"lambda1": 0, "shots": 1e5},
     "three-decays": {"lifetimes": (100, 400, 2000)},
     "scatter": HALF | {"scatter": 0.03},
+    "drift": HALF | {"drift_sd": 0.02, "shared_pump_only": True},
+    "faults": HALF | FAULTS,
+    "every-shot": HALF | {"every_shot": True, "shots": 1e5},
 }
 
 
@@ -50,7 +54,7 @@ def row(name: str, seeds: range) -> str:
     for seed in seeds:
         rng = np.random.default_rng([list(CASES).index(name), seed])
         data = pepicodash.simulate_cascade(**mock, seed=rng)
-        scan = pepicodash.reconstruct_scan(data, spectra=False)
+        scan = pepicodash.reconstruct_scan(data, spectra=False, drift=mock.get("drift_sd"))
         start = time.process_time()
         fit = pepicodash.fit_global(scan, len(lifetimes), seed=seed)
         seconds.append(time.process_time() - start)

@@ -1,6 +1,6 @@
 """How often the lifetime's 95% interval covers the truth, over repeated mock scans.
 
-    python benchmarks/scan_coverage.py [--scans N] [CASE...]
+    python benchmarks/scan_coverage.py [--scans N] [--paper] [CASE...]
 
 Every fit makes its own choices, as `pepicodash scan` does. Prints a Markdown table.
 """
@@ -12,6 +12,7 @@ import numpy as np
 import pepicodash
 
 LIFETIME = 320
+FAULTS = {"loss_e": 0.36, "echo_i": 0.02, "stray_e": 0.02, "stray_i": 0.01}
 # Arguments of simulate_scan, and the cross-correlation that the fit is given.
 CASES = {
     "acetone": ({}, None),
@@ -20,16 +21,25 @@ CASES = {
     "weak": ({"shots": 10**5, "lambda2": 0.15, "shared_pump_only": True}, 84),
     "fluctuating": ({"sigma1": 0.15, "sigma2": 0.3, "lambda3": 0.4, "sigma3": 0.2}, None),
     "six-delays": ({"delays": (0, 100, 250, 500, 1000, 2000)}, 84),
+    "drift": ({"drift_sd": 0.02, "shared_pump_only": True}, None),
+    "faults": (FAULTS, None),
+    "every-shot": ({"every_shot": True, "shots": 10**5}, None),
+    "all-at-once": (FAULTS | {"every_shot": True, "shots": 10**5, "drift_sd": 0.02}, None),
 }
+# Arguments of reconstruct_scan. With --paper they are left out.
+SETTINGS = {"drift": {"drift": 0.02}, "all-at-once": {"drift": 0.02}}
 
 
-def row(name: str, scans: int) -> str:
+def row(name: str, scans: int, paper: bool) -> str:
     mock, width = CASES[name]
+    settings = {"paper": True} if paper else SETTINGS.get(name, {})
     lifetimes, pulls, empty = [], [], []
     for seed in range(scans):
         rng = np.random.default_rng([list(CASES).index(name), seed])
         data = pepicodash.simulate_scan(lifetime=LIFETIME, seed=rng, **mock)
-        scan = pepicodash.reconstruct_scan(data, cross_correlation=width, spectra=False, seed=seed)
+        scan = pepicodash.reconstruct_scan(
+            data, cross_correlation=width, spectra=False, seed=seed, **settings
+        )
         lifetimes.append(list(vars(scan.lifetime).values()))
         truth = np.array([d.truth.parameters.lambda2 for d in data])
         pulls.append((scan.lambda2.mean - truth) / scan.lambda2.sd)
@@ -52,8 +62,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
     parser.add_argument("--scans", type=int, default=100)
+    parser.add_argument("--paper", action="store_true", help="fit with the paper's method")
     arguments = parser.parse_args()
     print("| case | covered | mean τ | scatter | quoted σ | λ₂ pulls, rms | mean without signal |")
     print("|---" * 7 + "|")
     for case in arguments.cases or CASES:
-        print(row(case, arguments.scans), flush=True)
+        print(row(case, arguments.scans, arguments.paper), flush=True)

@@ -8,8 +8,9 @@ import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from pepicodash.cli.method import add_method_options, method_settings
 from pepicodash.cli.output import check_figure, check_output, is_same
 from pepicodash.cli.reconstruct import band_range
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
@@ -69,6 +70,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
         help="keep finished delays here; default: in your cache, until saved")  # fmt: skip
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--json", action="store_true", help="write the result to standard output as JSON")
+    add_method_options(parser)
     parser.set_defaults(run=run)
 
 
@@ -98,16 +100,11 @@ def run(arguments: argparse.Namespace) -> None:
         check_figure(arguments.figure, [*files, output, arguments.pump_only, arguments.probe_only])
     cache = None
     if len(files) == 1 and is_scan(files[0]):
-        rebuilt = (
-            "delays",
-            "pump_only",
-            "probe_only",
-            "share_efficiencies",
-            "fluctuations",
-            "prior",
-        )
-        if given := [name for name in rebuilt if vars(arguments)[name] not in (None, "auto")]:
-            option = given[0].replace("_", "-")
+        options = _settings(arguments)
+        if given := [
+            name for name, v in options.items() if not (v in (None, "auto") or v is False)
+        ]:
+            option = given[0].replace("_", "-").replace("faults", "fault")
             raise DataError(f"--{option} needs the data files; a saved scan can only be refitted.")
         scan, fitted = load_scan(files[0]), Choices()
     else:
@@ -134,6 +131,12 @@ def run(arguments: argparse.Namespace) -> None:
         print(as_text(scan, arguments.band))
 
 
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `reconstruct_scan` that act on the data, and not on the kinetic fits."""
+    names = ("delays", "pump_only", "probe_only", "share_efficiencies", "fluctuations", "prior")
+    return {name: getattr(arguments, name) for name in names} | method_settings(arguments)
+
+
 def _draw(scan: "Scan", arguments: argparse.Namespace) -> None:
     from pepicodash.plotting.decays import plot_decay_spectra
     from pepicodash.plotting.delays import plot_lifetime
@@ -155,15 +158,10 @@ def _reconstruct(
     with progress_bar() as progress:
         return reconstruct_scan(
             files or simulate(seed=arguments.seed),
-            arguments.delays,
+            **_settings(arguments),
             cross_correlation=arguments.cross_correlation,
-            pump_only=arguments.pump_only,
-            probe_only=arguments.probe_only,
-            share_efficiencies=arguments.share_efficiencies,
-            fluctuations=arguments.fluctuations,
             spectra=checkpoint is not None,
             checkpoint=checkpoint,
-            prior=arguments.prior,
             seed=arguments.seed,
             progress=progress,
         )

@@ -53,6 +53,8 @@ def test_the_output_holds_spectra_and_reopens(data, tmp_path, capsys, monkeypatc
     assert first["delays"] == [-5, 7] and not list((tmp_path / "cache/scans").iterdir())
     assert main(["scan", "scan.nc", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == first
+    assert main(["scan", "scan.nc", "--drift", "0"]) == 1
+    assert "--drift needs the data files" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,7 @@ def test_the_output_holds_spectra_and_reopens(data, tmp_path, capsys, monkeypatc
         ([], "Give the files"),
         (["missing_1ps.mat"], "no such file"),
         ([".", "--cross-correlation", "-1"], "above 0"),
+        ([".", "--paper", "--detector", "real"], "paper's method cannot"),
         ([".", "--delays", "1,2"], "2 delays for 8 files"),
         ([".", "-o", "run_1ps.mat"], "overwrite"),
         (["run_1ps.mat", "--band", "7:9"], "No bin centre"),
@@ -84,3 +87,15 @@ def test_a_figure_is_drawn_with_its_lifetime(data, tmp_path, capsys):
     assert main(["scan", *NAMES, "--figure", "fit.csv", "--json"]) == 0
     lifetime = json.loads(capsys.readouterr().out)["lifetime"]["mean"]
     assert f'"lifetime (fs)","",{lifetime:.10g}' in (tmp_path / "fit.csv").read_text("utf-8")
+
+
+def test_the_method_reaches_the_scans_fit(data, capsys):
+    def errors(*words):
+        assert main(["scan", *list(NAMES)[:2], "--json", *words]) == 0
+        return json.loads(capsys.readouterr().out)["lambda2"]["sd"][0]
+
+    paper = errors("--paper")
+    assert errors("--drift", "0.02") == pytest.approx(np.hypot(paper, 0.02 * 0.5), rel=0.05)
+    assert errors("--detector", "ideal", "--coincidences", "single") == pytest.approx(
+        paper, rel=0.05
+    )

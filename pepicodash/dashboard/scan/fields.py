@@ -1,4 +1,4 @@
-"""Times as people type them."""
+"""Times and percentages as people type them."""
 
 import math
 import re
@@ -24,3 +24,13 @@ def typed_time(text: str, what: str) -> float | None:
     if not math.isfinite(time):
         raise DataError(f"{what}: {text!r} is not a time such as 300, 300 fs or -0.5 ps.")
     return time
+
+
+def typed_percent(text: str, what: str) -> float | None:
+    """As a share, from "2", "1,5 %" or the like; None for nothing."""
+    if not text.strip():
+        return None
+    try:
+        return float(Decimal(text.strip().removesuffix("%").replace(",", ".")) / 100)
+    except (DecimalException, ValueError):
+        raise DataError(f"{what}: {text!r} is not a percentage such as 2 or 0.5.") from None

@@ -11,6 +11,7 @@ import ipywidgets as w
 from pepicodash.analysis.scan.entries import Entry, find_delays
 from pepicodash.dashboard.measurement.snippet import Variable, call
 from pepicodash.dashboard.scan.fields import typed_time
+from pepicodash.dashboard.scan.options import Options
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
     button,
@@ -19,11 +20,9 @@ from pepicodash.dashboard.widgets.theme import (
     set_options,
     show,
     styled,
-    tick,
 )
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
-from pepicodash.inference.settings import FLUCTUATIONS, PRIORS
 
 _WELCOME = (
     "A scan is one file of binned data for each delay. Add them all at once, or drop them on the "
@@ -54,18 +53,7 @@ class FilesPage(w.HBox):
         self.pump_only = choice(
             "Pump-only run", [], "A run that several files repeat is counted once in any case"
         )
-        self.options = {
-            "share_efficiencies": choice(
-                "Share ξe and ξi", FLUCTUATIONS, "One pair for all delays; auto unless they drift"
-            ),
-            "fluctuations": choice(
-                "Fit laser fluctuations", FLUCTUATIONS, "Fit σ₁ and σ₂; auto asks the count tables"
-            ),
-            "spectra": tick("Reconstruct the spectra", "The map needs them; the curves do not"),
-            "prior": choice("Prior for the spectra", PRIORS, "As for a single measurement"),
-        }
-        self.options["spectra"].value = True
-        self._defaults = {name: widget.value for name, widget in self.options.items()}
+        self.options = Options()
         clear = button("Remove all files", self._clear, "Start another scan")
         side = w.VBox([self.pump_only, *self.options.values(), clear])
         super().__init__([self._list, styled(side, "pd-scan-side")])
@@ -79,8 +67,7 @@ class FilesPage(w.HBox):
             for row in self.rows[:]:
                 self._drop(row)
             with self._quiet:  # They were chosen for the files that have just gone.
-                for name, widget in self.options.items():
-                    widget.value = self._defaults[name]
+                self.options.reset()
         for number, entry in enumerate(entries):
             self.rows.append(self._row(entry, code.format(name=entry.name, number=number)))
         # The other names may show that a hyphen is a minus sign, so all are read again.
@@ -152,7 +139,8 @@ class FilesPage(w.HBox):
                 raise DataError(f"{row.entry.name} has no delay. Type one, or remove the file.")
         if not sources:
             raise DataError("Add the files of a scan first, or try the mock.")
-        return {name: widget.value for name, widget in self.options.items()} | {
+        return self.options.arguments() | {
+            "spectra": self.options["spectra"].value,
             "sources": sources,
             "delays": [data.delay for data in sources],
             "pump_only": donor.entry.data if donor else None,
@@ -164,9 +152,7 @@ class FilesPage(w.HBox):
         rows = [row for row in self.rows if row.entry.data and row.delay.value.strip()]
         if not all(row.code for row in [*rows, *[donor] * bool(donor)]):
             return ""
-        options = {
-            name: given[name] for name in self.options if given[name] != self._defaults[name]
-        }
+        options = self.options.arguments()
         if donor:
             options["pump_only"] = Variable(donor.code, None, ())
         sources = f"[{', '.join(row.code for row in rows)}]"

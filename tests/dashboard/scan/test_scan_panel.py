@@ -133,6 +133,18 @@ def test_an_edited_delay_makes_the_scan_stale_until_it_is_analysed(panel):
     assert panel.scan.delays[0] == -400 and "1 shared pump-only run" in panel.status.words
 
 
+def test_a_typed_drift_widens_the_errors_unless_the_papers_method_is_ticked(panel):
+    options, errors = panel.files.options, []
+    for options["drift"].value, options["paper"].value in (("2,0 %", False), ("junk", True)):
+        panel.analyse()
+        panel.wait()
+        errors.append(panel.scan.lambda2.sd[0])
+    assert errors[0] == pytest.approx(np.hypot(errors[1], 0.02 * 0.5), rel=0.05)
+    options["paper"].value = False
+    panel.analyse()
+    assert "not a percentage" in panel.status.words
+
+
 def test_a_file_without_a_delay_is_asked_for_one(tmp_path):
     pepicodash.save(pepicodash.simulate(MOCK, seed=1), tmp_path / "run.mat")
     panel = ScanPanel(pytest.fail)
