@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from pepicodash.plotting.chart import Axis, Chart, Guide, Series, Subplot
-from pepicodash.plotting.ranges import x_range, y_range
+from pepicodash.plotting.ranges import asinh_ticks, x_range, y_range
 from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style, band_colour, key_fill
 
 _DASHES = {"solid": "-", "dashed": "--", "dotted": ":", "dash_dotted": "-."}
@@ -132,6 +132,9 @@ def _scale(
     if axis.scale == "asinh":
         getattr(axes, f"set_{which}scale")("asinh", linear_width=axis.knee)
         drawn.set_major_formatter(StrMethodFormatter("{x:g}"))
+        if len(decades := asinh_ticks(axis, ends)) > 2:  # Matplotlib's own crowd around zero.
+            drawn.set_ticks(decades)
+            drawn.set_ticks([], minor=True)
     elif axis.scale == "log":
         getattr(axes, f"set_{which}scale")("log")
     elif compact:

@@ -49,6 +49,13 @@ def y_range(subplot: Subplot, across: Range) -> Range:
     return _completed(axis, _values(axis, lo), _values(axis, hi + margin))
 
 
+def asinh_ticks(axis: Axis, ends: Range) -> list[float]:
+    """Zero and the decades beyond the knee; also their triples, where there is room."""
+    steps = (1, 3) if np.ptp(_places(axis, np.array(ends))) < 8 else (1,)
+    beyond = [axis.knee * step * 10.0**power for power in range(12) for step in steps]
+    return [v for v in sorted([0.0, *beyond, *(-v for v in beyond)]) if min(ends) <= v <= max(ends)]
+
+
 def _finite(arrays: list[Floats]) -> Floats:
     values = np.concatenate([[], *map(np.ravel, arrays)])
     return values[np.isfinite(values)]

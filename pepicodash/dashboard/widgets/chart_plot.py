@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pepicodash.dashboard.widgets.plot import Plot, axis_ticks, round_ticks, set_range
 from pepicodash.data.arrays import Floats
 from pepicodash.plotting.chart import Axis, Guide, Heatmap, Series, Subplot
-from pepicodash.plotting.ranges import Range
+from pepicodash.plotting.ranges import Range, asinh_ticks
 from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style, band_colour
 
 STALE_OPACITY = 0.25
@@ -152,8 +152,7 @@ def _label_ticks(drawn: bq.Axis, axis: Axis, ends: Range, most: int) -> None:
     lo, hi = sorted(ends)
     words = axis.ticks
     if words is None and axis.scale == "asinh":
-        decades = axis.knee * 10.0 ** np.arange(12)
-        values = [v for v in (*-decades[::-1], 0.0, *decades) if lo <= v <= hi]
+        values = asinh_ticks(axis, ends)
         words = {v: f"{v:,.8g}" for v in (values if len(values) > 2 else round_ticks(lo, hi, 5))}
     with drawn.hold_sync():
         if words is None:
