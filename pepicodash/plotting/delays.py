@@ -80,7 +80,8 @@ def plot_lifetime(scan: ScanRecord, fit: LifetimeFit | None = None, **look: Unpa
 
     grid = np.linspace(delays.min(), delays.max(), 300)
     if x.scale == "asinh":
-        grid = x.knee * np.sinh(np.linspace(*np.arcsinh(grid[[0, -1]] / x.knee), grid.size))
+        first, last = np.arcsinh(grid[[0, -1]] / x.knee)
+        grid = x.knee * np.sinh(np.linspace(first, last, grid.size))
     # Between the delays an unseen term may be huge, and must not squash the points.
     fitted, reach = fit.predict(grid), 2 * np.nanmax(np.abs([curve.lo95, curve.hi95]))
     if max(fitted.hi95.max(), -fitted.lo95.min()) > reach:

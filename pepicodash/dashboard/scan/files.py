@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from pepicodash.analysis.scan.entries import Entry, find_delays
+from pepicodash.analysis.scan.entries import Entry, find_delays, read_entry
 from pepicodash.dashboard.measurement.snippet import Variable, call
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.scan.options import Options
@@ -46,6 +46,8 @@ class FilesPage(w.HBox):
     def __init__(self, on_edit: Callable[[], None]) -> None:
         self._on_edit, self._quiet = on_edit, Quiet()
         self.rows: list[_Row] = []
+        self.is_mock = False  # Real files replace the mock's, rather than join them.
+        self._prelude: tuple[str, ...] = ()  # The lines that the rows' own code needs.
         self._list = styled(w.VBox(), "pd-fill", "pd-scan-list")
         self._welcome = w.HTML(note(_WELCOME, "plain"))
         titles = '<b class="pd-scan-name">File</b><b>Delay (fs)</b>'
@@ -64,6 +66,7 @@ class FilesPage(w.HBox):
     def add(self, entries: Sequence[Entry], replacing: bool = False, code: str = "") -> None:
         """`code` gives a script an entry's data from its `name` or its `number` among these."""
         if replacing and self.rows:
+            self.is_mock, self._prelude = False, ()
             for row in self.rows[:]:
                 self._drop(row)
             with self._quiet:  # They were chosen for the files that have just gone.
@@ -79,6 +82,13 @@ class FilesPage(w.HBox):
                 row.about.value = note(_ORIGINS[origin], "hint" if origin else "warning")
         self.rows.sort(key=lambda row: -math.inf if (d := found[row][0]) is None else d)
         self._lay_out()
+
+    def put(
+        self, measurements: Sequence[Measurement], code: str = "", is_mock: bool = False
+    ) -> None:
+        """In place of the files. `code` is an expression that makes them again."""
+        self.add([read_entry(data) for data in measurements], True, code and "data[{number}]")
+        self.is_mock, self._prelude = is_mock, (f"data = {code}",) * bool(code)
 
     def _row(self, entry: Entry, code: str) -> _Row:
         delay = w.Text(
@@ -112,6 +122,7 @@ class FilesPage(w.HBox):
     def _remove(self, row: _Row) -> None:
         if row in self.rows:
             self._drop(row)
+            self.is_mock &= bool(self.rows)
             self._lay_out()
             self._on_edit()
 
@@ -146,16 +157,17 @@ class FilesPage(w.HBox):
             "pump_only": donor.entry.data if donor else None,
         }
 
-    def script(self) -> str:
-        """The call that `arguments` stands for; empty if a script cannot make the data."""
+    def script(self) -> tuple[str, ...]:
+        """The lines that `arguments` stands for; none if a script cannot make the data."""
         given, donor = self.arguments(), self.pump_only.value
         rows = [row for row in self.rows if row.entry.data and row.delay.value.strip()]
         if not all(row.code for row in [*rows, *[donor] * bool(donor)]):
-            return ""
+            return ()
         options = self.options.arguments()
         if donor:
             options["pump_only"] = Variable(donor.code, None, ())
         sources = f"[{', '.join(row.code for row in rows)}]"
-        return call(
+        code = call(
             "reconstruct_scan", sources, repr(given["delays"]), **options | {"spectra": ...}
         )
+        return *self._prelude, f"scan = {code}"

@@ -10,7 +10,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.analysis.scan.entries import Entry, read_entry, skipped
+from pepicodash.analysis.scan.entries import Entry, skipped
 from pepicodash.analysis.scan.export import save_curves_csv
 from pepicodash.analysis.scan.report import summary
 from pepicodash.analysis.scan.result import Scan
@@ -21,25 +21,24 @@ from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.dashboard.scan.files import FilesPage
 from pepicodash.dashboard.scan.pages import Pages
 from pepicodash.dashboard.scan.reading import read_files
-from pepicodash.dashboard.scan.shown import SAVED, Shown
+from pepicodash.dashboard.scan.shown import Shown
 from pepicodash.dashboard.scan.status import ScanStatus
+from pepicodash.dashboard.scan.toolbar import Toolbar
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
-    button,
     on_change,
     set_options,
     set_stale,
     show,
     styled,
 )
-from pepicodash.dashboard.widgets.transfer import Download, Upload
+from pepicodash.dashboard.widgets.transfer import Download
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.formats.files import MAX_SCAN_BYTES
 from pepicodash.data.hits.preview import are_hit_lists
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.model.mocks.mock import Mock
-from pepicodash.model.mocks.scan import simulate_cascade, simulate_scan
+from pepicodash.model.mocks.scan import simulate_scan
 from pepicodash.results.result import Result
 
 PAGES = ("Files", "Lifetime", "Global fit", "Map", "Bands")
@@ -60,8 +59,6 @@ class ScanPanel(w.VBox):
         self._unread: list[str | os.PathLike[str]] = []
         self._on_result, self._quiet, self._stale = on_result, Quiet(), False
         self.worker, self._checkpoints = Worker(), private_folder()
-        self._is_mock = False  # Real files replace the mock's, rather than join them.
-        self._prelude: tuple[str, ...] = ()  # The lines that the rows' own code needs.
         self._saved: object = None
         self.status = status = ScanStatus(self.cancel)
         self.slider = w.SelectionSlider(
@@ -70,34 +67,18 @@ class ScanPanel(w.VBox):
         show(styled(self.slider, "pd-slider", "pd-delay"), False)
         self.files, self.pages = FilesPage(self._edited), Pages(self.slider, self._slid)
         self.page = styled(w.ToggleButtons(options=PAGES), "pd-toggles", "pd-scan-pages")
-        upload = Upload(
-            "Add files…", self.open_files, status.error, max_bytes=MAX_SCAN_BYTES, multiple=True,
-            tooltip="Binned data for each delay, or one saved scan; you can also drop them here",
-        )  # fmt: skip
-        self._mocks = [
-            button("Mock scan", self.mock, "Acetone: a lifetime of 320 fs, pulses of 84 fs"),
-            button("Mock cascade", partial(self.mock, simulate=simulate_cascade),
-                   "A parent's band decays in 150 fs into a fragment's, which lives 900 fs"),
-        ]  # fmt: skip
-        self._start = button("Analyse", self.analyse, "Fit all delays; resumes after Cancel")
         self.downloads = {
             "scan": Download("Save scan", "scan.nc", self.save, status.error,
                              tooltip="Everything, to reopen with Add files"),
             "curves": Download("CSV", "scan.csv", self.save_csv, status.error,
                                tooltip="λ₂, the band's curves and the fit against delay"),
         }  # fmt: skip
-        tools = [
-            upload,
-            *self._mocks,
-            styled(self._start, "pd-primary"),
-            status.activity,
-            self.page,
-        ]
+        actions = self.open_files, self.mock, self.analyse
+        self._toolbar = Toolbar(*actions, status, self.page, list(self.downloads.values()))
         self._stage = styled(w.VBox(), "pd-fill")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
-        toolbar = styled(w.HBox([*tools, *self.downloads.values()]), "pd-toolbar")
-        super().__init__([sheet, toolbar, self._stage, status.message])
+        super().__init__([sheet, self._toolbar, self._stage, status.message])
         styled(self, "pd-fill", "pd-scan")
         on_change(self._turn, self.page)
         self._quiet.on_change(self._slid, self.slider)
@@ -106,7 +87,9 @@ class ScanPanel(w.VBox):
     @property
     def scan(self) -> Scan | None:
         """The scan on screen, with its latest fits, names, roles, band and view settings."""
-        return self.shown and replace(self.shown.current(), presentation=self.shown.presentation)
+        if self.shown is None:
+            return None
+        return replace(self.shown.current(), presentation=self.shown.presentation)
 
     @property
     def fit(self) -> LifetimeFit | None:
@@ -116,7 +99,7 @@ class ScanPanel(w.VBox):
     @property
     def unsaved(self) -> bool:
         """Whether a scan of the user's own data has changed since it was opened or saved."""
-        return self.shown is not None and not self._is_mock and self.shown.work != self._saved
+        return self.shown is not None and not self.files.is_mock and self.shown.work != self._saved
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the work under way is on screen. False if time ran out."""
@@ -153,14 +136,12 @@ class ScanPanel(w.VBox):
         elif isinstance(content, Scan):
             self.show(content, name)
         else:
-            self.files.add(content, self._is_mock, "{name!r}")
-            self._prelude, self._is_mock = () if self._is_mock else self._prelude, False
+            self.files.add(content, self.files.is_mock, "{name!r}")
             self._edited()
 
     def add_measurements(self, measurements: Sequence[Measurement]) -> None:
         """Analyse these in place of the files in the table."""
-        self.files.add([read_entry(data) for data in measurements], True, "")
-        self._prelude, self._is_mock = (), False
+        self.files.put(measurements)
         self._edited()
         self.analyse()
 
@@ -171,18 +152,16 @@ class ScanPanel(w.VBox):
         **changes: Any,
     ) -> None:
         """Simulate and analyse a scan; `changes` are arguments of `simulate`."""
-        entries = [read_entry(data) for data in simulate(seed=seed, **changes)]
         is_plain = not any(isinstance(value, Mock | np.ndarray) for value in changes.values())
-        self._prelude = (f"mock = {call(simulate.__name__, seed=seed, **changes)}",) * is_plain
-        self.files.add(entries, True, "mock[{number}]" * is_plain)
-        self._is_mock = True
+        code = call(simulate.__name__, seed=seed, **changes) if is_plain else ""
+        self.files.put(simulate(seed=seed, **changes), code, is_mock=True)
         self._edited()
         self.analyse()
 
     def analyse(self) -> None:
         """The curves come first, in a second or so, and then the spectra."""
         try:
-            arguments, code = self.files.arguments(), self.files.script()
+            arguments, lines = self.files.arguments(), self.files.script()
         except DataError as error:
             self.status.error(error)
             return
@@ -207,7 +186,6 @@ class ScanPanel(w.VBox):
         def fitted(scan: Scan) -> None:
             if arguments["spectra"]:
                 run(True, self._add_spectra)
-            lines = (*self._prelude, f"scan = {code}") if code else SAVED
             self._take(Shown.of(scan, lines, self.shown), as_saved=False)
 
         self._stale = True
@@ -224,11 +202,9 @@ class ScanPanel(w.VBox):
     def show(self, scan: Scan, file: str | None = None) -> None:
         """Show a finished scan, which was read from a `file` of this name."""
         self.worker.cancel()
-        lines = (f"scan = {call('load_scan', repr(file))}",) if file else SAVED
-        self._prelude, self._is_mock = lines, False
-        entries = [read_entry(data) for data in scan.measurements]
-        self.files.add(entries, True, "scan.measurements[{number}]")
-        self._take(shown := Shown.of(scan, lines), as_saved=True)
+        code = call("load_scan", repr(file)) if file else ""
+        self.files.put(scan.measurements, code and f"{code}.measurements")
+        self._take(shown := Shown.of(scan, (f"scan = {code}",) * bool(code)), as_saved=True)
         self._saved = shown.work
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -295,8 +271,4 @@ class ScanPanel(w.VBox):
         self._stage.children = [front or self.files]
         set_stale(self._stage, self._stale and front is not None)
         self.refresh()
-        for widget in (self.page, *self.downloads.values()):
-            show(widget, self.shown is not None)
-        show(self._start, bool(self.files.rows))
-        for mock in self._mocks:  # They would replace the files.
-            show(mock, front is None and (self._is_mock or not self.files.rows))
+        self._toolbar.offer(self.files, has_scan=self.shown is not None, is_editing=front is None)

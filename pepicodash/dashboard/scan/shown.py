@@ -9,7 +9,7 @@ from pepicodash.dashboard.measurement.snippet import Variable, call
 from pepicodash.dashboard.measurement.state import tidy
 from pepicodash.results.presentation import Presentation
 
-SAVED = ("scan = pepicodash.load_scan('scan.nc')  # from the button Save scan",)
+_SAVED = ("scan = pepicodash.load_scan('scan.nc')  # from the button Save scan",)
 
 
 def method_call(method: str, **values: object) -> str:
@@ -22,7 +22,7 @@ class Shown:
     """`choices` are shared with the other tabs while they show one of this scan's delays.
 
     `lines` are a script that makes `scan`, in which `spectra=Ellipsis` is for each figure to fill.
-    `steps` are the lines that have changed it since.
+    Without any, scripts open the saved scan. `steps` are the lines that have changed it since.
     """
 
     scan: Scan
@@ -85,7 +85,9 @@ class Shown:
     def variable(self, *fits: str, spectra: bool = False) -> Variable:
         """With the lines for these of its fits; and for its spectra only if they are needed."""
         scan = self.current()
-        lines = [line.replace("spectra=Ellipsis", f"spectra={spectra}") for line in self.lines]
+        lines = [
+            line.replace("spectra=Ellipsis", f"spectra={spectra}") for line in self.lines or _SAVED
+        ]
         lines += [self.steps[name] for name in ("names", *fits) if name in self.steps]
         return Variable("scan", scan, tuple(lines), "scan")
 

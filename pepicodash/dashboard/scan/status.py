@@ -22,7 +22,7 @@ class ScanStatus:
     def say(self, state: str, words: str, warnings: Sequence[Notice] = ()) -> None:
         self.state, self.words = state, words
         show(self.activity, state == "busy")
-        lines = [note(words, "error" if state == "error" else "ok")] * bool(words)
+        lines: list[str] = [note(words, "error" if state == "error" else "ok")] * bool(words)
         lines += [folded(notice.message) for notice in warnings]
         self.message.value = f'<div data-scan="{state}">{"".join(lines)}</div>'
 

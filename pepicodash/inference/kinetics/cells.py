@@ -12,7 +12,8 @@ from scipy.optimize import brentq
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
-from pepicodash.inference.kinetics.posterior import PRIOR_PRECISION, Posterior, Signals
+from pepicodash.inference.kinetics.posterior import PRIOR_PRECISION, Posterior
+from pepicodash.inference.kinetics.signals import Signals
 
 _MOST_CELLS, _MOST_VALUES, _MOST_GROUPS, _MOST_CURVES = 36, 1200, 6, 6
 _SIGNAL_PER_CELL = 150  # The squared signal-to-noise ratio that a cell should have on average.

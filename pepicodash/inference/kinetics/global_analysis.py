@@ -25,7 +25,8 @@ from pepicodash.inference.kinetics.choices import (
 )
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.kinetics.global_fit import GlobalFit
-from pepicodash.inference.kinetics.posterior import Posterior, Signals
+from pepicodash.inference.kinetics.posterior import Posterior
+from pepicodash.inference.kinetics.signals import Signals
 from pepicodash.model.kinetics import MOST_DECAYS, Kinetics
 from pepicodash.sampling.control import Control
 

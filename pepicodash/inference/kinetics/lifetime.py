@@ -21,7 +21,8 @@ from pepicodash.inference.kinetics.choices import (
 )
 from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.inference.kinetics.posterior import CHANCE, Posterior, Signals
+from pepicodash.inference.kinetics.posterior import CHANCE, Posterior
+from pepicodash.inference.kinetics.signals import Signals
 from pepicodash.model.kinetics import Kinetics
 
 _OUTLIER = 30.0  # The χ² that a single delay must be to blame for before it is left out.

@@ -5,15 +5,14 @@ coordinate from 0 to 1 in which its prior is uniform.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
+from pepicodash.inference.kinetics.signals import Signals
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.optimiser import Optimum, inverse, minimise
@@ -23,36 +22,6 @@ CHANCE = 1e-3  # Of adding a term, or warning of a misfit, without cause.
 PRIOR_PRECISION = 16.0  # Of a Gaussian about as wide as a coordinate's range.
 _UNSEEN = 3.0  # ln of how far an amplitude may exceed what any delay shows of it, at no cost.
 _BATCH = 256  # Points at a time, which bounds the memory.
-
-
-@dataclass(frozen=True, eq=False)
-class Signals:
-    """Gaussian values [delay, curve] at delays in fs, with the covariance of the flat values."""
-
-    delays: Floats
-    values: Floats
-    covariance: Floats
-
-    @cached_property
-    def whitening(self) -> Floats:
-        """The matrix that makes the flat values' errors independent and of size 1."""
-        root = np.linalg.cholesky(self.covariance)
-        return solve_triangular(root, np.eye(len(root)), lower=True)
-
-    @cached_property
-    def white(self) -> Floats:
-        return self.whitening @ self.values.ravel()
-
-    def combined(self, weights: Floats) -> "Signals":
-        """Weighted sums of the curves, for weights [curve, sum]."""
-        blocks = self.covariance.reshape(self.values.shape * 2) @ weights
-        blocks = np.moveaxis(np.tensordot(weights, blocks, (0, 1)), 0, 1)
-        values = self.values @ weights
-        return Signals(self.delays, values, blocks.reshape(values.size, -1))
-
-    def widened(self, factor: float) -> "Signals":
-        """With the covariance multiplied by `factor`."""
-        return replace(self, covariance=factor * self.covariance)
 
 
 class _Solution(NamedTuple):
@@ -185,7 +154,7 @@ class Posterior:
         A rise that fits between two delays has no slope to follow, and so traps the optimiser.
         """
         model, delays = self.model, np.unique(self.signals.delays)
-        grids = [[x] for x in self._ordered(best.x[None].copy())[0, : model.exponentials]]
+        grids = list(np.sort(best.x[: model.exponentials])[:, None])
         if model.time_zero is None:
             now = self.named(best.x[None])["time_zero"][0]
             nearest = np.interp(now, delays, np.arange(delays.size)) + np.linspace(-2, 2, 17)

@@ -4,7 +4,8 @@ from scipy.stats import exponnorm, norm
 
 from pepicodash import DataError, fit_lifetime, reconstruct_scan, simulate_scan
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.posterior import Posterior, Signals
+from pepicodash.inference.kinetics.posterior import Posterior
+from pepicodash.inference.kinetics.signals import Signals
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.model.mocks.scan import DELAYS
 

@@ -1,0 +1,46 @@
+"""The Scan tab's buttons."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import ipywidgets as w
+
+from pepicodash.dashboard.scan.files import FilesPage
+from pepicodash.dashboard.scan.status import ScanStatus
+from pepicodash.dashboard.widgets.theme import button, show, styled
+from pepicodash.dashboard.widgets.transfer import Download, Upload
+from pepicodash.data.formats.files import MAX_SCAN_BYTES
+from pepicodash.model.mocks.scan import simulate_cascade
+
+
+class Toolbar(w.HBox):
+    def __init__(
+        self,
+        open_files: Callable[..., None],
+        mock: Callable[..., None],
+        analyse: Callable[[], None],
+        status: ScanStatus,
+        pages: w.ToggleButtons,
+        downloads: Sequence[Download],
+    ) -> None:
+        upload = Upload(
+            "Add files…", open_files, status.error, max_bytes=MAX_SCAN_BYTES, multiple=True,
+            tooltip="Binned data for each delay, or one saved scan; you can also drop them here",
+        )  # fmt: skip
+        self._mocks = [
+            button("Mock scan", mock, "Acetone: a lifetime of 320 fs, pulses of 84 fs"),
+            button("Mock cascade", partial(mock, simulate=simulate_cascade),
+                   "A parent's band decays in 150 fs into a fragment's, which lives 900 fs"),
+        ]  # fmt: skip
+        start = button("Analyse", analyse, "Fit all delays; resumes after Cancel")
+        self._start, self._for_scan = styled(start, "pd-primary"), [pages, *downloads]
+        super().__init__([upload, *self._mocks, start, status.activity, *self._for_scan])
+        self.add_class("pd-toolbar")
+
+    def offer(self, files: FilesPage, has_scan: bool, is_editing: bool) -> None:
+        """Show the buttons that can be used now."""
+        for widget in self._for_scan:
+            show(widget, has_scan)
+        show(self._start, bool(files.rows))
+        for mock in self._mocks:  # They would replace the files.
+            show(mock, is_editing and (files.is_mock or not files.rows))
