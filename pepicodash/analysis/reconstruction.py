@@ -114,10 +114,7 @@ def reconstruct(
     )  # fmt: skip
     settings = settings.as_paper() if paper else settings
     control = Control(progress, cancel, max_seconds)
-    if not compilation.is_compiled():
-        control.report(0.0, compilation.MESSAGE)
-        compilation.compile_kernels()
-        control.restart_budget()
+    compilation.compile_kernels(control)
 
     control.report(0.0, "Fitting the count tables")
     fit = sample_counts(data, settings, settings.seed, control)

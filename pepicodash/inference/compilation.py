@@ -1,39 +1,127 @@
-"""The one-time compilation of the kernels."""
+"""The one-time compilation of the kernels: in two other processes, once for all who wait for it."""
 
-import contextlib
+import atexit
+import logging
+import os
+import subprocess
+import sys
+import tempfile
 import threading
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
 
-import numpy as np
-
-from pepicodash.inference.count_fit import fit_counts
-from pepicodash.inference.prior_choice import choose_posterior
-from pepicodash.inference.settings import PRIORS, Settings
-from pepicodash.model.mocks.mock import Mock
-from pepicodash.model.mocks.simulation import simulate
-from pepicodash.sampling.chains import sample
+from pepicodash.inference import warm_up
+from pepicodash.sampling import code_cache
 from pepicodash.sampling.control import Control
-from pepicodash.sampling.jit import CACHE_FOLDER
 
-MESSAGE = "Compiling for this computer, once only; this takes about a minute"
-_MARKER = CACHE_FOLDER / "complete"
-_lock, _loaded = threading.Lock(), threading.Event()
+_USUAL_SECONDS = 15
+_LONGEST_WAIT = 300  # Seconds, for another process that compiles and may have been suspended.
+_ROOM = 4 * 2**20  # Bytes; all kernels need less.
+
+_lock, _ready = threading.Lock(), threading.Event()
+_job: Future[None] | None = None
+_words = ""
+
+
+@cache
+def _index_name() -> str:
+    """Of the file that lists all of this version's compiled code."""
+    package = code_cache.PACKAGE
+    sources = [*package.glob("sampling/*.py"), *package.glob("inference/**/*.py")]
+    return f"index-{code_cache.sources_digest(sources)}.nbi"
 
 
 def is_compiled() -> bool:
-    """False until the first reconstruction ever with this install."""
-    return _loaded.is_set() or _MARKER.exists()
+    """Whether all code for this version and this processor is at hand, and intact."""
+    if not _ready.is_set():
+        names = (code_cache.read(_index_name()) or b"").decode().split()
+        if names and all(code_cache.read(name) for name in names):
+            _ready.set()
+    return _ready.is_set()
 
 
-def compile_kernels() -> None:
-    """Compile every kernel, or load it from the cache, by running a tiny reconstruction."""
+def compile_kernels(control: Control | None = None) -> None:
+    """Returns at once if they are compiled. Otherwise `control` hears why it must wait, and its
+    time budget starts afterwards. If it cancels, the work goes on for the next caller."""
+    global _job, _words
+    if is_compiled():
+        return
     with _lock:
-        if _loaded.is_set():
-            return
-        data = simulate(Mock(np.ones(24), np.hanning(24)), shots=10**4, seed=0, order=3)
-        fit = fit_counts(data, "off", seed=0)
-        for prior in PRIORS[1:]:
-            settings, no_time = Settings(prior=prior), Control(max_seconds=0)
-            sample(choose_posterior(data, fit, settings, no_time).posterior, settings, no_time)
-        _loaded.set()
-        with contextlib.suppress(OSError):
-            _MARKER.touch()
+        if _job is None or _job.done():
+            _job, _words = Future(), _explain_and_find_room()
+            name = "pepicodash-compiler"
+            threading.Thread(target=_run, args=(_job,), name=name, daemon=True).start()
+        job = _job
+    control = control or Control()
+    control.report(0.0, _words)
+    while not wait([job], 0.1).done:
+        control.check()
+    job.result()
+    control.restart_budget()
+
+
+def _explain_and_find_room() -> str:
+    folder, takes = code_cache.folder(), f"this takes about {_USUAL_SECONDS} s"
+    was_complete = (folder / _index_name()).exists()
+    trouble = code_cache.write(probe := f"probe-{os.getpid()}", os.urandom(_ROOM))
+    with suppress(OSError):
+        (folder / probe).unlink()
+    if trouble:
+        logging.getLogger("pepicodash").warning(
+            f"Compiled code cannot be kept in {code_cache.root} ({trouble}), so every start "
+            f"compiles again. Make room there, or set {code_cache.FOLDER_VARIABLE} to a folder."
+        )
+        with suppress(OSError):
+            scratch = tempfile.TemporaryDirectory(prefix="pepicodash-", ignore_cleanup_errors=True)
+            atexit.register(_clean_up, scratch, os.getpid())
+            code_cache.root = Path(scratch.name)
+        return f"Compiling, as the cache folder cannot be written ({trouble}); {takes}"
+    if was_complete:
+        return f"Compiling again, as the cached code is damaged; {takes}"
+    return f"Compiling for this computer's processor, once only; {takes}"
+
+
+def _clean_up(scratch: tempfile.TemporaryDirectory[str], owner: int) -> None:
+    if os.getpid() == owner:
+        scratch.cleanup()
+
+
+def _run(job: Future[None]) -> None:
+    from filelock import FileLock
+
+    try:
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # Without a lock, work is merely doubled.
+                lock = FileLock(code_cache.folder() / "lock", timeout=_LONGEST_WAIT)
+                stack.enter_context(lock)
+            if not is_compiled():
+                _compile_in_processes()
+                warm_up.run_every_kernel()  # It compiles whatever they have not.
+                code_cache.write(_index_name(), " ".join(sorted(code_cache.in_use)).encode())
+                _ready.set()
+    except Exception as error:
+        job.set_exception(error)
+    else:
+        job.set_result(None)
+
+
+def _compile_in_processes() -> None:
+    """Numba compiles one function at a time, and would hold up this process's other threads."""
+    if code_cache.write("writable", b""):
+        return
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(code_cache.PACKAGE.parent), *sys.path])),
+        code_cache.FOLDER_VARIABLE: str(code_cache.root),
+    }
+    quiet = subprocess.DEVNULL
+    with suppress(OSError), ExitStack() as stack:
+        for half in warm_up.HALVES:
+            command = [sys.executable, "-P", "-m", warm_up.__name__, half]
+            process = subprocess.Popen(
+                command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment
+            )
+            atexit.register(process.kill)
+            stack.callback(atexit.unregister, process.kill)
+            stack.enter_context(process)

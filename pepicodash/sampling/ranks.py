@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.sampling.jit import kernel
+from pepicodash.sampling.jit import kernel, part
 
 _DIGIT = 9  # bits sorted in one pass
 
 
-@kernel
+@part
 def _sort(keys: Ints, spare: Ints, tally: Ints) -> Ints:
     """Radix sort by the high 32 bits, over the range they span. Returns `keys` or `spare`."""
     lowest, highest, mask = keys[0] >> 32, keys[0] >> 32, (1 << _DIGIT) - 1
@@ -37,7 +37,7 @@ def _sort(keys: Ints, spare: Ints, tally: Ints) -> Ints:
     return keys
 
 
-@kernel
+@part
 def _normal_scores(ordered: Floats, index: Ints, table: Floats, firsts: Ints, out: Floats) -> None:
     """`table` holds the score of every half rank, since ties share their mean rank.
 
@@ -53,7 +53,7 @@ def _normal_scores(ordered: Floats, index: Ints, table: Floats, firsts: Ints, ou
         out[index[np.uint64(n)]], before = table[np.uint64(firsts[np.uint64(n)] + last)], value
 
 
-@kernel
+@part
 def _centre(chains: Floats) -> tuple[float, float]:
     """Centre each chain; return the within-chain and the pooled variance."""
     n_chains, length = chains.shape
@@ -72,7 +72,7 @@ def _centre(chains: Floats) -> tuple[float, float]:
     return within / (n_chains * (length - 1)), within / (n_chains * length) + between
 
 
-@kernel
+@part
 def _correlation(chains: Floats, lag: int, within: float, pooled: float) -> float:
     total = 0.0
     for c in range(chains.shape[0]):
@@ -82,7 +82,7 @@ def _correlation(chains: Floats, lag: int, within: float, pooled: float) -> floa
     return 1 - (within - total / chains.size) / pooled
 
 
-@kernel
+@part
 def _effective_size(chains: Floats, within: float, pooled: float) -> float:
     """Geyer's initial monotone sequence over centred chains."""
     tau, ceiling, even = -1.0, np.inf, 1.0

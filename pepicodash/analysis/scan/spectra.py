@@ -49,9 +49,8 @@ def run_jobs(
         control.report(0.0, "Looking for finished delays")
         results.append(checkpoints.find(job))
     resumed, failures = sum(r is not None for r in results), {}
-    if resumed < len(jobs) and not compilation.is_compiled():
-        control.report(0.0, compilation.MESSAGE)
-        compilation.compile_kernels()
+    if resumed < len(jobs):
+        compilation.compile_kernels(control)
     # A reconstruction uses two threads itself, but not all the time.
     pool = executor or ThreadPoolExecutor(max(2, core_count() // 2), "pepicodash-scan")
     stop = threading.Event()
