@@ -10,6 +10,7 @@ from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import Ions, ion_groups
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.spelling import printable
 from pepicodash.results.bands import worded_interval
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
@@ -66,7 +67,9 @@ class BandTable:
         cells = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        return "\n".join(lines + [f"warning: {notice.message}" for notice in self.warnings])
+        return printable(
+            "\n".join(lines + [f"warning: {notice.message}" for notice in self.warnings])
+        )
 
     def _repr_html_(self) -> str:
         rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in self._cells())

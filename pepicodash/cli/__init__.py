@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pepicodash.cli import calibrate, convert, importing, info, reconstruct, scan, serve
+from pepicodash.cli.startup import import_sampler
+from pepicodash.data import spelling
 from pepicodash.data.errors import DataError
 from pepicodash.version import __version__
 
@@ -18,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may have no Greek letters.
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=spelling.ERRORS)
     parser = argparse.ArgumentParser(
         prog="pepicodash",
         description="Bayesian reconstruction of pump-probe PEPICO spectra. "
@@ -36,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         words.insert(0, "serve")
     arguments = parser.parse_args(_join_negative_values(words))
     try:
+        if argv is None and arguments.run in (reconstruct.run, scan.run):
+            import_sampler()
         return int(arguments.run(arguments) or 0)
     except (DataError, OSError) as error:
         print(f"pepicodash: {error}", file=sys.stderr)

@@ -29,6 +29,7 @@ from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.binning import rebin
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.spelling import printable
 from pepicodash.inference.settings import Progress, Settings
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import PRESETS, as_mock
@@ -87,7 +88,7 @@ class Dashboard(w.HBox):
         self.show("acetone" if data is None else data)
 
     def __repr__(self) -> str:
-        return f"<Dashboard: {self.status.words}>"
+        return printable(f"<Dashboard: {self.status.words}>")
 
     @property
     def result(self) -> Result | None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pepicodash.data.spelling import printable
+
 
 class DataError(ValueError):
     """Input that cannot be used. The message is meant for the user and names the cause."""
@@ -21,3 +23,6 @@ class Notice:
 
     code: str
     message: str
+
+    def __repr__(self) -> str:
+        return printable(f"Notice(code={self.code!r}, message={self.message!r})")

@@ -7,7 +7,6 @@ from pathlib import Path
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError, NotBinned, Notice
 from pepicodash.data.formats.files import PathLike, kind_of, reading
-from pepicodash.data.formats.npz import read_npz, write_npz
 from pepicodash.data.formats.octave import read_octave
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
@@ -48,6 +47,8 @@ def save(data: Measurement, path: PathLike) -> None:
 
             write_mat5(scratch, to_variables(data))
         elif suffix == ".npz":
+            from pepicodash.data.formats.npz import write_npz
+
             write_npz(scratch, to_variables(data))
         elif suffix == ".csv":
             write_csv(scratch, data)
@@ -81,6 +82,8 @@ def _read(file: Path, encoding: str | None, decimal: str | None) -> Measurement:
 
             return from_variables((read_mat5 if kind == "mat5" else read_mat4)(file, is_wanted))
         case "npz":
+            from pepicodash.data.formats.npz import read_npz
+
             return from_variables(read_npz(file, is_wanted))
         case "octave":
             return from_variables(read_octave(file, is_wanted))

@@ -1,12 +1,14 @@
 """A tiny reconstruction that calls every kernel. As a script, it compiles one half of them."""
 
+import gc
+import os
 import sys
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.likelihood.joint import log_likelihood
-from pepicodash.sampling.jit import pointer
+from pepicodash.sampling.jit import pointer, skip_extensions
 from pepicodash.sampling.program import LIKELIHOOD
 
 HALVES = ("likelihood", "others")  # They take about equally long.
@@ -51,8 +53,11 @@ def _standard_normal(
 
 
 if __name__ == "__main__":
+    gc.disable()  # It would spend a tenth of the time on the compiler's objects.
+    skip_extensions()
     if sys.argv[1] == HALVES[0]:
         _ = log_likelihood.compiled
     else:
         log_likelihood.function = _standard_normal.function
         run_every_kernel()
+    os._exit(0)

@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from pepicodash.data.arrays import Floats
 from pepicodash.model.layout import SLOT
@@ -59,6 +58,8 @@ class Timing:
 
     def length_for(self, shares: Floats, loss: float) -> float:
         """The blind time at which two hits collide with probability `loss`."""
+        from scipy.optimize import brentq  # It is slow to import, and few fits come here.
+
         longest, loss = float(np.ptp(self._knots[1])), float(np.clip(loss, 1e-4, 0.999))
         return brentq(lambda t: self.collisions(shares, t) - loss, 0, longest, xtol=1e-7 * longest)
 

@@ -10,6 +10,7 @@ from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.parameters import SIGNAL
+from pepicodash.data.spelling import printable
 from pepicodash.inference.count_fit import sample_counts
 from pepicodash.inference.prior_choice import merged_posterior
 from pepicodash.results.record import ResultRecord
@@ -125,7 +126,9 @@ class Band:
         return chosen
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary(), *(f"warning: {n.message}" for n in self.warnings)])
+        return printable(
+            "\n".join([self.summary(), *(f"warning: {n.message}" for n in self.warnings)])
+        )
 
     def summary(self) -> str:
         """One line for each ion, with its yield and its share."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from pepicodash.data.errors import Notice
 from pepicodash.data.parameters import TABLE
+from pepicodash.data.spelling import printable
 from pepicodash.results.bands import Band
 from pepicodash.results.record import ResultRecord
 
@@ -60,7 +61,7 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
 
 
 def as_text(result: ResultRecord, bands: Sequence[Band] = ()) -> str:
-    rows = [_HEADER, *_parameter_rows(result)]
+    rows = [[*map(printable, row)] for row in (_HEADER, *_parameter_rows(result))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     codes = ", ".join(notice.code for notice in result.warnings)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from pepicodash.data.spelling import printable
 from pepicodash.results.bands import Band, integrate
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
@@ -32,7 +33,7 @@ class Result(ResultRecord):
         save_result(self, path)
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return printable(as_text(self))
 
     def _repr_html_(self) -> str:
         return as_html(self)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 import numba.experimental.function_type  # Lets a kernel take a `Pointer` without any compiling.
+from numba.core import entrypoints
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic, register_jitable
 
@@ -16,6 +17,11 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
+
+
+def skip_extensions() -> None:
+    """Numba would import every installed package that extends it. Our kernels use none."""
+    vars(entrypoints)["_already_initialized"] = True
 
 
 def kernel(function: Callable[..., Any]) -> Any:

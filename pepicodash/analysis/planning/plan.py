@@ -16,6 +16,7 @@ from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import FAULTS, SIGNAL, TABLE, Parameters
+from pepicodash.data.spelling import printable
 from pepicodash.inference.information import coarse_labels, groups
 from pepicodash.model.dead_time import Timing
 from pepicodash.model.instrument import Instrument, early_end, electron_timing
@@ -130,7 +131,9 @@ class Plan:
 
     def __repr__(self) -> str:
         lines = [f"{a:21} {b:>7} {c:>14}   {d}" for a, b, c, d in self.rows()]
-        return "\n".join(lines + [f"warning: {notice.message}" for notice in self.warnings])
+        return printable(
+            "\n".join(lines + [f"warning: {notice.message}" for notice in self.warnings])
+        )
 
 
 def plan(

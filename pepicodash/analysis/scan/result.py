@@ -9,6 +9,7 @@ from pepicodash.analysis.scan import report
 from pepicodash.analysis.scan.global_decays import fit_global
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.errors import DataError
+from pepicodash.data.spelling import printable
 from pepicodash.inference.kinetics.lifetime import fit_lifetime
 
 
@@ -65,7 +66,7 @@ class Scan(ScanRecord):
         save_scan(self, path)
 
     def __repr__(self) -> str:
-        return report.as_text(self)
+        return printable(report.as_text(self))
 
 
 def load_scan(path: str | os.PathLike[str]) -> Scan:

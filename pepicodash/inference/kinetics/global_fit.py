@@ -8,6 +8,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.spelling import printable
 from pepicodash.inference.kinetics.lifetime_fit import described, parameter_rows, rows_as_text
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.estimate import Estimate
@@ -127,4 +128,4 @@ class GlobalFit:
 
     def __repr__(self) -> str:
         lines = ["Global fit of all ions and energies", self.description]
-        return "\n".join([*lines, *rows_as_text(self.rows()), self.advice])
+        return printable("\n".join([*lines, *rows_as_text(self.rows()), self.advice]))

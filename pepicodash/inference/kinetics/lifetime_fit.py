@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.spelling import printable
 from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.estimate import Estimate
@@ -97,7 +98,7 @@ class LifetimeFit:
         return parameter_rows(self.parameters)
 
     def __repr__(self) -> str:
-        return "\n".join([self.headline, self.description, *rows_as_text(self.rows())])
+        return printable("\n".join([self.headline, self.description, *rows_as_text(self.rows())]))
 
 
 def described(model: Kinetics, chi2: float, dof: int, error_scale: float) -> str:

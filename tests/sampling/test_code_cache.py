@@ -1,0 +1,95 @@
+"""Compiled code that is damaged, foreign or has no room."""
+
+import errno
+import threading
+from pathlib import Path
+
+import pytest
+
+from pepicodash import Cancelled
+from pepicodash.inference import compilation, warm_up
+from pepicodash.sampling import code_cache
+from pepicodash.sampling.control import Control
+from pepicodash.sampling.jit import kernel
+
+
+def double(x):
+    return 2 * x
+
+
+def was_loaded():
+    """Calls a kernel as a new process would."""
+    compiled = kernel(double)
+    assert compiled(21) == 42
+    return bool(compiled.stats.cache_hits)
+
+
+@pytest.fixture(autouse=True)
+def start(tmp_path, monkeypatch):
+    """start() compiles as a new process would, with one small kernel, and returns what it says."""
+    monkeypatch.setattr(code_cache, "root", tmp_path)
+    monkeypatch.setattr(code_cache, "in_use", set())
+    monkeypatch.setattr(warm_up, "HALVES", ())
+    monkeypatch.setattr(warm_up, "run_every_kernel", was_loaded)
+
+    def start(**options):
+        monkeypatch.setattr(compilation, "_ready", threading.Event())
+        said = []
+        compilation.compile_kernels(Control(lambda _, words: said.append(words), **options))
+        return " ".join(said)
+
+    return start
+
+
+@pytest.mark.parametrize("pattern", ["*.nbc", "*.nbi"])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:-40] + bytes(8) + b[-32:]]
+)
+def test_a_damaged_file_is_made_again_with_a_word(pattern, damage, start):
+    assert "once only" in start()
+    assert start() == ""
+    (file,) = code_cache.folder().glob(pattern)
+    file.write_bytes(damage(file.read_bytes()))
+    assert "damaged" in start()
+    assert start() == "" and was_loaded()
+
+
+def test_another_processor_compiles_with_a_word_and_leaves_the_first_its_code(start, monkeypatch):
+    start()
+    codegen = code_cache.cpu_target.target_context.codegen()
+    with monkeypatch.context() as other:
+        other.setattr(type(codegen), "magic_tuple", lambda _: ("another", "processor", ""))
+        other.setattr(code_cache, "_machine", code_cache._machine.__wrapped__)
+        assert "processor" in start()
+    assert start() == ""
+
+
+def test_a_full_disk_is_named_and_the_work_goes_on(start, monkeypatch, caplog):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fail)
+    assert "No space left" in start()
+    assert "NUMBA_CACHE_DIR" in caplog.text
+    assert compilation.is_compiled() and not was_loaded()
+
+
+def test_compiling_can_be_left_and_is_outside_the_time_budget(start, monkeypatch):
+    go, cancel = threading.Event(), threading.Event()
+    monkeypatch.setattr(warm_up, "run_every_kernel", lambda: go.wait() and was_loaded())
+    threading.Timer(0.05, cancel.set).start()
+    with pytest.raises(Cancelled):
+        start(cancel=cancel)
+    control = Control(max_seconds=0.5)
+    threading.Timer(0.6, go.set).start()
+    compilation.compile_kernels(control)
+    assert control.seconds > 0.5 and not control.out_of_time
+
+
+def test_a_kernel_depends_on_the_kernels_that_it_imports_and_on_no_others(monkeypatch):
+    joint = [code_cache.PACKAGE / "inference/likelihood/joint.py"]
+    before, source = code_cache.sources_digest(joint), code_cache._kernel_source
+    for name, matters in (("vector_math.py", True), ("store.py", True), ("ranks.py", False)):
+        edited = lambda file, name=name: source(file) + b"#" * (file.name == name)  # noqa: E731
+        monkeypatch.setattr(code_cache, "_kernel_source", edited)
+        assert (code_cache.sources_digest(joint) != before) == matters
