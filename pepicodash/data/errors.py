@@ -1,5 +1,7 @@
 """What the package tells its users when something is off."""
 
+import threading
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from pepicodash.data.spelling import printable
@@ -15,6 +17,10 @@ class NotBinned(DataError):
 
 class Cancelled(Exception):
     """The caller asked for a running computation to stop."""
+
+
+# What cancels this thread's job, for slow readers that lie many calls below it.
+cancel_event: ContextVar[threading.Event | None] = ContextVar("cancel_event", default=None)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 from IPython import get_ipython
 
 from pepicodash.dashboard.jobs.memory import release_freed_memory
-from pepicodash.data.errors import Cancelled
+from pepicodash.data.errors import Cancelled, cancel_event
 from pepicodash.inference.settings import Progress
 
 Work = Callable[[Progress, threading.Event], Any]
@@ -109,6 +109,7 @@ class Worker:
                 if job is None or job.finished.is_set():
                     self._running = False
                     return
+            cancel_event.set(job.cancel)
             try:
                 job.value = job.work(self._reporter(job), job.cancel)
             except Exception as error:

@@ -155,8 +155,9 @@ class _Checker:
         if compressed:
             inflater = zlib.decompressobj()
             raw = inflater.decompress(raw, length + 16)[8:]
-            if not inflater.eof:
-                raise ValueError("its compressed data do not end")
+            # Some programs leave out the end mark. Then the length must be right to the byte.
+            if not inflater.eof and (len(raw) != length or inflater.unconsumed_tail):
+                raise ValueError("its compressed data are incomplete")
         return self._matrix(memoryview(raw)[:length], name, self.wanted(name), 0)
 
     def _elements(self, data: memoryview) -> Iterator[Element]:

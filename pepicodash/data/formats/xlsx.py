@@ -1,10 +1,12 @@
 """Excel workbooks as rows of text."""
 
+import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,19 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import Cancelled, DataError, Notice, cancel_event
 from pepicodash.data.formats.files import MAX_BYTES
 from pepicodash.data.formats.numbers import UNSAVED, decimal_mark
 
-_MAX_CELLS = 5_000_000
+# Cells and rows together. openpyxl reads about 100,000 a second; the most bins need 1,250,000.
+_MAX_FILLED = 1_500_000
+_MAX_CELLS = 5_000_000  # With the empty ones in between, which cost little.
 _MAX_COLUMNS = 16_384
+_ELEMENT = re.compile(rb"<(?:\w+:)?(?:c|row)[\s>]")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+# Strict Open XML differs in its namespaces, and openpyxl knows only the usual ones.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 @dataclass(frozen=True)
@@ -31,38 +40,60 @@ class Sheet:
 
 def read_xlsx(path: Path, is_whole: Callable[[str], object]) -> list[Sheet]:
     """is_whole: whether a heading is of whole numbers, which settles "1,234" typed as text."""
-    with zipfile.ZipFile(path) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
-            raise DataError(
-                f"the workbook is too large: it unpacks to {size / 2**20:,.0f} MB, "
-                f"and the limit is {MAX_BYTES // 2**20} MB."
-            )
-    sheets, budget = [], _MAX_CELLS
-    with path.open("rb") as file, warnings.catch_warnings():
+    file, has_formulas = _checked(path)
+    sheets, budget, cancel = [], _MAX_CELLS, cancel_event.get()
+
+    def rows_of(sheet: Any, **options: bool) -> Iterator[Any]:
+        sheet.reset_dimensions()  # Some programs declare a wrong size.
+        for row in sheet.iter_rows(**options):
+            if cancel and cancel.is_set():
+                raise Cancelled
+            yield row
+
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About styles and extensions, not values.
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Some programs declare a wrong size.
             rows = []
-            for row in sheet.iter_rows(values_only=True):
+            for row in rows_of(sheet, values_only=True):
                 if (budget := budget - len(row) - 1) < 0:
-                    raise DataError(
-                        f"the workbook is too large: the limit is {_MAX_CELLS:,} cells."
-                    )
+                    raise _too_large(f"it spans more than {_MAX_CELLS:,} cells")
                 rows.append(row)
-            if any(None in row for row in rows):
-                rows = _with_unsaved_marked(rows, sheet, formulas[sheet.title])
+            if has_formulas and any(None in row for row in rows):
+                formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
+                rows = _with_unsaved_marked(rows, rows_of(sheet), rows_of(formulas[sheet.title]))
             sheets.append(_as_text(sheet.title, rows, is_whole))
     return sheets
 
 
+def _checked(path: Path) -> tuple[io.BytesIO, bool]:
+    """A copy that openpyxl reads in seconds, and whether it holds formulas."""
+    copy, filled, has_formulas = io.BytesIO(), 0, False
+    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(copy, "w") as unpacked:
+        if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
+            limit = MAX_BYTES // 2**20
+            raise _too_large(f"it unpacks to {size / 2**20:,.0f} MB, and the limit is {limit} MB")
+        for name in dict.fromkeys(archive.namelist()):
+            content = archive.read(name)
+            if name.endswith((".xml", ".rels")):
+                filled += sum(1 for _ in islice(_ELEMENT.finditer(content), _MAX_FILLED + 1))
+                if filled > _MAX_FILLED:
+                    raise _too_large(f"it has more than {_MAX_FILLED:,} cells and rows")
+                has_formulas = has_formulas or bool(_FORMULA.search(content))
+                content = _STRICT.sub(_USUAL, content)
+            unpacked.writestr(name, content)
+    return copy, has_formulas
+
+
+def _too_large(why: str) -> DataError:
+    return DataError(f"the workbook is too large: {why}. Save it as CSV.")
+
+
 def _with_unsaved_marked(rows: list, values: Any, formulas: Any) -> list[Sequence[object]]:
     """A program that writes formulas need not work them out. Their cells would pass for empty."""
-    formulas.reset_dimensions()
     places = {
         (cell.row - 1, cell.column - 1)
-        for row in formulas.iter_rows()
+        for row in formulas
         for cell in row
         if cell.data_type == "f" and rows[cell.row - 1][cell.column - 1] is None
     }
@@ -71,7 +102,7 @@ def _with_unsaved_marked(rows: list, values: Any, formulas: Any) -> list[Sequenc
     # A formula that gave "" is saved as text.
     return [
         [UNSAVED if (i, k) in places and c.data_type == "n" else c.value for k, c in enumerate(row)]
-        for i, row in enumerate(values.iter_rows())
+        for i, row in enumerate(values)
     ]
 
 

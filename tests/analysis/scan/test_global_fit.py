@@ -58,7 +58,7 @@ def test_each_bins_covariance_is_that_of_merging_nothing_but_for_the_fixed_total
     means, covariance = spectra.merged(np.eye(2, dtype=bool), np.eye(12, dtype=bool))
     np.testing.assert_allclose(spectra.values.reshape(means.shape), means, atol=1e-12)
     by_bin = spectra.bin_covariance(slice(None))
-    # Taken alone, a bin does not know that all add up to λ₂, which takes its share off its variance.
+    # Alone, a bin does not know that all add up to λ₂, which takes its share off its variance.
     ratio = by_bin / np.einsum("dbeb->bde", covariance)
     counts = np.array(
         [run.counts for data in scan.measurements for run in data.experiments.values()]
