@@ -71,7 +71,7 @@ class Dashboard(w.HBox):
             multiple=True,
             tooltip="Binned data, a saved result or hit lists, up to 200 MB; or drop them here",
         )
-        self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson)
+        self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson, self._quiet)
         self.lesson_card = LessonCard(self.set)
         stage = styled(w.VBox([self.status, self.lesson_card, panels]), "pd-fill")
         self._guard = Guard(lambda: self.unsaved)

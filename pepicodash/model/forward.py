@@ -8,7 +8,7 @@ from pepicodash.model.dead_time import as_shares, preference
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import RATES, SLOT, as_vector
 from pepicodash.model.shots import Averages, Selection, Shots, table_size
-from pepicodash.model.spectra import Populations, expected_entries
+from pepicodash.model.spectra import expected_entries
 
 
 def count_table(parameters: Parameters, experiment: str, most: int) -> Floats:
@@ -26,19 +26,6 @@ def false_share(pi: Floats) -> Floats:
     weights = shots.mixing(Selection.singles(shots.size)).true[..., 0, :]
     true, total = (weights * shots.rates[..., 0, :]).sum(-1), shots.cells(2)[..., 1, 1]
     return np.clip(1 - np.divide(true, total, out=np.ones_like(true), where=true > 0), 0, 1)
-
-
-def coincidence_weights(parameters: Parameters, spectra: Floats, experiment: str) -> Floats:
-    """The shape of a run's single coincidences [mass, energy], for uniform efficiencies and no
-    faults: the paper's Eq. (26), unnormalised. `spectra` is qⱼ, [channel, mass, energy]."""
-    pi, (n, n_masses, n_bins) = as_vector(parameters, experiment), spectra.shape
-    xi_e, xi_i = np.full(n_bins, parameters.xi_e), np.full(n_masses, parameters.xi_i)
-    events = pi[RATES[:n], None, None] * spectra
-    populations = Populations.of(events, xi_e, xi_i, 0 * xi_e, 0 * xi_i)
-    shots = Shots(populations.rates, pi, table_size(pi))
-    return (
-        expected_entries(populations, shots.mixing(Selection.singles(shots.size))).pairs[0].clip(0)
-    )
 
 
 def counts_per_event(parameters: Parameters, experiment: str, shots: float) -> float:

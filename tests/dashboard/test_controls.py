@@ -5,7 +5,7 @@ import runpy
 import numpy as np
 import pytest
 
-from pepicodash import Dashboard, Mock, Parameters
+from pepicodash import Dashboard, Mock, Parameters, reconstruct, simulate
 
 SMALL = Mock([[1, 3, 5], [4, 2, 1]], [[1, 2, 9], [6, 2, 1]], Parameters(0.3, 0.6, 0.5, 0.4), 30_000)
 
@@ -58,3 +58,32 @@ def test_the_apparatus_tab_offers_what_each_data_set_has(dashboard, tmp_path):
     dashboard.wait()
     assert [key for _, key in view.shown.options] == ["cells"]
     assert "cell" in view.figure.chart.names
+
+
+def test_one_switch_gives_the_papers_method_with_one_request(dashboard, monkeypatch):
+    requests, announce = [], dashboard.session.announce
+    monkeypatch.setattr(
+        dashboard.session, "announce", lambda *a: (requests.append(a[1]), announce(*a))
+    )
+    paper = dashboard.controls["paper"]
+    paper.value = True
+    assert [settings.is_paper for settings in requests] == [True]
+    assert dashboard.result.settings.is_paper
+    assert "Single coincidences" in dashboard.status.words
+    paper.value = False
+    assert (len(requests), requests[-1].prior, requests[-1].drift) == (2, "auto", None)
+    dashboard.set(paper=True, allowed_drift=0.02)
+    assert (paper.value, requests[-1].detector, requests[-1].drift) == (False, "ideal", 0.02)
+
+
+def test_a_reopened_result_has_its_method_and_the_next_data_do_not(dashboard):
+    method = {"drift": 0.013, "faults": {"loss_e": 0.1}, "coincidences": "single"}
+    result = reconstruct(simulate(SMALL, loss_e=0.1, seed=1), seed=1, **method)
+    dashboard.show(result)
+    assert dashboard.sidebar.method.settings == result.settings
+    assert "fixed at 0.1" in dashboard.panels.select("Apparatus").report.value
+    dashboard.set(paper=True)
+    assert dashboard.sidebar.method.settings.is_paper
+    dashboard.show(SMALL.changed(lambda1=0.2))
+    settings = dashboard.sidebar.method.settings
+    assert (settings.prior, settings.detector, settings.drift) == ("auto", "auto", None)

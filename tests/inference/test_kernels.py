@@ -11,8 +11,8 @@ from pepicodash.inference.count_fit import sample_counts
 from pepicodash.inference.prior_choice import choose_posterior
 from pepicodash.inference.priors import flat
 from pepicodash.inference.settings import Settings
-from pepicodash.model import forward
 from pepicodash.model.layout import SLOT, as_parameters
+from pepicodash.model.mocks.simulation import expected_shots
 from pepicodash.sampling import vector_math
 from pepicodash.sampling.control import Control
 
@@ -111,7 +111,8 @@ def test_the_jacobian_equals_a_numerical_determinant(shape):
         def on_simplex(free):
             free = free.reshape(3, n - 1)
             whole = np.column_stack([free, 1 - free.sum(1)]).reshape(3, *shape)
-            w = [forward.coincidence_weights(as_parameters(pi), whole, k) for k in data.experiments]
+            mock = Mock(*whole[:2], as_parameters(pi), (1, 1, 1), whole[2])
+            w = [expected_shots(mock, k)[1] for k in data.experiments]
             return np.array([(each / each.sum()).ravel()[:-1] for each in w]).ravel()
 
         free = (q / q.sum((1, 2), keepdims=True)).reshape(3, n)[:, :-1].ravel()

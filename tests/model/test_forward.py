@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pepicodash import Parameters
+from pepicodash import Mock, Parameters
 from pepicodash.model import forward
 from pepicodash.model.layout import as_vector
+from pepicodash.model.mocks.simulation import expected_shots
 
 CONSTANT = Parameters(0.7, 1.1, 0.6, 0.3)
 FLUCTUATING = Parameters(0.7, 1.1, 0.6, 0.3, sigma1=0.4, sigma2=0.9, lambda3=0.5, sigma3=0.1)
@@ -37,12 +38,6 @@ def test_a_constant_laser_gives_the_papers_false_coincidences():
     q = np.random.default_rng(0).dirichlet(np.ones(12), 2).reshape(2, 3, 4)
     mixed, kappa = (0.7 * q[0] + 1.1 * q[1]) / 1.8, 1.8 * 0.4 * 0.7
     paper = (mixed + kappa * np.outer(mixed.sum(1), mixed.sum(0))) / (1 + kappa)
-    w = forward.coincidence_weights(CONSTANT, q, "pump_probe")
+    w = expected_shots(Mock(*q, CONSTANT), "pump_probe")[1]
     np.testing.assert_allclose(w / w.sum(), paper)
     assert forward.false_share(as_vector(CONSTANT)) == pytest.approx(kappa / (1 + kappa))
-
-
-def test_expected_counts_add_up_to_the_count_tables_coincidences():
-    q = np.random.default_rng(0).dirichlet(np.ones(12), 3).reshape(3, 3, 4)
-    total = forward.coincidence_weights(FLUCTUATING, q, "pump_probe").sum()
-    assert total == pytest.approx(forward.count_table(FLUCTUATING, "pump_probe", 1)[1, 1])

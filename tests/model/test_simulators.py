@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from pepicodash import DataError, Mock, Parameters, simulate, simulate_shots
-from pepicodash.model import forward
 from pepicodash.model.mocks.presets import PRESETS
+from pepicodash.model.mocks.simulation import expected_shots
 
 BACKGROUND, SIGNAL = [[9, 1, 1, 1], [1, 1, 1, 3]], [[1, 0, 0, 0], [0, 2, 9, 1]]
 LASERS = {
@@ -15,26 +15,49 @@ LASERS = {
 }
 
 
-def chance(run, name, parameters, spectra):
-    """The p-value of one run's spectrum and count table under the model."""
-    table = run.shots * forward.count_table(parameters, name, 12)
-    cells = [c for c in np.ndindex(table.shape) if table[c] > 20 and c != (1, 1)]
-    observed = np.append(run.counts, [run.multiplicities.get(c, 0) for c in cells])
-    singles = forward.expected_counts(parameters, spectra, name, run.shots)
-    expected = np.append(singles, [table[c] for c in cells])
-    return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), expected.size)
+def chance(data, mock):
+    """The p-value of all runs' spectra and count tables under the model of a mock."""
+    observed, expected = [], []
+    for name, run in data.experiments.items():
+        table, singles = (run.shots * p for p in expected_shots(mock, name, 12))
+        cells = [c for c in np.ndindex(table.shape) if table[c] > 20 and c != (1, 1)]
+        observed += [*run.counts.ravel(), *(run.multiplicities.get(c, 0) for c in cells)]
+        expected += [*singles.ravel(), *(table[c] for c in cells)]
+    return stats.chi2.sf((np.subtract(observed, expected) ** 2 / expected).sum(), len(expected))
 
 
 @pytest.mark.parametrize("simulator", [simulate, simulate_shots])
 @pytest.mark.parametrize("laser", LASERS)
 def test_both_simulators_follow_the_model_and_not_a_wrong_one(simulator, laser):
     whole_table = {"order": 24} if simulator is simulate else {}
-    data = simulator(Mock(BACKGROUND, SIGNAL, LASERS[laser], 300_000), seed=3, **whole_table)
-    truth = data.truth
-    for name, run in data.experiments.items():
-        assert chance(run, name, truth.parameters, truth.spectra) > 0.002
-    wrong = replace(truth.parameters, sigma2=0.3)
-    assert chance(data.pump_probe, "pump_probe", wrong, truth.spectra) < 1e-9
+    mock = Mock(BACKGROUND, SIGNAL, LASERS[laser], 300_000)
+    data = simulator(mock, seed=3, **whole_table)
+    assert chance(data, mock) > 0.002
+    assert chance(data, mock.changed(sigma2=0.3)) < 1e-9
+
+
+FAULTS = {
+    "electron dead time": {"loss_e": 0.36},
+    "ion dead time": {"loss_i": 0.3},
+    "fixed dead time": {"dead_time_e": 40},
+    "fixed ion dead time": {"loss_i": 0.2, "window_i": 1},
+    "echoes": {"echo_e": 0.03, "echo_i": 0.05},
+    "strays": {"stray_e": 0.05, "stray_i": 0.03},
+    "efficiencies": {"efficiency_e": np.linspace(1.2, 0.8, 24), "efficiency_i": [0.9, 1, 1.3]},
+    "drift": {"drift": 0.05},
+}
+FAULTS["all"] = {k: v for name in FAULTS if "fixed" not in name for k, v in FAULTS[name].items()}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_fast_simulators_faults_are_those_of_actual_shots(fault):
+    real = PRESETS["real-detector"]
+    spectra = (q.reshape(3, 24, 5).sum(-1) + 1e-3 for q in (real.background, real.signal))
+    axis = {"energy": real.energy[2::5], "energy_unit": "eV"}
+    ideal = Mock(*spectra, Parameters(0.7, 0.3, 0.55, 0.32), 300_000, **axis)
+    data = simulate_shots(faulty := ideal.changed(**FAULTS[fault]), seed=5)
+    assert chance(data, faulty) > 0.002
+    assert chance(data, ideal) < 1e-9
 
 
 def test_fluctuations_change_the_false_coincidences_as_the_model_says():
@@ -43,7 +66,7 @@ def test_fluctuations_change_the_false_coincidences_as_the_model_says():
     counts = data.pump_probe.counts.ravel()
 
     def p_value(parameters):
-        w = forward.coincidence_weights(parameters, data.truth.spectra, "pump_probe").ravel()
+        w = expected_shots(Mock(*data.truth.spectra, parameters), "pump_probe")[1].ravel()
         return stats.chisquare(counts, counts.sum() * w / w.sum()).pvalue
 
     assert p_value(p) > 0.002

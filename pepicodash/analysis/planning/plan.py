@@ -14,7 +14,7 @@ from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import FAULTS, SIGNAL, TABLE, Parameters
 from pepicodash.data.spelling import printable
 from pepicodash.inference.information import coarse_labels, groups
@@ -57,10 +57,7 @@ class Setup:
         if not isinstance(source, Mock | str):
             raise DataError("A plan starts from a preset's name, a Mock or a reconstruction.")
         mock = as_mock(source)
-        empty = Experiment(np.zeros(mock.signal.shape, dtype=int), 1, {})
-        axes = mock.measurement({"pump_only": empty, "pump_probe": empty})
-        spectra = np.array([mock.background, mock.signal, mock.probe_background])
-        return cls(mock.truth.parameters, spectra, axes, drift=abs(mock.parameters.drift))
+        return cls(mock.truth.parameters, mock.spectra, mock.axes, drift=abs(mock.parameters.drift))
 
     @classmethod
     def _measured(cls, result: Result) -> "Setup":

@@ -7,11 +7,11 @@ from pathlib import Path
 import ipywidgets as w
 
 from pepicodash.dashboard.importing.parts import row, typed_number, words
-from pepicodash.dashboard.widgets.theme import choice, note, tick
+from pepicodash.dashboard.widgets.theme import choice, note, on_change, tick
 from pepicodash.dashboard.widgets.transfer import Download
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
-from pepicodash.data.loading import save, save_template
+from pepicodash.data.loading import left_out, save, save_template
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import flag_overflow
 from pepicodash.data.summary import describe_axis
@@ -42,6 +42,8 @@ class BinnedStep(w.VBox):
         self.max_energy = words("up to (eV)", "Faster electrons go to the overflow bin", "no limit")
         self.delay = words("Delay (fs)", "Stored with the data, for delay scans", "optional")
         self.format = choice("Format", _FORMATS, "netCDF, MATLAB and NumPy keep everything")
+        self._omissions = w.HTML()
+        on_change(self._warn, self.format)
         self.download = Download("Save these data", self._name, self._save, fail)
         self.templates = [
             Download(f"{label} template", f"template{suffix}", save_template, fail)
@@ -55,6 +57,7 @@ class BinnedStep(w.VBox):
                 row(self.calibrate, self.max_energy),
                 self.delay,
                 row(self.format, self.download),
+                self._omissions,
                 w.HTML(note("Templates", "heading") + note(_TEMPLATES)),
                 row(*self.templates),
             ]
@@ -67,6 +70,11 @@ class BinnedStep(w.VBox):
         self._about.value = note(f"{data.name}: {ions}. {describe_axis(data)}.", "plain")
         self.overflow.value, self.calibrate.value = data.overflow, False
         self.delay.value = "" if data.delay is None else f"{data.delay:.12g}"
+        self._warn()
+
+    def _warn(self) -> None:
+        lost = left_out(self.data, self._name()) if self.data else []
+        self._omissions.value = "".join(note(notice.message, "warning") for notice in lost)
 
     def changed_data(self) -> Measurement:
         if self.data is None:

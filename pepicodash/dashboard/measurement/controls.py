@@ -7,27 +7,38 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.dashboard.widgets.theme import choice, note, set_stale, styled, tick
+from pepicodash.dashboard.widgets.sliders import digits, labelled, parameter_slider
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    choice,
+    note,
+    set_options,
+    set_stale,
+    styled,
+    tick,
+)
 from pepicodash.data.parameters import TABLE
-from pepicodash.inference.settings import FLUCTUATIONS, Settings
+from pepicodash.inference.settings import (
+    COINCIDENCES,
+    DETECTORS,
+    EARLY_ENDS,
+    FLUCTUATIONS,
+    PAPER,
+    Settings,
+)
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.simulation import MOST_SHOTS
 
 MAIN_SLIDERS = ("lambda1", "lambda2", "xi_e", "xi_i", "shots")
 _FAULT_SLIDERS = tuple(name for name, row in TABLE.items() if row.group in ("fault", "drift"))
+_DRIFTS = (0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
+_OUTSIDE_KNOWLEDGE = dict.fromkeys(("faults", "efficiency_e", "efficiency_i"))
+_PAPER_ALONE = PAPER | _OUTSIDE_KNOWLEDGE
+# Controls that hold the setting of their own name.
+_SAME_NAMES = (
+    "prior", "fluctuations", "detector", "coincidences", "early_electrons", "concentration", "seed",
+)  # fmt: skip
 MOCK_SECONDS = 20  # In a hopeless corner of the sliders, the verdict should not take minutes.
-
-
-def _digits(name: str) -> int:
-    lo, hi = TABLE[name].slider
-    return 2 if hi - lo > 0.5 else 3
-
-
-def _labelled(slider: Any, name: str, symbol: str, words: str, tooltip: str) -> Any:
-    symbol = f"{symbol[0]}<em>{symbol[1:]}</em>" if symbol[1:].isalpha() else symbol
-    slider.description_allow_html = True
-    slider.description, slider.tooltip = f"<b>{symbol}</b> {words}", tooltip
-    return styled(slider, "pd-slider", f"pd-{name}")
 
 
 class MockControls:
@@ -35,13 +46,9 @@ class MockControls:
 
     def __init__(self) -> None:
         self._exact: dict[str, tuple[float, Any]] = {}
-        self.sliders: dict[str, Any] = {}
-        for name, row in TABLE.items():
-            (lo, hi), digits = row.slider, _digits(name)
-            slider = w.FloatSlider(min=lo, max=hi, step=10**-digits, readout_format=f".{digits}f")
-            self.sliders[name] = _labelled(slider, name, row.symbol, row.words, row.explanation)
+        self.sliders = {name: parameter_slider(name) for name in TABLE}
         shots = w.FloatLogSlider(min=3, max=9, step=0.1, readout_format=".1e")
-        self.sliders["shots"] = _labelled(
+        self.sliders["shots"] = labelled(
             shots, "shots", "Np", "laser shots", "Laser shots in each experiment"
         )
         self.every_shot = tick(
@@ -83,14 +90,20 @@ class MockControls:
             lo, hi = row.slider
             slider.min = lo if value >= lo else max(math.floor(value), row.bounds[0])
             slider.max = hi if value <= hi else min(math.ceil(value), row.bounds[1])
-            slider.value = round(value, _digits(name))
+            slider.value = round(value, digits(name))
         self._exact[name] = self._position(name), value
 
 
-class MethodControls:
-    """The arguments of `reconstruct`."""
+def _drift_options(other: float | None) -> list[tuple[str, Any]]:
+    shares = sorted({*_DRIFTS, other or 0.0})
+    return [("auto", "auto"), *((f"{100 * share:.3g}%", share) for share in shares)]
 
-    def __init__(self) -> None:
+
+class MethodControls:
+    """The arguments of `reconstruct`. Whoever listens to them must do so through `quiet`."""
+
+    def __init__(self, quiet: Quiet) -> None:
+        self._quiet = quiet
         self._others = Settings()  # What has no control, as a reopened result had it.
         self.prior = styled(
             w.ToggleButtons(
@@ -100,7 +113,7 @@ class MethodControls:
                 tooltips=(
                     "Smooth where that suits the data, otherwise flat",
                     "Neighbouring bins are alike, as far as the counts allow",
-                    "The paper's method: every bin on its own",
+                    "The paper's prior: every bin on its own",
                 ),
             ),
             "pd-toggles",
@@ -127,9 +140,52 @@ class MethodControls:
             "Random seed",
             "The same seed gives the same mock data and the same draws",
         )
-        names = ("ignore_false", "fluctuations", "resolution", "concentration", "seed")
+        self.detector = choice(
+            "Detector",
+            DETECTORS,
+            "ideal is the paper's; real fits every fault; auto fits those that the data ask for",
+        )
+        self.coincidences = choice(
+            "Coincidences",
+            COINCIDENCES,
+            "single is the paper's; all uses every shot that the file describes, as auto does",
+        )
+        self.allowed_drift = choice(
+            "Drift to allow for",
+            _drift_options(None),
+            "The standard deviation of λ₁ between the runs; auto takes it from hit lists",
+        )
+        self.early_electrons = choice(
+            "First to arrive",
+            EARLY_ENDS,
+            "The end of the energy axis that dead time favours; auto goes by its label and unit",
+        )
+        self.paper = tick(
+            "The paper's method",
+            "Flat prior, constant laser, ideal detector, single coincidences and no drift",
+        )
+        names = ["detector", "coincidences", "allowed_drift", "early_electrons", "fluctuations"]
+        names += ["ignore_false", "resolution", "concentration", "seed"]
         self.folded = [getattr(self, name) for name in names]
-        self.widgets = {"prior": self.prior} | dict(zip(names, self.folded, strict=True))
+        self.widgets = {name: getattr(self, name) for name in ("prior", "paper", *names)}
+        self.paper.observe(self._switched, "value")
+        for name in ("prior", "fluctuations", "detector", "coincidences", "allowed_drift"):
+            self.widgets[name].observe(self._mark_paper, "value")
+
+    def _switched(self, change: Any) -> None:
+        """The switch moves the other controls, to the paper's method or back to the defaults."""
+        if change.new != self._is_paper:
+            defaults = {name: getattr(Settings, name) for name in PAPER}
+            self._put(self._others, self._values | (_PAPER_ALONE if change.new else defaults))
+
+    def _mark_paper(self, _: object = None) -> None:
+        with self._quiet:
+            self.paper.value = self._is_paper
+
+    @property
+    def _is_paper(self) -> bool:
+        values = vars(self._others) | self._values
+        return all(values[name] == value for name, value in _PAPER_ALONE.items())
 
     @staticmethod
     def _number(box: w.Widget, description: str, tooltip: str) -> Any:
@@ -137,30 +193,39 @@ class MethodControls:
         return styled(box, "pd-choice")
 
     @property
+    def _values(self) -> dict[str, Any]:
+        drift = self.allowed_drift.value
+        return {name: self.widgets[name].value for name in _SAME_NAMES} | {
+            "false_coincidences": not self.ignore_false.value,
+            "resolution": self.resolution.value or None,
+            "drift": None if drift == "auto" else drift,
+        }
+
+    @property
     def settings(self) -> Settings:
-        return replace(
-            self._others,
-            prior=self.prior.value,
-            fluctuations=self.fluctuations.value,
-            false_coincidences=not self.ignore_false.value,
-            concentration=self.concentration.value,
-            resolution=self.resolution.value or None,
-            seed=self.seed.value,
-        )
+        return replace(self._others, **self._values)
 
     def take(self, settings: Settings) -> None:
-        self._others = settings
-        self.prior.value = settings.prior
-        self.fluctuations.value = settings.fluctuations
-        self.ignore_false.value = not settings.false_coincidences
-        self.concentration.value = settings.concentration
-        self.resolution.value = settings.resolution or 0
-        self.seed.value = settings.seed
+        self._put(settings, vars(settings))
+
+    def _put(self, others: Settings, values: dict[str, Any]) -> None:
+        known = {name: values[name] for name in _OUTSIDE_KNOWLEDGE if name in values}
+        self._others, drift = replace(others, **known), values["drift"]
+        with self._quiet:
+            for name in _SAME_NAMES:
+                self.widgets[name].value = values[name]
+            self.ignore_false.value = not values["false_coincidences"]
+            self.resolution.value = values["resolution"] or 0
+            set_options(
+                self.allowed_drift, _drift_options(drift), "auto" if drift is None else drift
+            )
+        self._mark_paper()
 
     def start_afresh(self, is_mock: bool) -> None:
         """Folded-away settings must not follow unseen to other data."""
         budget = MOCK_SECONDS if is_mock else Settings.max_seconds
-        self.take(Settings(prior=self.prior.value, seed=self.seed.value, max_seconds=budget))
+        prior = Settings.prior if self.paper.value else self.prior.value
+        self.take(Settings(prior=prior, seed=self.seed.value, max_seconds=budget))
 
     def explain(self, reason: str, stale: bool) -> None:
         set_stale(self.reason, stale)

@@ -51,7 +51,11 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
         _MERGE,
     ),
     "false-coincidences-ignored": (_set("Correct for them", ignore_false=False),),
+    "drift-like": (
+        _set("Allow for 1% drift", lambda r: r.findings.drift < 0.01, allowed_drift=0.01),
+    ),
     "model-misfit": (
+        _set("Fit the detector", lambda r: r.settings.detector == "ideal", detector="auto"),
         _set("Fit fluctuations", lambda r: r.settings.fluctuations == "off", fluctuations="auto"),
     ),
     "divergent": (_MERGE,),

@@ -9,7 +9,15 @@ from pepicodash.dashboard.measurement.controls import MethodControls, MockContro
 from pepicodash.dashboard.measurement.downloads import Downloads
 from pepicodash.dashboard.measurement.lessons import LESSONS
 from pepicodash.dashboard.measurement.source import Source
-from pepicodash.dashboard.widgets.theme import button, choice, note, set_options, show, styled
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    button,
+    choice,
+    note,
+    set_options,
+    show,
+    styled,
+)
 from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
@@ -19,9 +27,13 @@ class Sidebar(w.VBox):
     """Data source first, then its sliders and the prior; the rest is folded away."""
 
     def __init__(
-        self, upload: Upload, downloads: Downloads, start_lesson: Callable[[str], object]
+        self,
+        upload: Upload,
+        downloads: Downloads,
+        start_lesson: Callable[[str], object],
+        quiet: Quiet,
     ) -> None:
-        self.mock, self.method = MockControls(), MethodControls()
+        self.mock, self.method = MockControls(), MethodControls(quiet)
         self.presets = {name: Source(mock) for name, mock in PRESETS.items()}
         self._options = [(source.label, source) for source in self.presets.values()]
         self.source = choice(
@@ -50,6 +62,7 @@ class Sidebar(w.VBox):
             self.mock.main,
             self.method.prior,
             self.method.reason,
+            self.method.paper,
             self._folds,
         ])  # fmt: skip
         self.add_class("pd-sidebar")

@@ -7,7 +7,9 @@ import ipywidgets as w
 
 from pepicodash.analysis.planning.plan import Setup
 from pepicodash.dashboard.measurement.state import tidy
+from pepicodash.dashboard.widgets.sliders import parameter_slider
 from pepicodash.dashboard.widgets.theme import choice, note, set_options, styled
+from pepicodash.data.parameters import FAULTS
 
 _ALL = -1
 
@@ -66,10 +68,13 @@ class PlanControls(w.VBox):
         self._heading = w.HTML()
         band = w.HBox([styled(box, "pd-choice") for box in (self.lo, self.hi)])
         rows = [band, self.ion, self.quantity, styled(kilohertz, "pd-choice"), *sliders.values()]
-        super().__init__([self._heading, *rows])
+        faults = {name: parameter_slider(name) for name in (*FAULTS, "drift")}
+        faults["drift"].min, faults["drift"].tooltip = 0, "Its standard deviation between the runs"
+        fold = w.Accordion([w.VBox(list(faults.values()))], titles=["Detector faults, drift"])
+        super().__init__([self._heading, *rows, fold])
         self.add_class("pd-plan-controls")
         others = {"lo": self.lo, "hi": self.hi, "ion": self.ion, "quantity": self.quantity}
-        self.widgets_by_name = sliders | others | {"kilohertz": kilohertz}
+        self.widgets_by_name = sliders | faults | others | {"kilohertz": kilohertz}
 
     def start_afresh(self) -> None:
         """The next setup is of another data set."""
@@ -79,7 +84,8 @@ class PlanControls(w.VBox):
         """The band and the ion stay as long as the axes do."""
         p, data = setup.parameters, setup.axes
         ratio = p.lambda2 / p.lambda1 if p.lambda1 else 1e9
-        for name, value in {"signal_to_background": ratio, "xi_e": p.xi_e, "xi_i": p.xi_i}.items():
+        values = {name: getattr(p, name) for name in ("xi_e", "xi_i", *FAULTS)}
+        for name, value in (values | {"signal_to_background": ratio, "drift": setup.drift}).items():
             self.widgets_by_name[name].value = value
             self._taken[name] = self.widgets_by_name[name].value
         before, self._axes = self._axes, (setup.whole_axis, len(data.masses))
@@ -102,6 +108,8 @@ class PlanControls(w.VBox):
         values = {name: widget.value for name, widget in self.widgets_by_name.items()}
         # A slider that was not moved leaves the source's value, which may lie beyond its ends.
         moved = {name: values[name] for name in self._taken if self._was_moved(name)}
+        if faults := {name: moved.pop(name) for name in FAULTS if name in moved}:
+            moved["faults"] = faults
         return moved | {
             "band": (values["lo"], values["hi"]),
             "ions": None if values["ion"] == _ALL else values["ion"],

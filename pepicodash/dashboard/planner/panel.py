@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
+from pepicodash.analysis.planning.forecast import duration_in_words
 from pepicodash.analysis.planning.plan import Plan, Setup, plan
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.measurement.snippet import Recipe, Variable, call, file_stem
@@ -66,7 +67,7 @@ class PlannerPanel(w.HBox):
 
     def set(self, **values: Any) -> None:
         """Move controls together: lo, hi, ion, quantity, signal_to_background, xi_e, xi_i,
-        kilohertz, minutes and percent."""
+        kilohertz, minutes, percent, drift and the faults of `Parameters`."""
         with self._quiet:
             for name, value in values.items():
                 self.controls.widgets_by_name[name].value = value
@@ -95,19 +96,30 @@ class PlannerPanel(w.HBox):
 
     def _describe(self, made: Plan) -> None:
         header, *rows = made.rows()
-        (_, rate, time, _), (_, slow_rate, slow_time, _) = rows[:2]
-        other = "Subtraction never gets there: its bias is larger at every rate."
-        if np.isfinite(made.speed_up):
-            factor = float(f"{made.speed_up:.2g}")
-            other = f"Subtraction needs {slow_time} at λ = {slow_rate}, {factor:,g} times as long."
+        best, others = made.every_shot, []
+        for name, other in (
+            ("Single coincidences", made.bayesian),
+            ("Subtraction", made.difference),
+        ):
+            factor = float(f"{other.time_needed / best.time_needed:.2g}")
+            time = f"{duration_in_words(other.time_needed)} at λ = {other.best_rate:.2g}"
+            outcome = f"{time}, {factor:,g} times as long" if np.isfinite(factor) else "never"
+            others.append(f"{name}: {outcome}.")
+        error = f"{100 * best.target:.3g}%"
+        headline = (
+            f"With every shot, an error of {error} takes <b>{duration_in_words(best.time_needed)}"
+            f"</b> at the best rate, <b>λ&nbsp;=&nbsp;{best.best_rate:.2g}</b>."
+        )
+        if not np.isfinite(best.time_needed):
+            headline = f"No rate reaches an error of {error}: drift alone leaves more."
+            others = ["Chop the probe beam, choose a band with less background, or ask for less."]
         self.headline.value = (
-            f'<div class="pd-headline">An error of {100 * made.bayesian.target:.3g}% takes '
-            f"<b>{time}</b> at the best rate, <b>λ&nbsp;=&nbsp;{rate}</b>.</div>"
-            f'<div class="pd-subline">{other}</div>'
+            f'<div class="pd-headline">{headline}</div>'
+            f'<div class="pd-subline">{" ".join(others)}</div>'
         )
         basis = (
             f"Spectra and present rate are those of {self._origin}. Times are for one delay, all "
-            "its runs together. Detector dead time is not modelled."
+            "its runs together."
         )
         warnings = "".join(folded(notice.message) for notice in made.warnings)
         self.report.value = table(header, rows) + warnings + note(basis)

@@ -13,6 +13,7 @@ from pepicodash.data.parameters import FAULTS, TABLE
 from pepicodash.plotting.apparatus import plot_cells, plot_gaps, plot_rate
 from pepicodash.plotting.covariance import plot_covariance
 from pepicodash.results.result import Result
+from pepicodash.sampling.estimate import Estimate
 
 # The menu's words, the function, and how to read the figure.
 _FIGURES = {
@@ -109,9 +110,16 @@ def _findings(result: Result) -> str:
     for name in (*FAULTS, "drift"):
         estimate = result.parameters.get(name)
         true = getattr(truth.parameters, name) if truth else None
-        if estimate or true:
-            rows.append([TABLE[name].words, with_interval(estimate) or "not fitted"])
+        fixed = getattr(result.best_parameters, name)
+        if estimate or true or fixed:
+            otherwise = f"fixed at {fixed:.3g}" if fixed else "not fitted"
+            rows.append([TABLE[name].words, with_interval(estimate) or otherwise])
             rows[-1] += [f"{true:.3g}"] if truth else []
-    text = note("Faults, with 95% intervals", "heading")
-    header = ["", "found"] + ["truth"] * bool(truth)
-    return text + (table(header, rows) if rows else note("None was fitted."))
+    efficiencies = zip(result.masses, result.findings.ion_efficiencies, strict=False)
+    rows += [[f"ξi of {ion}", with_interval(Estimate(*e))] for ion, e in efficiencies]
+    text = ""
+    if rows:
+        header = ["", "found"] + ["truth"] * bool(truth)
+        text = note("Faults, with 95% intervals", "heading") + table(header, rows)
+    words = "".join(note(line, "plain") for line in result.apparatus)
+    return text + note("In words", "heading") + words

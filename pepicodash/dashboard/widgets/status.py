@@ -56,5 +56,5 @@ class Status(w.VBox):
             words = f"The overlaid result of the {compare.prior} prior has not converged."
             warnings.append(Notice("overlay-not-converged", words))
         self.warnings.show(warnings, result)
-        words = f"{result.data.name or 'Data'}: {result.verdict}"
+        words = f"{result.data.name or 'Data'}: {result.verdict} {result.findings.shots_used}"
         self.say("done", words, stale=False, kind="warning" if warnings else "ok")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pepicodash.data.arrays import Floats
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
-from pepicodash.data.measurement import Experiment, Measurement, complete_axis
+from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, TABLE, Parameters, Truth
 from pepicodash.model.mocks.detector import Collisions, Detector, electron_clock, ion_clock
 
@@ -138,15 +138,24 @@ class Mock:
             rates[BACKGROUND] *= 1 + self.parameters.drift
         return {j: rates[j] for j in CHANNELS_SEEN[experiment] if rates[j] > 0}
 
+    @property
+    def flight_times(self) -> Floats:
+        """Of the ions in ns, [mass]."""
+        usual = 3000 + 500.0 * np.arange(len(self.signal))[::-1]
+        return usual if self.ion_times is None else self.ion_times
+
+    @cached_property
+    def axes(self) -> Measurement:
+        """A measurement on this mock's axes, without counts."""
+        empty = Experiment(np.zeros(self.signal.shape, dtype=int), 1, {})
+        return Measurement(
+            empty, empty, self.energy, self.masses, energy_unit=self.energy_unit, name=self.name
+        )
+
     @cached_property
     def detectors(self) -> tuple[Detector, Detector]:
         """Of electrons and of ions. The pump-probe run ties a fixed dead time to its loss."""
-        n_masses, n_bins = self.signal.shape
-        times = 4000 - 500.0 * np.arange(n_masses) + 500 * max(n_masses - 6, 0)
-        clocks = (
-            electron_clock(complete_axis(self.energy, (), n_bins)[1], self.energy_unit),
-            ion_clock(times if self.ion_times is None else self.ion_times),
-        )
+        clocks = electron_clock(self.axes.edges, self.energy_unit), ion_clock(self.flight_times)
         events = np.zeros(self.signal.shape)
         for j, rate in self.rates_in("pump_probe").items():
             events += rate * self.spectra[j]
@@ -200,18 +209,9 @@ class Mock:
             **given,
         )
 
-    def measurement(self, runs: Mapping[str, Experiment]) -> Measurement:
-        """Simulated runs on this mock's axes, with its truth."""
-        return Measurement(
-            runs["pump_only"],
-            runs["pump_probe"],
-            probe_only=runs.get("probe_only"),
-            energy=self.energy,
-            energy_unit=self.energy_unit,
-            masses=self.masses,
-            name=self.name,
-            truth=self.truth,
-        )
+    def measurement(self, runs: Mapping[str, Any]) -> Measurement:
+        """Simulated experiments, by name, on this mock's axes, with its truth."""
+        return replace(self.axes, truth=self.truth, **runs)
 
 
 def _normalised(values: ArrayLike, name: str) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import Truth
-from pepicodash.model.forward import coincidence_weights, count_table
+from pepicodash.model.dead_time import Timing
+from pepicodash.model.forward import expected_run
+from pepicodash.model.instrument import Instrument, early_end, electron_timing
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
 from pepicodash.model.mocks.shot_by_shot import simulate_shots
@@ -62,14 +63,26 @@ def simulate(
     if order is not None and order < 2:
         raise DataError("The count table's order must be at least 2, to hold the coincidences.")
     mock = as_mock(preset).changed(shots, **parameters)
-    if every_shot or not _is_modelled(mock):
+    if every_shot or mock.jitter or mock.bursts or mock.wander:
         _check_shots(mock)
         data = simulate_shots(mock, seed=seed, progress=progress)
         return data if every_shot else _singles_only(data, order)
-    rng, truth = np.random.default_rng(seed), mock.truth
+    rng = np.random.default_rng(seed)
     return mock.measurement(
-        {name: _draw(truth, name, n, order, rng) for name, n in mock.shots_by_experiment.items()}
+        {name: _draw(mock, name, n, order, rng) for name, n in mock.shots_by_experiment.items()}
     )
+
+
+def expected_shots(mock: Mock, experiment: str, most: int = 3) -> tuple[Floats, Floats]:
+    """The model's P(Ne, Ni) up to `most` of each, and P(single coincidence) [mass, energy]."""
+    truth, (n_masses, n_bins) = mock.truth, mock.signal.shape
+    instrument = Instrument(
+        np.ones(n_bins) if mock.efficiency_e is None else mock.efficiency_e,
+        np.ones(n_masses) if mock.efficiency_i is None else mock.efficiency_i,
+        *mock.stray_spectra,
+        (electron_timing(mock.axes, early_end(mock.axes)), Timing.in_order(mock.flight_times)),
+    )
+    return expected_run(truth.parameters, truth.spectra, instrument, experiment, most)
 
 
 def _check_shots(mock: Mock) -> None:
@@ -79,12 +92,6 @@ def _check_shots(mock: Mock) -> None:
             f"Every shot is drawn for up to {MOST_SHOTS:,} shots a run, not {shots:,}. "
             "Take fewer, or call simulate_shots, which has no limit."
         )
-
-
-def _is_modelled(mock: Mock) -> bool:
-    p = mock.truth.parameters
-    uneven = mock.efficiency_e is not None or mock.efficiency_i is not None
-    return not (mock.jitter or mock.bursts or mock.wander or p.faults or p.drift or uneven)
 
 
 def _singles_only(data: Measurement, order: int | None) -> Measurement:
@@ -105,16 +112,15 @@ def _usual_order(orders: Ints, shares: Floats) -> int:
 
 
 def _draw(
-    truth: Truth, experiment: str, shots: int, order: int | None, rng: np.random.Generator
+    mock: Mock, experiment: str, shots: int, order: int | None, rng: np.random.Generator
 ) -> Experiment:
-    table = count_table(truth.parameters, experiment, max(order or 0, _HIGHEST_DEFAULT))
+    table, weights = expected_shots(mock, experiment, max(order or 0, _HIGHEST_DEFAULT))
     orders = np.add.outer(*2 * [np.arange(len(table))])
     order = order or _usual_order(orders, table)
     probabilities = np.append(table[orders <= order], max(0.0, 1 - table[orders <= order].sum()))
     drawn = rng.multinomial(shots, probabilities / probabilities.sum())
     kept = zip(np.argwhere(orders <= order).tolist(), drawn.tolist(), strict=False)
     cells = {(electrons, ions): n for (electrons, ions), n in kept}
-    weights = coincidence_weights(truth.parameters, truth.spectra, experiment)
     counts = np.zeros(weights.size, dtype=int)
     if cells[1, 1]:
         counts = rng.multinomial(cells[1, 1], weights.ravel() / weights.sum())

@@ -16,6 +16,16 @@ def test_the_panel_shows_the_plan_for_its_controls():
     assert f"<b>{expected.rows()[1][2]}</b>" in panel.headline.value
 
 
+def test_fault_sliders_start_from_the_source_and_change_the_plan():
+    panel = PlannerPanel("real-detector")
+    assert panel.controls.widgets_by_name["loss_e"].value == 0.36
+    panel.set(stray_e=0.1, drift=0.003)
+    options = {"ions": 0, "faults": {"stray_e": 0.1}, "drift": 0.003}
+    assert panel.plan.rows() == pepicodash.plan("real-detector", **options).rows()
+    panel.set(drift=0.1)
+    assert "No rate reaches" in panel.headline.value
+
+
 def test_following_keeps_the_band_and_values_beyond_the_sliders():
     panel = PlannerPanel()
     panel.set(hi=1.5, xi_e=0.9)
