@@ -17,10 +17,28 @@ SUFFIXES = (".nc", ".mat", ".npz", ".csv", ".xlsx")
 
 
 def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = None) -> Measurement:
-    """Read binned data, or the data inside a saved result. `name` becomes the file's name.
+    """Read binned data, or the data inside a saved result.
 
-    The format is told from the content. `encoding` and `decimal` ("." or ",") are for CSV files
-    where a warning says that they could not be told.
+    Parameters
+    ----------
+    path : str or path
+        netCDF, MATLAB, Octave, NumPy, CSV or XLSX. The format is told from the content.
+    encoding : str, optional
+        Of a CSV file, where a warning says that it could not be told.
+    decimal : {".", ","}, optional
+        Likewise, a CSV file's decimal mark.
+
+    Returns
+    -------
+    Measurement
+        Named after the file, with the reader's warnings in `notices`.
+
+    Examples
+    --------
+    >>> import pepicodash
+    >>> pepicodash.save(pepicodash.simulate("acetone", seed=1), "run.mat")
+    >>> pepicodash.load("run.mat").shape
+    (2, 175)
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark is '.' or ',', not {decimal!r}.")
@@ -33,7 +51,14 @@ def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = N
 
 
 def save(data: Measurement, path: PathLike) -> None:
-    """Write binned data in the format that the suffix names: .nc, .mat, .npz, .csv or .xlsx."""
+    """Write binned data. A failure leaves an older file of that name as it was.
+
+    Parameters
+    ----------
+    data : Measurement
+    path : str or path
+        Its suffix names the format: .nc, .mat, .npz, .csv or .xlsx.
+    """
     suffix = check_suffix(path)
     if suffix == ".nc":
         from pepicodash.data.formats.netcdf import write_groups
@@ -65,7 +90,13 @@ def left_out(data: Measurement, path: PathLike) -> list[Notice]:
 
 
 def save_template(path: PathLike) -> None:
-    """Write a small example of binned data, to be overwritten with one's own counts."""
+    """Write a small example of binned data, to be overwritten with one's own counts.
+
+    Parameters
+    ----------
+    path : str or path
+        As in `save`.
+    """
     save(template(), path)
 
 

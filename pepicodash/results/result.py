@@ -40,7 +40,17 @@ class Result(ResultRecord):
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Reopen a saved result, without sampling again."""
+    """Reopen a saved result, without sampling again.
+
+    Parameters
+    ----------
+    path : str or path
+        A netCDF file from `Result.save`, of this version or an earlier one.
+
+    Returns
+    -------
+    Result
+    """
     from pepicodash.results.storage import open_result
 
     return open_result(path, Result)

@@ -70,7 +70,17 @@ class Scan(ScanRecord):
 
 
 def load_scan(path: str | os.PathLike[str]) -> Scan:
-    """Reopen a saved scan, without fitting or sampling again."""
+    """Reopen a saved scan, without fitting or sampling again.
+
+    Parameters
+    ----------
+    path : str or path
+        A netCDF file from `Scan.save`, of this version or an earlier one.
+
+    Returns
+    -------
+    Scan
+    """
     from pepicodash.analysis.scan.storage import open_scan
 
     return open_scan(path, Scan)
