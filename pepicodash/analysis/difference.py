@@ -35,11 +35,22 @@ class Difference:
 def difference(
     data: Measurement, parameters: Parameters | None = None, weighted: bool = False
 ) -> Difference:
-    """n_β − χ (N_β/N_α) n_α, and likewise for a probe-only run.
+    """Subtract the background run: n_β − χ (N_β/N_α) n_α, and likewise for a probe-only run.
 
-    Plain subtraction has χ = 1. The weighted one has the paper's χ = e^(−λ₂), or in general e to
-    minus the rate of the channels that the subtracted run lacks. That is unbiased for perfect
-    detectors only. `parameters` is a result's `best_parameters` or a mock's truth.
+    Parameters
+    ----------
+    data : Measurement
+    parameters : Parameters, optional
+        A result's `best_parameters` or a mock's truth, for the weight and for `per_shot`.
+    weighted : bool
+        Plain subtraction has χ = 1. The weighted one has the paper's χ = e^(−λ₂), or in general e
+        to minus the rate of the channels that the subtracted run lacks. That is unbiased for
+        perfect detectors only.
+
+    Returns
+    -------
+    Difference
+        The difference and its errors, [mass, energy].
     """
     if weighted and parameters is None:
         raise DataError("The weighted difference needs parameters, for χ = exp(−λ₂).")

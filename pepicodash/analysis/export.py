@@ -17,9 +17,13 @@ from pepicodash.results.result import Result
 
 
 def save_spectra_csv(result: Result, path: str | os.PathLike[str]) -> None:
-    """One row for each ion and bin, without the overflow bin.
+    """Write one row for each ion and bin, without the overflow bin.
 
-    Columns that end in `_counts` are as measured; the other spectra are events per shot in the bin.
+    Parameters
+    ----------
+    result : Result
+        Columns that end in `_counts` are as measured; the others are events per shot in the bin.
+    path : str or path
     """
     data = result.data
     unit = f"_{data.energy_unit}" if data.energy_unit else ""
@@ -47,7 +51,14 @@ def save_spectra_csv(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def save_bands_csv(tables: BandTable | Iterable[BandTable], path: str | os.PathLike[str]) -> None:
-    """One row for each number of each `band_table`: yields in events per shot, shares 0 to 1."""
+    """Write one row for each number of each band.
+
+    Parameters
+    ----------
+    tables : BandTable or iterable of them
+        From `band_table`. Yields are in events per shot, and shares run from 0 to 1.
+    path : str or path
+    """
     header = ["band_lo", "band_hi", "quantity", "ion", "mean", "sd", "lo95", "hi95"]
     header += ["difference", "difference_sd", "weighted_difference", "weighted_difference_sd"]
     rows = []

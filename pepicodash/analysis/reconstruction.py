@@ -13,11 +13,11 @@ from pepicodash.inference.count_fit import CountFit, sample_counts
 from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
 from pepicodash.inference.posterior import ION_EFFICIENCY
 from pepicodash.inference.prior_choice import Choice, choose_posterior
-from pepicodash.inference.settings import Efficiencies, Faults, Progress, Settings
+from pepicodash.inference.settings import Efficiencies, Faults, Settings
 from pepicodash.results import notices
 from pepicodash.results.result import Result
 from pepicodash.sampling.chains import sample
-from pepicodash.sampling.control import Control
+from pepicodash.sampling.control import Control, Progress
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
 

@@ -30,10 +30,11 @@ from pepicodash.data.binning import rebin
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.spelling import printable
-from pepicodash.inference.settings import Progress, Settings
+from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import PRESETS, as_mock
 from pepicodash.results.result import Result
+from pepicodash.sampling.control import Progress
 
 Showable = Measurement | Result | Scan | Mock | str | os.PathLike[str]
 
@@ -41,7 +42,10 @@ Showable = Measurement | Result | Scan | Mock | str | os.PathLike[str]
 class Dashboard(w.HBox):
     """The whole instrument as one widget. Whatever a click does, a method does too.
 
-    data: a measurement, a result, a scan, a `Mock` for the sliders, a preset's name, or a file.
+    Parameters
+    ----------
+    data : Measurement, Result, Scan, Mock, str or path, optional
+        What to start with. A `Mock` or a preset's name gets sliders; the default is "acetone".
     """
 
     source: Source
@@ -168,6 +172,7 @@ class Dashboard(w.HBox):
         self.apply(remedies[0])
 
     def apply(self, remedy: Remedy) -> None:
+        """Take the remedy that a warning offers."""
         try:
             remedy.apply(self)
         except DataError as error:
@@ -217,18 +222,22 @@ class Dashboard(w.HBox):
                 self.session.compare(compare)
 
     def reconstruct(self) -> None:
+        """Start the reconstruction again with the present controls."""
         self._changed()
 
     def cancel(self) -> None:
+        """Stop the work under way."""
         self.session.cancel()
 
     def close(self) -> None:
+        """Stop all work, and remove the widget."""
         if hasattr(self, "session"):
             self.session.previews.cancel()
             self.session.worker.cancel()
         super().close()
 
     def sample_further(self) -> None:
+        """Sample the present result to twice its effective draws."""
         self.session.sample_further()
 
     def rename(self, masses: Sequence[str]) -> None:
@@ -241,9 +250,11 @@ class Dashboard(w.HBox):
         self.session.rename(names)
 
     def select_band(self, lo: float, hi: float) -> None:
+        """Show the Bands tab on this range of the energy axis."""
         self.panels.select("Bands").select(lo, hi)
 
     def lesson(self, title: str) -> None:
+        """Start the lesson of this title."""
         if title not in LESSONS:
             raise DataError(f"There is no lesson {title!r}; there are {', '.join(LESSONS)}.")
         lesson = LESSONS[title]

@@ -20,7 +20,18 @@ def group_starts(data: Measurement, factor: int) -> Ints:
 
 
 def rebin(data: Measurement, factor: int) -> Measurement:
-    """Merge every `factor` neighbouring energy bins; the last group may be smaller."""
+    """Merge neighbouring energy bins. The model holds exactly for the sums.
+
+    Parameters
+    ----------
+    data : Measurement
+    factor : int
+        How many bins make one; the last group may be smaller.
+
+    Returns
+    -------
+    Measurement
+    """
     starts = group_starts(data, factor)
     if factor == 1:
         return data

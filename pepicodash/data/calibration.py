@@ -27,7 +27,14 @@ _SECTIONS = {
 
 @dataclass(frozen=True)
 class Calibration:
-    """Either part may be missing; those values are then taken as they are."""
+    """An instrument's laws from flight time to energy and to mass.
+
+    Parameters
+    ----------
+    energy : EnergyCalibration, optional
+    mass : MassCalibration, optional
+        Either part may be missing; those values are then taken as they are.
+    """
 
     energy: EnergyCalibration | None = None
     mass: MassCalibration | None = None
@@ -44,6 +51,7 @@ class Calibration:
 
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":
+        """Read a TOML file from `save` or `pepicodash calibrate`."""
         with reading(path) as file:
             content = _lowered(read_toml(file, "a calibration"))
             if "recipe_version" in content:

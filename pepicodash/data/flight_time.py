@@ -45,9 +45,16 @@ class _FlightTime:
 class EnergyCalibration(_FlightTime):
     """E = mₑ/2 · (L / (t − t₀))² + offset, in eV.
 
-    time_unit: of the times in the file: "ns", "us", … or a channel's width such as "25 ps".
-    length_m: the effective flight length L.
-    offset_ev: the energy that the electrons lose on their way; negative if they are accelerated.
+    Parameters
+    ----------
+    time_unit : str
+        Of the times in the file: "ns", "us", … or a channel's width such as "25 ps".
+    t0_ns : float
+        The time t₀ at which the flight begins, in ns.
+    length_m : float
+        The effective flight length L, in m.
+    offset_ev : float
+        The energy that the electrons lose on their way; negative if they are accelerated.
     """
 
     length_m: float
@@ -109,8 +116,14 @@ class EnergyCalibration(_FlightTime):
 class MassCalibration(_FlightTime):
     """m/z = ((t − t₀) / k)², in u.
 
-    time_unit: of the times in the file: "ns", "us", … or a channel's width such as "25 ps".
-    k_ns: the flight time of an ion of 1 u.
+    Parameters
+    ----------
+    time_unit : str
+        Of the times in the file: "ns", "us", … or a channel's width such as "25 ps".
+    t0_ns : float
+        The time t₀ at which the flight begins, in ns.
+    k_ns : float
+        The flight time of an ion of 1 u, in ns.
     """
 
     k_ns: float

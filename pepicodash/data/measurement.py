@@ -19,12 +19,21 @@ MAX_BINS = 250_000
 class Experiment:
     """One run with one set of laser pulses.
 
-    counts: single coincidences (D₁), [mass, energy].
-    multiplicities: shots by (electrons, ions) detected (D₂). (1, 1) is the sum of `counts` and
-        may be left out. Shots in cells that are not given form the remainder.
-    electrons, ions: optionally all detected electrons [energy] and ions [mass].
-    histograms: optionally the hits of the shots that are no single coincidences.
-    record: optionally what a hit list shows of the source and the detectors.
+    Parameters
+    ----------
+    counts : array [mass, energy]
+        Single coincidences (D₁).
+    shots : int
+        All laser shots, empty ones included.
+    multiplicities : dict
+        Shots by (electrons, ions) detected (D₂). (1, 1) is the sum of `counts` and may be left
+        out. Shots in cells that are not given form the remainder.
+    electrons, ions : array, optional
+        All detected electrons [energy] and ions [mass].
+    histograms : Histograms, optional
+        The hits of the shots that are no single coincidences.
+    record : HitRecord, optional
+        What a hit list shows of the source and the detectors.
     """
 
     counts: Ints
@@ -90,14 +99,31 @@ class Experiment:
 class Measurement:
     """Pump-only, pump-probe and optionally probe-only counts at one delay.
 
-    energy: increasing bin centres; 1, 2, … if neither they nor `edges` are given.
-    edges: the bins' edges, one more than centres; halfway between centres if not given.
-    masses: one label for each ion.
-    overflow: the last bin collects electrons outside the axis. It is fitted like any other, but
-        its centre and width mean nothing, and it is in no band and no plot.
-    delay: in fs.
-    notices: what the reader wants the user to know.
-    chopped: the runs' shots were interleaved, so that nothing can drift between them.
+    Parameters
+    ----------
+    pump_only, pump_probe : Experiment
+        The paper's experiments α and β.
+    energy : array [energy], optional
+        Increasing bin centres; 1, 2, … if neither they nor `edges` are given.
+    masses : sequence of str, optional
+        One label for each ion.
+    probe_only : Experiment, optional
+    edges : array [energy + 1], optional
+        The bins' edges; halfway between centres if not given.
+    energy_label, energy_unit : str
+        Of the axis, such as "Electron energy" and "eV".
+    overflow : bool
+        The last bin collects electrons outside the axis. It is fitted like any other, but its
+        centre and width mean nothing, and it is in no band and no plot.
+    name : str
+    delay : float, optional
+        In fs.
+    truth : Truth, optional
+        A mock's parameters and spectra.
+    notices : tuple of Notice
+        What the reader wants the user to know.
+    chopped : bool
+        The runs' shots were interleaved, so that nothing can drift between them.
     """
 
     pump_only: Experiment

@@ -42,14 +42,34 @@ def checked(data: Measurement) -> Measurement:
 
 
 def flag_overflow(data: Measurement, overflow: bool = True) -> Measurement:
-    """The same counts, with the last bin marked as an overflow bin or as an ordinary one."""
+    """Mark the last bin as an overflow bin, or as an ordinary one.
+
+    Parameters
+    ----------
+    data : Measurement
+    overflow : bool
+
+    Returns
+    -------
+    Measurement
+        With the same counts.
+    """
     if overflow and data.shape[1] < 2:
         raise DataError("The only energy bin cannot be an overflow bin.")
     return checked(replace(data, overflow=overflow))
 
 
 def swap_runs(data: Measurement) -> Measurement:
-    """The same data with the pump-only and the pump-probe run exchanged."""
+    """Exchange the pump-only and the pump-probe run.
+
+    Parameters
+    ----------
+    data : Measurement
+
+    Returns
+    -------
+    Measurement
+    """
     return checked(replace(data, pump_only=data.pump_probe, pump_probe=data.pump_only))
 
 

@@ -1,7 +1,7 @@
 """What a reconstruction was asked to do."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,8 +22,6 @@ PAPER: dict[str, Any] = {
     "drift": 0.0,
 }
 
-# Called with the share of the work done, from 0 to 1, and a few words on the present step.
-Progress = Callable[[float, str], None]
 # Outside knowledge of ξe and of ξi, each as (mean, standard deviation).
 Efficiencies = tuple[tuple[float, float], tuple[float, float]]
 # Faults by name: a value to fix, or (mean, standard deviation) known from other data.

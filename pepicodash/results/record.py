@@ -19,14 +19,7 @@ from pepicodash.sampling.estimate import Estimate
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResultRecord:
-    """The posterior of one measurement. Spectra are λⱼqⱼ, in events per shot and bin.
-
-    prior: the one used, "flat" or "smooth"; `prior_reason` says why.
-    spectra: [channel, mass, energy]; `spectrum_draws` is [chain, draw, channel, mass, energy].
-    parameter_draws, count_draws: of the joint posterior and of p(π | D₂), each [chain, draw].
-    count_cells: observed and expected count tables.
-    lambda2_limit: the 95% upper limit on λ₂ if no signal was detected, else None.
-    """
+    """The fields and properties of a `Result`, which describes them."""
 
     data: Measurement
     settings: Settings

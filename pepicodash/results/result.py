@@ -14,7 +14,37 @@ from pepicodash.results.report import as_html, as_text
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ResultRecord):
-    """The posterior of one measurement."""
+    """The posterior of one measurement. Spectra are λⱼqⱼ, in events per shot and bin.
+
+    Attributes
+    ----------
+    signal, background, probe_background : Estimate [mass, energy]
+        Each has `mean`, `sd`, `lo95` and `hi95`. The last is None without a probe-only run.
+    parameters, count_parameters : dict of Estimate
+        From the joint posterior, and from the count tables alone.
+    data, settings : Measurement, Settings
+        What was reconstructed, and how.
+    prior, prior_reason : str
+        The one used, "flat" or "smooth", and why.
+    spectra : Estimate [channel, mass, energy]
+        Background, signal and probe-only background together.
+    spectrum_draws : array [chain, draw, channel, mass, energy]
+        Their draws.
+    parameter_draws, count_draws : dict of array [chain, draw]
+        Of the joint posterior and of p(π | D₂).
+    count_cells : list of CountCell
+        Observed and expected count tables.
+    diagnostics : Diagnostics
+        Effective draws, R̂, divergences and the count tables' deviance.
+    lambda2_limit : float or None
+        The 95% upper limit on λ₂ if no signal was detected.
+    warnings : tuple of Notice
+        Each has a `code` and a `message`.
+    findings : Findings
+        What the fit made of the apparatus.
+    presentation : Presentation
+        The ions' roles, bands and view that are saved with it.
+    """
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
@@ -24,6 +54,7 @@ class Result(ResultRecord):
         return integrate(self, lo, hi, self._bands, cancel)
 
     def renamed(self, masses: Sequence[str]) -> "Result":
+        """The same result with other names for its ions."""
         return replace(self, data=replace(self.data, masses=masses))
 
     def save(self, path: str | os.PathLike[str]) -> None:

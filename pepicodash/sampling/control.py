@@ -3,9 +3,12 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 
 from pepicodash.data.errors import Cancelled
-from pepicodash.inference.settings import Progress
+
+# Called with the share of the work done, from 0 to 1, and a few words on the present step.
+Progress = Callable[[float, str], None]
 
 
 class Control:

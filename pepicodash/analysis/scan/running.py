@@ -20,8 +20,8 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_analysis import check_decays
-from pepicodash.inference.settings import Progress, Settings
-from pepicodash.sampling.control import Control
+from pepicodash.inference.settings import Settings
+from pepicodash.sampling.control import Control, Progress
 
 
 def reconstruct_scan(

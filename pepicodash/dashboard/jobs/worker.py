@@ -11,7 +11,7 @@ from IPython import get_ipython
 
 from pepicodash.dashboard.jobs.memory import release_freed_memory
 from pepicodash.data.errors import Cancelled, cancel_event
-from pepicodash.inference.settings import Progress
+from pepicodash.sampling.control import Progress
 
 Work = Callable[[Progress, threading.Event], Any]
 

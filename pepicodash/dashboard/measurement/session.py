@@ -14,8 +14,9 @@ from pepicodash.dashboard.widgets.status import Status
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.compilation import is_compiled
-from pepicodash.inference.settings import Progress, Settings
+from pepicodash.inference.settings import Settings
 from pepicodash.results.result import Result
+from pepicodash.sampling.control import Progress
 
 REST_SECONDS = 0.12
 PREVIEW_SECONDS = 1.5  # A reconstruction that takes longer gets a preview.

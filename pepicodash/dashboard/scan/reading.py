@@ -10,7 +10,7 @@ from pepicodash.analysis.scan.result import Scan, load_scan
 from pepicodash.analysis.scan.storage import is_scan
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.data.errors import DataError
-from pepicodash.inference.settings import Progress
+from pepicodash.sampling.control import Progress
 
 
 def read_files(

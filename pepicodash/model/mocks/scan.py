@@ -113,7 +113,9 @@ def simulate_cascade(
     preset : str or Mock, optional
         Gives the background, the axes and the parameters for your own `species`.
     delays, cross_correlation, time_zero, shared_pump_only, shots, order, seed, every_shot
-        As in `simulate_scan`, and so are drift_sd, scatter and the parameters.
+        As in `simulate_scan`.
+    drift_sd, scatter, **parameters
+        Likewise.
 
     Returns
     -------
