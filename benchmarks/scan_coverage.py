@@ -33,7 +33,7 @@ SETTINGS = {"drift": {"drift": 0.02}, "all-at-once": {"drift": 0.02}}
 def row(name: str, scans: int, paper: bool) -> str:
     mock, width = CASES[name]
     settings = {"paper": True} if paper else SETTINGS.get(name, {})
-    lifetimes, pulls, empty = [], [], []
+    lifetimes, pulls, empty, bands = [], [], [], []
     for seed in range(scans):
         rng = np.random.default_rng([list(CASES).index(name), seed])
         data = pepicodash.simulate_scan(lifetime=LIFETIME, seed=rng, **mock)
@@ -44,6 +44,9 @@ def row(name: str, scans: int, paper: bool) -> str:
         truth = np.array([d.truth.parameters.lambda2 for d in data])
         pulls.append((scan.lambda2.mean - truth) / scan.lambda2.sd)
         empty += list(pulls[-1][truth < 1e-6])
+        band = scan.band_yield(0, 1.5, "acetyl")
+        truth = [d.truth.signal[1, d.energy <= 1.5].sum() for d in data]
+        bands.append((band.mean - truth) / band.sd)
     mean, sd, lo, hi = np.transpose(lifetimes)
     covered = int(((lo <= LIFETIME) & (hi >= LIFETIME)).sum())
     cells = [
@@ -53,6 +56,7 @@ def row(name: str, scans: int, paper: bool) -> str:
         f"{mean.std(ddof=1):.1f}",
         f"{sd.mean():.1f}",
         f"{np.sqrt(np.mean(np.square(pulls))):.2f}",
+        f"{np.sqrt(np.mean(np.square(bands))):.2f}",
         f"{np.mean(empty):+.2f}" if empty else "",
     ]
     return f"| {' | '.join(cells)} |"
@@ -64,7 +68,8 @@ if __name__ == "__main__":
     parser.add_argument("--scans", type=int, default=100)
     parser.add_argument("--paper", action="store_true", help="fit with the paper's method")
     arguments = parser.parse_args()
-    print("| case | covered | mean τ | scatter | quoted σ | λ₂ pulls, rms | mean without signal |")
-    print("|---" * 7 + "|")
+    pulls = "λ₂ pulls, rms | band pulls, rms | mean without signal"
+    print(f"| case | covered | mean τ | scatter | quoted σ | {pulls} |")
+    print("|---" * 8 + "|")
     for case in arguments.cases or CASES:
         print(row(case, arguments.scans, arguments.paper), flush=True)
