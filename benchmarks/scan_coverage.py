@@ -22,6 +22,7 @@ CASES = {
     "fluctuating": ({"sigma1": 0.15, "sigma2": 0.3, "lambda3": 0.4, "sigma3": 0.2}, None),
     "six-delays": ({"delays": (0, 100, 250, 500, 1000, 2000)}, 84),
     "drift": ({"drift_sd": 0.02, "shared_pump_only": True}, None),
+    "drift-found": ({"drift_sd": 0.02}, None),
     "faults": (FAULTS, None),
     "every-shot": ({"every_shot": True, "shots": 10**5}, None),
     "all-at-once": (FAULTS | {"every_shot": True, "shots": 10**5, "drift_sd": 0.02}, None),

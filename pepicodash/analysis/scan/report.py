@@ -99,5 +99,10 @@ def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
     lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows]
     codes = ", ".join(dict.fromkeys(notice.code for notice in scan.warnings))
     fits = [repr(each) for each in (fit, scan.global_fit) if each]
-    parts = [summary(scan), "\n".join(lines), *fits, codes and f"Warnings: {codes}"]
+    parts = [
+        "\n".join([summary(scan), *scan.apparatus]),
+        "\n".join(lines),
+        *fits,
+        codes and f"Warnings: {codes}",
+    ]
     return "\n\n".join(part for part in parts if part)

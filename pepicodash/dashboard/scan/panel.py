@@ -251,7 +251,7 @@ class ScanPanel(w.VBox):
         self.pages.map.is_coming = self.worker.busy
         self._turn()
         if not self.worker.busy:
-            self.status.say("done", summary(scan), self._warnings)
+            self.status.say("done", summary(scan), self._warnings, scan.apparatus)
         self._slid()
 
     def _slid(self) -> None:

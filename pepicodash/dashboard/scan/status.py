@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import ipywidgets as w
 
 from pepicodash.dashboard.jobs.scratch import explain
-from pepicodash.dashboard.widgets.theme import button, folded, note, show, styled
+from pepicodash.dashboard.widgets.theme import button, escape, folded, note, show, styled
 from pepicodash.data.errors import Notice
 
 
@@ -19,10 +19,16 @@ class ScanStatus:
         self.activity = w.HBox([self._bar, button("Cancel", cancel, "Finished delays are kept")])
         show(self.activity, False)
 
-    def say(self, state: str, words: str, warnings: Sequence[Notice] = ()) -> None:
+    def say(
+        self, state: str, words: str, warnings: Sequence[Notice] = (), more: Sequence[str] = ()
+    ) -> None:
+        """`more` is folded away under the words."""
         self.state, self.words = state, words
         show(self.activity, state == "busy")
         lines: list[str] = [note(words, "error" if state == "error" else "ok")] * bool(words)
+        if more:
+            summary = f"<summary>{escape(words)} <u>The apparatus</u></summary>"
+            lines = [f'<details class="pd-ok">{summary}{"<br>".join(map(escape, more))}</details>']
         lines += [folded(notice.message) for notice in warnings]
         self.message.value = f'<div data-scan="{state}">{"".join(lines)}</div>'
 

@@ -108,9 +108,10 @@ class Likelihood:
         self.start[self.is_xi] = logit(np.clip(self.start[self.is_xi], 1e-12, 1 - 1e-12))
         priors = np.array([self._prior(NAMES[slot], start) for slot in self.slots])
         self.centre, self.precision = priors[:, 0], priors[:, 1] ** -2.0
-        # A run that many delays share has half of the variance between two runs to itself.
-        for run in np.flatnonzero((runs.kinds == BACKGROUND) & (self.index[:, SLOT["drift"]] >= 0)):
-            self.precision[self.index[runs.channels[:, BACKGROUND] == run, SLOT["drift"]]] *= 2
+        # Each pump-probe run may be off by the whole drift. A run that they share moves them all
+        # at once, by its own half of the variance between two runs.
+        shared = self.index[runs.kinds == BACKGROUND, SLOT["drift"]]
+        self.precision[shared[shared >= 0]] *= 2
 
     def _owner(self, run: int, name: str) -> int:
         """The same number for runs that have this parameter in common; −1 if the run lacks it."""

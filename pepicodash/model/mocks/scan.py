@@ -189,10 +189,13 @@ def _simulated(
     for delay, signal in zip(delays, signals, strict=True):
         size = signal.sum() * (rng.lognormal(-(scatter**2) / 2, scatter) if scatter else 1)
         now = replace(mock, signal=signal + 1e-200 * mock.signal, name=f"{mock.name} {delay:g} fs")
+        # Both runs' λ₁ wander, unless all delays have one pump-only run to go by.
+        before, during = 1 + drift_sd * rng.normal(size=2) / np.sqrt(2) if drift_sd else (1, 1)
         now = now.changed(
+            lambda1=start.lambda1 * (1 if shared_pump_only else before),
             lambda2=start.lambda2 * size,
             sigma2=start.sigma2 * size,
-            drift=start.drift + (rng.normal(0, drift_sd) if drift_sd else 0),
+            drift=start.drift + (during / before - 1),
         )
         data = replace(simulate(now, seed=rng, **options), delay=float(delay))
         if shared_pump_only and scan:

@@ -136,3 +136,12 @@ def test_a_wrong_number_of_shots_is_blamed_on_its_file():
     data[3] = replace(data[3], pump_probe=replace(data[3].pump_probe, shots=1_010_000))
     notices = {notice.code: notice.message for notice in joint(data).notices("abcde")}
     assert "most of all in d" in notices["model-misfit"]
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_a_drift_that_is_given_or_shows_in_the_pump_only_runs_is_in_the_errors(is_shared):
+    delays = np.linspace(-3000, -1000, 40)
+    data = simulate_scan(delays=delays, drift_sd=0.03, shared_pump_only=is_shared, seed=7, order=3)
+    curve = scan_of(data, drift=0.03 if is_shared else None).lambda2
+    assert whitened(curve, 0).std() == pytest.approx(1, abs=0.25)
+    assert whitened(scan_of(data, drift=0, detector="ideal").lambda2, 0).std() > 3

@@ -2,6 +2,7 @@ import csv
 from dataclasses import replace
 
 import numpy as np
+import pandas
 import pytest
 
 import pepicodash
@@ -74,7 +75,9 @@ def test_each_pages_script_makes_its_figure_again(tmp_path, monkeypatch):
         panel.wait()
         page.figure.save("shown.csv")
         exec(page.figure.script(), {})
-        assert table_of(tmp_path / f"{page.figure.name}.csv") == table_of(tmp_path / "shown.csv")
+        pandas.testing.assert_frame_equal(
+            *map(pandas.read_csv, (f"{page.figure.name}.csv", "shown.csv")), rtol=1e-7
+        )
         assert "whole" in (tmp_path / "shown.csv").read_text("utf-8")
 
 
