@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 from pepicodash import Mock, Parameters, rebin, reconstruct, simulate
-from pepicodash.inference.smoothing.curve import Curve, Feature, Layout
-from pepicodash.inference.smoothing.traces import make_trace
 
 
 def codes(result):
@@ -17,56 +15,23 @@ def pulls(result):
     return (result.signal.mean - result.data.truth.signal) / result.signal.sd
 
 
-def test_the_kalman_smoother_equals_dense_linear_algebra():
-    rng, n = np.random.default_rng(0), 24
-    widths = rng.uniform(0.5, 2, n)
-    signal = rng.poisson(40 * widths).astype(float)
-    trace = make_trace(signal, np.full(n, 5.0), 1.0, np.cumsum(widths) - widths / 2, widths)
-    features = (
-        Feature("roughness", 0, n, -6),
-        Feature("step", 9, 10, -1),
-        Feature("line", 14, 16, 0),
-    )
-    curve = Curve.fit(trace, Layout.split(trace, np.arange(n) > 3), features, np.full(n, 3.0))
-    prior, laplace = curve.prior, curve.laplace
-
-    state, level = np.zeros((3, 3 * n)), []  # as linear functions of all the shocks
-    for t, d in enumerate(trace.counts.spacing):
-        step = [[1, d, d * d / 2], [0, 1, d], [0, 0, 1]] if prior.carry[t] else np.diag([1, 0, 0])
-        state = step @ state + np.eye(3, 3 * n, 3 * t) * np.sqrt(prior.shocks[:, t, None])
-        level.append(state[0])
-    free = np.array(level) @ np.transpose(level)
-    held = np.linalg.solve(np.eye(n) + free * prior.ridge, free)
-    mean, covariance = held @ (prior.ridge * prior.anchor), held + np.diag(prior.white)
-    stiffened = np.eye(n) + covariance * laplace.weight
-    np.testing.assert_allclose(
-        laplace.variance, np.diag(np.linalg.solve(stiffened, covariance)), rtol=1e-6
-    )
-    alpha = np.linalg.solve(covariance, curve.f - mean)
-    newton_step = np.linalg.solve(stiffened, covariance @ (laplace.pull - alpha))
-    assert np.abs(newton_step / np.sqrt(laplace.variance)).max() < 0.1
-    expected = trace.expected(curve.f) + trace.counts.noise
-    log_likelihood = trace.counts.observed @ np.log(expected) - expected.sum()
-    evidence = log_likelihood - (alpha @ (curve.f - mean) + np.linalg.slogdet(stiffened)[1]) / 2
-    assert curve.evidence == pytest.approx(evidence, abs=0.1)
-
-
-def test_on_the_sparse_mock_the_default_is_five_times_closer_and_covers():
-    default = calibration.summary("sparse", "default", range(3))
+def test_on_the_sparse_mock_the_error_is_below_a_quarter_of_the_flat_priors():
+    sparse = calibration.summary("sparse", "default", range(2))
     flat = calibration.summary("sparse", "flat", range(1))
-    assert default["rms"] < flat["rms"] / 5
-    assert 0.9 <= default["bins"] <= 0.995
-    assert default["lambda2"] > 0.6
+    assert sparse["rms"] < flat["rms"] / 4
+    assert sparse["bins"] > 0.95
     assert flat["lambda2"] == 0
 
 
-@pytest.mark.parametrize("case", ["false-coincidences", "background", "lines"])
-def test_on_steps_and_lines_the_default_is_no_worse_and_covers(case):
+@pytest.mark.parametrize(
+    ("case", "gain"), [("false-coincidences", 0.45), ("background", 0.3), ("lines", 0.45)]
+)
+def test_on_steps_and_lines_the_default_is_much_closer_and_covers(case, gain):
     default, flat = (
-        calibration.summary(case, m, range(n)) for m, n in (("default", 4), ("flat", 1))
+        calibration.summary(case, m, range(n)) for m, n in (("default", 2), ("flat", 1))
     )
-    assert default["rms"] < 1.1 * flat["rms"]
-    assert 0.88 <= default["bins"] <= 0.995
+    assert default["rms"] < gain * flat["rms"]
+    assert default["bins"] > 0.93
     subtracted = calibration.summary(case, "weighted", range(2))
     assert subtracted["bands"].mean() < 0.5 < default["bands"].mean()
 

@@ -1,0 +1,134 @@
+"""From the sampler's coordinates to the spectra under the smooth prior, and gradients back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.inference.priors.smooth.terms import Terms
+from pepicodash.inference.priors.smooth.whitening import Whitened
+from pepicodash.sampling.jit import pointer
+from pepicodash.sampling.program import EXPAND, PULL_BACK
+from pepicodash.sampling.vector_math import exp
+
+_HEADER = 4
+
+
+def pack(traces: Sequence[Whitened], terms: Terms) -> tuple[Floats, Ints, int, int]:
+    """The kernels' `numbers` and `indices`, and the sizes of z and `kept`."""
+    starts = terms.starts
+    firsts = np.cumsum([0] + [trace.terms.size for trace in traces])
+    rows = np.concatenate([t.rows + first for t, first in zip(traces, firsts, strict=False)])
+    columns = np.concatenate([t.columns + first for t, first in zip(traces, firsts, strict=False)])
+    bounds = np.append(np.flatnonzero(np.diff(rows, prepend=-1)), rows.size)
+    numbers = [
+        *(t.width for t in traces),
+        *(t.mean for t in traces),
+        *(1 / t.prior for t in traces),
+        *(t.centre for t in traces),
+        *(t.slopes for t in traces),
+        terms.places,
+    ]
+    linked = rows[bounds[:-1]]
+    header = [firsts[-1], len(traces), starts.size, linked.size]
+    indices = [header, starts, firsts, *(t.terms for t in traces), linked, bounds, columns]
+    size = int(firsts[-1])
+    return np.concatenate(numbers), np.concatenate(indices), size, size + int(starts[-1])
+
+
+@pointer(EXPAND)
+def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -> float:
+    """Set u, and the shifts in `kept`; return the log prior."""
+    size, n_traces, n_starts, n_linked = indices[0], indices[1], indices[2], indices[3]
+    starts, firsts = indices[_HEADER:], indices[_HEADER + n_starts :].view(np.uint64)
+    terms = firsts[n_traces + 1 :]
+    linked = terms[size:]
+    bounds, columns = linked[n_linked:], linked[2 * n_linked + 1 :]
+    mean, precision, slopes = numbers[size:], numbers[2 * size :], numbers[3 * size + u.size :]
+    for k in range(size):
+        kept[k] = numbers[k] * z[k]
+    for row in range(n_linked):
+        total = 0.0
+        for entry in range(bounds[row], bounds[row + 1]):
+            total += slopes[entry] * kept[columns[entry]]
+        kept[linked[row]] -= total
+    log_prior = 0.0
+    for k in range(size):
+        log_prior -= (mean[k] + 0.5 * kept[k]) * kept[k] * precision[k]
+    n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
+    steps = work[starts[n_starts - 2] :]
+    for trace in range(n_traces):
+        for k in range(work.size):
+            work[k] = 0.0
+        for k in range(firsts[trace], firsts[trace + 1]):
+            work[terms[k]] = kept[k]
+        out, centre = u[trace * n :], numbers[3 * size + trace * n :]
+        for t in range(n):
+            out[t], work[t] = centre[t] + work[t], 0.0  # The grid takes the single bins' place.
+        for group in range(n_starts - 4, -1, -1):
+            fine, coarse = work[starts[group] :], work[starts[group + 1] :]
+            count = starts[group + 1] - starts[group]
+            for j in range(count // 2):
+                fine[2 * j] += 0.75 * coarse[j] + 0.25 * coarse[j + 1]
+                fine[2 * j + 1] += 0.25 * coarse[j] + 0.75 * coarse[j + 1]
+            if count % 2:
+                fine[count - 1] += 0.75 * coarse[count // 2] + 0.25 * coarse[count // 2 + 1]
+        level = 0.0
+        for t in range(n - 1, -1, -1):
+            level += steps[np.uint64(t)]
+            out[np.uint64(t)] += level
+        for t in range(places.size):
+            below = int(places[t])
+            out[t] += work[below] + (places[t] - below) * (work[below + 1] - work[below]) - work[t]
+        for t in range(n):
+            out[t] = exp(out[t] + work[t])
+    return log_prior
+
+
+@pointer(PULL_BACK)
+def pull_back(
+    z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats, by_u: Floats, by_z: Floats
+) -> None:
+    """Set the gradient by z of the log prior plus a function whose gradient by u is `by_u`."""
+    size, n_traces, n_starts, n_linked = indices[0], indices[1], indices[2], indices[3]
+    starts, firsts = indices[_HEADER:], indices[_HEADER + n_starts :].view(np.uint64)
+    terms = firsts[n_traces + 1 :]
+    linked = terms[size:]
+    bounds, columns = linked[n_linked:], linked[2 * n_linked + 1 :]
+    mean, precision, slopes = numbers[size:], numbers[2 * size :], numbers[3 * size + u.size :]
+    n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
+    steps = work[starts[n_starts - 2] :]
+    for trace in range(n_traces):
+        own, by_own, total = u[trace * n :], by_u[trace * n :], 0.0
+        for t in range(n):
+            work[t] = own[t] * by_own[t]
+            total += work[t]
+            steps[t] = total
+        for t in range(places.size):
+            below, by_bin = int(places[t]), own[t] * by_own[t]
+            work[t] -= by_bin
+            work[below] += (below + 1 - places[t]) * by_bin
+            work[below + 1] += (places[t] - below) * by_bin
+        for group in range(n_starts - 3):
+            fine, coarse = work[starts[group] :], work[starts[group + 1] :]
+            count = starts[group + 1] - starts[group]
+            for j in range((count + 3) // 2):
+                coarse[j] = 0.0
+            later = coarse[1:]
+            for j in range(count // 2):
+                coarse[j] = 0.75 * fine[2 * j] + 0.25 * fine[2 * j + 1]
+            for j in range(count // 2):
+                later[j] += 0.25 * fine[2 * j] + 0.75 * fine[2 * j + 1]
+            if count % 2:
+                coarse[count // 2] += 0.75 * fine[count - 1]
+                later[count // 2] += 0.25 * fine[count - 1]
+        for t in range(places.size):
+            work[t] = own[t] * by_own[t]
+        for k in range(firsts[trace], firsts[trace + 1]):
+            by_z[k] = work[terms[k]] - (mean[k] + kept[k]) * precision[k]
+    for row in range(n_linked - 1, -1, -1):
+        total = by_z[linked[row]]
+        for entry in range(bounds[row], bounds[row + 1]):
+            by_z[columns[entry]] -= slopes[entry] * total
+    for k in range(size):
+        by_z[k] *= numbers[k]

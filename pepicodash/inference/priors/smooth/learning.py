@@ -1,0 +1,182 @@
+"""The variances of one trace's terms, learned from its counts. All the prior's constants are here.
+
+ln(spectrum) is a sum of `Terms` with independent Gaussian amplitudes. A term's variance is its
+group's, plus an allowance for what the counts cannot resolve, plus that of a rare outlier,
+averaged over what the counts say about it. docs/method.md has the formulas.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.inference.priors.smooth.gaussian import Gaussian, condition
+from pepicodash.inference.priors.smooth.terms import Terms
+from pepicodash.sampling.control import Control
+
+# The overall level, in ln: a trace's sum is centred this far below its own error, so that an empty
+# ion can be empty, with a variance that leaves a bright one free.
+LEVEL, LEVEL_VARIANCE = -1.5, 16.0
+# A group's variance is drawn toward the typical one by this many imagined terms, which decides it
+# only where the counts say nothing. Above the highest, faint parts are too slow to sample.
+TYPICAL, IMAGINED, HIGHEST = 0.25, 0.05, 3.0
+# Every term gets this share of the variance with which the counts measure it, up to a cap. It
+# stands for structure too weak to be found, and never vanishes.
+ALLOWANCE, ALLOWANCE_CAP = 0.04, 0.5
+# Lines, edges and peaks: an outlier's standard deviation is any of 6, 3, … 0.1. A group expects
+# this many outliers, but not more than one in five terms.
+OUTLIER_VARIANCES = 36.0 / 4.0 ** np.arange(7)
+OUTLIERS, STEPS, MOST_OUTLIERS = 0.5, 2.0, 0.2
+
+# These only set how closely the above is worked out.
+_ROUNDS, _SETTLING_ROUNDS, _DAMPING = 15, 3, 0.65
+_NEGLIGIBLE = 0.15  # A fine term is left out below this · V(1 + V), with the curve's variance V.
+_LIKELY_STEP = 3.0  # A step is left out unless the counts raise its probability by this factor.
+_NODES, _NODE_WEIGHTS = np.array([[-1.0], [0.0], [1.0]]) * 3**0.5, np.array([1, 4, 1]) / 6
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One ion in one channel.
+
+    Attributes
+    ----------
+    signal, noise, unit
+        As in `Traces`, [bin].
+    widths
+        Of the bins; it is the density that is smooth.
+    finest
+        The instrument's FWHM in bins, or 0.
+    has_overflow
+        Whether the last bin has nothing to do with its neighbours.
+    """
+
+    signal: Floats
+    noise: Floats
+    unit: Floats
+    widths: Floats
+    finest: float = 0.0
+    has_overflow: bool = False
+
+    @property
+    def baseline(self) -> Floats:
+        """The prior mean of ln u, [bin]."""
+        error = np.sqrt(self.noise @ self.unit**2 + np.mean(self.unit**2))
+        return np.log(error * self.widths / self.widths.sum()) + LEVEL
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A trace's prior, and a Gaussian approximation of its posterior.
+
+    Attributes
+    ----------
+    prior
+        Each term's variance, 0 for one that is left out, [term].
+    weight
+        The likelihood's curvature by ln u, [bin].
+    """
+
+    terms: Terms
+    baseline: Floats
+    prior: Floats
+    weight: Floats
+    posterior: Gaussian
+
+
+def learn(trace: Trace, terms: Terms, control: Control) -> Fit:
+    """Fit the curve and update the variances in turn.
+
+    It goes from rough to smooth, since a curve that has let go of a peak does not find it again.
+    """
+    baseline = trace.baseline
+    offset, rules = baseline - np.log(trace.unit), _Rules.of(terms, trace)
+    curve = np.log(np.maximum(trace.signal, np.sqrt(trace.noise + 1) / 2)) - offset
+    likelihood = _linearised(trace, offset, curve, 0 * curve)
+    sizes = np.full(terms.starts.size - 1, TYPICAL)
+    prior = np.where(rules.is_free, sizes[terms.group], rules.fixed)
+    for turn in range(_ROUNDS + _SETTLING_ROUNDS):
+        control.check()
+        posterior = condition(terms, prior, *likelihood)
+        new = _linearised(trace, offset, posterior.curve, posterior.curve_variance)
+        likelihood += _DAMPING * (new - likelihood)
+        if turn < _ROUNDS:
+            prior, sizes, odds = _updated(terms, rules, prior, sizes, posterior)
+        if turn == _ROUNDS - 1:
+            nearby = minimum_filter1d(posterior.curve_variance, 9)[terms.centre]
+            is_idle = (terms.group <= 2) & (prior < _NEGLIGIBLE * nearby * (1 + nearby))
+            is_idle[terms.steps] = odds[terms.steps] < _LIKELY_STEP
+            prior[is_idle & rules.is_free] = 0
+    return Fit(terms, baseline, prior, likelihood[0], condition(terms, prior, *likelihood))
+
+
+def _linearised(trace: Trace, offset: Floats, curve: Floats, variance: Floats) -> Floats:
+    """The Poisson likelihood as a Gaussian's (weight, pull), averaged over the curve's error."""
+    counts = trace.signal + trace.noise
+    # A curve that overshoots is met halfway; exp would bring it down one unit at a time.
+    ceiling = np.log(np.abs(counts) + trace.noise + 1) + 2
+    expected = np.exp(np.minimum(offset + curve + _NODES * np.sqrt(variance), ceiling))
+    share = expected / (expected + trace.noise)
+    slope = _NODE_WEIGHTS @ (counts * share - expected)
+    weight = np.maximum(_NODE_WEIGHTS @ (expected * share), np.abs(slope) / 2)
+    return np.array([weight, slope + weight * curve])
+
+
+@dataclass(frozen=True, eq=False)
+class _Rules:
+    """For each term: whether its variance is learned, and otherwise what it is; whether it gets
+    the allowance; and the probabilities of no outlier and of each size, [size, term]."""
+
+    is_free: Bools
+    fixed: Floats
+    has_allowance: Bools
+    chances: Floats
+
+    @classmethod
+    def of(cls, terms: Terms, trace: Trace) -> "_Rules":
+        spacing = 2.0**terms.group
+        spacing[terms.steps] = 1
+        # A peak needs terms a third of its width apart.
+        is_free, fixed = spacing >= min(trace.finest / 3, spacing.max()), np.zeros(spacing.size)
+        # Bumps two bins apart would add little to the single bins' allowance, but much work.
+        has_allowance = (terms.group != 1) | ~is_free[0]
+        has_allowance[terms.steps] = False
+        is_free[-1], fixed[-1] = False, LEVEL_VARIANCE
+        if trace.has_overflow:
+            is_free[terms.bins - 1], fixed[terms.bins - 1] = False, OUTLIER_VARIANCES[0]
+        chance = OUTLIERS / np.diff(terms.starts)[terms.group]
+        chance[terms.steps] = STEPS / terms.bins
+        chance, n = np.minimum(chance, MOST_OUTLIERS), OUTLIER_VARIANCES.size
+        return cls(is_free, fixed, has_allowance, np.array([1 - chance, *[chance / n] * n]))
+
+
+def _updated(
+    terms: Terms, rules: _Rules, prior: Floats, sizes: Floats, posterior: Gaussian
+) -> tuple[Floats, Floats, Floats]:
+    """The terms' and the groups' variances, and the factor by which an outlier has become likelier.
+
+    With all other terms free, the counts measure a term as score/precision ± precision^(−1/2).
+    """
+    free = rules.is_free
+    variance, before = np.where(free, posterior.variance, 1), np.where(free, prior, 1)
+    precision = np.maximum(1 / variance - 1 / before, 1e-9)
+    score = free * posterior.mean / variance
+    ordinary = sizes[terms.group]
+    ordinary[terms.steps] = 0
+    ordinary += rules.has_allowance / (precision / ALLOWANCE + 1 / ALLOWANCE_CAP)
+    choices = ordinary + np.append(0, OUTLIER_VARIANCES)[:, None]
+    shrinkage = 1 / (1 + choices * precision)
+    gain = score**2 / 2 * choices * shrinkage
+    chances = rules.chances * np.sqrt(shrinkage) * np.exp(np.maximum(gain - gain[1], -60))
+    chances /= chances.sum(0)
+    # The one variance that shrinks the term as much as all the choices do on average.
+    shrunk = chances * shrinkage
+    total = shrunk.sum(0)
+    averaged = (shrunk * choices).sum(0) / total
+    # MacKay's step toward each group's highest evidence.
+    found = np.bincount(terms.group, (shrunk * shrinkage).sum(0) * score**2)
+    expected = np.bincount(terms.group, total * precision)
+    sizes = np.minimum((sizes * found + IMAGINED) / (expected + IMAGINED / TYPICAL), HIGHEST)
+    prior = np.where(free, before * (averaged / before) ** _DAMPING, rules.fixed)
+    return prior, sizes, (1 - chances[0]) / (1 - rules.chances[0])

@@ -1,0 +1,79 @@
+"""Coordinates in which a trace's posterior is nearly a unit Gaussian.
+
+The map is linear and invertible, so the constants here change the sampler's speed and nothing else.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.inference.priors.smooth.gaussian import condition
+from pepicodash.inference.priors.smooth.learning import Fit
+
+# Where ln u has more than this variance, its posterior has a long tail toward zero, and the
+# coordinates are widened by taking the counts as this many times less precise.
+_FAINT, _LOOSENING = 0.2, 3.0
+_UNSHOWN = 0.1  # Likewise for a channel that shows nothing: as λ → 0, its shape is the prior's.
+_MEASURED = 0.3  # A term follows others if the counts add this share to its precision,
+_SLIGHT = 0.05  # and then those that move it by this many of its standard deviations.
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """One coordinate z for each term in use.
+
+    A term's amplitude is mean + shift, and shift = width · z − Σ slope · the shift of another term.
+
+    Attributes
+    ----------
+    centre
+        ln u at z = 0, [bin].
+    terms, mean, width, prior
+        With each coordinate's term, and its prior variance, [coordinate].
+    rows, columns, slopes
+        The sums above, each row after all those that it needs, [entry].
+    total
+        The mean and the variance of Σu.
+    """
+
+    centre: Floats
+    terms: Ints
+    mean: Floats
+    width: Floats
+    prior: Floats
+    rows: Ints
+    columns: Ints
+    slopes: Floats
+    total: tuple[float, float]
+
+
+def whiten(fit: Fit, is_shown: bool) -> Whitened:
+    """The Cholesky factor of the approximate posterior, without its small entries."""
+    terms, prior, variance = fit.terms, fit.prior, fit.posterior.curve_variance
+    centre = fit.baseline + fit.posterior.curve
+    u = np.exp(centre + np.minimum(variance, 1) / 2)
+    weight = fit.weight / (1 + (_LOOSENING - 1) * variance / (variance + _FAINT))
+    weight *= 1 if is_shown else _UNSHOWN
+    loose = condition(terms, prior, weight, u)  # With this pull, the curve is Cov(ln u, Σu).
+
+    used, place = np.flatnonzero(prior), np.cumsum(prior > 0) - 1
+    rows = np.append(terms.order[::-1], np.arange(terms.bins))
+    rows = rows[loose.own_variance[rows] * (1 + _MEASURED) < prior[rows]]
+    # The last slot holds the sum of all steps that are eliminated later.
+    steps = used[used >= terms.steps.start]
+    is_later = (terms.last[steps] >= terms.last[rows, None]) & (steps != rows[:, None])
+    slopes = np.hstack([loose.slopes[rows, :-1], loose.slopes[rows, -1:] * is_later])
+    columns = np.hstack([terms.occupant[terms.last[rows], :-1], np.tile(steps, (rows.size, 1))])
+    matter = slopes**2 * loose.variance[columns] > _SLIGHT**2 * loose.own_variance[rows, None]
+    return Whitened(
+        centre,
+        used,
+        fit.posterior.mean[used],
+        np.sqrt(loose.own_variance[used]),
+        prior[used],
+        np.repeat(place[rows], matter.sum(1)),
+        place[columns[matter]],
+        slopes[matter],
+        (u.sum(), u @ loose.curve),
+    )
