@@ -1,40 +1,33 @@
-"""The dashboard: it wires the controls to the session, and the session to the views."""
+"""The dashboard: its parts, and what a notebook can do with it."""
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
 
-from pepicodash.analysis.ions import same_counts
 from pepicodash.analysis.scan.result import Scan
-from pepicodash.dashboard.measurement import snippet
-from pepicodash.dashboard.measurement.choices import Choices
 from pepicodash.dashboard.measurement.downloads import Downloads
-from pepicodash.dashboard.measurement.lessons import LESSONS, LessonCard
+from pepicodash.dashboard.measurement.lessons import LessonCard
 from pepicodash.dashboard.measurement.opening import open_file, open_upload
 from pepicodash.dashboard.measurement.remedies import Remedy, remedies_for
 from pepicodash.dashboard.measurement.session import Session
-from pepicodash.dashboard.measurement.shelf import Finished, Shelf
 from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.panels import Panels
+from pepicodash.dashboard.switchboard import Switchboard
 from pepicodash.dashboard.widgets.page_scripts import Finish, Guard
 from pepicodash.dashboard.widgets.pointer import Pointer
 from pepicodash.dashboard.widgets.status import Status
 from pepicodash.dashboard.widgets.theme import Quiet, styled, stylesheet
 from pepicodash.dashboard.widgets.transfer import Upload
-from pepicodash.data.binning import rebin
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.spelling import printable
-from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.mock import Mock
-from pepicodash.model.mocks.presets import PRESETS, as_mock
+from pepicodash.model.mocks.presets import PRESETS
 from pepicodash.results.result import Result
-from pepicodash.sampling.control import Progress
 
 Showable = Measurement | Result | Scan | Mock | str | os.PathLike[str]
 
@@ -45,16 +38,12 @@ class Dashboard(w.HBox):
     Parameters
     ----------
     data : Measurement, Result, Scan, Mock, str or path, optional
-        What to start with. A `Mock` or a preset's name gets sliders; the default is "acetone".
+        What to open on: a `Mock` or a preset's name gets the sliders, and a file may hold data, a
+        result or a scan. By default it is the acetone mock.
     """
 
-    source: Source
-    unmerged: Measurement  # `data` before its bins were merged.
-
     def __init__(self, data: Showable | None = None) -> None:
-        self._quiet, self._in_lesson = Quiet(), False
-        self._requested: list[Any] = []
-        self._shelf = Shelf()
+        quiet = Quiet()
         self.status = Status(self.cancel, self.reconstruct, self.apply)
         self.session = session = Session(self.status, self._refresh)
         self.panels = panels = Panels(self)
@@ -64,7 +53,7 @@ class Dashboard(w.HBox):
             lambda: session.state,
             lambda: panels.bands,
             lambda: panels.figure,
-            lambda result: self._shelf.mark_saved(self.source, result),
+            lambda result: self._switchboard.shelf.mark_saved(self.source, result),
             session.fail,
         )
         upload = Upload(
@@ -75,20 +64,17 @@ class Dashboard(w.HBox):
             multiple=True,
             tooltip="Binned data, a saved result or hit lists, up to 200 MB; or drop them here",
         )
-        self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson, self._quiet)
+        self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson, quiet)
         self.lesson_card = LessonCard(self.set)
         stage = styled(w.VBox([self.status, self.lesson_card, panels]), "pd-fill")
         self._guard = Guard(lambda: self.unsaved)
         super().__init__([stylesheet(), self.pointer, self._guard, Finish(), sidebar, stage])
         self.add_class("pd-app")
 
-        method = sidebar.method
-        inputs = sidebar.mock.widgets | method.widgets | {"merge": spectra.merge}
-        self.controls: dict[str, Any] = inputs | spectra.widgets
-        self._quiet.on_change(self._moved, *inputs.values())
-        self._quiet.on_change(lambda: self.take(sidebar.source.value), sidebar.source)
-        self._quiet.on_change(lambda: session.compare(spectra.compare.value), spectra.compare)
-        self.pointer.observe(lambda change: None if change.new else session.let_go(), "held")
+        self._switchboard = Switchboard(
+            session, sidebar, panels, self.lesson_card, self.pointer, quiet
+        )
+        self.controls = self._switchboard.controls
         self.show("acetone" if data is None else data)
 
     def __repr__(self) -> str:
@@ -110,10 +96,23 @@ class Dashboard(w.HBox):
     @property
     def unsaved(self) -> bool:
         """Whether there are imports, results or scans of your own that were not downloaded."""
-        return self._shelf.unsaved or any(map(self.panels.is_unsaved, ("Import", "Scan")))
+        return self._switchboard.shelf.unsaved or any(
+            map(self.panels.is_unsaved, ("Import", "Scan"))
+        )
+
+    @property
+    def source(self) -> Source:
+        """The entry of the Data menu that is on screen."""
+        return self._switchboard.source
+
+    @property
+    def unmerged(self) -> Measurement:
+        """`data` before their bins were merged."""
+        return self._switchboard.unmerged
 
     @property
     def data(self) -> Measurement:
+        """The counts that the controls describe now."""
         return self.session.state.data
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -134,36 +133,18 @@ class Dashboard(w.HBox):
 
     def take(self, source: Source) -> None:
         """Pick an entry of the Data menu, or add one."""
-        self._prepare(source)
-        if (last := self._shelf.finished(source)) and (result := last.state.result):
-            with self._quiet:
-                self.sidebar.take_settings(result.settings)
-                self.panels.spectra.merge.value = last.merge
-            self._requested = self._request()
-            self._adopt(result, last.unmerged, last.state.script)
-        elif result := source.result:
-            script = (f"result = {source.reopening}",) if source.file else ()
-            self._adopt(result, result.data, script)
-        else:
-            self._changed()
+        self._switchboard.take(source)
 
     def take_import(self, data: Measurement) -> None:
-        """Data from the Import tab. If they are those on screen, changed, the choices stay."""
-        old = self.unmerged
-        choices = self.panels.bands.carried(old, data) if same_counts(old, data) else None
-        self.take(Source(data, given=choices))
+        """Show data from the Import tab; if they are those on screen, the choices stay."""
+        self._switchboard.take_import(data)
 
     def amend(self, change: Callable[[Measurement], Measurement]) -> None:
-        """Put the data on screen through a function such as `flag_overflow`, and reconstruct.
+        """Put the data on screen through `flag_overflow` or `swap_runs`, and reconstruct.
 
         The settings, names, roles and bands stay.
         """
-        settings, merge = self.sidebar.method.settings, self.panels.spectra.merge.value
-        self._prepare(self.source.amended(change(self.unmerged), change.__name__))
-        with self._quiet:
-            self.sidebar.method.take(settings)
-            self.panels.spectra.merge.value = merge
-        self._changed()
+        self._switchboard.amend(change)
 
     def remedy(self, code: str) -> None:
         """Press the first button beside the warning of this code."""
@@ -172,7 +153,7 @@ class Dashboard(w.HBox):
         self.apply(remedies[0])
 
     def apply(self, remedy: Remedy) -> None:
-        """Take the remedy that a warning offers."""
+        """What a click on a remedy's button does; a failure goes to the status line."""
         try:
             remedy.apply(self)
         except DataError as error:
@@ -203,30 +184,23 @@ class Dashboard(w.HBox):
             self.open_file(paths[0])
 
     def set(self, preset: str | None = None, **values: Any) -> None:
-        """Move any of `controls` together, with one reconstruction at the end."""
-        if unknown := values.keys() - self.controls.keys():
-            raise DataError(f"There is no control {min(unknown)!r}: {', '.join(self.controls)}.")
-        if preset is not None:
-            self._prepare(self.sidebar.presets[as_mock(preset).name])
-            self._requested = []
-        try:
-            with self._quiet:
-                for name, value in values.items():
-                    if name in self.sidebar.mock.sliders:
-                        self.sidebar.mock.put(name, value)
-                    else:
-                        self.controls[name].value = value
-        finally:  # Even after a refused value, the result must match the controls.
-            self._moved()
-            if (compare := self.controls["compare"].value) != self.session.wants_comparison:
-                self.session.compare(compare)
+        """Move controls together, with one reconstruction at the end.
+
+        Parameters
+        ----------
+        preset : str, optional
+            The mock to pick first.
+        **values
+            By the keys of `controls`, such as `lambda2=1.0`, `prior="flat"` or `log=True`.
+        """
+        self._switchboard.set(preset, **values)
 
     def reconstruct(self) -> None:
-        """Start the reconstruction again with the present controls."""
-        self._changed()
+        """Start again for the controls as they stand, as after Cancel."""
+        self._switchboard.reconstruct()
 
     def cancel(self) -> None:
-        """Stop the work under way."""
+        """Stop the reconstruction under way."""
         self.session.cancel()
 
     def close(self) -> None:
@@ -237,42 +211,31 @@ class Dashboard(w.HBox):
         super().close()
 
     def sample_further(self) -> None:
-        """Sample the present result to twice its effective draws."""
+        """Run the current result to twice its effective draws."""
         self.session.sample_further()
 
     def rename(self, masses: Sequence[str]) -> None:
-        """Name the ions. Names stay while the sliders move."""
-        names = tuple(name.strip() for name in masses)
-        if not names or not all(names):
-            raise DataError("Each ion needs a name.")
-        self.unmerged = replace(self.unmerged, masses=names)
-        self.panels.bands.names = names
-        self.session.rename(names)
+        """Give each ion a name. The names stay with this data set."""
+        self._switchboard.rename(masses)
 
     def select_band(self, lo: float, hi: float) -> None:
-        """Show the Bands tab on this range of the energy axis."""
+        """Go to the Bands tab, and integrate the bins whose centres lie from `lo` to `hi`."""
         self.panels.select("Bands").select(lo, hi)
 
     def lesson(self, title: str) -> None:
-        """Start the lesson of this title."""
-        if title not in LESSONS:
-            raise DataError(f"There is no lesson {title!r}; there are {', '.join(LESSONS)}.")
-        lesson = LESSONS[title]
-        self._leave_lesson()
-        source = self.sidebar.presets[lesson.preset]
-        self._prepare(source, source.first_choices())  # What a lesson sets ends with it.
-        self._requested = []
-        self.set(**lesson.controls)
-        self._in_lesson = True
-        self.lesson_card.present(title)
-        if lesson.band:
-            self.select_band(*lesson.band)
-        else:
-            self.panels.select("Spectra")
+        """Set up one of the lessons in the left column."""
+        self._switchboard.lesson(title)
 
     def save(self, what: str, path: str | os.PathLike[str]) -> None:
-        """Write what a download button gives: spectra, bands, result or script, or the figure
-        in front as pdf, svg, png or csv."""
+        """Write what a download button gives.
+
+        Parameters
+        ----------
+        what : str
+            "spectra", "bands", "result" or "script", or "pdf", "svg", "png" or "csv" for the
+            figure of the tab in front.
+        path : path
+        """
         self.wait()
         self._downloads.write(what, path)
 
@@ -282,74 +245,6 @@ class Dashboard(w.HBox):
         else:
             self.take(Source(content, file))
 
-    def _adopt(self, result: Result, unmerged: Measurement, script: tuple[str, ...]) -> None:
-        if names := self.panels.bands.names:
-            result, unmerged = result.renamed(names), replace(unmerged, masses=names)
-        self.unmerged = unmerged
-        self.session.adopt(result, script)
-
-    def _prepare(self, source: Source, choices: Choices | None = None) -> None:
-        self.source, choices = source, choices or source.choices
-        with self._quiet:
-            if self._in_lesson:
-                self._leave_lesson()
-            if choices is not self.panels.bands:
-                self.session.forget()
-                self.panels.spectra.compare.value = False
-                self.panels.take(choices)
-            if source not in self.sidebar.presets.values():
-                self._shelf.add(source)
-            self.sidebar.take(source, self._shelf.sources)
-            self.panels.spectra.merge.value = 1
-        self._requested = self._request()
-
-    def _leave_lesson(self) -> None:
-        """What a lesson has set does not apply to the data that follow it."""
-        with self._quiet:
-            self.sidebar.method.take(Settings(seed=1))
-        self._in_lesson = False
-        self.lesson_card.hide()
-
-    def _request(self) -> list[Any]:
-        mock, method = self.sidebar.mock, (c.value for c in self.sidebar.method.widgets.values())
-        return [mock.values, mock.every_shot.value, self.panels.spectra.merge.value, *method]
-
-    def _moved(self) -> None:
-        # The browser answers a slider's new value with its own rounding of it.
-        if self._request() != self._requested:
-            self._changed()
-
-    def _changed(self) -> None:
-        self._requested = self._request()
-        source, mock, factor = self.source, self.sidebar.mock, self.panels.spectra.merge.value
-        values, seed = mock.values, self.sidebar.method.seed.value
-        wanted = values | {"every_shot": mock.every_shot.value and source.mock is not None}
-
-        def shown(data: Measurement) -> Measurement:
-            names = self.panels.bands.names
-            self.unmerged = data = replace(data, masses=names) if names else data
-            return rebin(data, factor)
-
-        def draw(progress: Progress, _: object) -> Measurement:
-            return shown(source.data(wanted, seed, lambda x: progress(x, "Drawing every shot")))
-
-        try:
-            code = source.code(wanted, seed)
-            code = snippet.call("rebin", code, str(factor)) if code and factor > 1 else code
-            self.session.worker.cancel()
-            self.session.announce(
-                shown(source.data(values, seed)), self.sidebar.method.settings, code
-            )
-        except Exception as error:
-            self.session.refuse(error)
-            return
-        self.session.reconstruct(self.pointer.held, draw if wanted["every_shot"] else None)
-
     def _refresh(self) -> None:
-        state = self.session.state
-        self.sidebar.method.explain(state.result.prior_reason if state.result else "", state.stale)
-        self.panels.update(state)
-        if state.result and not state.stale:
-            merge = self.panels.spectra.merge.value
-            self._shelf.keep(self.source, Finished(state, merge, self.unmerged))
+        self._switchboard.refresh()
         self._guard.report()

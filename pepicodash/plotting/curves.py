@@ -37,6 +37,9 @@ class IonCurves:
         return IonCurves(self.style, (self.values - offset) / divisor, band)
 
 
+Layer = tuple[IonCurves, int, Floats]  # The curves, which of their ions, and their bins' edges.
+
+
 @dataclass(frozen=True, eq=False)
 class Row:
     """One plot for each ion, without the overflow bin. Curves are in drawing order.

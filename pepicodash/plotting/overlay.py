@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pepicodash.analysis.ions import same_counts
-from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
-from pepicodash.plotting.curves import IonCurves, Row, bin_sizes, spectra_row
+from pepicodash.plotting.curves import Layer, Row, bin_sizes, spectra_row
 from pepicodash.plotting.styles import STYLES
 from pepicodash.results.result import Result
 
@@ -33,7 +32,7 @@ def matching_ions(data: Measurement, other: Measurement) -> dict[int, int]:
 
 def overlaid(
     name: str, row: Row, result: Result, compare: Result, interval: str
-) -> dict[int, tuple[IonCurves, int, Floats]]:
+) -> dict[int, Layer]:
     """For each ion of a row that has a match: the second result's curves, its ion, its edges."""
     data, other = result.data, compare.data
     ions, key = matching_ions(data, other), "background" if name == "background" else "signal"

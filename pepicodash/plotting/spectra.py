@@ -8,23 +8,19 @@ from typing import Unpack
 import numpy as np
 
 from pepicodash.analysis.covariance import has_covariance
-from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import ion_indices, strongest_ions
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
+from pepicodash.plotting.averaging import averaged, bins_to_average
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
-from pepicodash.plotting.curves import IonCurves, Row, spectra_row, with_preview
+from pepicodash.plotting.curves import IonCurves, Layer, Row, spectra_row, with_preview
 from pepicodash.plotting.overlay import overlaid
 from pepicodash.plotting.printed import printed
 from pepicodash.plotting.styles import STYLES
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
-
-DIFFERENCE_BINS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50, 100, 250)
-_MOST_POINTS, _FEWEST_POINTS = 200, 80  # Of a noisy difference across a plot.
-_NOISY = 0.02  # The scatter from bin to bin, as a share of the signal's height.
 
 
 @dataclass(frozen=True)
@@ -167,7 +163,7 @@ def spectra_chart(
     energy = EnergyAxis(data, photon_energy)
     x = energy.axis(energy_range)
     in_view = np.sort(energy.place(x.styled(look).limits))  # type: ignore[arg-type]
-    factor = _difference_bins(data, ions, in_view, difference_bins)
+    factor = bins_to_average(data, ions, in_view, difference_bins)
     guides, grid = energy.shades(bands), []
     for name in rows:
         row = spectra_row(
@@ -184,6 +180,8 @@ def spectra_chart(
             series = {}
             for key, (curves, own, edges) in _layers(row, ion, factor, seconds.get(ion)).items():
                 made = energy.series(curves, own, edges)
+                if factor > 1 and _is_jagged(key, result, compare):
+                    made = replace(made, style=replace(made.style, width=0.4))
                 series[key] = replace(
                     made, faded=stale and curves.is_posterior and key != "preview"
                 )
@@ -195,7 +193,10 @@ def spectra_chart(
     return Chart(grid, heights).styled(**look)
 
 
-Layer = tuple[IonCurves, int, Floats]  # The curves, which of their ions, and their bins' edges.
+def _is_jagged(key: str, result: Result | None, compare: Result | None) -> bool:
+    """A flat prior's mean follows the noise, and at full width would cover its own band."""
+    owner = {"signal": result, "background": result, "compare": compare}.get(key)
+    return owner is not None and owner.prior == "flat"
 
 
 def _called(row: Row, label: str) -> Row:
@@ -212,36 +213,5 @@ def _layers(row: Row, ion: int, factor: int, second: Layer | None) -> dict[str, 
             layers["compare"] = second
         layers[key] = curves, ion, row.edges
         if key in ("difference", "weighted", "covariance", "preview") and factor > 1:
-            layers[key] = _averaged(curves, ion, row.edges, factor)
+            layers[key] = averaged(curves, ion, row.edges, factor)
     return layers
-
-
-def _averaged(curves: IonCurves, ion: int, edges: Floats, factor: int) -> Layer:
-    """Error bars are those of independent bins."""
-    starts, widths = np.arange(0, edges.size - 1, factor), np.diff(edges)
-    spans, bars = np.add.reduceat(widths, starts), None
-    means = np.add.reduceat(curves.values[ion] * widths, starts) / spans
-    if curves.band is not None:
-        squares = ((curves.band[1, ion] - curves.values[ion]) * widths) ** 2
-        errors = np.sqrt(np.add.reduceat(squares, starts)) / spans
-        bars = np.array([[means - errors], [means + errors]])
-    style = replace(curves.style, label=f"{curves.style.label}, mean of {factor} bins")
-    return IonCurves(style, means[None], bars), 0, np.append(edges[starts], edges[-1])
-
-
-def _difference_bins(
-    data: Measurement, ions: Sequence[int], in_view: Floats, asked: int | str
-) -> int:
-    if asked != "auto":
-        if isinstance(asked, str) or not (asked >= 1 and asked % 1 == 0):
-            raise DataError(f"difference_bins is 'auto' or a whole number from 1, not {asked!r}.")
-        return int(asked)
-    centres = data.energy[data.regular]
-    inside = np.flatnonzero((centres >= in_view[0]) & (centres <= in_view[1]))
-    if inside.size <= _MOST_POINTS:
-        return 1
-    counts = difference(data)
-    values, errors = (a[np.ix_(ions, inside)] for a in (counts.counts, counts.error))
-    noise = np.max(errors.max(axis=1) / np.maximum(np.abs(values).max(axis=1), 1))
-    allowed = [n for n in DIFFERENCE_BINS if inside.size / n >= _FEWEST_POINTS]
-    return next((n for n in allowed if noise / np.sqrt(n) <= _NOISY), allowed[-1])

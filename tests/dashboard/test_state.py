@@ -102,7 +102,7 @@ def test_a_result_is_kept_while_other_data_are_on_screen():
     dashboard = Dashboard(measured(5))
     dashboard.set(merge=2, ignore_false=True)
     own, result = dashboard.source, dashboard.result
-    dashboard.show(measured(6))
+    dashboard.show(replace(measured(6), name="run5"))
     dashboard.sidebar.source.value = own
     assert dashboard.result is result
     assert dashboard.controls["merge"].value == 2 and dashboard.controls["ignore_false"].value

@@ -32,8 +32,13 @@ class Shelf:
         self._entries: dict[Source, _Entry] = {}
 
     @property
-    def sources(self) -> list[Source]:
-        return list(self._entries)
+    def menu(self) -> list[tuple[str, Source]]:
+        """Unsaved work stays beside a newer file of the same name."""
+        entries = []
+        for number, source in enumerate(sources := list(self._entries), 1):
+            newer = sum(other.label == source.label for other in sources[number:])
+            entries.append((source.label + f" ({newer} earlier)" * bool(newer), source))
+        return entries
 
     @property
     def unsaved(self) -> bool:
@@ -44,8 +49,9 @@ class Shelf:
         """It replaces an earlier form of itself. If there is no room, saved work goes first."""
         if source in self._entries:
             return
-        for old in self.sources:
-            if old.choices is source.choices or old.label == source.label:
+        for old in list(self._entries):
+            is_spare = old.label == source.label and not self._is_unsaved(old)
+            if is_spare or old.choices is source.choices or (old.slider and source.slider):
                 del self._entries[old]
         if len(self._entries) >= MOST_SOURCES:
             del self._entries[min(self._entries, key=self._is_unsaved)]

@@ -67,9 +67,9 @@ class Sidebar(w.VBox):
         ])  # fmt: skip
         self.add_class("pd-sidebar")
 
-    def take(self, source: Source, own: list[Source]) -> None:
+    def take(self, source: Source, own: list[tuple[str, Source]]) -> None:
         """Put the controls where a source has them. `own` follow the presets in the menu."""
-        self._options[len(self.presets) :] = [(entry.label, entry) for entry in own]
+        self._options[len(self.presets) :] = own
         set_options(self.source, self._options, source)
         self._about.value = note(source.description)
         self._lent.children = [source.slider] if source.slider else []

@@ -47,6 +47,7 @@ class Overlay(w.HBox):
         self._take(other and Variable("other", other, lines))
 
     def open_file(self, path: str | os.PathLike[str]) -> None:
+        self.words.value = note(f"Reading {Path(path).name}…")
         self.worker.submit(
             lambda *_: load_result(path),
             lambda other: self.show(other, Path(path).name),

@@ -16,9 +16,10 @@ from pepicodash.dashboard.widgets.chart_plot import ChartPlot
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import Quiet, choice, note, set_options, styled, tick
 from pepicodash.data.measurement import Measurement
+from pepicodash.plotting.averaging import DIFFERENCE_BINS
 from pepicodash.plotting.curves import DIFFERENCES, INTERVALS
 from pepicodash.plotting.ranges import x_range
-from pepicodash.plotting.spectra import DIFFERENCE_BINS, plot_spectra, spectra_chart
+from pepicodash.plotting.spectra import plot_spectra, spectra_chart
 
 MOST_COLUMNS = 4
 MERGE_FACTORS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50)
