@@ -39,18 +39,22 @@ _TEXTS = {
     "particles": ("Particle codes", "What the codes mean; for time tags, also 3=laser"),
     "flags": ("Flag codes", "What the flags mean"),
     "cycle": ("Or in turn", "The experiments of shots 0, 1, …, where there is no flag"),
-    "shot": ("Shot columns", "Several that make a shot, or row where each row is one"),
+    "shot": (
+        "Shot columns",
+        "Several that make a shot, as train+pulse, or row where each row is one",
+    ),
     "electron": ("Electron columns", "Several hits across a row: T*, 5,8,11, 5::3, or 2:"),
     "ion": ("Ion columns", "Several hits across a row: T*, 5,8,11, 5::3, or 2:"),
     "padding": ("Padding", "What fills the unused places of a row"),
     "time_unit": ("Times are in", "The file's times then become ns"),
     "particle_times": ("Particles by time", "Each particle's flight times"),
-    "wrap": ("Counter wraps at", "Where the shot number starts again"),
+    "wrap": ("Counter wraps at", "Where the shot number starts again, or restart"),
     "ion_shift": ("Shift the ions", "Added to their shot numbers in this run, from a shot on"),
     "delay_zero": ("Zero at", "The reading at which the pulses overlap"),
     "delay_step": ("Step", "Round the readings to this"),
 }
-_EXAMPLES = {"shot": "train+pulse", "electron": "5::3", "ion": "2:", "time_unit": "ps"}
+_EXAMPLES = {"shot": "1+2", "electron": "5::3", "ion": "2:", "time_unit": "ps"}
+_EXAMPLES |= {"padding": "-1", "wrap": "256", "ion_shift": "900:-1"}
 
 
 class Choices(w.VBox):

@@ -40,7 +40,7 @@ class ImportStatus:
 
 def _for_the_page(words: str) -> str:
     """Without the command line's options; the same choices are in step 1."""
-    words = re.sub(r" \(--ion-shift (?:[^=]*=)?([-:,\d]+)\)", r", by typing \1", words)
+    words = re.sub(r" \(--ion-shift (?:[^=]*=)?([-:,\d]+)\)", r" (type \1)", words)
     words = re.sub(r" \((--|electrons=|events=)[^)]*\)", "", words)
     words = words.replace("Import it as a scan.", "Tick “Delay scan”.")
     words = words.replace("Import them as a scan,", "Tick “Delay scan”,").replace(

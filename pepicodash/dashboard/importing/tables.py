@@ -1,6 +1,6 @@
 """The uploaded tables: a preview of each, and the choice of its columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -120,15 +120,22 @@ class Tables(w.HBox):
 
     def _sources(self, entry: Entry) -> list[Source]:
         """Those that read this table. The survey reports what is wrong."""
-        alone = [(entry.table, entry.columns)]
+
+        def reading(sources: Iterable[Source]) -> list[Source]:
+            return [s for s in sources if any(t.origin is entry.table for t, _ in s.arranged.roles)]
+
+        if not entry.is_used:
+            return []
+        known = reading(source for run in self.survey.runs for source in run.sources)
+        if known and all(source.choices == entry.columns for source in known):
+            return known
         others = [e for e in self.entries if e.is_used and e.experiment == entry.experiment]
-        found = [s for run in self.survey.runs for s in run.sources]
-        for tables in ([(e.table, e.columns) for e in others[:12]], alone) if entry.is_used else ():
+        for entries in ([entry], others[:12]):
             with suppress(DataError):
-                found = sources_of(tables, self.calibration) + found
-        return [
-            s for s in found if any(t.origin is entry.table for t, _ in s.arranged.roles)
-        ] * entry.is_used
+                tables = [(own.table, own.columns) for own in entries]
+                if found := reading(sources_of(tables, self.calibration)):
+                    return found
+        return known
 
     def _present(self, entry: Entry) -> None:
         sources, columns = self._sources(entry)[:2], entry.columns
@@ -148,7 +155,10 @@ class Tables(w.HBox):
         ]
         try:
             with table.blamed():
-                rows = [[cell[:24] for cell in cells[:_COLUMNS]] for cells in table.sample[:_ROWS]]
+                rows = [
+                    [cell[:24] + "…" * (len(cell) > 24) for cell in cells[:_COLUMNS]]
+                    for cells in table.sample[:_ROWS]
+                ]
             words = "The first rows as they were read. A choice in brackets is a guess."
         except DataError as error:
             rows, words = [], explain(error)

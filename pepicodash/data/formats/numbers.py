@@ -41,6 +41,11 @@ def looks_numeric(cell: str) -> bool:
     return any(style.match(cell) for style in _STYLES.values())
 
 
+def stands_for_number(cell: str) -> bool:
+    """Also what is written where one is missing, such as NaN."""
+    return looks_numeric(cell) or bool(re.match(_MISSING, cell) and re.search(r"\w|∞", cell))
+
+
 def decimal_mark(
     reals: Iterable[str], wholes: Iterable[str], delimiter: str
 ) -> tuple[str, Notice | None]:

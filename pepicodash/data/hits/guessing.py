@@ -105,7 +105,8 @@ class Guess:
         if len(found := self.named(role, particle, marked)) > 1:
             both = " and ".join(repr(self.headings[column]) for column in found[:2])
             raise DataError(
-                f"the columns {both} are ambiguous; choose the {particle or role} column."
+                f"the columns {both} are ambiguous; choose the {particle or role} column"
+                f"{', or both as A+B' * (role == 'shot')}."
             )
         return found[0] if found else None
 

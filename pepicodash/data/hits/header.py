@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.numbers import looks_numeric
+from pepicodash.data.formats.numbers import looks_numeric, stands_for_number
 from pepicodash.data.formats.text import name_and_unit
 from pepicodash.data.hits.names import is_known, particle_of, rank
 
@@ -59,6 +59,12 @@ def find_header(rows: Sequence[Cells], commented: Sequence[bool]) -> Header:
             raise DataError("it holds no table: no row has numbers or headings.")
         like_data = (i for i in data if _shape(rows[i])[:1] == usual[:1])
         start = next((i for i in like_data if _width(rows[i]) >= width - 1), first)
+        # Rows above with a gap or a slip in them are data too. Losing one would shift pointers.
+        for index in reversed(range(start)):
+            if any(rows[index]) and not commented[index]:
+                if len(rows[index]) != len(rows[start]) or not _is_mostly_numbers(rows[index]):
+                    break
+                start = index
         return Header([""] * max(widths), start, _title(rows[:start]))
     at = max(
         candidates, key=lambda i: (*fitness(i)[:2], fitness(i)[1] and not commented[i], fitness(i))
@@ -82,12 +88,18 @@ def find_header(rows: Sequence[Cells], commented: Sequence[bool]) -> Header:
 
 def first_of_numbers(rows: Sequence[Cells], start: int) -> int:
     """Where rows may end early, the table begins after the last row above `start` with text."""
-    while start and all(looks_numeric(cell) for cell in rows[start - 1] if cell):
+    while start and all(stands_for_number(cell) for cell in rows[start - 1] if cell):
         start -= 1
     return start
 
 
+def _is_mostly_numbers(row: Cells) -> bool:
+    return 2 * sum(map(stands_for_number, row)) > sum(map(bool, row))
+
+
 def _has_number(row: Cells) -> bool:
+    if row and all(cell.lower() == "nan" for cell in row):  # A padded shot without hits.
+        return True
     return any(looks_numeric(cell) or _LIST.fullmatch(cell) for cell in row)
 
 

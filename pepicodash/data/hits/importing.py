@@ -144,10 +144,9 @@ def import_scan(
     [100.0, 300.0]
     """
     recipe = completed(recipe, columns, calibration, energy, masses, energy_unit)
-    own = recipe.columns
-    own = replace(own, delay=delay_column or own.delay, delay_unit=delay_unit or own.delay_unit)
-    recipe = replace(recipe, columns=own)
-    bins, runs = recipe.bins, _runs(recipe, pump_only, pump_probe, probe_only, chopped)
+    chosen = {k: v for k, v in (("delay", delay_column), ("delay_unit", delay_unit)) if v}
+    files = pump_only, pump_probe, probe_only, chopped
+    bins, runs = recipe.bins, _runs(recipe, *files, **chosen)
     return bin_scan(
         runs,
         shots_of_runs(shots, runs),
@@ -160,9 +159,9 @@ def import_scan(
     )
 
 
-def _runs(recipe: Recipe, *files: Any) -> list[Run]:
+def _runs(recipe: Recipe, *files: Any, **chosen: Any) -> list[Run]:
     given = dict(zip(("pump_only", "pump_probe", "probe_only", CHOPPED), files, strict=True))
-    return runs_in(given, recipe.columns, recipe.calibration)
+    return runs_in(given, recipe.columns, recipe.calibration, **chosen)
 
 
 def bin_runs(

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pepicodash.data.formats.text import name_and_unit, plain
 
 _NUMBER = "s?(?:id|no|nr|n|num|number|nummer|index|idx|counter|count)?"
-_ELECTRON, _ION = "(?:electron|elec|ele|el|e)s?", "(?:ion|i)s?"
+_ELECTRON, _ION = "(?:(?:photo)?electron|elec|ele|el|e)s?", "(?:(?:photo)?ion|recoil|i)s?"
 _FILLER = "(?:hits?|data|det(?:ector)?)?"  # As in "ehits.t".
 
 # For each role, patterns for the heading without spaces and unit, the surest first.
@@ -24,7 +24,7 @@ ROLES = {
     # Within one of these, shot numbers may start again.
     "outer": [
         f"(?:train|macro(?:bunch|pulse)?|burst|bunchtrain|pulsetrain){_NUMBER}",
-        f"(?:step|point){_NUMBER}",
+        f"(?:step|point|block|frame|buffer|batch|segment){_NUMBER}",
         f"(?:sweep|cycle|loop|rep|repeat|repetition|iteration|scan){_NUMBER}",
         f"(?:run|file){_NUMBER}",
     ],
@@ -45,7 +45,7 @@ ROLES = {
     "tag": ["time(?:tag|stamp)s?|tags?|ts", "times?|t"],
     "hits": ["(?:hits?|data)?"],
     "count": [
-        "(?:n|nr|no|num|number)(?:of)?(?:hits?|particles|stops)|hits?(?:counts?|pershot|perevent)"
+        "(?:n|nr|no|num|number)(?:of)?(?:hits?|particles|stops|peaks|counts|events)|hits?(?:counts?|pershot|perevent)"
         "|mult(?:iplicity|iplicities)?",
         "n|num|number|counts?|cnt|hits|sizes?|len(?:gths?)?",
     ],
@@ -143,6 +143,7 @@ def experiment_of(cell: str) -> str | None:
 def particle_named_in(title: str) -> str | None:
     """From a title or a file's name such as "run7_ions"; None if it names both or neither."""
     words = re.findall(r"[^\W\d]+", plain(title))
+    words += [found[1] for word in words if (found := re.fullmatch("(.+)(?:tof|hits|vmi)", word))]
     for shortest in (2, 1):
         found = {particle_of(word) for word in words if len(word) >= shortest} & {"electron", "ion"}
         if found:

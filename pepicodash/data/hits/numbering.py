@@ -45,7 +45,7 @@ class Numbering:
             # Where the last column alone tells the shots apart, it keeps its numbers.
             found = _ranges(pa.concat_tables(ranges)).sort_by("low")
             low, high = found["low"].to_numpy(), found["high"].to_numpy()
-            if (low[1:] > high[:-1]).all():
+            if ((low[1:] >= high[:-1]) & (low[1:] > low[:-1])).all():
                 return
         if math.prod(digit.size for digit in digits) >= 2**62:
             raise DataError(f"{sources[0].table.label}: its shot columns make too large a number.")

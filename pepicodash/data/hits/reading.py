@@ -132,7 +132,8 @@ class _Reader:
     ) -> list[tuple[int, int, int]]:
         """Returns its first shot, its last shot and its rows, if it has any."""
         report(0, words := f"Reading {source.table.label}")
-        stream, seen = HitStream(source, numbering, self.run.experiment == CHOPPED), []
+        is_chopped, seen = self.run.experiment == CHOPPED, []
+        stream = HitStream(source, numbering, is_chopped, self.delays is not None)
         for hits in stream:
             payload, time = self.collector.encode(source, hits.particle, hits.value)
             for key, own in self._divided(source, hits):

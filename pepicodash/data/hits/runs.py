@@ -67,12 +67,18 @@ class Run:
         return [name for name in CHANNELS_SEEN if name in meant]
 
 
-def runs_in(given: dict[str, Any], columns: Columns, calibration: Calibration | None) -> list[Run]:
-    """given: by experiment, a path, `HitFile`, DataFrame or mapping of arrays, or a list."""
+def runs_in(
+    given: dict[str, Any], columns: Columns, calibration: Calibration | None, **chosen: Any
+) -> list[Run]:
+    """given: by experiment, a path, `HitFile`, DataFrame or mapping of arrays, or a list.
+
+    chosen: fields of `Columns` that hold even for a file with choices of its own.
+    """
     runs = []
     for experiment, files in given.items():
         items = files if isinstance(files, list | tuple) else [] if files is None else [files]
         tables = [table for item in items for table in _tables(item, experiment, columns)]
+        tables = [(table, replace(own, **chosen)) for table, own in tables]
         runs += paired(experiment, sources_of(tables, calibration))
     return _with_shared_files_chopped(runs)
 

@@ -39,7 +39,7 @@ class Hits:
 class HitStream:
     """Iterates over a source's hits. Afterwards, `notices` holds what the user should know."""
 
-    def __init__(self, source: Source, numbering: Numbering, chopped: bool) -> None:
+    def __init__(self, source: Source, numbering: Numbering, chopped: bool, is_scan: bool) -> None:
         self.source, self.table, choices = source, source.table, source.choices
         self.cycle = cycle_of(choices) if chopped else None
         self.flag = source.flag if chopped and self.cycle is None else None
@@ -55,7 +55,10 @@ class HitStream:
         if source.particle is not None and "charge" in self.table.headings[source.particle].lower():
             self.particles = {"-1": "electron", "1": "ion"} | self.particles
         ignored_flag = () if chopped or source.flag is None else (source.flag,)
-        self.watched: dict[int, set[str]] = {c: set() for c in (*source.dividers, *ignored_flag)}
+        dividers = source.dividers
+        if is_scan and source.delay is not None:  # Its steps and sweeps are bound to change.
+            dividers = tuple(c for c in dividers if "pump" in self.table.headings[c].lower())
+        self.watched: dict[int, set[str]] = {c: set() for c in (*dividers, *ignored_flag)}
 
     def __iter__(self) -> Iterator[Hits]:
         source = self.source
@@ -100,6 +103,7 @@ class HitStream:
         value = values[0]
         if values[-1] is not value:
             value = np.where(particle == names.ION, values[-1], value)
+        delay = None if source.delay is None else self._delays(chunk)
         for column, seen in self.watched.items():
             if len(seen) < 2:
                 seen |= set(map(as_text, chunk.cells[column].unique()[:4].to_pylist())) - {""}
@@ -109,7 +113,6 @@ class HitStream:
             experiment = read(self.flag, partial(coded, code_of=self._experiment))
         elif self.cycle is not None:
             experiment = self.cycle[shot % self.cycle.size]
-        delay = None if source.delay is None else self._delays(chunk)
         return Hits(shot, particle, value, experiment, delay, chunk.share)
 
     def _delays(self, chunk: Chunk) -> Floats | None:

@@ -379,12 +379,49 @@ def test_rows_without_headings_are_read_by_position(
     [
         (triplets, 5, "further electrons in column 8. Choose them all, as 5::3"),
         (lambda shot, times: [shot, *times] if times else None, 2, "further electrons|as 2:"),
-        (lambda shot, times: [shot, (times or [-1])[0]], 2, "-1 where there was no electron"),
+        (lambda shot, times: [shot, (times or [-1])[0]], 2, "value -1, which looks like padding"),
     ],
 )
 def test_one_column_of_a_row_of_hits_is_refused(row, column, cause, fired, imported, tmp_path):
     with pytest.raises(DataError, match=cause):
         imported(lines(tmp_path, fired, row), 300, Columns(shot=1, electron=column, ion=column))
+
+
+def test_too_few_columns_are_refused_with_padding_too(fired, imported, tmp_path):
+    np.savetxt(
+        path := tmp_path / "run.txt", np.c_[padded(fired.electrons, 0), padded(fired.ions, 0)]
+    )
+    first = padded(fired.electrons, 0).shape[1] + 1
+    with pytest.raises(DataError, match="further electrons in column 3"):
+        imported(path, 300, Columns(electron="1,2", ion=f"{first}:", padding=0))
+    fired.assert_is(
+        imported(path, 300, Columns(electron=f"1:{first - 1}", ion=f"{first}:")).pump_probe
+    )
+
+
+def test_filler_rows_among_rows_of_hits_are_warned_of(fired, imported):
+    frame = fired.frame()
+    empty = pd.DataFrame(
+        {"shot": np.setdiff1d(range(300), frame.shot), "particle": "ion", "tof": 0}
+    )
+    frame = pd.concat([frame, empty]).sort_values("shot")
+    assert "padding-like" in [notice.code for notice in imported(frame, 300).notices]
+    fired.assert_is(imported(frame, 300, Columns(padding=0)).pump_probe)
+
+
+def test_a_gap_in_the_first_row_without_headings_loses_no_hit(fire, imported, tmp_path):
+    fired = fire(seed=3)
+    tables = pointers(fired, -1, 0)
+    tables["ions"]["x"] = np.append(np.nan, tables["ions"]["x"][1:])
+    for name, own in tables.items():
+        np.savetxt(tmp_path / f"{name}.dat", np.column_stack([*own.values()]), "%g")
+    columns = Columns(shot=1, electron_first=2, ion_first=3, electron=2, ion=2)
+    fired.assert_is(imported(sorted(tmp_path.iterdir()), 300, columns).pump_probe)
+    late = type(fired)([[], [], *fired.electrons], [[], [], *fired.ions])
+    for name, shots in vars(late).items():
+        np.savetxt(tmp_path / f"{name}.dat", padded(shots, np.nan))
+    paths = [tmp_path / f"{name}.dat" for name in vars(late)]
+    late.assert_is(imported(paths, 302, Columns(shot="row", electron="1:", ion="1:")).pump_probe)
 
 
 def test_hits_that_a_row_has_no_room_for_are_counted_or_warned_of(fire, imported):

@@ -8,10 +8,15 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.hits import names
 from pepicodash.data.hits.arrangements.derived import Arranged, roles_in
 from pepicodash.data.hits.arrangements.padding import filler_of, is_hit
-from pepicodash.data.hits.arrangements.rows import has_a_row_for_each_shot, held_by
+from pepicodash.data.hits.arrangements.rows import (
+    has_a_row_for_each_shot,
+    held_by,
+    refuse_further_hits,
+)
 from pepicodash.data.hits.arrangements.wide import Across, WideTable, families
 from pepicodash.data.hits.columns import QUANTITY
 from pepicodash.data.hits.guessing import Guess, wishes_of
+from pepicodash.data.hits.table import Table
 
 Columns = tuple[int, ...]
 
@@ -25,6 +30,8 @@ def arranged(guess: Guess, calibrated: set[str]) -> Arranged | None:
     if not has_a_row_for_each_shot(guess, shot, guess.particle()):
         groups = {}
     for columns, name in groups.items():
+        if name.lower() == "e" and "i" in map(str.lower, groups.values()):
+            name = "electrons"  # And not their energy.
         for column in columns:
             guess.headings[column] = name if column == columns[0] else ""
     particle = guess.particle()
@@ -49,6 +56,9 @@ def arranged(guess: Guess, calibrated: set[str]) -> Arranged | None:
         return None
     shot = shot or _unnamed_shot(guess, hits)
     values = [c for across in hits.values() for c in across.columns]
+    for name, across in hits.items():
+        if getattr(choices, name or "electron") and has_a_row_for_each_shot(guess, shot, particle):
+            refuse_further_hits(guess, name or "electron", across.columns, {*values, *shot})
     decimal = table.decimal_mark(choices.decimal, values, shot)
     wide = WideTable(table, hits, decimal, listed=bool(shot))
     roles: dict = {"shot": shot, "particle": [particle]}
@@ -108,7 +118,7 @@ def _columns(guess: Guess, particle: str, groups: dict[Columns, str], calibrated
         firsts = [columns[0] for columns in groups] + sorted(table.lists)
         marked = [c for c in firsts if names.mark(guess.headings[c]) == particle]
         free = marked or [c for c in firsts if not names.mark(guess.headings[c])]
-        if len(free) != 1 or names.is_known(guess.headings[free[0]], "count"):
+        if len(free) != 1 or names.is_known(guess.headings[free[0]], "count", "unused"):
             return ()
         column = free[0]
     family = next((columns for columns in groups if columns[0] == column), (column,))
@@ -156,7 +166,9 @@ def _across(
     elif is_fixed:
         named = (c for c in guess.named("count", particle, not is_alone) if c not in table.lists)
         count = next((c for c in named if _agrees(guess, c, columns, filler)), None)
-    if filler is None and not is_list:
+    if table.is_ragged and not is_list and _ends_early(table, columns, filler):
+        filler = None
+    elif filler is None and not is_list:
         filler = np.nan
     elif filler is None and count is None and is_fixed and lengths[0] > 1 and lengths.size > 20:
         raise DataError(
@@ -172,6 +184,13 @@ def _across(
     return Across(
         guess.headings[columns[0]] or table.headings[columns[0]], columns, count, filler, own
     )
+
+
+def _ends_early(table: Table, columns: Columns, filler: float | None) -> bool:
+    """Whether rows stop after their last hit. A rare NaN is then a hit without a value."""
+    written = sum(bool(row[column]) for row in table.sample for column in columns)
+    hits = sum(int(is_hit(table.numbers(column), filler).sum()) for column in columns)
+    return hits > 0.95 * written and (filler is None or np.isnan(filler))
 
 
 def _agrees(guess: Guess, count: int, columns: Columns, filler: float | None) -> bool:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pepicodash.data.errors import DataError
+from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.arrangements.derived import Arranged, roles_in
 from pepicodash.data.hits.arrangements.padding import filler_of, is_hit
 from pepicodash.data.hits.columns import QUANTITY
@@ -31,9 +31,12 @@ def arranged(guess: Guess, calibrated: set[str]) -> Arranged:
     used = [shot[-1], particle, *set(columns.values())]
     if len(set(used)) < len(used):
         raise DataError("shot, particle and value each need a column of their own.")
-    if has_a_row_for_each_shot(guess, shot, particle) and choices.padding != "none":
-        for name, column in columns.items():
-            _refuse_further_hits(guess, name, column, {*taken, *columns.values()})
+    table.notices = [notice for notice in table.notices if notice.code != "padding-like"]
+    is_shots = has_a_row_for_each_shot(guess, shot, particle)
+    for name, column in columns.items():
+        if is_shots:
+            refuse_further_hits(guess, name, (column,), {*taken, *columns.values()})
+        _mind_padding(guess, column, is_shots)
     roles = {"shot": shot, "particle": [particle]} | {f"{p} value": [c] for p, c in columns.items()}
     return Arranged(
         table,
@@ -62,29 +65,43 @@ def _is_mixed(keys: list[list[str]]) -> bool:
     return falls > 0.2 * len(keys)
 
 
-def _refuse_further_hits(guess: Guess, particle: str, column: int, taken: set[int | None]) -> None:
-    """Reading one column of a row of hits would lose the others, and count its padding."""
-    table, first = guess.table, guess.table.numbers(column)
-    if first.size < _ENOUGH_ROWS or column in table.lists:
+def refuse_further_hits(
+    guess: Guess, particle: str, columns: tuple[int, ...], taken: set[int | None]
+) -> None:
+    """Reading some columns of a row of hits would lose the others."""
+    table, end = guess.table, columns[-1]
+    first, last = table.numbers(columns[0]), table.numbers(columns[-1])
+    if first.size < _ENOUGH_ROWS or columns[0] in table.lists or guess.choices.padding == "none":
         return
-    filled = is_hit(first, filler := filler_of(first, first))
-    if not filled.any():
+    filled, hits = (
+        is_hit(last, filler_of(last, last)),
+        first[is_hit(first, filler_of(first, first))],
+    )
+    if not hits.size:
         return
-    low, high = first[filled].min(), first[filled].max()
-    for other in range(column + 1, len(table.headings)):
-        if other in taken or other in table.lists:
-            continue
+    middle, reach = (hits.min() + hits.max()) / 2, 0.75 * np.ptp(hits)
+    for other in sorted(set(range(end + 1, len(table.headings))) - taken - table.lists):
         values = table.numbers(other)
         there = is_hit(values, filler_of(values, values))
-        alike = np.abs(values[there] - (low + high) / 2) <= 0.75 * (high - low)
+        alike = np.abs(values[there] - middle) <= reach
         if 0 < there.sum() < 0.95 * filled.sum() and filled[there].all() and alike.mean() > 0.9:
             raise DataError(
                 f"its rows seem to be shots, with further {particle}s in column {other + 1}. "
-                f"Choose them all, as {column + 1}::{other - column} (--{particle}-column). If "
-                "each row is one hit, give the padding as none (--padding)."
+                f"Choose them all, as {columns[0] + 1}::{other - end} (--{particle}-column). If "
+                "they are no hits, give the padding as none (--padding)."
             )
-    if filler is not None and not np.isnan(filler):
-        raise DataError(
-            f"its rows seem to be shots, with {filler:g} where there was no {particle}. Give that "
-            "as the padding, or none if these are hits (--padding)."
-        )
+
+
+def _mind_padding(guess: Guess, column: int, is_shots: bool) -> None:
+    table, values = guess.table, guess.table.numbers(column)
+    if values.size < _ENOUGH_ROWS or column in table.lists or guess.choices.padding == "none":
+        return
+    if (filler := filler_of(values, values)) is None or np.isnan(filler):
+        return
+    words = (
+        f"many rows have the value {filler:g}, which looks like padding for no hit. Give that as "
+        "the padding, or none if these are hits (--padding)."
+    )
+    if is_shots:
+        raise DataError(words)
+    table.notices.append(Notice("padding-like", f"{table.label}: {words}"))

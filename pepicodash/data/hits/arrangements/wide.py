@@ -13,7 +13,7 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.numbers import CellError, to_floats
 from pepicodash.data.hits.arrangements.derived import Derived
 from pepicodash.data.hits.arrangements.padding import is_hit
-from pepicodash.data.hits.cells import unnested
+from pepicodash.data.hits.cells import is_empty, unnested
 from pepicodash.data.hits.table import Chunk, Table
 
 _WORDS = pa.array(["electron", "ion", ""])
@@ -27,7 +27,7 @@ class Across:
 
     columns: one for each place, or one of lists. codes: likewise the hits' particles, if any.
     count: the column with the number of hits, which then rules.
-    filler: marks an unused place; None where every entry of a list is a hit.
+    filler: marks an unused place; None where all that is written is a hit.
     """
 
     heading: str
@@ -89,9 +89,12 @@ class WideTable(Derived):
             values = values.ravel()
         codes = self._codes(chunk, across, lengths) if across.codes else None
         if across.count is None:
-            kept = np.flatnonzero(
-                np.ones(row.size) if across.filler is None else is_hit(values, across.filler)
-            )
+            filled = is_hit(values, across.filler)
+            if across.filler is None and first in self.base.lists:
+                filled[:] = True
+            elif across.filler is None:
+                filled = ~np.column_stack([is_empty(chunk.cells[c]) for c in across.columns])
+            kept = np.flatnonzero(filled)
             width = int(lengths.max(initial=0)) * (across.filler is not None)
             codes = codes if codes is None else codes.take(kept)
             return row[kept], values[kept], codes, width * (not self.base.is_ragged)
