@@ -5,16 +5,12 @@ Parts: opening, slider, memory, visitors, compiling. It needs the `test` extra a
 
 import argparse
 import os
-import re
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
-from contextlib import contextmanager, suppress
 from statistics import median
 
-import psutil
+from classroom import serving, settle
 from playwright.sync_api import sync_playwright
 
 from pepicodash.inference.compilation import compile_kernels
@@ -42,33 +38,6 @@ new MutationObserver(() => {{
   if (document.querySelector("{DONE}") && (seen.busy || !seen.release)) painted("done");
 }}).observe(document, {{ subtree: true, childList: true, attributeFilter: ["d"] }});
 """
-
-
-@contextmanager
-def serving(**environment):
-    command = [sys.executable, "-m", "pepicodash", "--port", "0", "--no-browser"]
-    server = subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | environment)
-    try:
-        yield (
-            re.search(r"http\S+", server.stdout.readline().decode())[0],
-            psutil.Process(server.pid),
-        )
-    finally:
-        server.terminate()
-        server.wait()
-
-
-def settle(server):
-    """Wait until the spare kernel has warmed up and all of the server is idle."""
-    time.sleep(4)
-    before = -1.0
-    while True:
-        with suppress(psutil.Error):
-            used = sum(sum(p.cpu_times()[:2]) for p in server.children(recursive=True))
-            if abs(used - before) < 0.03:
-                return
-            before = used
-        time.sleep(1)
 
 
 def visit(browser, url):
@@ -132,8 +101,11 @@ def slider(browser, url, server):
 def memory(browser, url, server):
     page = visit(browser, url)
     page.wait_for_selector(DONE)
-    kernel_id = re.search(r'"kernelId": "([\w-]+)"', page.content())[1]
-    kernel = next(p for p in server.children(recursive=True) if kernel_id in " ".join(p.cmdline()))
+    drag(page, 8, 0)
+    # A forked kernel has no command line of its own, so it is told by its work.
+    spent = {p: p.cpu_times().user for p in server.children(recursive=True)}
+    drag(page, -8, 0)
+    kernel = max(spent, key=lambda p: p.cpu_times().user - spent[p])
     sizes = []
     for move in range(1, 201):
         drag(page, 8 if (move // 5) % 2 == 0 else -8, 0)

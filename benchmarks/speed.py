@@ -1,19 +1,46 @@
 """Wall time of whole reconstructions, warm-up and diagnostics included.
 
-python benchmarks/speed.py [FILE]      FILE is meant to be PEPICOBayes' data_measurement.mat
+python benchmarks/speed.py [FILE] [--beside CHECKOUT_OR_COMMIT] [--parts PART ...]
+
+FILE is meant to be PEPICOBayes' data_measurement.mat. Both versions get the same files, and take
+turns. "paper" is the flat prior with a constant laser, an ideal detector and single coincidences.
 """
 
+import argparse
+import io
+import json
+import os
 import subprocess
 import sys
-import threading
+import tarfile
+import tempfile
 import time
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
 
 import numpy as np
-import psutil
 
 import pepicodash
-from pepicodash.inference.compilation import compile_kernels
 from pepicodash.model.mocks.presets import PRESETS
+
+ROOT = Path(__file__).resolve().parents[1]
+PARTS = ("sampling", "command", "first")
+# It runs in either version, so it uses only what both have.
+WORKER = """
+import inspect, json, sys, time, pepicodash
+path, method, repeats = sys.argv[1:]
+paper = {"prior": "flat", "fluctuations": "off"}
+if "paper" in inspect.signature(pepicodash.reconstruct).parameters:
+    paper = {"paper": True}
+options, data, runs = paper if method == "paper" else {}, pepicodash.load(path), []
+pepicodash.reconstruct(pepicodash.rebin(data, 7), **options, seed=0, max_seconds=0)
+for seed in range(int(repeats)):
+    started = time.perf_counter()
+    found = pepicodash.reconstruct(data, **options, seed=seed).diagnostics
+    runs.append([time.perf_counter() - started, found.ess_min, bool(found.converged)])
+print(json.dumps(runs))
+"""
 
 
 def with_ions(count):
@@ -27,39 +54,108 @@ def with_ions(count):
     return pepicodash.simulate(mock, seed=1)
 
 
-def measure(name, data, prior, repeats=5):
-    peak, done = [0], threading.Event()
+def checkout(name, folder):
+    if Path(name, "pepicodash").is_dir():
+        return Path(name).resolve()
+    archive = subprocess.check_output(["git", "archive", name, "pepicodash"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "beside", filter="data")
+    return folder / "beside"
 
-    def watch():
-        while not done.wait(0.02):
-            peak.append(psutil.Process().memory_info().rss)
 
-    threading.Thread(target=watch).start()
-    runs = [pepicodash.reconstruct(data, prior, seed=seed).diagnostics for seed in range(repeats)]
-    done.set()
-    seconds = np.median([d.seconds for d in runs])
-    rate = np.median([d.ess_min / d.seconds for d in runs])
-    converged = f"{sum(d.converged for d in runs)}/{repeats}"
-    print(
-        f"| {name} | {prior} | {seconds:.2f} | {rate:.0f} | {max(peak) / 1e9:.2f} | {converged} |",
-        flush=True,
+def python(tree, *words, **environment):
+    """Returns the seconds that it took, and its output."""
+    environment = os.environ | {"PYTHONPATH": str(tree)} | environment
+    started = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-P", *map(str, words)], env=environment, capture_output=True, text=True
     )
+    if done.returncode:
+        sys.exit(done.stderr)
+    return time.perf_counter() - started, done.stdout
+
+
+def reconstructions(tree, path, method, repeats=5):
+    """The medians of the seconds and of the worst bin's effective draws; how many converged."""
+    runs = np.array(json.loads(python(tree, "-c", WORKER, path, method, repeats)[1]))
+    return *np.median(runs[:, :2], axis=0), f"{runs[:, 2].sum():.0f}/{repeats}"
+
+
+def command(tree, path, method, seed, **environment):
+    flags = []
+    if method == "paper":
+        has_flag = "--paper" in python(tree, "-m", "pepicodash", "reconstruct", "--help")[1]
+        flags = ["--paper"] if has_flag else ["--prior", "flat", "--fluctuations", "off"]
+    words = "-m", "pepicodash", "reconstruct", path, *flags, "--seed", seed
+    return python(tree, *words, **environment)[0]
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def sampling(trees, files):
+    heading("data", "method", *(f"{name}: s (worst-bin ESS, converged)" for name in trees))
+    for name, path in files.items():
+        for method in ("paper", "default"):
+            repeats = 3 if name.startswith("30") else 5
+            found = [reconstructions(tree, path, method, repeats) for tree in trees.values()]
+            row(name, method, *(f"{s:.2f} ({ess:.0f}, {share})" for s, ess, share in found))
+
+
+def overhead(trees, name, path):
+    heading(f"the command on {name}", *(f"{tree}: s (beyond the sampling)" for tree in trees))
+    for method in ("paper", "default"):
+        cells = []
+        for tree in trees.values():
+            inside = reconstructions(tree, path, method)[0]
+            whole = median(command(tree, path, method, seed) for seed in range(5))
+            cells.append(f"{whole:.2f} ({whole - inside:.2f})")
+        row(method, *cells)
+    times = [[python(t, "-m", "pepicodash", "--help")[0] for _ in range(5)] for t in trees.values()]
+    row("--help", *(f"{median(each):.2f}" for each in times))
+
+
+def first_run(trees, name, path, folder):
+    heading(f"the first command ever on {name}", *(f"{tree}: s" for tree in trees))
+    times = [
+        command(tree, path, "default", 0, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
+        for tree in trees.values()
+    ]
+    row("default", *(f"{seconds:.1f}" for seconds in times))
 
 
 def main():
-    compile_kernels()
-    cases = {path: pepicodash.load(path) for path in sys.argv[1:]}
-    cases = {data.name: data for data in cases.values()}
-    cases |= {name: pepicodash.simulate(name, seed=1) for name in PRESETS}
-    cases |= {f"acetone, 1e{n} shots": pepicodash.simulate(shots=10**n, seed=1) for n in (3, 9)}
-    cases |= {f"{count} × 803 bins": with_ions(count) for count in (3, 30)}
-    print("| data | prior | seconds | worst-bin ESS/s | peak GB | converged |\n" + "|---" * 6 + "|")
-    for name, data in cases.items():
-        for prior in ("flat", "auto"):
-            measure(name, data, prior, repeats=3 if data.shape[0] > 3 else 5)
-    started = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "pepicodash", "--help"], capture_output=True, check=True)
-    print(f"\npepicodash --help: {time.perf_counter() - started:.2f} s")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?", type=Path)
+    parser.add_argument("--beside", metavar="CHECKOUT_OR_COMMIT", help="such as 7d9434a")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--data", nargs="+", metavar="NAME", help="only these rows")
+    arguments = parser.parse_args()
+    mocks = {name: pepicodash.simulate(name, seed=1) for name in PRESETS}
+    mocks |= {f"acetone, 1e{n} shots": pepicodash.simulate(shots=10**n, seed=1) for n in (3, 9)}
+    mocks |= {f"{count} × 803 bins": with_ions(count) for count in (3, 30)}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, trees = Path(scratch), {"this": ROOT}
+        if arguments.beside:
+            trees[Path(arguments.beside).name] = checkout(arguments.beside, folder)
+        files = {arguments.file.name: arguments.file.resolve()} if arguments.file else {}
+        for k, (name, data) in enumerate(mocks.items()):
+            files[name] = folder / f"{k}.mat"
+            pepicodash.save(replace(data, truth=None), files[name])
+        files = {name: files[name] for name in arguments.data or files}
+        if "sampling" in arguments.parts:
+            sampling(trees, files)
+        if "command" in arguments.parts:
+            overhead(trees, *next(iter(files.items())))
+        if "first" in arguments.parts:
+            first_run(trees, *next(iter(files.items())), folder)
 
 
 if __name__ == "__main__":
