@@ -16,6 +16,7 @@ from pepicodash.inference.prior_choice import Choice, choose_posterior
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
 from pepicodash.results import notices
 from pepicodash.results.result import Result
+from pepicodash.results.structure import missed_places, residuals
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control, Progress
 from pepicodash.sampling.diagnostics import Diagnostics
@@ -124,6 +125,7 @@ def reconstruct(
     summary, draws = chains.parameter_summary, chains.parameters
     by_ion = [Estimate.from_draws(d) for name, d in draws.items() if ION_EFFICIENCY in name]
     draws = {name: d for name, d in draws.items() if ION_EFFICIENCY not in name}
+    inversion = choice.inverter.inversion
     result = Result(
         data=data,
         settings=settings,
@@ -147,6 +149,11 @@ def reconstruct(
         ),
         lambda2_limit=None if choice.has_signal else fit.lambda2_limit,
         findings=findings(data, fit.apparatus, choice.inverter, by_ion),
+        residuals=residuals(inversion, chains.spectrum_summary.estimate.mean),
+        # The flat prior follows every bin, and its excess over many is `prior-dominated`.
+        missed=()
+        if choice.prior == "flat"
+        else missed_places(inversion, chains.spectra, data.edges),
     )
     control.report(1.0, "Done")
     own = notices.about(result, choice.posterior.prior.weakness, _is_drift_like(fit, choice))

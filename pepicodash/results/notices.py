@@ -10,6 +10,7 @@ from pepicodash.inference.counts.tables import CountCell
 from pepicodash.model.forward import counts_per_event
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
+from pepicodash.results.structure import structure_notice
 
 _DIVERGENT = 0.05  # The share of trajectories beyond which the draws may miss a part.
 _DISAGREEMENT = 3.0  # standard deviations between joint and count-only parameters
@@ -47,6 +48,8 @@ def about(result: Result, weakness: str, is_drift_like: bool) -> Iterator[Notice
         )
     if d.dof and chdtrc(d.dof, d.deviance) < MISFIT_CHANCE:
         yield Notice("model-misfit", _misfit(result))
+    if result.missed:
+        yield structure_notice(result.missed, result.data, bool(settings.resolution))
     if not settings.false_coincidences:
         yield Notice(
             "false-coincidences-ignored",

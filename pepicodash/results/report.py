@@ -52,6 +52,7 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
             for b in bands
         ],
         "apparatus": asdict(result.findings) | {"words": result.apparatus},
+        "missed": [asdict(place) for place in result.missed],
         "prior": result.prior,
         "prior_reason": result.prior_reason,
         "settings": asdict(result.settings),

@@ -42,6 +42,11 @@ class Result(ResultRecord):
         Each has a `code` and a `message`.
     findings : Findings
         What the fit made of the apparatus.
+    residuals : array [channel, mass, energy] or None
+        The direct inversion of the counts minus the result, in counting errors. None in a file of
+        format version 1.
+    missed : tuple of Missed
+        The places of `structure-missed`: `channel`, `ion`, `lo`, `hi` and `sigma`.
     presentation : Presentation
         The ions' roles, bands and view that are saved with it.
     """

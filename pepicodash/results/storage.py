@@ -25,6 +25,7 @@ from pepicodash.inference.settings import Settings
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
+from pepicodash.results.structure import Missed
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
 
@@ -57,6 +58,8 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
         summary[name] = (("statistic", *_BINS), list(vars(result.spectra[j]).values()), unit)
         summary[f"{name}_ess"] = (_BINS, result.diagnostics.ess[j])
         summary[f"{name}_rhat"] = (_BINS, result.diagnostics.rhat[j])
+        if result.residuals is not None:
+            summary[f"{name}_residuals"] = (_BINS, result.residuals[j])
     for name, estimate in result.parameters.items():
         summary[name] = ("statistic", list(vars(estimate).values()))
     joint, alone = draws_dataset(result.parameter_draws), draws_dataset(result.count_draws)
@@ -110,6 +113,7 @@ def _attributes(result: ResultRecord, warnings: list[Notice]) -> dict[str, Any]:
         "count_cells": [asdict(cell) for cell in result.count_cells],
         "warnings": [asdict(notice) for notice in warnings],
         "findings": asdict(result.findings),
+        "missed": [asdict(place) for place in result.missed],
         "lambda2_limit": result.lambda2_limit,
     }
     as_text = {
@@ -149,6 +153,8 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
         lambda2_limit=root.json("lambda2_limit"),
         warnings=tuple(Notice(**notice) for notice in root.json("warnings")),
         findings=Findings(**root.json("findings", "{}")),
+        residuals=by_channel(root, "_residuals") if "signal_residuals" in root.dataset else None,
+        missed=tuple(Missed(**place) for place in root.json("missed", "[]")),
         presentation=Presentation.from_json(root.text("presentation", "{}")),
     )
     if not result.spectrum_draws.shape[3:] == result.signal.mean.shape == data.shape:
