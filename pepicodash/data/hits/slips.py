@@ -62,6 +62,8 @@ def find_slip(profile: Profile, window: Window, stride: int, is_joined: bool) ->
     for begin, end in stretches[::-1]:
         if slip := look.slip(begin, end, int(edges[1])):
             return slip
+    if slip := look.short_slip():
+        return slip
     is_lit = scale[low:high].sum() > 0.5 * scale.mean() * (high - low)  # Not just dark counts.
     if lacking > 10 and is_lit and excess[low:high].sum() < 0.1 * expected:
         return Slip(None, *(look.number(int(edges[k])) for k in (low, high)))
@@ -101,15 +103,40 @@ class _Look:
         electrons, ions = self.hits(begin, min(end, begin + _LOOK))
         for size in dict.fromkeys(min(n, electrons.size) for n in (2**10, 2**13, _LOOK)):
             if lag := _lag(electrons[:size], ions[:size]):
-                start = self._edge(begin, lag, blur, opening=True)
-                stop = self._edge(end, lag, blur, opening=False)
+                reach, middle = min(max(4 * blur, 2000), 4 * _LOOK) + abs(lag), (begin + end) // 2
+                start = self._edge(max(begin - reach, 0), min(begin + reach, middle), lag, True)
+                stop = self._edge(max(end - reach, middle), min(end + reach, self.span), lag, False)
                 return Slip(lag * self.stride, start, stop)
         return None
 
-    def _edge(self, near: int, lag: int, blur: int, opening: bool) -> int | None:
+    def short_slip(self) -> Slip | None:
+        """Shot by shot, for small lags: the stretch in which an electron tells most about the ion
+        at that lag, against what it tells about its own shot's. This needs the fewest pairs."""
+        if not 500 <= self.span <= _LOOK or self.stride * self.span >= 2**63:
+            return None
+        electrons, ions = (hits > 0 for hits in self.hits(0, self.span))
+        share, best, found = electrons.mean(), math.log(self.span) + 0.6 * _SURE, None
+        for lag in (1, -1, 2, -2, 3, -3) if 0 < share < 1 else ():
+            moved = np.roll(electrons, lag)
+            excess = sum((own & ions).mean() - share * ions.mean() for own in (electrons, moved))
+            # The chance of an ion without and with an electron, in whichever shot that is.
+            chances = np.clip(ions.mean() + excess / np.array([share - 1, share]), 1e-4, 1 - 1e-4)
+            told = np.log([1 - chances, chances]).ravel()
+            gain = told[2 * ions + moved] - told[2 * ions + electrons]
+            low, high = _heaviest_stretch(gain)
+            # A source that flickers ties neighbouring shots all along the run, and a slip does not.
+            rest = np.r_[:low, high : self.span]
+            flicker = np.cov(moved[rest], ions[rest])[0, 1] if rest.size > 50 else 0
+            is_flickering = flicker * math.sqrt(rest.size) > 3 * electrons.std() * ions.std()
+            if excess > 0 and not is_flickering and (score := gain[low:high].sum()) > best:
+                # An end of the run is the simpler story, unless the shots there speak against it.
+                start = self.number(low) if gain[:low].sum() < -_SURE / 2 else None
+                stop = self.number(high) if gain[high:].sum() < -_SURE / 2 else None
+                best, found = score, Slip(lag * self.stride, start, stop)
+        return found
+
+    def _edge(self, begin: int, end: int, lag: int, opening: bool) -> int | None:
         """The ions' shot number at which pairs at this lag take over from those at 0, or back."""
-        reach = min(max(4 * blur, 2000), 4 * _LOOK) + abs(lag)
-        begin, end = max(near - reach, 0), min(near + reach, self.span)
         electrons, ions = self.hits(begin, end)
         gain = ions * (np.roll(electrons, lag) - electrons)
         sums = np.append(0, (gain if opening else gain[::-1]).cumsum())

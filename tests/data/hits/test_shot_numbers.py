@@ -63,6 +63,13 @@ def test_a_slip_is_found_at_any_rate(rate, efficiencies, imported):
     assert not slip_of(imported(tables, 100_000))
 
 
+@pytest.mark.parametrize(("shots", "start"), [(1000, 500), (3000, 2400)])
+def test_a_slip_in_a_short_run_is_followed_to_its_end(shots, start, imported):
+    for seed in range(4):
+        words = slip_of(imported(slipped(many(shots, 0.34, seed), -1, start), shots))
+        assert "to the end: at a lag of -1" in words
+
+
 def test_a_restless_source_is_not_out_of_step(imported):
     place = np.arange(30_000)
     sources = (
