@@ -196,4 +196,5 @@ def sample_further(
         max_seconds = max(2 * old.max_seconds, Settings.max_seconds)
     min_ess = max(old.min_ess, round(2 * result.diagnostics.ess_min))
     settings = replace(old, min_ess=min_ess, max_seconds=max_seconds)
-    return reconstruct(result.data, **asdict(settings), progress=progress, cancel=cancel)
+    longer = reconstruct(result.data, **asdict(settings), progress=progress, cancel=cancel)
+    return replace(longer, presentation=result.presentation)

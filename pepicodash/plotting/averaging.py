@@ -41,7 +41,7 @@ def bins_to_average(
     if inside.size <= _MOST_POINTS:
         return 1
     counts = difference(data)
-    values, errors = (a[np.ix_(ions, inside)] for a in (counts.counts, counts.error))
+    values, errors = (a[list(ions)][:, inside] for a in (counts.counts, counts.error))
     noise = np.max(errors.max(axis=1) / np.maximum(np.abs(values).max(axis=1), 1))
     allowed = [n for n in DIFFERENCE_BINS if inside.size / n >= _FEWEST_POINTS]
     return next((n for n in allowed if noise / np.sqrt(n) <= _NOISY), allowed[-1])

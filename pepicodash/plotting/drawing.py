@@ -6,7 +6,6 @@ from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -69,7 +68,7 @@ def draw(described: Chart) -> ChartFigure:
         if chart.compact:
             axes.tick_params(labelleft=c == 0)
             axes.tick_params(axis="x", labelrotation=45)
-        axes.set_title(subplot.title, **text | {"fontsize": 1.15 * font})
+        axes.set_title(subplot.title, parse_math=False, fontsize=1.15 * font)
         if chart.letters:
             letter = ascii_lowercase[number % 26] * (1 + number // 26)
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
@@ -139,8 +138,9 @@ def _scale(
         getattr(axes, f"set_{which}scale")("log")
     elif compact:
         inner = np.interp([0.12, 0.88], (0, 1), sorted(ends))  # Clear of the neighbours' ticks.
-        ticks = np.asarray(MaxNLocator(3).tick_values(*inner))
-        drawn.set_ticks(ticks[(ticks >= inner[0]) & (ticks <= inner[1])])
+        drawn.set_ticks(
+            [t for t in MaxNLocator(3).tick_values(*inner) if inner[0] <= t <= inner[1]]
+        )
         axes.ticklabel_format(axis=which, useOffset=False, style="plain")
     elif axis.ticks is None:
         axes.ticklabel_format(axis=which, scilimits=(-3, 4), useMathText=True, useOffset=False)
@@ -193,7 +193,7 @@ def _series(axes: Axes, series: Series, floor: float | None) -> None:
 
 
 def _legend(figure: Figure, chart: Chart, font: float) -> None:
-    handles: dict[str, tuple[Artist, ...]] = {}
+    handles: dict[str, Any] = {}
     for style, kind in chart.keys().items():
         colour, opacity = key_fill(style, kind)
         shade = Patch(color=colour, alpha=opacity, linewidth=0)
@@ -207,10 +207,11 @@ def _legend(figure: Figure, chart: Chart, font: float) -> None:
         groups = np.array_split([len(label) for label in handles], columns)
         if sum(0.58 * group.max() + 5 for group in groups) * size <= room:
             break
+    place: Any = "upper right" if chart.compact else "outside upper center"
     legend = figure.legend(
         list(handles.values()),
         ["label"] * len(handles),
-        loc="upper right" if chart.compact else "outside upper center",
+        loc=place,
         ncols=columns,
         frameon=False,
         fontsize=size,

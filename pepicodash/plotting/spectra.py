@@ -164,7 +164,7 @@ def spectra_chart(
     x = energy.axis(energy_range)
     in_view = np.sort(energy.place(x.styled(look).limits))  # type: ignore[arg-type]
     factor = bins_to_average(data, ions, in_view, difference_bins)
-    guides, grid = energy.shades(bands), []
+    guides, grid = energy.shades(bands), list[list[Subplot]]()
     for name in rows:
         row = spectra_row(
             name, data, result, interval=interval, differences=differences, parameters=parameters
@@ -206,12 +206,19 @@ def _called(row: Row, label: str) -> Row:
     return replace(row, curves=row.curves | named)
 
 
+def _band_width(layer: Layer) -> float:
+    curves, ion, _ = layer
+    return 0.0 if curves.band is None else float(np.ptp(curves.band[:, ion], axis=0).mean())
+
+
 def _layers(row: Row, ion: int, factor: int, second: Layer | None) -> dict[str, Layer]:
     layers = {}
     for key, curves in row.curves.items():
-        if second and key in ("signal", "background"):
-            layers["compare"] = second
         layers[key] = curves, ion, row.edges
+        if second and key in ("signal", "background"):
+            # The narrower band lies over the wider one.
+            pair = {"compare": second, key: layers.pop(key)}
+            layers |= sorted(pair.items(), key=lambda item: -_band_width(item[1]))
         if key in ("difference", "weighted", "covariance", "preview") and factor > 1:
             layers[key] = averaged(curves, ion, row.edges, factor)
     return layers

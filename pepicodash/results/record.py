@@ -13,6 +13,7 @@ from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL, Parameters
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
 from pepicodash.results.findings import Findings
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.structure import Missed
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
@@ -35,6 +36,7 @@ class ResultRecord:
     lambda2_limit: float | None = None
     warnings: tuple[Notice, ...] = ()
     findings: Findings = field(default=Findings(), kw_only=True)
+    presentation: Presentation = field(default_factory=Presentation, kw_only=True)
     residuals: Floats | None = field(default=None, kw_only=True)
     missed: tuple[Missed, ...] = field(default=(), kw_only=True)
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 
 from pepicodash.data.spelling import printable
 from pepicodash.results.bands import Band, integrate
-from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
 from pepicodash.results.report import as_html, as_text
 
@@ -52,7 +51,6 @@ class Result(ResultRecord):
     """
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
-    presentation: Presentation = field(default_factory=Presentation, kw_only=True)
 
     def band(self, lo: float, hi: float, cancel: threading.Event | None = None) -> Band:
         """Each ion's signal in the bins whose centres lie from `lo` to `hi`."""

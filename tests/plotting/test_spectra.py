@@ -64,6 +64,13 @@ def test_a_second_result_on_wider_bins_is_drawn_to_the_same_scale(noisy):
     assert series["compare"].y.max() == pytest.approx(series["signal"].y.max(), rel=0.15)
 
 
+def test_the_narrower_band_lies_over_the_wider(result):
+    mean = result.spectra.mean
+    wide = replace(result, spectra=replace(result.spectra, sd=mean))
+    assert list(chart_of(result, compare=wide).rows[0][0].series)[1:3] == ["compare", "signal"]
+    assert list(chart_of(wide, compare=result).rows[0][0].series)[1:3] == ["signal", "compare"]
+
+
 def test_a_second_result_is_matched_by_name_and_a_stranger_is_named(result):
     other = replace(result.data, pump_only=result.data.pump_probe, name="later")
 

@@ -69,4 +69,5 @@ class Choices:
 
     def tables(self, result: Result, cancel: threading.Event | None = None) -> list[BandTable]:
         """The band in hand comes first."""
-        return [band_table(result, *ends, **self.groups, cancel=cancel) for ends in self.ranges]
+        parent, fragments = self.groups.values()
+        return [band_table(result, lo, hi, parent, fragments, cancel) for lo, hi in self.ranges]

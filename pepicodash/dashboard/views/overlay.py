@@ -1,7 +1,7 @@
 """Choosing a second result to lay over the spectra."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +21,8 @@ from pepicodash.results.result import Result, load_result
 
 class Overlay(w.HBox):
     """`held` is meant to stay when other data come, so this row is shown as long as it does."""
+
+    children: Sequence[w.Widget]
 
     def __init__(self, state: Callable[[], State | None], on_change: Callable[[], None]) -> None:
         self.held: Variable | None = None
@@ -42,9 +44,9 @@ class Overlay(w.HBox):
 
     def show(self, other: Result | None, file: str | None = None) -> None:
         """None removes the overlay. `file` is where a script finds the result."""
-        lines = () if file else ("# Save the overlaid result under this name first.",)
-        lines += (f"other = {call('load_result', repr(file or 'other.nc'))}",)  # type: ignore[assignment]
-        self._take(other and Variable("other", other, lines))
+        hint = [] if file else ["# Save the overlaid result under this name first."]
+        lines = (*hint, f"other = {call('load_result', repr(file or 'other.nc'))}")
+        self._take(None if other is None else Variable("other", other, lines))
 
     def open_file(self, path: str | os.PathLike[str]) -> None:
         self.words.value = note(f"Reading {Path(path).name}…")

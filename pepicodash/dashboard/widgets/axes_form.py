@@ -7,7 +7,7 @@ import ipywidgets as w
 from pepicodash.dashboard.widgets.figure_settings import FigureSettings
 from pepicodash.dashboard.widgets.theme import Quiet, choice, note, set_options, styled, tick
 from pepicodash.data.errors import DataError
-from pepicodash.plotting.chart import WIDTHS, Chart, checked_limits
+from pepicodash.plotting.chart import WIDTHS, Axis, Chart, checked_limits
 
 _BOXES = {
     "label": ("Label", "Empty for the usual one"),
@@ -42,7 +42,7 @@ class AxesForm(w.VBox):
 
     def take(self, chart: Chart, settings: FigureSettings) -> None:
         self._settings = settings
-        self._axes = {}
+        self._axes: dict[str, Axis] = {}
         for axis in chart.axes():
             self._axes.setdefault(axis.name, axis)
             self._axes.setdefault(axis.key, axis)
