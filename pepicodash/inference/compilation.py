@@ -3,6 +3,7 @@
 import atexit
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -74,18 +75,17 @@ def _explain_and_find_room() -> str:
             f"compiles again. Make room there, or set {code_cache.FOLDER_VARIABLE} to a folder."
         )
         with suppress(OSError):
-            scratch = tempfile.TemporaryDirectory(prefix="pepicodash-", ignore_cleanup_errors=True)
-            atexit.register(_clean_up, scratch, os.getpid())
-            code_cache.root = Path(scratch.name)
+            code_cache.root = Path(tempfile.mkdtemp(prefix="pepicodash-"))
+            atexit.register(_clean_up, code_cache.root, os.getpid())
         return f"Compiling, as the cache folder cannot be written ({trouble}); {takes}"
     if was_complete:
         return f"Compiling again, as the cached code is damaged; {takes}"
     return f"Compiling for this computer's processor, once only; {takes}"
 
 
-def _clean_up(scratch: tempfile.TemporaryDirectory[str], owner: int) -> None:
-    if os.getpid() == owner:
-        scratch.cleanup()
+def _clean_up(scratch: Path, owner: int) -> None:
+    if os.getpid() == owner:  # Not a fork of it.
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _run(job: Future[None]) -> None:

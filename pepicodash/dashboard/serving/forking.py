@@ -18,9 +18,11 @@ from contextlib import suppress
 
 from pepicodash.dashboard import page
 from pepicodash.dashboard.serving import kernel
+from pepicodash.sampling.jit import skip_extensions
 
 
 def main(listener: socket.socket) -> None:
+    skip_extensions()
     ready, announce = os.pipe()
     if os.fork() == 0:
         # Compiling or a large file may take long. Meanwhile visitors get the imports alone.
@@ -65,15 +67,18 @@ def _fork_kernels(listener: socket.socket, until: list[int]) -> None:
 def _run_kernel(line: socket.socket) -> None:
     """Never returns."""
     request = b""
-    while not request.endswith(b"\0\0"):
-        if not (piece := line.recv(4096)):
-            sys.exit()
-        request += piece
-    # When the stub ends, the system sends SIGIO, which ends this process however busy it is.
-    signal.signal(signal.SIGIO, signal.SIG_DFL)
-    fcntl.fcntl(line, fcntl.F_SETOWN, os.getpid())
-    fcntl.fcntl(line, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
-    line.sendall(b"+")  # It fails if the stub has ended already.
+    try:
+        while not request.endswith(b"\0\0"):
+            if not (piece := line.recv(4096)):
+                raise ConnectionError
+            request += piece
+        # When the stub ends, the system sends SIGIO, which ends this process however busy it is.
+        signal.signal(signal.SIGIO, signal.SIG_DFL)
+        fcntl.fcntl(line, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(line, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
+        line.sendall(b"+")
+    except ConnectionError:  # The stub has ended already.
+        os._exit(0)
     line.detach()
     os.setsid()
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
