@@ -9,7 +9,7 @@ from pepicodash.inference.priors.smooth import kernels
 from pepicodash.inference.priors.smooth.gaussian import condition
 from pepicodash.inference.priors.smooth.learning import Trace, learn
 from pepicodash.inference.priors.smooth.terms import terms_of
-from pepicodash.inference.priors.smooth.whitening import whiten
+from pepicodash.inference.priors.smooth.whitening import whiten, with_overflow
 from pepicodash.sampling.control import Control
 
 WIDTHS = {
@@ -69,11 +69,15 @@ def test_the_sweep_equals_dense_linear_algebra(axis):
 
 
 @pytest.mark.parametrize("axis", WIDTHS)
-def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis):
+@pytest.mark.parametrize("has_overflow", [False, True])
+def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis, has_overflow):
     examples = [example(WIDTHS[axis], seed) for seed in (1, 2)]
     fits, design = [fit for _, fit, _ in examples], np.hstack(examples[0][2])
-    numbers, indices, size, kept = kernels.pack([whiten(f, True) for f in fits], fits[0].terms)
-    u, kept, rng = np.empty(2 * len(design)), np.empty(kept), np.random.default_rng(0)
+    traces, bins = [whiten(fit, True) for fit in fits], len(design) + has_overflow
+    if has_overflow:
+        traces = [with_overflow(trace, design.shape[1], 40, 3599, 1e-5) for trace in traces]
+    numbers, indices, size, kept = kernels.pack(traces, fits[0].terms)
+    u, kept, rng = np.empty(2 * bins), np.empty(kept), np.random.default_rng(0)
 
     def expanded(z):
         return kernels.expand.function(z, numbers, indices, u, kept), np.log(u)
@@ -93,9 +97,12 @@ def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis):
     mean = centre + slopes @ np.linalg.solve(precision, at_centre)
     covariance = slopes @ np.linalg.solve(precision, slopes.T)
     for k, fit in enumerate(fits):
-        own = slice(k * len(design), (k + 1) * len(design))
+        own = slice(k * bins, k * bins + len(design))
         np.testing.assert_allclose(mean[own], fit.baseline, atol=1e-6)
         np.testing.assert_allclose(covariance[own, own], design * fit.prior @ design.T, rtol=1e-6)
+    if has_overflow:
+        assert mean[-1] == pytest.approx(np.log(50e-5))
+        np.testing.assert_allclose(covariance[-1], 1.5 * np.eye(u.size)[-1], atol=1e-9)
     shift = 1e-5 * rng.standard_normal(size)
     ahead, behind = (expanded(z + s)[0] + by_u @ u for s in (shift, -shift))
     assert gradient(z, by_u) @ shift == pytest.approx((ahead - behind) / 2, rel=1e-5)

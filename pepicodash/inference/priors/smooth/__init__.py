@@ -13,7 +13,7 @@ from pepicodash.inference.priors.protocol import Coordinates, Traces
 from pepicodash.inference.priors.smooth import kernels
 from pepicodash.inference.priors.smooth.learning import Fit, Trace, learn
 from pepicodash.inference.priors.smooth.terms import terms_of
-from pepicodash.inference.priors.smooth.whitening import Whitened, whiten
+from pepicodash.inference.priors.smooth.whitening import Whitened, whiten, with_overflow
 from pepicodash.inference.settings import Settings
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.threads import in_threads
@@ -21,7 +21,7 @@ from pepicodash.sampling.threads import in_threads
 _FEWEST_BINS = 16
 _FORM_FREE = 0.7  # degrees of freedom for each bin, above which smoothing gains nothing
 _CLEAR = 4  # standard deviations, at which a line or a step is found
-_DURATION = 2.1  # of a trajectory; a longer one mirrors the draws, which slows their spread
+_DURATION = 2.2  # of a trajectory; a longer one mirrors the draws, which slows their spread
 _WATCHED = 12  # Neighbouring bins mix alike, so one in this many can speak for all.
 
 
@@ -30,14 +30,18 @@ def coordinates(
 ) -> Coordinates:
     """Learn each ion's prior in each channel."""
     n_channels, n_masses, n_bins = traces.signal.shape
-    has_overflow = bool(data.overflow or looks_like_overflow(data))
-    widths = data.widths[np.arange(n_bins).clip(0, max(n_bins - 1 - has_overflow, 0))]
+    regular = max(n_bins - bool(data.overflow or looks_like_overflow(data)), 1)
+    widths = data.widths[:regular]
     terms, finest = terms_of(widths), (settings.resolution or 0) / widths.max()
 
     def prepare(place: tuple[int, ...]) -> tuple[Fit, Whitened]:
-        counts = traces.signal[place], traces.noise[place], traces.unit[place]
-        fit = learn(Trace(*counts, widths, finest, has_overflow), terms, control)
-        return fit, whiten(fit, traces.shown[place[0]])
+        counts = np.array([traces.signal[place], traces.noise[place], traces.unit[place]])
+        signal, noise, unit = counts[:, :regular]
+        fit = learn(Trace(signal, noise, unit, widths, finest), terms, control)
+        whitened = whiten(fit, traces.shown[place[0]])
+        if regular < n_bins:
+            whitened = with_overflow(whitened, terms.group.size, *counts[:, -1])
+        return fit, whitened
 
     fits, whitened = zip(*in_threads(prepare, np.ndindex(n_channels, n_masses)), strict=True)
     numbers, indices, size, kept = kernels.pack(whitened, terms)
@@ -45,7 +49,7 @@ def coordinates(
     totals[~traces.shown, 1] = np.inf
     signal = fits[SIGNAL * n_masses :][:n_masses]
     freedom = sum(np.minimum(f.weight * f.posterior.curve_variance, 1).sum() for f in signal)
-    description = _description(signal, freedom, has_overflow)
+    description = _description(signal, freedom)
     objection = weakness = ""
     if not traces.shown[SIGNAL]:
         description = "the signal is too weak to show a shape, and the flat prior would inflate it"
@@ -63,13 +67,13 @@ def coordinates(
     )  # fmt: skip
 
 
-def _description(fits: tuple[Fit, ...], freedom: float, has_overflow: bool) -> str:
+def _description(fits: tuple[Fit, ...], freedom: float) -> str:
     def stand_out(fit: Fit, group: slice) -> int:
         mean, variance = fit.posterior.mean[group], fit.posterior.variance[group]
         return int(np.sum(mean**2 > _CLEAR**2 * variance))
 
     terms = fits[0].terms
-    groups = {"step": slice(terms.steps.start, -1), "line": slice(terms.bins - has_overflow)}
+    groups = {"step": slice(terms.steps.start, -1), "line": slice(terms.bins)}
     found = {kind: sum(stand_out(fit, group) for fit in fits) for kind, group in groups.items()}
     sharp = " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in found.items() if n)
     words = (

@@ -33,7 +33,7 @@ def pack(traces: Sequence[Whitened], terms: Terms) -> tuple[Floats, Ints, int, i
     header = [firsts[-1], len(traces), starts.size, linked.size]
     indices = [header, starts, firsts, *(t.terms for t in traces), linked, bounds, columns]
     size = int(firsts[-1])
-    return np.concatenate(numbers), np.concatenate(indices), size, size + int(starts[-1])
+    return np.concatenate(numbers), np.concatenate(indices), size, size + int(starts[-1]) + 1
 
 
 @pointer(EXPAND)
@@ -56,13 +56,13 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
     for k in range(size):
         log_prior -= (mean[k] + 0.5 * kept[k]) * kept[k] * precision[k]
     n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
-    steps = work[starts[n_starts - 2] :]
+    steps, stride = work[starts[n_starts - 2] :], u.size // n_traces
     for trace in range(n_traces):
         for k in range(work.size):
             work[k] = 0.0
         for k in range(firsts[trace], firsts[trace + 1]):
             work[terms[k]] = kept[k]
-        out, centre = u[trace * n :], numbers[3 * size + trace * n :]
+        out, centre = u[trace * stride :], numbers[3 * size + trace * stride :]
         for t in range(n):
             out[t], work[t] = centre[t] + work[t], 0.0  # The grid takes the single bins' place.
         for group in range(n_starts - 4, -1, -1):
@@ -82,6 +82,8 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
             out[t] += work[below] + (places[t] - below) * (work[below + 1] - work[below]) - work[t]
         for t in range(n):
             out[t] = exp(out[t] + work[t])
+        if stride > n:  # The overflow bin is the last term.
+            out[n] = exp(centre[n] + steps[n])
     return log_prior
 
 
@@ -97,13 +99,14 @@ def pull_back(
     bounds, columns = linked[n_linked:], linked[2 * n_linked + 1 :]
     mean, precision, slopes = numbers[size:], numbers[2 * size :], numbers[3 * size + u.size :]
     n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
-    steps = work[starts[n_starts - 2] :]
+    steps, stride = work[starts[n_starts - 2] :], u.size // n_traces
     for trace in range(n_traces):
-        own, by_own, total = u[trace * n :], by_u[trace * n :], 0.0
+        own, by_own, total = u[trace * stride :], by_u[trace * stride :], 0.0
         for t in range(n):
             work[t] = own[t] * by_own[t]
             total += work[t]
             steps[t] = total
+        steps[n] = own[stride - 1] * by_own[stride - 1]
         for t in range(places.size):
             below, by_bin = int(places[t]), own[t] * by_own[t]
             work[t] -= by_bin

@@ -28,6 +28,8 @@ ALLOWANCE, ALLOWANCE_CAP = 0.04, 0.5
 # this many outliers, but not more than one in five terms.
 OUTLIER_VARIANCES = 36.0 / 4.0 ** np.arange(7)
 OUTLIERS, STEPS, MOST_OUTLIERS = 0.5, 2.0, 0.2
+# An overflow bin has no neighbours: ln u lies this loosely around its own counts, or their error.
+OVERFLOW_VARIANCE = 1.5
 
 # These only set how closely the above is worked out.
 _ROUNDS, _SETTLING_ROUNDS, _DAMPING = 15, 3, 0.65
@@ -48,8 +50,6 @@ class Trace:
         Of the bins; it is the density that is smooth.
     finest
         The instrument's FWHM in bins, or 0.
-    has_overflow
-        Whether the last bin has nothing to do with its neighbours.
     """
 
     signal: Floats
@@ -57,7 +57,6 @@ class Trace:
     unit: Floats
     widths: Floats
     finest: float = 0.0
-    has_overflow: bool = False
 
     @property
     def baseline(self) -> Floats:
@@ -143,8 +142,6 @@ class _Rules:
         has_allowance = (terms.group != 1) | ~is_free[0]
         has_allowance[terms.steps] = False
         is_free[-1], fixed[-1] = False, LEVEL_VARIANCE
-        if trace.has_overflow:
-            is_free[terms.bins - 1], fixed[terms.bins - 1] = False, OUTLIER_VARIANCES[0]
         chance = OUTLIERS / np.diff(terms.starts)[terms.group]
         chance[terms.steps] = STEPS / terms.bins
         chance, n = np.minimum(chance, MOST_OUTLIERS), OUTLIER_VARIANCES.size

@@ -3,17 +3,17 @@
 The map is linear and invertible, so the constants here change the sampler's speed and nothing else.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.priors.smooth.gaussian import condition
-from pepicodash.inference.priors.smooth.learning import Fit
+from pepicodash.inference.priors.smooth.learning import OVERFLOW_VARIANCE, Fit
 
 # Where ln u has more than this variance, its posterior has a long tail toward zero, and the
 # coordinates are widened by taking the counts as this many times less precise.
-_FAINT, _LOOSENING = 0.2, 3.0
+_FAINT, _LOOSENING = 0.15, 7.0
 _UNSHOWN = 0.1  # Likewise for a channel that shows nothing: as λ → 0, its shape is the prior's.
 _MEASURED = 0.3  # A term follows others if the counts add this share to its precision,
 _SLIGHT = 0.05  # and then those that move it by this many of its standard deviations.
@@ -76,4 +76,19 @@ def whiten(fit: Fit, is_shown: bool) -> Whitened:
         place[columns[matter]],
         slopes[matter],
         (u.sum(), u @ loose.curve),
+    )
+
+
+def with_overflow(rest: Whitened, term: int, signal: float, noise: float, unit: float) -> Whitened:
+    """With one more bin, which is a `term` of its own."""
+    counts = np.hypot(max(signal, 0), np.sqrt(noise + 1) / 2)
+    variance = 1 / (1 / OVERFLOW_VARIANCE + counts**2 / (counts + noise + 1))
+    return replace(
+        rest,
+        centre=np.append(rest.centre, np.log(counts * unit)),
+        terms=np.append(rest.terms, term),
+        mean=np.append(rest.mean, 0),
+        width=np.append(rest.width, np.sqrt(variance)),
+        prior=np.append(rest.prior, OVERFLOW_VARIANCE),
+        total=(rest.total[0] + counts * unit, rest.total[1] + variance * (counts * unit) ** 2),
     )
