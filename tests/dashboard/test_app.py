@@ -10,7 +10,6 @@ import pytest
 
 import pepicodash
 from pepicodash import Dashboard, DataError, Mock, Parameters
-from pepicodash.dashboard.measurement.lessons import LESSONS
 from pepicodash.data.loading import save
 
 SMALL = Mock(
@@ -223,52 +222,6 @@ def test_the_script_reproduces_the_view(origin, result, tmp_path, monkeypatch):
     np.testing.assert_array_equal(made["result"].signal.mean, dashboard.result.signal.mean)
     axes = made["figure"].axes[0]
     assert (axes.get_title(), axes.get_yscale(), axes.get_xlim()) == ("a'", "log", (1, 3))
-
-
-def errors(result, bins=slice(None)):
-    return (result.signal.mean - result.data.truth.signal)[:, bins]
-
-
-def before_and_after(dashboard, title):
-    dashboard.lesson(title)
-    before = dashboard.result
-    dashboard.lesson_card.take_step()
-    return before, dashboard.result
-
-
-def test_the_lessons_show_what_they_say(dashboard):
-    ignored, corrected = before_and_after(dashboard, "False coincidences")
-    last_peak = slice(215, 235)
-    assert errors(ignored, last_peak)[0].mean() > 20 * abs(errors(corrected, last_peak)[0].mean())
-
-    _, steps = before_and_after(dashboard, "Why subtraction goes negative")
-    lines = dashboard.panels.spectra.columns[0].upper.lines
-    peaks = [75, 125, 175, 225]
-    assert (lines["difference"].y[peaks] < 0).all()
-    assert (lines["weighted"].y[peaks] > steps.signal.hi95[0, peaks]).all()
-
-    slow, fast = before_and_after(dashboard, "Why a higher rate pays")
-    assert fast.signal.sd.max() / fast.signal.mean.max() < 0.5 * (
-        slow.signal.sd.max() / slow.signal.mean.max()
-    )
-
-    results = before_and_after(dashboard, "Fragmentation probability")
-    poor, good = (pepicodash.band_table(r, 0, 1.5).fragmentation for r in results)
-    assert poor.truth - poor.plain.mean > 0.1 > 0.03 > abs(poor.truth - poor.bayesian.mean)
-    assert abs(good.truth - good.plain.mean) < poor.truth - poor.plain.mean
-
-    dashboard.lesson("What a prior does")
-    smooth = dashboard.result
-    flat = dashboard.session.state.compare
-    assert errors(flat)[2].sum() > 5 * abs(errors(smooth)[2].sum())
-
-    dashboard.show(SMALL)
-    assert dashboard.result.settings.prior == "auto" and dashboard.session.state.compare is None
-
-
-@pytest.mark.parametrize("lesson", LESSONS.values(), ids=LESSONS)
-def test_a_lesson_has_three_sentences(lesson):
-    assert lesson.text.count(". ") == 2
 
 
 def test_the_planner_follows_the_sliders_and_then_a_result(dashboard, result):

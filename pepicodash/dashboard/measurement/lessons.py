@@ -34,7 +34,7 @@ LESSONS = {
         "background",
         "Only shots with exactly one electron and one ion count, and the probe's extra events "
         "spoil many of them. The pump-probe run therefore records less of the background than the "
-        "pump-only run (below), and the difference dips under zero at each background peak. "
+        "pump-only run (below), and the difference dips under zero at all peaks but the first. "
         "Weighting pump-only by exp(−λ₂) overshoots with imperfect detectors; the Bayesian "
         "signal follows the steps.",
         ("Add the weighted difference", {"differences": "both"}),
@@ -53,8 +53,9 @@ LESSONS = {
         "acetone",
         "Below 1.5 eV nearly every molecule fragments. False coincidences pair those electrons "
         "with parent ions from the strong band at 2.7 eV, so subtraction finds too much parent. "
-        "With better detectors fewer pairs are false, and the methods come closer.",
-        ("Use better detectors", {"xi_e": 0.9, "xi_i": 0.9}),
+        "At a twentieth of the rate few pairs are false, and with a hundred times the shots "
+        "subtraction comes within 3 points of the truth, which the Bayesian value held all along.",
+        ("Lower the rates", {"lambda1": 0.016, "lambda2": 0.032, "shots": 1e8}),
         band=(0.0, 1.5),
     ),
     "What a prior does": Lesson(
@@ -62,8 +63,37 @@ LESSONS = {
         "Most of these bins hold a few counts or none. The flat prior adds about one count to "
         "each, which lifts the weak third ion above the truth, while the smooth prior lets "
         "neighbours share their counts. With many more shots the data decide, and both agree.",
-        ("Take 100 times the shots", {"shots": 1e8}),
+        ("Take 1,000 times the shots", {"shots": 1e9}),
         {"prior": "smooth", "compare": True, "differences": "none"},
+    ),
+    "Dead time": Lesson(
+        "real-detector",
+        "This detector loses 36% of the electrons that follow a shot's first, so shots with two or "
+        "three of them are too rare (see the Apparatus tab). Taken as ideal, as it is now, it "
+        "gives a warning and a signal about 10% too low, many error bars off the truth. Fit the "
+        "detector: the count tables tell the loss, and the error below falls to its noise.",
+        ("Fit the detector", {"detector": "auto"}),
+        {"lambda1": 1.0, "lambda2": 0.4, "loss_i": 0, "echo_i": 0}
+        | {"detector": "ideal", "differences": "none", "lower": "residuals"},
+    ),
+    "Drift": Lesson(
+        "acetone",
+        "There is no signal here at all, but the background is 3% stronger in the pump-probe run. "
+        "The counts cannot tell that from a weak signal, so one is found, and only its likeness to "
+        "the background (below) brings a warning. Allow for 3% of drift, and an upper limit is all "
+        "that is left.",
+        ("Allow for 3% drift", {"allowed_drift": 0.03}),
+        {"lambda2": 0, "drift": 0.03, "differences": "none", "lower": "background"},
+    ),
+    "Every shot": Lesson(
+        "acetone",
+        "At three molecules per shot, single coincidences hold less than a sixth of the electrons. "
+        "Covariance mapping (green) uses all of them, and its errors at the peaks are a little "
+        "smaller than the orange band. Use every shot, and the band narrows to about half, which "
+        "beats both and would otherwise take over three times the beam time.",
+        ("Use every shot", {"coincidences": "all"}),
+        {"lambda1": 1.0, "lambda2": 2.0, "every_shot": True}
+        | {"coincidences": "single", "prior": "flat", "differences": "covariance"},
     ),
 }
 
