@@ -40,7 +40,7 @@ def plot_covariance(
         f"Covariance × shots (pairs{per})": pairs / sizes,
         "Significance (σ)": pairs / np.where(errors > 0, errors, np.nan),
     }
-    x, y = EnergyAxis(data).axis(), Axis("ion", "Ion", ticks=dict(enumerate(data.masses)))
+    x, y = EnergyAxis(data).axis(), Axis("ion", "", ticks=dict(enumerate(data.masses)))
     edges = data.edges[: sizes.size + 1], np.arange(data.shape[0] + 1) - 0.5
     rows = [
         [Subplot(x, y, heatmap=Heatmap(*edges, values, label, signed=True))]
