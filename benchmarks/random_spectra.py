@@ -5,6 +5,7 @@ python benchmarks/random_spectra.py [--repeats 10] [--families ripple fano] [--s
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -19,10 +20,10 @@ REAL_BAND = 0.005  # of the whole signal; an interval cannot hold a yield that i
 FAINT = (3, 6)  # standard deviations above zero
 
 
-def score(family, shots, seed):
+def score(family, shots, seed, **settings):
     """One mock: which intervals hold the truth. Bands lie at random, three of each width."""
     data = pepicodash.simulate(random_mock(family, seed, shots=shots), seed=seed)
-    result, truth = pepicodash.reconstruct(data, seed=seed), data.truth.signal
+    result, truth = pepicodash.reconstruct(data, seed=seed, **settings), data.truth.signal
     rng, yields, shares, faint = np.random.default_rng(seed), [], [], []
     for width in np.repeat(BAND_WIDTHS, 3):
         first = rng.integers(truth.shape[1] - width + 1)
@@ -60,6 +61,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--families", nargs="+", default=list(FAMILIES), choices=FAMILIES)
     parser.add_argument("--shots", nargs="+", type=float, default=SHOTS)
+    parser.add_argument("--prior", default="auto")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     strengths, n = arguments.shots, arguments.repeats
@@ -71,7 +73,9 @@ def main():
             found = []
             for k, shots in enumerate(strengths):
                 seeds, seed = range(seed, seed + n), seed + n
-                found.append(list(pool.map(score, [family] * n, [shots] * n, seeds)))
+                found.append(
+                    list(pool.map(partial(score, family, shots, prior=arguments.prior), seeds))
+                )
                 everything[k] += found[k]
             print(row(f"`{family}`", found), flush=True)
     print(row("all", everything))

@@ -9,7 +9,7 @@ from pepicodash.analysis.difference import difference
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import PROBE, Parameters
+from pepicodash.data.parameters import PROBE, SIGNAL, Parameters
 from pepicodash.model.forward import counts_per_event
 from pepicodash.plotting.styles import STYLES, Style
 from pepicodash.results.result import Result
@@ -76,6 +76,8 @@ def spectra_row(
     scale = counts_per_event(parameters, "pump_probe", data.pump_probe.shots) if parameters else 0
     if row == "measured":
         return _per_energy(data, "Measured", "counts", _measured(data), 1.0)
+    if row == "residuals" and data.truth is None:
+        return _residuals(data, result)
     if row == "background":
         curves = _backgrounds(data, result, interval)
     else:
@@ -108,6 +110,16 @@ def bin_sizes(data: Measurement) -> tuple[Floats, str]:
     if np.ptp(widths) <= 0.01 * widths.mean():  # Rounded centres in a text file are still even.
         return np.ones_like(widths), ""
     return widths, f" per {data.energy_unit or 'axis unit'}"
+
+
+def _residuals(data: Measurement, result: Result | None) -> Row:
+    """Without a truth, the signal is compared with the counts."""
+    curves = {}
+    if result and result.residuals is not None:
+        curves["residuals"] = IonCurves(
+            STYLES["residuals"], result.residuals[SIGNAL, :, data.regular]
+        )
+    return Row("Residual", "σ", data.edges[: data.regular.stop + 1], curves, 1.0, signed=True)
 
 
 def _measured(data: Measurement) -> dict[str, IonCurves]:

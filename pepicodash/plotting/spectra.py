@@ -81,8 +81,9 @@ def plot_spectra(
     ions
         By name or position; by default the three with the clearest signal.
     rows
-        Any of "signal", "measured", "background" and, for a mock, "residuals". These are also the
-        names of the vertical axes; "signal: NAME" is one ion's.
+        Any of "signal", "measured", "background" and "residuals", which are against a mock's
+        truth, or else against the counts. These are also the names of the vertical axes;
+        "signal: NAME" is one ion's.
     log
         Logarithmic vertical axes.
     interval
@@ -156,8 +157,8 @@ def spectra_chart(
     """
     if not ions or not rows:
         raise DataError("A figure needs at least one ion and one row.")
-    if "residuals" in rows and data.truth is None:
-        raise DataError("Only a mock has residuals, since they need the truth.")
+    if "residuals" in rows and not data.truth and result and result.residuals is None:
+        raise DataError("This result was saved without residuals. Reconstruct its data again.")
     if stale and differences == "covariance" and not has_covariance(data):
         differences = "plain"  # A mock's shots may be still to come.
     energy = EnergyAxis(data, photon_energy)
@@ -187,10 +188,20 @@ def spectra_chart(
                 )
             y = Axis(name, row.title, row.unit, scale, part=data.masses[ion], least=row.one_count)
             zero = [Guide(STYLES["zero"], y=0)] * (scale == "linear")
-            line.append(Subplot(x, y, series, guides + zero, title="" if grid else y.part))
+            missed = _missed(result, ion, np.ptp(in_view)) if result and not stale else []
+            marks = guides + energy.shades(missed, "missed")
+            line.append(Subplot(x, y, series, marks + zero, title="" if grid else y.part))
         grid.append(line)
     heights = [8 if name == "signal" else 5 for name in rows]
     return Chart(grid, heights).styled(**look)
+
+
+def _missed(result: Result, ion: int, span: float) -> list[tuple[float, float]]:
+    """The places of `structure-missed`, wide enough to be seen."""
+    places = [
+        (m.lo, m.hi, max(span / 100 - (m.hi - m.lo), 0) / 2) for m in result.missed if m.ion == ion
+    ]
+    return [(lo - more, hi + more) for lo, hi, more in places]
 
 
 def _is_jagged(key: str, result: Result | None, compare: Result | None) -> bool:

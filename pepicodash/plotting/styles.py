@@ -44,6 +44,8 @@ STYLES = {
     "zero": Style("", GREY, width=0.6),
     "band": Style("band", SKY),
     "kept": Style("kept band", GREY),
+    "residuals": Style("counts − Bayesian", GREY, width=0.8),
+    "missed": Style("structure missed", RED),
     "truth": Style("truth", BLUE, "dashed", 1.6),
     "probe_truth": Style("true probe background", BLUE, "dotted", 1.6),
 }

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pepicodash import Mock, load_result, reconstruct, simulate
+from pepicodash import Mock, load_result, plot_spectra, reconstruct, simulate
 from pepicodash.data.parameters import SIGNAL
 
 X = np.arange(100) + 0.5
@@ -53,3 +53,12 @@ def test_residuals_and_places_survive_saving(blurred, tmp_path):
     reopened = load_result(tmp_path / "result.nc")
     assert reopened.missed == blurred.missed
     np.testing.assert_array_equal(reopened.residuals, blurred.residuals)
+
+
+def test_the_plot_marks_the_place_and_shows_residuals_without_a_truth(blurred):
+    measured = replace(blurred, data=replace(blurred.data, truth=None))
+    clean, marked = plot_spectra(measured, [0, 1], ["residuals"]).axes
+    (shade,) = marked.patches
+    assert 39.9 < shade.get_x() < 40.5 < shade.get_x() + shade.get_width() < 41.1
+    assert not clean.patches
+    assert max(np.max(line.get_ydata()) for line in marked.lines) == blurred.residuals.max()

@@ -59,7 +59,6 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
         _set("Fit fluctuations", lambda r: r.settings.fluctuations == "off", fluctuations="auto"),
     ),
     "divergent": (_MERGE,),
-    "faint-band": (_FLAT,),
     "structure-missed": (_FLAT,),
 }
 

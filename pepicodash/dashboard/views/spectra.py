@@ -104,7 +104,8 @@ class SpectraView(w.VBox):
     def update(self, state: State) -> None:
         is_new, data = self._state is None, state.data
         self._state = state
-        rows = ["measured", "background"] + ["residuals"] * bool(data.truth)
+        has_residuals = data.truth or not state.result or state.result.residuals is not None
+        rows = ["measured", "background"] + ["residuals"] * bool(has_residuals)
         with self._quiet:
             lower = self.lower.value if self.lower.value in rows else rows[0]
             set_options(self.lower, [(row, row) for row in rows], lower)
