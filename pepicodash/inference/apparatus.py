@@ -26,7 +26,7 @@ from pepicodash.model import forward
 from pepicodash.model.instrument import Instrument, early_end, electron_timing, ion_timing
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 
-_NEW_FAULT, _FURTHER_FAULT = 3e-3, 0.05  # Chances of a false alarm; see `choice.choose`.
+_NEW_FAULT, _FURTHER_FAULT = 2e-3, 0.05  # Chances of a false alarm; see `choice.choose`.
 _CONTRADICTION = 3e-4  # Likewise. The test's χ² is a little wider than an exact one.
 _DRIFT_CHANCE = 0.01
 _FEWEST_PAIRS = 300  # With fewer, the histograms can neither show a fault nor contradict.

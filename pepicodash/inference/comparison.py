@@ -14,10 +14,10 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import TABLE
 from pepicodash.inference.counts.likelihood import Peak, difference_steps, fault_width
 from pepicodash.inference.information import Linearised, coarse_labels, groups, linearised, positive
-from pepicodash.inference.observation import Observation
+from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT
 from pepicodash.model.shots import Shots, crowded
-from pepicodash.model.spectra import Populations
+from pepicodash.model.spectra import Populations, Preference, expected_entries
 from pepicodash.sampling.optimiser import inverse, minimise
 
 BY_ION = "efficiency_i"
@@ -56,11 +56,10 @@ class Comparison:
             for name in NAMES
             if peak.freedom.fits(name) and TABLE[name].group != "rate" and name not in _STRAYS
         ]
-        is_unordered = bool(pi[SLOT["loss_i"]]) and not instrument.timings[1].known
         self.point = {
             "spectra": (self.ions @ spectra @ self.bins.T).ravel(),
             "pi": pi[self.slots],
-            "order": np.zeros(len(self.ions) * is_unordered),
+            "order": np.zeros(len(self.ions) * (EARLINESS in merged.variations)),
             "stray_e": pi[SLOT["stray_e"]] * instrument.stray_e,
             "stray_i": pi[SLOT["stray_i"]] * instrument.stray_i,
             BY_ION: self.ions @ (offsets * pairs.sum(1)) / (self.ions @ pairs.sum(1)),
@@ -91,15 +90,19 @@ class Comparison:
                 seen, xi_e, xi_i / by_ion, moved["stray_e"], moved["stray_i"]
             )
             shots = Shots(populations.rates, crowded(pi, merged.averages[k]), merged.size)
-            pairs, electrons, ions = merged.expected(k, populations, merged.mixing(k, shots))
-            if merged.leanings:
-                lean_e, lean_i = merged.leanings[k]
-                shift = (pi - merged.pi[k])[:, None, None]
-                electrons *= 1 + shift[..., SLOT["window_e"]] * lean_e.by_window
-                ions *= 1 + shift[..., SLOT["window_i"]] * lean_i.by_window
-                if moved["order"].size:
-                    ions *= 1 + lean_i.strength[:, None] * moved["order"][:, None]
-            total += linearised(run, type(run.observed)(pairs, electrons, ions), steps)
+            preferred = merged.preferences[k] if merged.preferences else None
+            for name, slopes_by_run in merged.variations.items():
+                assert preferred is not None
+                amounts = (
+                    moved["order"] if name == EARLINESS else (pi - merged.pi[k])[:, [SLOT[name]]]
+                )
+                amounts = amounts[:, None]
+                each = amounts[..., None], amounts[..., None], amounts[..., :1], amounts
+                preferred = Preference(
+                    *(p + a * s for p, a, s in zip(preferred, each, slopes_by_run[k], strict=True))
+                )
+            entries = expected_entries(populations, merged.mixing(k, shots), preferred)
+            total += linearised(run, entries, steps)
             # The count tables only hold the parameters here; their own misfit is judged elsewhere.
             cells = replace(shots, size=max(shots.size, tables.side))
             expected = tables.shots[k] * tables.with_remainder(tables.flattened(cells)[:, None])

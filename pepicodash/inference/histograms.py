@@ -40,13 +40,10 @@ class RunHistograms:
         return not len(self.observed.electrons)
 
     @classmethod
-    def of(
-        cls, run: Experiment, shots: Shots, every_shot: bool, split: bool, weight: float = 1.0
-    ) -> "RunHistograms":
-        """`split` gives the singles' margins histograms of their own, as dead time needs.
-        `weight` multiplies the entries of the other shots."""
+    def of(cls, run: Experiment, shots: Shots, weight: float) -> "RunHistograms":
+        """`weight` multiplies the entries of the shots that are no single coincidences."""
         counts, singles = run.counts.astype(float), Selection.singles(shots.size)
-        if not (every_shot or split):
+        if not weight:
             margins = np.empty((0, counts.shape[1])), np.empty((0, counts.shape[0]))
             return cls(Entries(counts[None], *margins), singles)
         entries = [[counts], [counts.sum(0)], [counts.sum(1)]]
@@ -54,7 +51,7 @@ class RunHistograms:
         # An echo repeats its hit, and so tells less than a hit of its own would.
         echoes = [shots.pi[SLOT[f"echo_{particle}"]] for particle in "ei"]
         worth = [(1 + echo) / (1 + 3 * echo) for echo in np.clip(echoes, 0, 1)]
-        for kind, histogram, selected in _others(run, shots) if every_shot else ():
+        for kind, histogram, selected in _others(run, shots):
             entries[kind].append(histogram * weight * (worth[0] * worth[1], *worth)[kind])
             cells[kind].append(selected)
         return cls(Entries(*map(np.array, entries)), Selection(*map(np.array, cells)))

@@ -1,6 +1,7 @@
 """One measurement as the model sees it: its histograms, and the apparatus that made them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.histograms import RunHistograms
-from pepicodash.model.dead_time import Leaning, as_shares, preference
+from pepicodash.model.dead_time import DeadTime, as_shares
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 from pepicodash.model.shots import Mixing, Shots, table_size
 from pepicodash.model.spectra import Entries, Populations, Preference, expected_entries
 
 LOSSES = [SLOT["loss_e"], SLOT["loss_i"]]
+EARLINESS = "earliness"  # Of an ion, from −1 to 1, where their order in time is not known.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +29,10 @@ class Observation:
         The best estimate, at which dead time's preferences are worked out.
     averages : [run, 5]
         See `model.shots.Averages`.
-    preferences, leanings
+    preferences
         For each run; empty without dead time.
+    variations
+        Their slopes by "window_e", "window_i" and `EARLINESS`, as far as those have any.
     """
 
     runs: list[RunHistograms]
@@ -37,7 +41,7 @@ class Observation:
     averages: Floats
     false_coincidences: bool = True
     preferences: tuple[Preference, ...] = ()
-    leanings: tuple[tuple[Leaning, Leaning], ...] = ()
+    variations: dict[str, tuple[Preference, ...]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -50,9 +54,9 @@ class Observation:
         false_coincidences: bool = True,
     ) -> "Observation":
         """`weight` is that of the shots that are no single coincidences, from 0 to 1."""
-        size, n, split = table_size(pi), len(pi), bool(pi[:, LOSSES].any())
+        size, n = table_size(pi), len(pi)
         runs = [
-            RunHistograms.of(run, Shots.of(own, size, mean, n), weight > 0, split, weight)
+            RunHistograms.of(run, Shots.of(own, size, mean, n), weight)
             for run, own, mean in zip(data.experiments.values(), pi, averages, strict=True)
         ]
         return cls(runs, instrument, pi, averages, false_coincidences)
@@ -109,9 +113,19 @@ class Observation:
                 self.instrument.populations(seen, self.pi[k]),
                 self.instrument.timings,
             )
-            found.append(preference(self.shots(k), run.selection, populations, timings))
-        preferences, leanings = zip(*found, strict=True)
-        return replace(self, preferences=preferences, leanings=leanings)
+            found.append(DeadTime(self.shots(k), run.selection, populations, timings))
+        variations = {
+            name: tuple(
+                Preference(*map(np.subtract, *(run.preference(**{name: w}) for w in (1, 0))))
+                for run in found
+            )
+            for name, slot in zip(("window_e", "window_i"), LOSSES, strict=True)
+            if self.pi[0, slot]
+        }
+        if "window_i" in variations and not self.instrument.timings[1].known:
+            variations[EARLINESS] = tuple(run.by_earliness() for run in found)
+        preferences = tuple(run.preference() for run in found)
+        return replace(self, preferences=preferences, variations=variations)
 
     def merged(self, ions: Floats, bins: Floats, spectra: Floats) -> "Observation":
         """With ions and energies summed by matrices of 0 and 1, [group, mass] and [group, energy].
@@ -140,30 +154,22 @@ class Observation:
             for run in self.runs
             for p, e, i in [run.observed]
         ]
-        preferences, leanings = [], []
-        for k, (preferred, (lean_e, lean_i)) in enumerate(
-            zip(self.preferences, self.leanings, strict=True)
-        ):
-            summed = np.tensordot(self.seen(k), spectra, 1)
-            columns, rows = as_shares(summed.sum(0)), as_shares(summed.sum(1))
-            preferences.append(
-                Preference(
-                    mean_2d(preferred.true, summed.clip(0)),
-                    mean_2d(preferred.false, np.outer(rows, columns)),
-                    mean(preferred.electrons, columns, bins),
-                    mean(preferred.ions, rows, ions),
+
+        def averaged(preferences: tuple[Preference, ...]) -> Iterator[Preference]:
+            for k, (true, false, electrons, hits) in enumerate(preferences):
+                summed = np.tensordot(self.seen(k), spectra, 1)
+                columns, rows = as_shares(summed.sum(0)), as_shares(summed.sum(1))
+                yield Preference(
+                    mean_2d(true, summed.clip(0)),
+                    mean_2d(false, np.outer(rows, columns)),
+                    mean(electrons, columns, bins),
+                    mean(hits, rows, ions),
                 )
-            )
-            leanings.append(
-                (
-                    lean_e._replace(by_window=mean(lean_e.by_window, columns, bins)),
-                    lean_i._replace(by_window=mean(lean_i.by_window, rows, ions)),
-                )
-            )
+
         return replace(
             self,
             runs=runs,
             instrument=instrument,
-            preferences=tuple(preferences),
-            leanings=tuple(leanings),
+            preferences=tuple(averaged(self.preferences)),
+            variations={name: tuple(averaged(each)) for name, each in self.variations.items()},
         )

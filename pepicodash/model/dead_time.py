@@ -64,71 +64,94 @@ class Timing:
         return brentq(lambda t: self.collisions(shares, t) - loss, 0, longest, xtol=1e-7 * longest)
 
 
-class Leaning(NamedTuple):
-    """How the histograms of one kind of particle would change if the dead time were another.
-
-    Attributes
-    ----------
-    by_window : [histogram, bin]
-        The relative change for a unit of `window`.
-    strength : [histogram]
-        About the relative gain of the earliest bin, and the loss of the latest.
-    """
-
-    by_window: Floats
-    strength: Floats
-
-
 def as_shares(values: Floats) -> Floats:
     """A noisy spectrum [..., bin] as shares that are positive and sum to 1."""
     positive = np.maximum(values, 0) + 1e-12 * np.abs(values).max() + 1e-200
     return positive / positive.sum(-1, keepdims=True)
 
 
-def preference(
-    shots: Shots, selection: Selection, populations: Populations, timings: tuple[Timing, Timing]
-) -> tuple[Preference, tuple[Leaning, Leaning]]:
+class _Side(NamedTuple):
+    """What one detector multiplies by, each [(window = 0, window = 1), histogram, ...]: the two
+    kinds of pairs, its own hits, and the other detector's."""
+
+    true: Floats
+    false: Floats
+    own: Floats
+    others: Floats
+
+
+class DeadTime:
     """For one run at one π, from an estimate of its populations. `timings`: electrons', ions'."""
-    seen = shots.exposure
-    weights = np.concatenate([seen, seen, [1]])
-    pairs = np.tensordot(seen, populations.pairs, 1)
-    spectra = weights @ populations.electrons, weights @ populations.ions
-    paired = max(pairs.sum(), 1e-100)
-    lone = [max(spectrum.sum() - paired, 0) for spectrum in spectra]
-    table = np.maximum(shots.arrivals(), 0)
-    sides, for_partners = [], []
-    for side, particle in enumerate("ei"):
+
+    def __init__(
+        self,
+        shots: Shots,
+        selection: Selection,
+        populations: Populations,
+        timings: tuple[Timing, Timing],
+    ) -> None:
+        self._shots, self._selection, self._timings = shots, selection, timings
+        weights = np.concatenate([shots.exposure, shots.exposure, [1]])
+        self._pairs = np.tensordot(shots.exposure, populations.pairs, 1)
+        self._spectra = weights @ populations.electrons, weights @ populations.ions
+        self._table = np.maximum(shots.arrivals(), 0)
+        (self._electrons, _), (self._ions, self._strengths) = self._side(0), self._side(1)
+
+    def preference(
+        self, window_e: float | None = None, window_i: float | None = None
+    ) -> Preference:
+        """By default for the kinds of dead time that π has."""
+        sides = []
+        for side, name, window in ((self._electrons, "e", window_e), (self._ions, "i", window_i)):
+            share = self._shots.pi[SLOT[f"window_{name}"]] if window is None else window
+            sides.append(_Side(*(soft + share * (fixed - soft) for soft, fixed in side)))
+        e, i = sides
+        factors = e.true * i.true, e.false * i.false, e.own * i.others, i.own * e.others
+        return Preference(*(np.maximum(factor, 0.02) for factor in factors))
+
+    def by_earliness(self) -> Preference:
+        """How much the preference of an ion would rise if it were the earliest, and fall if it
+        were the latest, where their order is not known."""
+        (true, false, electrons, ions), (pairs, own) = self.preference(), self._strengths
+        share = 1 - self._shots.pi[SLOT["window_i"]] / 2
+        pairs, own = share * pairs[:, None, None], share * own[:, None]
+        return Preference(true * pairs, false * pairs, 0 * electrons, ions * own)
+
+    def _side(self, side: int) -> tuple[_Side, tuple[Floats, Floats]]:
+        """Also how much being first is worth in the pairs' histograms and in the hits' own."""
         turn = (lambda a: a.swapaxes(-1, -2)) if side else (lambda a: a)
-        own, other = shots.detectors[side], shots.detectors[1 - side]
-        arrived = _Arrived(turn(table), own, paired, lone[side])
-        loss, window = (shots.pi[SLOT[f"{fault}_{particle}"]] for fault in ("loss", "window"))
-        blind = _Blindness(timings[side], as_shares(spectra[side]), loss, window)
+        selection, pairs, spectra = self._selection, turn(self._pairs), self._spectra
+        paired = max(pairs.sum(), 1e-100)
+        lone = [max(spectrum.sum() - paired, 0) for spectrum in spectra]
+        own, other = self._shots.detectors[side], self._shots.detectors[1 - side]
+        arrived = _Arrived(turn(self._table), own, paired, lone[side])
+        loss = self._shots.pi[SLOT[f"loss_{'ei'[side]}"]]
+        blind = _Blindness(self._timings[side], as_shares(spectra[side]), loss)
+        # A faint ion's own spectrum is mostly noise, so it is drawn toward the common one.
+        partners = as_shares(np.maximum(pairs, 0) + 1e-4 * paired * blind.shares)
+
         cells = turn(selection.pairs) @ other.entries
+        true = arrived.kept(cells, 1, 1)
         alone = lone[1 - side] * arrived.any_hit(cells, 1, 1)
         beside = paired * arrived.any_hit(cells, 2, 1)
+        false = blind.factors(alone + beside)[:, :, None] + blind.outrun(beside, alone, partners)
         single = arrived.any_hit(turn(selection[1 + side]) @ other.shots, 1, 0)
-        # A faint ion's own spectrum is mostly noise, so it is drawn toward the common one.
-        partners = as_shares(np.maximum(turn(pairs), 0) + 1e-4 * paired * blind.shares)
-        true = blind.factor(arrived.kept(cells, 1, 1))[:, None]
-        false = blind.factor(alone + beside)[:, None] + blind.outrun(beside, alone, partners)
-        soft, fixed = blind.extremes(single)
-        leaning = Leaning(fixed - soft, _first_weights(_normalised(single)).sum(-1))
-        sides.append((turn(true), turn(false), blind.factor(single), leaning))
+
         # A hit of the other kind brings its partner here, whose collisions decide its cell.
         cells = turn(selection[2 - side]) @ other.entries
         brought, unbrought = (arrived.present(cells, more) for more in (1, 0))
-        has_partner = (turn(pairs).sum(1) / np.maximum(spectra[1 - side], 1e-300)).clip(0, 1)
+        has_partner = (pairs.sum(1) / np.maximum(spectra[1 - side], 1e-300)).clip(0, 1)
         share = np.outer(brought.sum((1, 2)), has_partner)
         share /= share + np.outer(unbrought.sum((1, 2)), 1 - has_partner) + 1e-300
-        for_partners.append(1 + share * (blind.presence(_normalised(brought)) @ partners.T))
-    electrons, ions = sides
-    factors = (
-        electrons[0] * ions[0],
-        electrons[1] * ions[1],
-        electrons[2] * for_partners[1],
-        ions[2] * for_partners[0],
-    )
-    return Preference(*(np.maximum(f, 0.02) for f in factors)), (electrons[3], ions[3])
+        others = np.multiply.outer(
+            [0, 1], share * (blind.presence(_normalised(brought)) @ partners.T)
+        )
+
+        in_pairs, in_own = (
+            _first_weights(_normalised(w)).sum(-1) for w in (paired * true + alone + beside, single)
+        )
+        factors = turn(blind.factors(true)[:, :, None]), turn(false), blind.factors(single)
+        return _Side(*factors, 1 + others), (in_pairs, in_own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +186,8 @@ class _Arrived:
 class _Blindness:
     """One detector's dead time, acting on hits with the spectrum `shares` [bin]."""
 
-    def __init__(self, timing: Timing, shares: Floats, loss: float, window: float) -> None:
-        self.timing, self.shares, self.window = timing, shares, window
+    def __init__(self, timing: Timing, shares: Floats, loss: float) -> None:
+        self.timing, self.shares = timing, shares
         self.loss = float(np.clip(loss, 1e-4, 0.999))
         self.length = timing.length_for(shares, loss) if loss > 0 else 0.0
 
@@ -177,11 +200,11 @@ class _Blindness:
     def _relative(self, values: Floats) -> Floats:
         return values / max(self.shares @ values, 1e-300) - 1
 
-    def extremes(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The factor [histogram, bin] at window = 0 and at window = 1."""
+    def factors(self, weights: Floats) -> Floats:
+        """[(window = 0, window = 1), histogram, bin]."""
         soft = np.ones((len(weights), self.shares.size))
         if not self.length:
-            return soft, soft
+            return np.array([soft, soft])
         weights = _normalised(weights)
         kept, n = np.indices(weights.shape[1:])
         later, victims, blinders = self._neighbours(self.shares)
@@ -200,15 +223,11 @@ class _Blindness:
         clear /= (clear @ self.shares)[:, None]
         lost = (weights * (n - kept) / kept.clip(1)).sum(2)
         fixed = weights.sum(2) @ clear + lost @ clear * self._relative(victims)
-        return soft, fixed.clip(0.02)
-
-    def factor(self, weights: Floats) -> Floats:
-        soft, fixed = self.extremes(weights)
-        return soft + self.window * (fixed - soft)
+        return np.array([soft, fixed.clip(0.02)])
 
     def presence(self, weights: Floats) -> Floats:
         """The relative change of a cell's chance, [histogram, bin], if one of its arrivals is
-        known to be in a bin: in a crowded one it collides more."""
+        known to be in a bin: in a crowded one, a fixed dead time makes it collide more."""
         if not self.length:
             return np.zeros((len(weights), self.shares.size))
         kept, n = np.indices(weights.shape[1:])
@@ -217,13 +236,13 @@ class _Blindness:
             (weights * f / n.clip(1)).sum((1, 2)) for f in (2 * (n - kept), kept * (kept - 1))
         )
         changes = np.outer(collided, self._relative(rivals))
-        return self.window * (changes + np.outer(clear, self._relative(1 - rivals)))
+        return changes + np.outer(clear, self._relative(1 - rivals))
 
     def outrun(self, beside: Floats, alone: Floats, partners: Floats) -> Floats:
-        """What is added to the factor, [histogram, other bin, bin], as one of the rivals is known
-        to come from the spectrum `partners` [other bin, bin]."""
+        """What is added to the `factors`, [2, histogram, other bin, bin], as one of the rivals is
+        known to come from the spectrum `partners` [other bin, bin]."""
         if not self.length:
-            return np.zeros((len(beside), *partners.shape))
+            return np.zeros((2, len(beside), *partners.shape))
         weights = beside / (beside + alone).sum((1, 2), keepdims=True).clip(1e-300)
         kept, n = np.indices(weights.shape[1:])
         common = self._neighbours(self.shares)
@@ -235,7 +254,7 @@ class _Blindness:
         fixed = np.multiply.outer(first.sum(-1), 2 * victims / self.loss)
         fixed -= np.multiply.outer(others, (victims + blinders) / (1 - self.loss))
         with_others = self.presence(weights * (n - 2).clip(0) / (n - 1).clip(1)) @ partners.T
-        return (1 - self.window) * soft + self.window * fixed + with_others[..., None]
+        return np.array([soft, fixed + with_others[..., None]])
 
 
 def _normalised(weights: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import Parameters
-from pepicodash.model.dead_time import as_shares, preference
+from pepicodash.model.dead_time import DeadTime, as_shares
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import RATES, SLOT, as_vector
 from pepicodash.model.shots import Averages, Selection, Shots, table_size
@@ -89,7 +89,7 @@ def expected_run(
     shots = Shots(populations.rates, shots.pi, shots.size)
     selection, preferred = Selection.singles(shots.size), None
     if parameters.loss_e or parameters.loss_i:
-        preferred = preference(shots, selection, populations, instrument.timings)[0]
+        preferred = DeadTime(shots, selection, populations, instrument.timings).preference()
     singles = expected_entries(populations, shots.mixing(selection), preferred).pairs[0].clip(0)
     table = np.maximum(shots.cells(most + 1), 0)
     return table, singles * (table[1, 1] / (singles.sum() or 1))

@@ -16,7 +16,8 @@ EXPAND = types.float64(_F, _F, _I, _F, _F)
 # (z, numbers, indices, u, kept, by_u, by_z): sets by_z, prior included. It may overwrite by_u.
 PULL_BACK = types.void(_F, _F, _I, _F, _F, _F, _F)
 # (z, store, layout, u, exact, with_value, by_u, by_z): sets both gradients and returns the value.
-# Without `with_value` it may skip the logarithms. `exact` is empty, or replaces its approximations.
+# Without `with_value` it may skip the logarithms. `exact` is empty, or replaces its
+# approximations; it may then skip the gradients.
 LIKELIHOOD = types.float64(_F, _F, _I, _F, _F, types.boolean, _F, _F)
 
 
@@ -85,7 +86,8 @@ def log_density(
     value += likelihood(
         z[m.split :], m.store, m.layout, m.u, exact, with_value, m.by_u, gradient[m.split :]
     )
-    pull_back(own, m.numbers, m.indices, m.u, m.kept, m.by_u, gradient[: m.split])
+    if not exact.size:
+        pull_back(own, m.numbers, m.indices, m.u, m.kept, m.by_u, gradient[: m.split])
     return value if value < np.inf else -np.inf
 
 

@@ -18,7 +18,7 @@ from pepicodash.data.parameters import BACKGROUND, SIGNAL
 from pepicodash.inference.counts.likelihood import difference_steps
 from pepicodash.inference.histograms import RunHistograms, expected_selection
 from pepicodash.inference.information import linearised, positive
-from pepicodash.model.dead_time import preference
+from pepicodash.model.dead_time import DeadTime
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
 from pepicodash.model.shots import Shots, table_size
@@ -104,7 +104,7 @@ class Expectation:
         second = self.instrument.populations(pi[0, RATES, None, None] * shapes, pi[0])
         if self.pi[[SLOT["loss_e"], SLOT["loss_i"]]].any():
             at_truth = type(first)(*(a[0] for a in first))
-            preferred = preference(truth, selection, at_truth, self.instrument.timings)[0]
+            preferred = DeadTime(truth, selection, at_truth, self.instrument.timings).preference()
         parts = (
             expected_entries(first, mixing, preferred),
             expected_entries(second, type(mixing)(*(a[0] for a in mixing)), preferred),

@@ -13,10 +13,14 @@ from pepicodash.model.layout import SLOT
 from pepicodash.model.shots import Shots, table_size
 
 MISFIT_CHANCE = 1e-3  # Below this, the model is said not to fit.
-_FALSE_ALARM = 2e-3  # For one set of faults. There are several sets to try, so in all it is 2%.
-_WORTH_KEEPING = 2.0  # The χ² that a further fault must gain on a real detector: Akaike's.
+_FALSE_ALARM = 1e-3  # For one set of faults or the fluctuations, of which there are several to try.
+# Strays move the answer most for how little they show, so they get the largest allowance: chance
+# gains this χ² with their two rates, which cannot be negative, in 1.3% of all runs.
+_STRAY_GAIN = 6.8
+_WORTH_KEEPING = 6.0  # The χ² that one more fault must gain on a detector that is not ideal.
 _DOUBT = 0.05  # A real detector's fit is widened if it is less probable than this.
 SIGMAS = frozenset(name for name, row in TABLE.items() if row.group == "fluctuation")
+STRAYS = frozenset({"stray_e", "stray_i"})
 OPTIONAL = tuple(name for name in FAULTS if not name.startswith("window"))
 
 
@@ -47,46 +51,51 @@ def misfits(peak: Peak, chance: float = MISFIT_CHANCE) -> bool:
 def choose(base: Peak, settings: Settings, needed: frozenset[str] = frozenset()) -> Peak:
     """Free what the settings and the tables ask for, and the faults `needed` for other reasons.
 
-    It takes strong evidence to give up the ideal detector, but little to keep one more fault after
-    that: faults can stand in for each other, and errors should allow for all that might be there.
+    It takes strong evidence to give up the ideal detector. After that, strays are always allowed
+    for, as too few of them to be seen would still move λ₂ by more than its error.
     """
     given = {*base.freedom.fixed, *base.freedom.known}
-    faults = [] if settings.detector == "ideal" else [f for f in OPTIONAL if f not in given]
-    forced = base.freedom.free | needed | set(faults if settings.detector == "real" else ())
-    if forced != base.freedom.free:
-        base = base.refitted(base.freedom.freeing(forced))
-    groups = [frozenset([name]) for name in faults if name not in forced]
-    strong, plain = chdtri(1, _FALSE_ALARM), base
-    everything = forced.union(*groups, SIGMAS if settings.fluctuations == "auto" else ())
-    if everything == forced or base.promise(base.freedom.freeing(everything)) < strong / 2:
-        return base
-    if settings.fluctuations == "auto":
-        unsteady = base.refitted(base.freedom.freeing(forced | SIGMAS))
-        # σs that leave most of a misfit unexplained only soak up some other fault.
-        if base.cost - unsteady.cost > max(strong, base.deviance / 2 - base.dof):
-            plain = repooled(unsteady)
-    if not groups:
+    faults = frozenset(OPTIONAL) - given if settings.detector != "ideal" else frozenset()
+    sigmas = SIGMAS if settings.fluctuations == "auto" else frozenset()
+    forced = base.freedom.free | (faults if settings.detector == "real" else frozenset())
+    forced |= STRAYS & faults if needed else frozenset()
+
+    def fit(start: Peak, names: frozenset[str]) -> Peak:
+        freedom = start.freedom.freeing(names)
+        return start if freedom == start.freedom else start.refitted(freedom)
+
+    plain, strong = fit(base, forced), chdtri(1, _FALSE_ALARM)
+    everything = plain.freedom.freeing(forced | faults | sigmas)
+    if everything == plain.freedom or plain.promise(everything) < _STRAY_GAIN / 1.2:
         return plain
-    groups += [SIGMAS] * (settings.fluctuations == "auto")
-    full = repooled(plain.refitted(base.freedom.freeing(everything)))
-    plain = plain if full.tables is plain.tables else plain.refitted(tables=full.tables)
-    if misfits(full):
-        return full
-    is_real = bool(forced & set(FAULTS))
-    if plain.cost - full.cost < strong and not is_real:
-        return plain
-    chosen = full
+    # σs that leave most of a misfit unexplained only soak up some other fault.
+    unsteady = fit(plain, forced | sigmas)
+    if plain.cost - unsteady.cost > max(strong, plain.deviance / 2 - plain.dof):
+        plain = repooled(unsteady)
+    if faults <= forced:
+        return fit(plain, everything.free) if faults and misfits(plain) else plain
+    chosen = repooled(fit(plain, everything.free))
+    if misfits(chosen):
+        return chosen
+    plain = plain if chosen.tables is plain.tables else plain.refitted(tables=chosen.tables)
+    groups = [frozenset([name]) for name in sorted(faults - forced - STRAYS)] + [sigmas] * bool(
+        sigmas
+    )
     while groups:
         weakest = min(groups, key=lambda group: _evidence(chosen, group))
-        fewer = chosen.refitted(chosen.freedom.freeing(chosen.freedom.free - weakest))
-        if fewer.cost - chosen.cost > _WORTH_KEEPING * (2 if weakest == SIGMAS else 1):
+        if _evidence(chosen, weakest) > 4 * _WORTH_KEEPING:
+            break
+        fewer = fit(chosen, chosen.freedom.free - weakest)
+        if fewer.cost - chosen.cost > _WORTH_KEEPING:
             break
         chosen = fewer
         groups.remove(weakest)
-    needed_gain = chdtri(
-        max(sum(not group <= plain.freedom.free for group in groups), 1), _FALSE_ALARM
-    )
-    return chosen if is_real or misfits(plain) or plain.cost - chosen.cost > needed_gain else plain
+    more = sum(not group <= plain.freedom.free for group in groups)
+    enough = chdtri(more + 1, _FALSE_ALARM) if more else _STRAY_GAIN
+    if needed or misfits(plain) or plain.cost - chosen.cost > enough:
+        return chosen
+    with_strays = fit(plain, plain.freedom.free | STRAYS & faults) if more else plain
+    return with_strays if plain.cost - with_strays.cost > _STRAY_GAIN else plain
 
 
 def _evidence(peak: Peak, names: frozenset[str]) -> float:

@@ -24,17 +24,14 @@ def parts(observation: Observation, extra: float, free: float) -> dict[int, Floa
     pairs, electrons, ions = (np.concatenate(kind) for kind in zip(*runs, strict=True))
     is_single = np.concatenate([np.arange(len(run[0])) == 0 for run in runs])
     split = 0 if observation.runs[0].whole else len(pairs)
-    leans = [np.concatenate([pairs[:0], *(p[k] for p in observation.preferences)]) for k in (0, 1)]
     return {
         s.PAIR_COUNTS: pairs,
         s.PAIR_COLUMNS: pairs[:split].sum(1),
         s.PAIR_ROWS: pairs[:split].sum(2),
         s.PAIR_NORMS: pairs.sum((1, 2)) * (1 if split else -1) - free * is_single,
-        s.TRUE_LEAN: leans[0],
-        s.FALSE_LEAN: leans[1],
         s.COUNTS_E: electrons,
         s.COUNTS_I: ions,
-        s.EXPECTED: pairs[0],
+        s.EXPECTED: np.zeros((3, n_masses, n_bins)),
         s.LINES: np.zeros((4, max(n_masses, n_bins))),
         s.MIXED: np.zeros((2, n_masses, 2 * n_channels + 1)),
     }
@@ -98,37 +95,36 @@ def _expect_pairs(store: Floats, layout: Ints, u: Floats, g: int) -> float:
     true, false = s.matrix(store, layout, s.TRUE), s.cube(store, layout, s.FALSE)
     electrons, ions = s.matrix(store, layout, s.ELECTRONS), s.matrix(store, layout, s.IONS)
     true_lean, false_lean = s.cube(store, layout, s.TRUE_LEAN), s.cube(store, layout, s.FALSE_LEAN)
-    expected, lines = s.matrix(store, layout, s.EXPECTED), s.matrix(store, layout, s.LINES)
+    expected, lines = s.cube(store, layout, s.EXPECTED), s.matrix(store, layout, s.LINES)
     mixed, sums = s.cube(store, layout, s.MIXED), s.matrix(store, layout, s.SUMS)
     is_uniform, odds = s.vector(store, layout, s.OPTIONS)[1], s.vector(store, layout, s.ODDS_I)[0]
     n_channels, n_masses, n_bins = u.shape
-    columns, rows, total = lines[2], lines[3], _TINY
+    columns, rows, total, is_leaning = lines[2], lines[3], _TINY, min(len(true_lean), 1)
     for i in range(n_bins):
         columns[i] = 0.0
     for mass in range(n_masses):
-        weights, row = mixed[0, mass], expected[mass]
+        weights, row = mixed[0, mass], expected[0, mass]
+        # Without dead time both kinds of pairs go straight into their sum.
+        paired, mixed_up = expected[is_leaning, mass], expected[2 * is_leaning, mass]
+        for i in range(n_bins):
+            paired[i] = mixed_up[i] = 0.0
         for p in range(len(ions)):
             weights[p] = 0.0
             for q in range(len(ions)):
                 weights[p] += false[g, p, q] * ions[q, mass]
-        for i in range(n_bins):
-            row[i] = 0.0
         for p in range(len(ions)):
             weight = _folded(weights, p, is_uniform, odds, electrons)
             if weight != 0:
                 for i in range(n_bins):
-                    row[i] += weight * electrons[p, i]
-        if len(false_lean):
-            for i in range(n_bins):
-                row[i] *= false_lean[g, mass, i] / true_lean[g, mass, i]
+                    mixed_up[i] += weight * electrons[p, i]
         for j in range(n_channels):
             weight = true[g, j] * sums[1, j]
             if weight != 0:
                 for i in range(n_bins):
-                    row[i] += weight * u[j, mass, i]
-        if len(true_lean):
+                    paired[i] += weight * u[j, mass, i]
+        if is_leaning:
             for i in range(n_bins):
-                row[i] *= true_lean[g, mass, i]
+                row[i] = paired[i] * true_lean[g, mass, i] + mixed_up[i] * false_lean[g, mass, i]
         own = size = 0.0
         for i in range(n_bins):
             own += row[i]
@@ -164,11 +160,12 @@ def log_pairs(
     true_lean, false_lean = s.cube(store, layout, s.TRUE_LEAN), s.cube(store, layout, s.FALSE_LEAN)
     counts, norms = s.cube(store, layout, s.PAIR_COUNTS), s.vector(store, layout, s.PAIR_NORMS)
     columns, rows = s.matrix(store, layout, s.PAIR_COLUMNS), s.matrix(store, layout, s.PAIR_ROWS)
-    expected, lines = s.matrix(store, layout, s.EXPECTED), s.matrix(store, layout, s.LINES)
+    expected, lines = s.cube(store, layout, s.EXPECTED), s.matrix(store, layout, s.LINES)
     mixed, sums = s.cube(store, layout, s.MIXED), s.matrix(store, layout, s.SUMS)
     is_uniform, odds = s.vector(store, layout, s.OPTIONS)[1], s.vector(store, layout, s.ODDS_I)[0]
     n_channels, n_masses, n_bins = u.shape
-    value = by_odds = 0.0
+    by_true_lean, by_false_lean = s.cube(by, layout, s.TRUE_LEAN), s.cube(by, layout, s.FALSE_LEAN)
+    value, by_odds, is_leaning = 0.0, 0.0, min(len(true_lean), 1)
     for g in range(len(counts)):
         total = _expect_pairs(store, layout, u, g)
         value += norms[g] * math.log(total)
@@ -176,33 +173,35 @@ def log_pairs(
             value -= _log_terms(columns[g], lines[2], with_value)
             value -= _log_terms(rows[g], lines[3], with_value)
         for mass in range(n_masses):
-            weights, by_weights, ratio = mixed[0, mass], mixed[1, mass], expected[mass]
+            weights, by_weights, ratio = mixed[0, mass], mixed[1, mass], expected[0, mass]
             value += _log_terms(counts[g, mass], ratio, with_value)
             split = 1.0 if len(columns) else 0.0
             shared = norms[g] / total - split * lines[3, mass]
             for i in range(n_bins):
                 ratio[i] += shared - split * lines[2, i]
-            if len(true_lean):
+            by_paired, by_mixed_up = expected[is_leaning, mass], expected[2 * is_leaning, mass]
+            if is_leaning:
                 for i in range(n_bins):
-                    ratio[i] *= true_lean[g, mass, i]
+                    by_true_lean[g, mass, i] = ratio[i] * by_paired[i]
+                    by_paired[i] = ratio[i] * true_lean[g, mass, i]
+                for i in range(n_bins):
+                    by_false_lean[g, mass, i] = ratio[i] * by_mixed_up[i]
+                    by_mixed_up[i] = ratio[i] * false_lean[g, mass, i]
             for j in range(n_channels):
                 weight = true[g, j]
                 if weight != 0:
                     dot = 0.0
                     for i in range(n_bins):
-                        dot += ratio[i] * u[j, mass, i]
-                        by_pairs[j, mass, i] += weight * ratio[i]
+                        dot += by_paired[i] * u[j, mass, i]
+                        by_pairs[j, mass, i] += weight * by_paired[i]
                     by_true[g, j] += dot * sums[1, j]
-            if len(false_lean):
-                for i in range(n_bins):
-                    ratio[i] *= false_lean[g, mass, i] / true_lean[g, mass, i]
             for p in range(len(ions)):
                 dot = 0.0
                 weight = _folded(weights, p, is_uniform, odds, electrons)
                 if weight != 0:
                     for i in range(n_bins):
-                        dot += ratio[i] * electrons[p, i]
-                        by_electrons[p, i] += weight * ratio[i]
+                        dot += by_mixed_up[i] * electrons[p, i]
+                        by_electrons[p, i] += weight * by_mixed_up[i]
                 elif is_uniform and n_channels <= p < 2 * n_channels:
                     dot = odds * by_weights[p - n_channels]
                     by_odds += weights[p] * by_weights[p - n_channels]

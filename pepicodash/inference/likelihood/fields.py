@@ -3,6 +3,7 @@
 Their shapes bring coordinates of their own, beyond those of π.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +12,10 @@ from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.comparison import ION_SPREAD, ORDER_SPREAD, IonOffsets
 from pepicodash.inference.information import coarse_labels, groups
 from pepicodash.inference.likelihood import store as s
-from pepicodash.inference.observation import Observation
+from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.inference.space import Axis, Space
 from pepicodash.model.layout import SLOT
+from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 _STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
@@ -59,8 +61,8 @@ class Fields:
             fields.add(s.STRAY_RATES, space.place(name), which)
             if len(shapes) > 1 and (space.place(name) >= 0 or space.base[SLOT[name]]):
                 for shape in shapes:
-                    fields.add(k, fields.new(0, _STRAY_SPREAD, 0.3 * _STRAY_SPREAD), shape)
-        fields._leanings(observation, space, ions)
+                    fields.add(k, fields.new(0, _STRAY_SPREAD, _STRAY_SPREAD), shape)
+        fields._preferences(observation, space, ions)
         return fields
 
     def new(self, mean: float, sd: float, width: float, centre: float | None = None) -> int:
@@ -85,23 +87,32 @@ class Fields:
                 self.add(s.ODDS_I, self.new(*prior, width, centre), slope)
         self.base[s.ODDS_I] = self.base[s.ODDS_I] + unit * (offsets.mean @ ions / ions.sum())
 
-    def _leanings(self, observation: Observation, space: Space, ions: Floats) -> None:
-        for side, (k, name) in enumerate(((s.LEAN_E, "window_e"), (s.LEAN_I, "window_i"))):
-            observed = np.concatenate([run.observed[1 + side] for run in observation.runs])
-            self.base[k] = np.ones(observed.shape)
-            if not observation.preferences:
-                continue
-            preferred = np.concatenate([p[2 + side] for p in observation.preferences])
-            by_window, strength = map(
-                np.concatenate, zip(*(run[side] for run in observation.leanings), strict=True)
+    def _preferences(self, observation: Observation, space: Space, ions: Floats) -> None:
+        places = range(s.TRUE_LEAN, s.LEAN_I + 1)
+
+        def joined(preferences: Sequence[Preference]) -> dict[int, Floats]:
+            return dict(
+                zip(places, map(np.concatenate, zip(*preferences, strict=True)), strict=True)
             )
-            by_window = by_window.clip(-0.9, 0.9) * (space.place(name) >= 0)
-            self.base[k] = preferred * (1 - observation.pi[1, SLOT[name]] * by_window)
-            self.add(k, space.place(name), preferred * by_window)
-            if side and strength.any() and not observation.instrument.timings[1].known:
+
+        even = [
+            Preference(pairs[:0], pairs[:0], np.ones(electrons.shape), np.ones(hits.shape))
+            for pairs, electrons, hits in (run.observed for run in observation.runs)
+        ]
+        self.base |= joined(observation.preferences or even)
+        for name, variation in observation.variations.items():
+            slopes = joined(variation)
+            if name == EARLINESS:
                 for ion in ions:
-                    order = self.new(0, ORDER_SPREAD, ORDER_SPREAD / 2)
-                    self.add(k, order, preferred * np.outer(strength, ion))
+                    coordinate = self.new(0, ORDER_SPREAD, ORDER_SPREAD)
+                    for k in (s.TRUE_LEAN, s.FALSE_LEAN, s.LEAN_I):
+                        self.add(
+                            k, coordinate, slopes[k] * (ion if k == s.LEAN_I else ion[:, None])
+                        )
+            elif space.place(name) >= 0:
+                for k, slope in slopes.items():
+                    self.base[k] = self.base[k] - observation.pi[1, SLOT[name]] * slope
+                    self.add(k, space.place(name), slope)
 
     def at(self, k: int, theta: Floats) -> Floats:
         """One field for θ [point, coordinate]: the NumPy twin of `set_fields`."""
@@ -109,15 +120,16 @@ class Fields:
         return sum(terms, np.broadcast_to(self.base[k], (len(theta), *self.base[k].shape)))
 
     def parts(self) -> dict[int, Floats]:
-        """For `store.packed`. Of each slope only the stretch is kept in which it is not 0."""
+        """For `store.packed`. Of each slope only the stretches are kept in which it is not 0."""
         order = sorted(self.base)
         starts = np.cumsum([0] + [self.base[k].size for k in order])
         runs, values = [], [np.empty(0)]
         for k, start in zip(order, starts, strict=False):
             for coordinate, slope in self.slopes.get(k, ()):
-                if (used := np.flatnonzero(slope)).size:
-                    values.append(slope.ravel()[used[0] : used[-1] + 1])
-                    runs.append((coordinate, start + used[0], values[-1].size))
+                ends = np.flatnonzero(np.diff(slope.ravel() != 0, prepend=False, append=False))
+                for first, stop in ends.reshape(-1, 2):
+                    values.append(slope.ravel()[first:stop])
+                    runs.append((coordinate, start + first, stop - first))
         return self.base | {
             s.FIELD_BASE: np.concatenate([self.base[k].ravel() for k in order]),
             s.FIELD_RUNS: np.array(runs),

@@ -185,7 +185,7 @@ def log_likelihood(
         numba.carray(address(layout, 0), layout.size),
     )
     by = s.vector(store, layout, s.GRADIENTS)
-    shape = layout[4 * s.LEVELS + 1], layout[4 * s.EXPECTED + 1], layout[4 * s.EXPECTED + 2]
+    shape = layout[4 * s.LEVELS + 1], layout[4 * s.EXPECTED + 2], layout[4 * s.EXPECTED + 3]
     u, by_u = numba.carray(address(flat_u, 0), shape), numba.carray(address(flat_by_u, 0), shape)
     for i in range(by.size):
         by[i] = 0.0
@@ -198,6 +198,8 @@ def log_likelihood(
     value += log_pairs(store, by, layout, u, with_value, by_u)
     for side in range(2):
         value += log_margins(store, by, layout, side, with_value)
+    if exact.size:  # Only the value is wanted.
+        return value
     pull_back_outputs(store, by, layout)
     _pull_back_populations(store, by, layout, u, by_u)
     pull_back_fields(store, by, layout)

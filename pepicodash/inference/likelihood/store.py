@@ -20,7 +20,9 @@ from pepicodash.sampling.jit import address, part
     STRAY_RATES,  # [2]
     STRAY_E,  # [energy] logarithm of the shape
     STRAY_I,  # [mass]
-    LEAN_E,  # [H, energy] dead time's preference
+    TRUE_LEAN,  # [G or 0, mass, energy] dead time's preference
+    FALSE_LEAN,
+    LEAN_E,  # [H, energy]
     LEAN_I,  # [H, mass]
     # What the shot model gives:
     SCALARS,  # [scalar]
@@ -47,8 +49,6 @@ from pepicodash.sampling.jit import address, part
     PAIR_COLUMNS,  # [G or 0, energy] margins that other histograms fit
     PAIR_ROWS,  # [G or 0, mass]
     PAIR_NORMS,  # [G] the weight of ln Σ expected
-    TRUE_LEAN,  # [G or 0, mass, energy]
-    FALSE_LEAN,
     COUNTS_E,  # [H, energy]
     COUNTS_I,  # [H, mass]
     OPTIONS,  # [(the first rate's coordinate, whether ODDS_I is the same for all ions)]
@@ -57,7 +57,7 @@ from pepicodash.sampling.jit import address, part
     SUMS,  # [(Σu, pairs per u), channel]
     INPUTS,  # [(distance from the centre, gradient), input]
     JACOBIAN,  # [input, scalar]
-    EXPECTED,  # [mass, energy]
+    EXPECTED,  # [(all, true, false pairs), mass, energy]
     LINES,  # [4, energy or mass]
     MIXED,  # [(value, gradient), mass, P]
     GRADIENTS,
