@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
@@ -135,7 +136,7 @@ def examine_together(
 
 
 def _instrument(data: Measurement, settings: Settings, early: str) -> Instrument:
-    """What is known beforehand. The strays are half flat, and half like all other hits."""
+    """What is known beforehand. The strays are taken as halfway between flat and all other hits."""
     counts = np.sum([run.counts for run in data.experiments.values()], axis=0) + 1e-9
     efficiencies, strays = [], []
     for axis, name, what in ((0, "efficiency_e", "energy bins"), (1, "efficiency_i", "ions")):
@@ -144,7 +145,8 @@ def _instrument(data: Measurement, settings: Settings, early: str) -> Instrument
         if given.size != hits.size:
             raise DataError(f"{name} has {given.size} values, but there are {hits.size} {what}.")
         efficiencies.append(given / given.max())
-        strays.append((hits / hits.sum() + 1 / hits.size) / 2)
+        spread = np.sqrt(gaussian_filter1d(hits + 0.1, hits.size / 40) if axis == 0 else hits + 0.1)
+        strays.append(spread / spread.sum())
     timings = electron_timing(data, early), ion_timing(data)
     return Instrument(*efficiencies, *strays, timings)  # type: ignore[call-arg, arg-type]
 

@@ -4,7 +4,7 @@ Lone hits have the spectrum of the paired ones, unless there are strays or the i
 efficiency. So the comparison measures both, and what it cannot explain is a contradiction.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -104,8 +104,7 @@ class Comparison:
             entries = expected_entries(populations, merged.mixing(k, shots), preferred)
             total += linearised(run, entries, steps)
             # The count tables only hold the parameters here; their own misfit is judged elsewhere.
-            cells = replace(shots, size=max(shots.size, tables.side))
-            expected = tables.shots[k] * tables.with_remainder(tables.flattened(cells)[:, None])
+            expected = tables.shots[k] * tables.with_remainder(tables.flattened(shots)[:, None])
             expected, observed = expected[:, k], tables.observed[k]
             weights = tables.weights[k] / np.maximum(expected[0], 1)
             slopes = (expected[1:] - expected[0]) / steps[:, None]

@@ -120,7 +120,7 @@ def sample_counts(
     posterior = CountPosterior.of(apparatus.peak)
     peak, covariance = posterior.peak()
     points, converged = walkers.sample(
-        posterior.log_density, [peak], [covariance], seed=seed, control=control
+        posterior.log_density, [peak], [covariance], seed=seed, control=control, effective=400
     )
     fit = apparatus.fit
     return CountFit(

@@ -11,7 +11,6 @@ from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.space import Space
 from pepicodash.model.layout import ACTS_ON, NAMES, as_parameters, by_name
-from pepicodash.model.shots import table_size
 from pepicodash.sampling.optimiser import inverse, minimise
 
 SMALLEST = 1e-15  # The model's probabilities are not resolved below this.
@@ -31,7 +30,7 @@ class CountPosterior:
         tables = peak.tables
         lowest = np.indices((tables.side, tables.side)).sum(0).ravel() <= 3
         tables = replace(tables, kept=tables.kept | (tables.given & lowest))
-        return cls(Space.of(peak), tables, table_size(peak.pi, tables.side))
+        return cls(Space.of(peak), tables, tables.size(peak.pi))
 
     def by_run(self, pi: Floats) -> Floats:
         """π [..., run, slot] from the pump-probe run's."""

@@ -54,7 +54,7 @@ class Observation:
         false_coincidences: bool = True,
     ) -> "Observation":
         """`weight` is that of the shots that are no single coincidences, from 0 to 1."""
-        size, n = table_size(pi), len(pi)
+        size, n = table_size(pi, max(run.shots for run in data.experiments.values())), len(pi)
         runs = [
             RunHistograms.of(run, Shots.of(own, size, mean, n), weight)
             for run, own, mean in zip(data.experiments.values(), pi, averages, strict=True)

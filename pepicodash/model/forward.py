@@ -14,7 +14,7 @@ from pepicodash.model.spectra import expected_entries
 def count_table(parameters: Parameters, experiment: str, most: int) -> Floats:
     """P(Ne, Ni) for 0 … `most` recorded electrons and ions, [electrons, ions]."""
     pi = as_vector(parameters, experiment)
-    return np.maximum(Shots.of(pi, table_size(pi, most + 1)).cells(most + 1), 0)
+    return np.maximum(Shots.of(pi, max(table_size(pi, 1e14), most + 1)).cells(most + 1), 0)
 
 
 def false_share(pi: Floats) -> Floats:
@@ -85,7 +85,7 @@ def expected_run(
     summed = np.tensordot(pis[:, RATES[:n]], spectra, 1)
     crowding = averages(instrument, summed, pis, reference=1)[0]
     populations = instrument.populations(pis[0, RATES[:n], None, None] * spectra, pis[0])
-    shots = Shots.of(pis[0], table_size(pis[0], most + 1), crowding, n)
+    shots = Shots.of(pis[0], table_size(pis[0], 1e14), crowding, n)
     shots = Shots(populations.rates, shots.pi, shots.size)
     selection, preferred = Selection.singles(shots.size), None
     if parameters.loss_e or parameters.loss_i:

@@ -24,7 +24,7 @@ from pepicodash.model.layout import EFFICIENCIES, RATES, SLOT, SPREADS
 
 LARGEST_SIZE = 64
 _RESPONSES = [SLOT[f"{fault}_{particle}"] for fault in ("loss", "echo") for particle in "ei"]
-_TAIL = 1e-10  # The share of shots that may have more hits than a table has room for.
+_OVERFLOWING = 0.03  # The shots of a run that may have more hits than a table has room for.
 _DAMPING = 1e-2  # Φ is sampled just inside the unit circle, which weakens that tail's alias.
 
 
@@ -175,10 +175,13 @@ class Shots:
     def cells(self, most: int = 0) -> Floats:
         """P(Ne, Ni), [..., Ne, Ni], for fewer than `most` hits if that is given: the paper's count
         table, as the detectors record it."""
+        if most > self.size:
+            table = self.cells()
+            return np.pad(table, [(0, 0)] * (table.ndim - 2) + [(0, most - self.size)] * 2)
         if not self.pi[..., _RESPONSES].any():
             return self.arrivals(most=most)
-        electrons, ions = (detector.shots[..., : most or None, :] for detector in self.detectors)
-        return electrons @ self.arrivals() @ ions.swapaxes(-1, -2)
+        electrons, ions = (d.echoes[..., : most or None, :] @ d.dead_time for d in self.detectors)
+        return electrons @ np.ascontiguousarray(self.arrivals()) @ ions.swapaxes(-1, -2)
 
     def mixing(self, selection: Selection, seen: Bools | bool = True) -> Mixing:
         """Each population's weight in each histogram; 0 for a channel that is not `seen`.
@@ -232,8 +235,8 @@ def crowded(pi: Floats, averages: Floats) -> Floats:
     return pi
 
 
-def table_size(pi: Floats, least: int = 6) -> int:
-    """Room for nearly all shots of the busiest of the runs π [..., slot], and `least` or more."""
+def table_size(pi: Floats, shots: float = 1e10) -> int:
+    """Room for all but a fraction of one of so many shots, in the busiest run of π [..., slot]."""
     pi = np.abs(pi).reshape(-1, pi.shape[-1])
     hits = pi[:, RATES] * pi[:, EFFICIENCIES].max(1, keepdims=True)
     mean = hits.sum(1) + pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
@@ -242,8 +245,8 @@ def table_size(pi: Floats, least: int = 6) -> int:
     n = np.arange(1, LARGEST_SIZE)
     first = -mean * np.log1p(excess + 1e-9) / (excess + 1e-9)
     logs = first + np.cumsum(np.log((mean + (n - 1) * excess) / ((1 + excess) * n)))
-    needed = n[logs > np.log(_TAIL)].max(initial=0) + 2
-    return int(max(min(needed + needed % 2, LARGEST_SIZE), least))
+    needed = n[logs > np.log(_OVERFLOWING / max(shots, 1e5))].max(initial=0) + 1
+    return int(np.clip(needed + (pi[:, _RESPONSES].any()), 5, LARGEST_SIZE))
 
 
 @cache

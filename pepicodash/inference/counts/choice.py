@@ -10,7 +10,6 @@ from pepicodash.inference.counts.likelihood import Freedom, Likelihood, Peak
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.settings import Settings
 from pepicodash.model.layout import SLOT
-from pepicodash.model.shots import Shots, table_size
 
 MISFIT_CHANCE = 1e-3  # Below this, the model is said not to fit.
 _FALSE_ALARM = 1e-3  # For one set of faults or the fluctuations, of which there are several to try.
@@ -31,7 +30,10 @@ def first_fit(tables: Tables, settings: Settings, own: frozenset[str] = frozense
     known |= dict(zip(("xi_e", "xi_i"), settings.efficiencies or (), strict=False))
     fixed = {name: value for name, value in faults.items() if not isinstance(value, tuple)}
     freedom = Freedom(own=own, fixed=fixed, known=known).freeing(frozenset())
-    peak = Likelihood(tables, freedom, tables.first_guess()).peak()
+    guess = tables.first_guess()
+    # A cell that this model leaves empty, as it does those of a burst, would hold the fit captive.
+    tables = tables.pooled(np.where(tables.expected(guess) > 0.01, tables.counts, 0))
+    peak = Likelihood(tables, freedom, guess).peak()
     if settings.fluctuations == "on":
         peak = peak.refitted(freedom.freeing(SIGMAS))
     return repooled(peak)
@@ -39,8 +41,7 @@ def first_fit(tables: Tables, settings: Settings, own: frozenset[str] = frozense
 
 def repooled(peak: Peak) -> Peak:
     t = peak.tables
-    shots = Shots.of(peak.pi, table_size(peak.pi, t.side), t.averages)
-    tables = t.pooled(t.shots * t.flattened(shots))
+    tables = t.pooled(t.expected(peak.pi))
     return peak if (tables.kept == t.kept).all() else peak.refitted(tables=tables)
 
 

@@ -23,7 +23,6 @@ from pepicodash.model.layout import (
     SLOT,
     SPREADS,
 )
-from pepicodash.model.shots import table_size
 from pepicodash.sampling.optimiser import bounded_step, inverse, minimise, with_slopes
 
 # Weak priors, which only hold what the data leave open: on λ, on σ²/λ² and on logit ξ.
@@ -176,7 +175,7 @@ class Likelihood:
         `cautious` takes a cell that holds more than expected as stiffer, not to overshoot.
         """
         t, pi = self.tables, self.pi(x)
-        size, steps = table_size(pi, t.side), difference_steps(pi) * (self.index >= 0)
+        size, steps = t.size(pi), difference_steps(pi) * (self.index >= 0)
         p, slopes = with_slopes(lambda moved: t.probabilities(moved, size), pi, steps)
         slopes[..., EFFICIENCIES] *= (pi * (1 - pi))[:, None, EFFICIENCIES]
         p = np.maximum(p, 1e-16)

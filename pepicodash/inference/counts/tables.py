@@ -93,9 +93,18 @@ class Tables:
         cells = shots.cells(self.side)
         return cells.reshape(*cells.shape[:-2], -1)
 
+    def size(self, pi: Floats) -> int:
+        """For the shot model, near π [..., run, slot]."""
+        largest = np.indices((self.side, self.side)).max(0).ravel()[self.kept.any(0)].max()
+        return max(table_size(pi, self.shots.max()), int(largest) + 1)
+
+    def expected(self, pi: Floats) -> Floats:
+        """The shots in every cell, kept or not, [run, cell]."""
+        return self.shots * self.flattened(Shots.of(pi, table_size(pi), self.averages))
+
     def probabilities(self, pi: Floats, size: int | None = None) -> Floats:
         """Of the cells and the remainder, [..., run, cell + 1], for π [..., run, slot]."""
-        size = size or table_size(pi, self.side)
+        size = size or self.size(pi)
         return self.with_remainder(self.flattened(Shots.of(pi, size, self.averages)))
 
     @property
