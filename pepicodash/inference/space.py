@@ -20,13 +20,13 @@ from pepicodash.inference.counts.likelihood import Peak, fault_width
 from pepicodash.model.layout import EFFICIENCIES, HIGHEST, NAMES, RATES, SLOT
 from pepicodash.sampling.optimiser import with_slopes
 
-LINEAR, SOFTPLUS, LOGISTIC = range(3)
+LINEAR, SOFTPLUS, LOGISTIC, SQUARED = range(4)
 LEVELLING = 10.0  # The rate, in its own errors, below which its prior is level.
 _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarithm.
 
 
 class Axis(NamedTuple):
-    """One coordinate x: θ is scale · (x, softplus x or logistic x), and its log prior is
+    """One coordinate x: θ is scale · (x, softplus x, logistic x or softplus² x), and its log prior is
 
     power · ln θ − falloff · ln(θ + level) − rate · θ − precision · (t − mean)²/2,
 
@@ -90,9 +90,9 @@ class Space:
         errors = np.diag(root)
         axes = [_axis(*each, peak) for each in zip(fitted, mean, errors, strict=True)]
         pulls = np.eye(len(axes)) - errors[:, None] * np.linalg.inv(root)
-        pulls *= [[axis.kind == SOFTPLUS and not axis.pulls_by_x] for axis in axes]
+        pulls *= [[axis.kind != LOGISTIC and not axis.pulls_by_x] for axis in axes]
         pulls = np.tril(pulls, -1) * [not axis.pulls_by_x for axis in axes]
-        pulls /= [[axis.scale] for axis in axes]
+        pulls /= [[axis.scale / (axis.width if axis.kind == SQUARED else 1)] for axis in axes]
         return replace(space, axes=np.array(axes, dtype=float), pulls=pulls)
 
     @property
@@ -125,8 +125,10 @@ class Space:
         x = c.centre + c.width * z
         theta = c.scale * x
         for k, axis in enumerate(map(Axis._make, self.axes[: len(self.pulls)])):
-            if axis.kind == SOFTPLUS:
-                theta[..., k] = axis.scale * np.logaddexp(0, x[..., k])
+            if axis.kind in (SOFTPLUS, SQUARED):
+                theta[..., k] = axis.scale * np.logaddexp(0, x[..., k]) ** (
+                    1 + (axis.kind == SQUARED)
+                )
             else:
                 theta[..., k] = expit(x[..., k]) if axis.kind else axis.scale * x[..., k]
             distance = (x if axis.pulls_by_x else theta)[..., k, None] - axis.typical
@@ -186,7 +188,11 @@ def _axis(name: str, value: float, error: float, peak: Peak) -> Axis:
         level = LEVELLING * np.hypot(counting, drifting * peak.pi[1, EFFICIENCIES].prod())
         prior = Axis(falloff=1, level=level)
     elif row.group == "fluctuation":
-        prior, error = Axis(power=-0.5, rate=0.5), min(error, 1)
+        # σ/λ is the softplus, so its half-normal prior needs no further Jacobian.
+        error = min(error, 1)
+        root = np.sqrt(max(value / error, 0.5))
+        centre, width = float(softplus_inverse(root)), 1 / (1 + 2 * max(root - 1, 0))
+        return Axis(SQUARED, error, rate=0.5, centre=centre, width=width, typical=error * root**2)
     elif row.group == "efficiency":
         prior = prior._replace(falloff=2, is_odds=True)
         value = float(np.clip(value, 1 / peak.tables.shots.sum(), 1e3))

@@ -19,7 +19,8 @@ from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 _STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
-_KNOTS, _MOST_IONS = 10, 40  # Fainter ions than these get no coordinates of their own.
+_KNOTS, _FEW_KNOTS = 10, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
+_MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 
 
 @dataclass
@@ -53,7 +54,11 @@ class Fields:
             fields._offsets(offsets, 1 / (known * pi[SLOT["xi_i"]]), pairs.sum(1), is_merged)
         fields.base[s.STRAY_RATES] = np.zeros(2)
         for k, name, shapes in (
-            (s.STRAY_E, "stray_e", _hats(pairs.sum(0))),
+            (
+                s.STRAY_E,
+                "stray_e",
+                _hats(pairs.sum(0), _FEW_KNOTS if observation.runs[0].whole else _KNOTS),
+            ),
             (s.STRAY_I, "stray_i", ions),
         ):
             which, fields.base[k] = np.eye(2)[k - s.STRAY_E], np.log(getattr(instrument, name))
@@ -137,9 +142,9 @@ class Fields:
         }
 
 
-def _hats(counts: Floats) -> Floats:
+def _hats(counts: Floats, number: int) -> Floats:
     """Functions [knot, energy] that interpolate linearly between a few knots."""
-    stretches, index = groups(coarse_labels(counts, _KNOTS)), np.arange(counts.size)
+    stretches, index = groups(coarse_labels(counts, number)), np.arange(counts.size)
     knots = stretches @ index / stretches.sum(1)
     return np.array([np.interp(index, knots, one) for one in np.eye(knots.size)])
 

@@ -15,7 +15,7 @@ from pepicodash.inference.likelihood import store as s
 from pepicodash.inference.likelihood.entries import log_margins, log_pairs
 from pepicodash.inference.likelihood.fields import pull_back_fields, set_fields
 from pepicodash.inference.likelihood.shot_model import log_scalars, pull_back_outputs
-from pepicodash.inference.space import LOGISTIC, SOFTPLUS, Axis
+from pepicodash.inference.space import LOGISTIC, SOFTPLUS, SQUARED, Axis
 from pepicodash.sampling.jit import address, part, pointer
 from pepicodash.sampling.program import LIKELIHOOD
 from pepicodash.sampling.vector_math import exp, softplus
@@ -42,6 +42,9 @@ def _unfold(z: Floats, store: Floats, by: Floats, layout: Ints) -> float:
             prior += x - soft
             if a[_KIND] == SOFTPLUS:
                 value, slope, by_x = a[_SCALE] * soft + 1e-300, a[_SCALE] * share, 1 - share
+            if a[_KIND] == SQUARED:
+                value, slope = a[_SCALE] * soft**2 + 1e-300, 2 * a[_SCALE] * soft * share
+                by_x = 1 - share
             if a[_KIND] == LOGISTIC:
                 value, slope, by_x = share + 1e-300, share * (1 - share), 1 - 2 * share
                 prior -= soft

@@ -22,6 +22,7 @@ from pepicodash.model.shots import Mixing, Shots, crowded
 from pepicodash.sampling.jit import part
 
 _FLOOR = 1e-3  # Of a scalar's typical value: a polynomial is held above this.
+_CURVED = 1e-6  # A second difference of a weight, over a tenth of the errors, that is worth having.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +73,14 @@ class ShotModel:
         rows, columns = np.triu_indices(n, 1)
         shifts = np.vstack([0 * steps, axes, -axes, axes[rows] + axes[columns]])
         value, ahead, behind, mixed = np.split(self.outputs(centre + shifts), [1, n + 1, 2 * n + 1])
-        curvatures = np.zeros((n, n, n_scalars))
-        curvatures[range(n), range(n)] = (ahead + behind - 2 * value)[:, :n_scalars]
-        mixed = (mixed - ahead[rows] - ahead[columns] + value)[:, :n_scalars]
-        curvatures[rows, columns] = curvatures[columns, rows] = mixed
+        curvatures = np.zeros((n, n, value.size))
+        curvatures[range(n), range(n)] = ahead + behind - 2 * value
+        curvatures[rows, columns] = curvatures[columns, rows] = (
+            mixed - ahead[rows] - ahead[columns] + value
+        )
+        # The weights of the histograms are as good as linear, unless the faults are poorly known.
+        if not np.abs(curvatures[..., n_scalars:]).max() > _CURVED:
+            curvatures = curvatures[..., :n_scalars]
         scalars, mixing = self.evaluate(centre[None])
         floors = np.maximum(_FLOOR * scalars, SMALLEST)
         return dict(zip(range(s.TRUE, s.ELECTRONS), (a[0] for a in mixing), strict=True)) | {
@@ -86,7 +91,7 @@ class ShotModel:
             s.CURVATURES: np.nan_to_num(curvatures) / np.outer(steps, steps)[..., None],
             s.SCALAR_WEIGHTS: np.vstack([self.weights, floors]),
             s.INPUTS: np.zeros((2, n)),
-            s.JACOBIAN: np.zeros((n, n_scalars)),
+            s.JACOBIAN: np.zeros(curvatures.shape[1:]),
         }
 
 
@@ -100,23 +105,23 @@ def log_scalars(store: Floats, by: Floats, layout: Ints, exact: Floats) -> float
     slopes, curvatures = s.matrix(store, layout, s.SLOPES), s.cube(store, layout, s.CURVATURES)
     inputs, jacobian = s.matrix(store, layout, s.INPUTS), s.matrix(store, layout, s.JACOBIAN)
     weights, by_scalars = s.matrix(store, layout, s.SCALAR_WEIGHTS), s.vector(by, layout, s.SCALARS)
-    n_inputs, n_scalars = jacobian.shape
+    n_inputs, n_curved = jacobian.shape
     for o in range(outputs.size):
         outputs[o] = values[o]
     for i in range(n_inputs):
-        for o in range(n_scalars):
+        for o in range(n_curved):
             jacobian[i, o] = 0.0
         for k in range(n_inputs):
-            for o in range(n_scalars):
+            for o in range(n_curved):
                 jacobian[i, o] += curvatures[i, k, o] * inputs[0, k]
         for o in range(outputs.size):
             outputs[o] += slopes[i, o] * inputs[0, i]
-        for o in range(n_scalars):
+        for o in range(n_curved):
             outputs[o] += jacobian[i, o] * inputs[0, i] / 2
     for o in range(exact.size):
         outputs[o] = exact[o]
     total = 0.0
-    for o in range(n_scalars):
+    for o in range(by_scalars.size):
         value, slope, floor = outputs[o], 1.0, SMALLEST if exact.size else weights[2, o]
         if value < floor:  # Continued with the same slope, but never reaching 0.
             slope = 1 / (2 - value / floor) ** 2

@@ -43,7 +43,7 @@ from pepicodash.sampling.jit import address, part
     CENTRE,  # [input] of the shot model's approximation
     VALUES,  # [output]
     SLOPES,  # [input, output]
-    CURVATURES,  # [input, input, scalar]
+    CURVATURES,  # [input, input, the first outputs]
     SCALAR_WEIGHTS,  # [(of the logarithm, of the value, floor), scalar]
     PAIR_COUNTS,  # [G, mass, energy]
     PAIR_COLUMNS,  # [G or 0, energy] margins that other histograms fit
@@ -56,7 +56,7 @@ from pepicodash.sampling.jit import address, part
     X,  # [(dθ/dx, gradient by x, pull), coordinate]
     SUMS,  # [(Σu, pairs per u), channel]
     INPUTS,  # [(distance from the centre, gradient), input]
-    JACOBIAN,  # [input, scalar]
+    JACOBIAN,  # [input, the first outputs]
     EXPECTED,  # [(all, true, false pairs), mass, energy]
     LINES,  # [4, energy or mass]
     MIXED,  # [(value, gradient), mass, P]
