@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import TABLE
+from pepicodash.inference.allowance import Allowance, HeldFaults
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.likelihood import entries
@@ -18,7 +18,7 @@ from pepicodash.inference.likelihood.joint import log_likelihood
 from pepicodash.inference.likelihood.shot_model import ShotModel
 from pepicodash.inference.priors.protocol import Coordinates
 from pepicodash.inference.space import Axis, Space, softplus_inverse
-from pepicodash.model.layout import EFFICIENCIES, RATES, by_name
+from pepicodash.model.layout import EFFICIENCIES, HIGHEST, RATES, by_name
 from pepicodash.sampling.program import Memory, Program
 
 ION_EFFICIENCY = "xi_i of ion "  # With the ion's index, among `Posterior.names`.
@@ -36,15 +36,25 @@ class Posterior:
     constants: dict[int, Floats]
     steps: Floats
     program: Program
+    allowance: Allowance | None = None
 
     @classmethod
     def of(
-        cls, fit: CountFit, inverter: Inverter, prior: Coordinates, is_merged: bool = False
+        cls,
+        fit: CountFit,
+        held: HeldFaults | None,
+        inverter: Inverter,
+        prior: Coordinates,
+        is_merged: bool = False,
     ) -> "Posterior":
+        """With `held` faults, it still needs their `allowance`."""
         observation, offsets = inverter.observation, fit.apparatus.offsets
+        counts, points = (held.counts, held.points) if held else (fit.posterior, fit.points)
         n, n_masses, n_bins = observation.shape
-        space = _space(fit, inverter, prior)
-        fields = Fields.of(observation, space, offsets, is_merged)
+        space = _space(
+            counts.space.fitted_to(points.reshape(-1, points.shape[-1])), inverter, prior
+        )
+        fields = Fields.of(observation, space, offsets, is_merged, bool(held))
         space = space.extended(fields.axes)
         # A prior on the measured spectra brings the Jacobian of the paper's Eq. (31), which on the
         # simplex is (1 + κ)^(𝒩μ + 𝒩ν − 2) (pairs/total)^(𝒩 − 1) for each run.
@@ -53,7 +63,7 @@ class Posterior:
         first = space.place("lambda1")
         for place in range(first, first + n):
             space = space.changed(place, power=free)
-        shot_model = ShotModel(fit.posterior, observation, (n_masses + n_bins - 2) * is_dirichlet)
+        shot_model = ShotModel(counts, observation, (n_masses + n_bins - 2) * is_dirichlet)
         power = prior.sums**2 / prior.variances - (free + 1) * is_dirichlet
         is_uniform = not (offsets or np.ptp(observation.instrument.efficiency_i))
         constants = fields.parts() | entries.parts(
@@ -95,7 +105,11 @@ class Posterior:
     @property
     def names(self) -> list[str]:
         ions = [f"{ION_EFFICIENCY}{ion}" for ion in range(self.shape[1] * self.by_ion)]
-        return self.shot_model.counts.names + ions
+        return self._sampled + ions
+
+    @property
+    def _sampled(self) -> list[str]:
+        return self.allowance.names if self.allowance else self.shot_model.counts.names
 
     @property
     def duration(self) -> float:
@@ -134,12 +148,14 @@ class Posterior:
             spectra *= (scales[:, :, None] * (1 + odds_i[:, None]))[..., None]
             spectra *= 1 + odds_e[:, None, None]
             pi = self.space.pi(inputs)
+            is_possible = (pi <= HIGHEST).all(1)
+            if self.allowance:
+                self.allowance.move(points, spectra, pi)
             pi[:, RATES[: self.shape[0]]] = spectra.sum((2, 3))
             values = by_name(pi)
-        is_possible = [pi[:, k] <= row.bounds[1] for k, row in enumerate(TABLE.values())]
-        parameters = [values[name] for name in self.shot_model.counts.names]
+        parameters = [values[name] for name in self._sampled]
         parameters += list(1 / (1 + odds_i.T)) * self.by_ion
-        exact = np.where(np.all(is_possible, axis=0), exact, -np.inf)
+        exact = np.where(is_possible, exact, -np.inf)
         return exact, spectra.reshape(len(points), -1), np.column_stack(parameters)
 
     def collective_directions(self, points: Floats) -> Floats:
@@ -150,9 +166,8 @@ class Posterior:
         return np.vstack([sums, np.eye(n, self.size, self.size - n)])
 
 
-def _space(fit: CountFit, inverter: Inverter, prior: Coordinates) -> Space:
-    """White under the count tables, and centred where the spectra put each rate of pairs."""
-    space = fit.posterior.space.fitted_to(fit.points.reshape(-1, fit.points.shape[-1]))
+def _space(space: Space, inverter: Inverter, prior: Coordinates) -> Space:
+    """The count tables' space, centred where the spectra put each rate of pairs."""
     observation, first = inverter.observation, space.place("lambda1")
     pi, instrument = observation.pi[1], observation.instrument
     relative = np.outer(instrument.efficiency_i, instrument.efficiency_e)

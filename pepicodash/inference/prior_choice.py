@@ -7,12 +7,14 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
+from pepicodash.inference.allowance import HeldFaults, without_noise
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.detection import DETECTION, stands_out
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.priors.protocol import Traces, prior_named
 from pepicodash.inference.settings import Settings
+from pepicodash.model.layout import RATES
 from pepicodash.sampling.control import Control
 
 
@@ -28,17 +30,19 @@ class Choice:
     traces: Traces
 
 
-def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats]:
-    """At the count posterior's peak, and the errors of the rates."""
-    pi = fit.posterior.by_run(fit.posterior.pi(fit.peak))
-    errors = [fit.parameters[f"lambda{j + 1}"].sd for j in range(len(pi))]
-    return fit.apparatus.observe(data, pi=pi), np.array(errors)
+def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldFaults | None]:
+    """At the count posterior's peak; the errors of the rates; and the faults, if they are held."""
+    held = HeldFaults(fit) if fit.apparatus.widening > 1 else None
+    counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
+    pi = counts.by_run(counts.pi(peak))
+    errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)
+    return fit.apparatus.observe(data, pi=pi), errors, held
 
 
 def choose_posterior(
     data: Measurement, fit: CountFit, settings: Settings, control: Control
 ) -> Choice:
-    inverted, errors = _inverted(data, fit)
+    inverted, errors, held = _inverted(data, fit)
     traces = Traces.of(inverted, errors)
     shown = [stands_out(traces, j, fit.apparatus.drift) for j in range(errors.size)]
     has_signal = fit.significance > DETECTION or shown[SIGNAL]
@@ -60,7 +64,12 @@ def choose_posterior(
     reason = f"{name.capitalize()} prior{'' if is_auto else ', as asked'}: {why}."
     if name == "flat":
         reason = f"Flat prior, the paper's form-free method: {why_flat}."
-    return Choice(name, Posterior.of(fit, inverted, prior), reason, has_signal, inverted, traces)
+    posterior = Posterior.of(fit, held, inverted, prior)
+    if held:
+        centre = posterior.observe(np.zeros((1, posterior.size)))[1].reshape(posterior.shape)
+        allowance = held.allowance(without_noise(inverted.observation, centre))
+        posterior = replace(posterior, allowance=allowance)
+    return Choice(name, posterior, reason, has_signal, inverted, traces)
 
 
 def merged_posterior(
@@ -71,9 +80,12 @@ def merged_posterior(
     Also returns what that first bin lacks [mass] where ξe varies within it, as merging is exact
     for all else.
     """
-    fine, errors = _inverted(data, fit)
+    fine, errors, held = _inverted(data, fit)
     bins = np.array([inside] if inside.all() else [inside, ~inside], dtype=float)
     merged = Inverter(fine.observation.merged(np.eye(data.shape[0]), bins, fine.spectra))
     prior = prior_named("flat").coordinates(Traces.of(merged, errors), data, settings, control)
     lacking = fine.spectra[SIGNAL] @ bins[0] - merged.spectra[SIGNAL, :, 0]
-    return Posterior.of(fit, merged, prior, is_merged=True), lacking * bool(settings.efficiency_e)
+    posterior = Posterior.of(fit, held, merged, prior, is_merged=True)
+    return replace(posterior, allowance=held and held.allowance(fine, bins)), lacking * bool(
+        settings.efficiency_e
+    )

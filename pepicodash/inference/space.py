@@ -26,7 +26,7 @@ _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarith
 
 
 class Axis(NamedTuple):
-    """One coordinate x: θ is scale · (x, softplus x, logistic x or softplus² x), and its log prior is
+    """One coordinate x: θ is scale · (x, softplus x, logistic x or softplus² x). Its log prior is
 
     power · ln θ − falloff · ln(θ + level) − rate · θ − precision · (t − mean)²/2,
 

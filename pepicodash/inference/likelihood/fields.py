@@ -18,7 +18,7 @@ from pepicodash.model.layout import SLOT
 from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
-_STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
+STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
 _KNOTS, _FEW_KNOTS = 10, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
 _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 
@@ -37,12 +37,17 @@ class Fields:
 
     @classmethod
     def of(
-        cls, observation: Observation, space: Space, offsets: IonOffsets | None, is_merged: bool
+        cls,
+        observation: Observation,
+        space: Space,
+        offsets: IonOffsets | None,
+        is_merged: bool,
+        is_held: bool,
     ) -> "Fields":
-        """`is_merged`: the bins are too few to tell the `offsets`, which are then the prior."""
+        """`is_merged`: the bins are too few to tell the `offsets`, which are then the prior.
+        `is_held`: the shapes that go with faults get no coordinates."""
         fields, instrument, pi = cls(len(space.axes)), observation.instrument, observation.pi[1]
         pairs = observation.pooled_pairs
-        ions = np.eye(len(pairs))[np.argsort(-pairs.sum(1))[:_MOST_IONS]]
         known = instrument.efficiency_i * (1 + offsets.mean if offsets else 1)
         for k, name, relative in (
             (s.ODDS_E, "xi_e", instrument.efficiency_e),
@@ -53,21 +58,16 @@ class Fields:
         if offsets:
             fields._offsets(offsets, 1 / (known * pi[SLOT["xi_i"]]), pairs.sum(1), is_merged)
         fields.base[s.STRAY_RATES] = np.zeros(2)
-        for k, name, shapes in (
-            (
-                s.STRAY_E,
-                "stray_e",
-                _hats(pairs.sum(0), _FEW_KNOTS if observation.runs[0].whole else _KNOTS),
-            ),
-            (s.STRAY_I, "stray_i", ions),
-        ):
+        for k, (name, shapes) in enumerate(stray_shapes(observation).items(), s.STRAY_E):
             which, fields.base[k] = np.eye(2)[k - s.STRAY_E], np.log(getattr(instrument, name))
             fields.base[s.STRAY_RATES] += which * space.base[SLOT[name]]
             fields.add(s.STRAY_RATES, space.place(name), which)
-            if len(shapes) > 1 and (space.place(name) >= 0 or space.base[SLOT[name]]):
+            if not is_held and (space.place(name) >= 0 or space.base[SLOT[name]]):
                 for shape in shapes:
-                    fields.add(k, fields.new(0, _STRAY_SPREAD, _STRAY_SPREAD), shape)
-        fields._preferences(observation, space, ions)
+                    fields.add(k, fields.new(0, STRAY_SPREAD, STRAY_SPREAD), shape)
+        fields._preferences(
+            observation, space, strongest_ions(observation)[: _MOST_IONS * (not is_held)]
+        )
         return fields
 
     def new(self, mean: float, sd: float, width: float, centre: float | None = None) -> int:
@@ -140,6 +140,19 @@ class Fields:
             s.FIELD_RUNS: np.array(runs),
             s.FIELD_SLOPES: np.concatenate(values),
         }
+
+
+def strongest_ions(observation: Observation) -> Floats:
+    """Rows of the unit matrix, [ion, mass]."""
+    pairs = observation.pooled_pairs.sum(1)
+    return (np.argsort(-pairs)[:_MOST_IONS, None] == np.arange(pairs.size)).astype(float)
+
+
+def stray_shapes(observation: Observation) -> dict[str, Floats]:
+    """The functions [function, bin] by which the logarithm of each stray spectrum may vary."""
+    knots = _FEW_KNOTS if observation.runs[0].whole else _KNOTS
+    shapes = _hats(observation.pooled_pairs.sum(0), knots), strongest_ions(observation)
+    return {f"stray_{p}": f[: len(f) * (len(f) > 1)] for p, f in zip("ei", shapes, strict=True)}
 
 
 def _hats(counts: Floats, number: int) -> Floats:
