@@ -149,21 +149,23 @@ class Posterior:
         return list(self._ordered(np.array([f.x for f in sorted(found, key=lambda f: f.cost)])))
 
     def _around_rise(self, best: Optimum) -> Floats:
-        """A better point with the same lifetimes, if a grid of time zeros and widths has one.
+        """Starts with the same lifetimes, and a rise as wide as the steps between nearby delays.
 
         A rise that fits between two delays has no slope to follow, and so traps the optimiser.
         """
         model, delays = self.model, np.unique(self.signals.delays)
-        grids = list(np.sort(best.x[: model.exponentials])[:, None])
+        zero = self.named(best.x[None]).get("time_zero", [model.time_zero])[0]
+        places = np.interp([zero], delays, np.arange(delays.size))
         if model.time_zero is None:
-            now = self.named(best.x[None])["time_zero"][0]
-            nearest = np.interp(now, delays, np.arange(delays.size)) + np.linspace(-2, 2, 17)
-            grids.append(self._zero_coordinate(nearest))
+            places = np.round(2 * places) / 2 + np.linspace(-1, 1, 5)
+            places = np.unique(places.clip(0, delays.size - 1))
+        starts = np.tile(best.x, (places.size, 1))
+        if model.time_zero is None:
+            starts[:, model.exponentials] = self._zero_coordinate(places)
         if model.cross_correlation is None:
-            grids.append(np.linspace(0.03, 0.97, 16))
-        points = np.stack(np.meshgrid(*grids), -1).reshape(-1, best.x.size)
-        density = self.log_density(points)
-        return points[[density.argmax()]] if density.max() > 1 - best.cost / 2 else points[:0]
+            steps = np.interp(places, np.arange(delays.size - 1) + 0.5, np.diff(delays))
+            starts[:, -1] = (np.log(steps) - self._start[-1]) / self._length[-1]
+        return starts
 
     def _zero_coordinate(self, places: Floats) -> Floats:
         """Of time zeros at these fractional positions among the delays."""

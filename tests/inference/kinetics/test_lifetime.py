@@ -129,3 +129,11 @@ def test_a_rise_is_found_among_delays_over_many_decades():
     data = simulate_scan(delays=delays, lifetime=30_000, seed=1, order=3)
     fit = reconstruct_scan(data, spectra=False, fluctuations="off").fit
     assert not fit.warnings and is_near(fit.parameters["cross_correlation"], 84)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rise_that_only_two_delays_show_is_found(seed):
+    delays = (-300, -50, 50, 150, 300, 600, 1000, 2000)
+    curve = curve_of(lambda t: 0.5 * decay(t - 5 * seed, 300), delays, 0.004, seed)
+    signals = Signals(curve.delays, curve.mean[:, None], curve.covariance)
+    assert not Posterior(Kinetics(persistent=True), signals).misfits()
