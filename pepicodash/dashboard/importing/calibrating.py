@@ -8,7 +8,8 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.dashboard.importing.parts import dragging, row, typed_number, words
+from pepicodash.dashboard.importing.parts import bulk_range, dragging, row, typed_number, words
+from pepicodash.dashboard.importing.survey import Survey
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
 from pepicodash.dashboard.widgets.theme import Quiet, choice, note, show, styled
@@ -17,6 +18,7 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
 from pepicodash.data.flight_time import EnergyCalibration, MassCalibration
+from pepicodash.data.measurement import Measurement
 from pepicodash.plotting.styles import STYLES
 
 _CONSTANTS = {
@@ -168,6 +170,22 @@ class CalibrationStep(w.VBox):
         self.electron.take(calibration.energy)
         self.ion.take(calibration.mass)
         self._changed()
+
+    def draw(self, survey: Survey, data: Measurement | None) -> None:
+        """The flight times of the hit lists, or else of the binned data."""
+        nothing = np.empty(0)
+        for particle, law in (
+            ("electron", self.electron),
+            ("ion", self.ion),
+        ):
+            if values := list(survey.values(particle, raw=True).values()):
+                counts, edges = np.histogram(np.concatenate(values), 800, bulk_range(values))
+                law.draw(edges, counts, survey.title(particle, raw=True))
+            elif particle == "electron" and data is not None:
+                counts = data.pump_probe.counts.sum(axis=0)[data.regular].astype(float)
+                law.draw(data.edges[: counts.size + 1], counts, data.axis_title)
+            else:
+                law.draw(None, nothing, "")
 
     def _open(self, paths: list[Path]) -> None:
         try:

@@ -1,13 +1,29 @@
-"""Hit lists to try the import with."""
+"""What the empty tab shows, and hit lists to try the import with."""
 
+from collections.abc import Callable
 from pathlib import Path
 
+import ipywidgets as w
 import numpy as np
 
+from pepicodash.dashboard.importing.parts import row
+from pepicodash.dashboard.widgets.theme import button, note
 from pepicodash.model.mocks.presets import PRESETS
 from pepicodash.model.mocks.shot_by_shot import fire
 
 SHOTS = 200_000
+_WELCOME = (
+    "A hit list tells, for each detected particle, its laser shot and an energy, mass or flight "
+    "time: in a row for each hit as below, a row for each shot, or as time tags. Text, Excel, "
+    "HDF5, Parquet, MATLAB, NumPy, Igor text, ROOT and TDMS are read. Runs of one experiment are "
+    "added; those of different delays make a scan."
+)
+_SAMPLE = "shot,particle,value\n1,electron,2.71\n1,ion,58.1\n4,ion,43.0"
+
+
+def welcome(try_example: Callable[[], None]) -> w.VBox:
+    trial = button("Try an example", try_example, "Mock hit lists of acetone")
+    return w.VBox([w.HTML(f"{note(_WELCOME, 'plain')}<pre>{_SAMPLE}</pre>"), row(trial)])
 
 
 def write_examples(folder: Path) -> list[tuple[Path, str]]:

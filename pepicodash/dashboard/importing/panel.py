@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
-import numpy as np
 
 from pepicodash.dashboard.importing.binned import BinnedStep
 from pepicodash.dashboard.importing.calibrating import CalibrationStep
@@ -19,8 +18,8 @@ from pepicodash.dashboard.importing.entries import (
     merged_columns,
     open_tables,
 )
-from pepicodash.dashboard.importing.example import write_examples
-from pepicodash.dashboard.importing.parts import bulk_range, row, typed_number
+from pepicodash.dashboard.importing.example import welcome, write_examples
+from pepicodash.dashboard.importing.parts import row, typed_number
 from pepicodash.dashboard.importing.scanning import DelayChoice
 from pepicodash.dashboard.importing.shots import ShotFields
 from pepicodash.dashboard.importing.status import ImportStatus
@@ -29,7 +28,7 @@ from pepicodash.dashboard.importing.tables import Tables
 from pepicodash.dashboard.importing.windows import BinningStep
 from pepicodash.dashboard.jobs.scratch import explain, private_folder
 from pepicodash.dashboard.jobs.worker import Work, Worker
-from pepicodash.dashboard.widgets.theme import button, note, on_change, set_stale, show, styled
+from pepicodash.dashboard.widgets.theme import button, on_change, set_stale, show, styled
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.importing import bin_runs
@@ -39,13 +38,6 @@ from pepicodash.data.hits.scan import bin_scan
 from pepicodash.data.measurement import Measurement
 
 STEPS = ("1  Hit lists", "2  Calibration", "3  Ions and energies", "Binned data")
-_WELCOME = (
-    "A hit list tells, for each detected particle, its laser shot and an energy, mass or flight "
-    "time: in a row for each hit as below, a row for each shot, or as time tags. Text, Excel, "
-    "HDF5, Parquet, MATLAB, NumPy, Igor text, ROOT and TDMS are read. Runs of one experiment are "
-    "added; those of different delays make a scan."
-)
-_SAMPLE = "shot,particle,value\n1,electron,2.71\n1,ion,58.1\n4,ion,43.0"
 
 
 class ImportPanel(w.VBox):
@@ -82,10 +74,7 @@ class ImportPanel(w.VBox):
             )
             for name in EXPERIMENTS
         }
-        trial = button("Try an example", self.add_example, "Mock hit lists of acetone")
-        self._welcome = w.VBox(
-            [w.HTML(f"{note(_WELCOME, 'plain')}<pre>{_SAMPLE}</pre>"), row(trial)]
-        )
+        self._welcome = welcome(self.add_example)
         self.recipe_upload = Upload(
             "Open a recipe…", lambda paths: self.open_recipe(paths[0]), status.error, keep=False,
             tooltip="Saved columns, calibration, axis and ions",
@@ -113,7 +102,7 @@ class ImportPanel(w.VBox):
         """The binned data on screen, to flag, calibrate or convert."""
         if data is not self.binned.data:
             self.binned.take(data)
-            self._draw_times()
+            self.calibrating.draw(self.survey, self.binned.data)
 
     @property
     def unsaved(self) -> bool:
@@ -249,23 +238,8 @@ class ImportPanel(w.VBox):
         self.binning.take(survey)
         for fresh in (self.binning, self.shots):
             set_stale(fresh, False)
-        self._draw_times()
+        self.calibrating.draw(self.survey, self.binned.data)
         self._advise()
-
-    def _draw_times(self) -> None:
-        nothing, data = np.empty(0), self.binned.data
-        for particle, law in (
-            ("electron", self.calibrating.electron),
-            ("ion", self.calibrating.ion),
-        ):
-            if values := list(self.survey.values(particle, raw=True).values()):
-                counts, edges = np.histogram(np.concatenate(values), 800, bulk_range(values))
-                law.draw(edges, counts, self.survey.title(particle, raw=True))
-            elif particle == "electron" and data is not None:
-                counts = data.pump_probe.counts.sum(axis=0)[data.regular].astype(float)
-                law.draw(data.edges[: counts.size + 1], counts, data.axis_title)
-            else:
-                law.draw(None, nothing, "")
 
     def _advise(self) -> None:
         """What to do next, and what the first pass has noticed."""

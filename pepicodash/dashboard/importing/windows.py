@@ -8,6 +8,7 @@ import bqplot as bq
 import ipywidgets as w
 import numpy as np
 
+from pepicodash.dashboard.importing.ion_window import Window
 from pepicodash.dashboard.importing.parts import bulk_range, dragging, number, row, words
 from pepicodash.dashboard.importing.survey import Survey
 from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
@@ -22,15 +23,6 @@ from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.plotting.styles import BLUE, STYLES
 
 _SPECTRUM_BINS, _MAP_COLUMNS, _MAP_ROWS = 600, 200, 70
-
-
-class Window(w.HBox):
-    def __init__(self, name: str, low: float, high: float, remove: Callable) -> None:
-        self.name = words("", "The ion's name")
-        self.name.value = name
-        self.low, self.high = number("", "Lower limit", low), number("", "Upper limit", high)
-        delete = button("✕", lambda: remove(self), "Remove this window")
-        super().__init__([self.name, self.low, self.high, delete])
 
 
 class BinningStep(w.HBox):

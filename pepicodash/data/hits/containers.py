@@ -11,6 +11,7 @@ from pepicodash.data.formats.arrays import Array, in_memory
 from pepicodash.data.formats.files import PathLike, kind_of, reading
 from pepicodash.data.hits.cells import arrow_array
 from pepicodash.data.hits.table import Table
+from pepicodash.data.hits.tag_channels import with_tags_stacked
 from pepicodash.data.hits.text_table import TextTable
 
 # For each kind of file that holds arrays: its module in `formats`, and the function to list them.
@@ -40,7 +41,7 @@ def tables_in(path: PathLike) -> list[Table]:
         if kind == "xlsx":
             tables = binary_tables.sheet_tables(file)
         else:
-            tables = array_tables.tables_of(file, _arrays(file, kind))
+            tables = with_tags_stacked(array_tables.tables_of(file, _arrays(file, kind)))
         if not tables:
             raise DataError(
                 "it holds no table of hits, with a shot number and a value in each row."
@@ -77,4 +78,4 @@ def tables_from(columns: Any) -> list[Table]:
         raise DataError(f"Each column must hold numbers only or text only: {error}") from error
     if not (tables := tables_of(None, arrays)):
         raise DataError("The table has no columns.")
-    return tables
+    return with_tags_stacked(tables)

@@ -143,7 +143,7 @@ def experiment_of(cell: str) -> str | None:
 def particle_named_in(title: str) -> str | None:
     """From a title or a file's name such as "run7_ions"; None if it names both or neither."""
     words = re.findall(r"[^\W\d]+", plain(title))
-    words += [found[1] for word in words if (found := re.fullmatch("(.+)(?:tof|hits|vmi)", word))]
+    words += [glued[1] for word in words if (glued := re.fullmatch("(.+)(?:tof|hits|vmi)", word))]
     for shortest in (2, 1):
         found = {particle_of(word) for word in words if len(word) >= shortest} & {"electron", "ion"}
         if found:

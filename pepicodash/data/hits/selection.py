@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits import names
 from pepicodash.data.hits.arrangements import flat
+from pepicodash.data.hits.arrangements.tags import laser_codes
 from pepicodash.data.hits.arrangements.wide import families
 from pepicodash.data.hits.columns import QUANTITY, Columns
 from pepicodash.data.hits.guessing import Guess
@@ -110,7 +111,7 @@ def _has_shots(guess: Guess) -> bool:
         or any(map(names.is_known, families(table.headings).values()))
         or any(marked)
         or not any(table.headings)
-        or (guess.choices.particles and guess.named("particle"))
+        or (guess.named("particle") and (guess.choices.particles or laser_codes(guess)))
         or any(guess.named("count", particle, marked=True) for particle in QUANTITY)
     )
 

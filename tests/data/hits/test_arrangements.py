@@ -324,6 +324,7 @@ def test_any_arrangement_in_any_container_gives_the_counts(
     assert found.notices == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", ["matlab", "npz", "igor", "tdms", "root", "pandas table"])
 def test_damage_gives_data_or_a_message(container, fired, imported, damaged, tmp_path):
     path = CONTAINERS[container][0](tmp_path, ARRANGEMENTS["wide, counted"](fired))[0]
@@ -479,6 +480,22 @@ def test_records_in_lists_and_offsets_with_an_end_explain_themselves(fired, impo
         },
     )
     fired.assert_is(imported(hdf5(tmp_path, tables), 300).pump_probe)
+
+
+def test_time_tags_may_be_an_array_for_each_channel(fired, imported, tmp_path):
+    times, channels = tags(fired)["tags"].values()
+    arrays = {name: times[channels == k] for k, name in enumerate(("sync", "e_tags", "ion_tags"))}
+    found = imported(hdf5(tmp_path, {"tagger": arrays}), 300, Columns(time_unit="ps"))
+    fired.assert_is(found.pump_probe)
+
+
+def test_a_compression_that_is_lacking_is_named(imported, tmp_path):
+    with h5py.File(path := tmp_path / "run.h5", "w") as file:
+        for name in ("shot", "particle", "tof"):
+            values = file.create_dataset(name, 4, "i1", compression=305, allow_unknown_filter=True)
+            values.id.write_direct_chunk((0,), b"lzo!")
+    with pytest.raises(DataError, match="compressed with 305, which pepicodash cannot unpack"):
+        imported(path, 300)
 
 
 def test_a_row_may_list_channels_beside_times(fired, imported):
