@@ -50,7 +50,7 @@ def _fork_kernels(listener: socket.socket, until: list[int]) -> None:
     gc.collect()
     gc.freeze()  # Else each fork's collector would write to, and so copy, all the shared pages.
     listener.setblocking(False)
-    while not set(select.select([listener, *until], [], [], 5)[0]) & set(until):
+    while not set(select.select([listener.fileno(), *until], [], [], 5)[0]) & set(until):
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass

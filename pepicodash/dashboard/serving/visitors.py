@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
+from jupyter_server.utils import ApiPath
 from tornado.web import HTTPError
 from traitlets import Int
 
@@ -27,6 +28,7 @@ class Full(HTTPError):
 class Visitors(AsyncMappingKernelManager):
     """Voilà's own pool of kernels cannot replace one that has died, nor refuse a visitor."""
 
+    parent: Any
     limit = Int(config=True)
 
     def __init__(self, **options: Any) -> None:
@@ -62,7 +64,7 @@ class Visitors(AsyncMappingKernelManager):
     async def _start(self, **options: Any) -> str:
         self.parent.restore_files()
         self.forker.ensure_running()
-        return await super().start_kernel(kernel_name="python3", path="", **options)
+        return await super().start_kernel(kernel_name="python3", path=ApiPath(""), **options)
 
     async def _take_spare(self) -> str | None:
         spare, self._spare = self._spare, None
