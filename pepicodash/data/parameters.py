@@ -82,7 +82,7 @@ def _detector(particle: str) -> dict[str, Parameter]:
             "fault", share,
         ),
         f"window_{p}": Parameter(
-            f"ω{p}", f"{particle} dead-time window",
+            f"ω{p}", f"{particle} blind window",
             f"0 if the first {particle} weakens the detector for the rest of the shot; "
             "1 if each one blinds it for a fixed time",
             "fault", share,

@@ -37,7 +37,7 @@ def plot_covariance(
     found, (sizes, per) = covariance_map(data, run=run), bin_sizes(data)
     pairs, errors = found.counts[:, data.regular], found.error[:, data.regular]
     maps = {
-        f"Covariance × shots (pairs{per})": pairs / sizes,
+        f"True pairs{per}": pairs / sizes,
         "Significance (σ)": pairs / np.where(errors > 0, errors, np.nan),
     }
     x, y = EnergyAxis(data).axis(), Axis("ion", "", ticks=dict(enumerate(data.masses)))

@@ -54,8 +54,9 @@ def test_the_apparatus_tab_offers_what_each_data_set_has(dashboard, tmp_path):
     dashboard.save("csv", tmp_path / "gaps.csv")
     assert "Time between two ions" in (tmp_path / "gaps.csv").read_text("utf-8")
     assert "run='pump_only'" in view.figure.script()
+    view.shown.value = "map"
     dashboard.show(SMALL.changed(lambda1=0.2))
-    dashboard.wait()
+    assert dashboard.result is not None and dashboard.status.state == "done"
     assert [key for _, key in view.shown.options] == ["cells"]
     assert "cell" in view.figure.chart.names
 

@@ -61,7 +61,7 @@ class ChartPlot(Plot):
         spare = [mark for mark in self.marks if mark not in self._drawn]
         for mark in spare:
             mark.visible = False
-        self.clear(*(mark for mark in spare if not isinstance(mark, bq.Image)))
+        self.clear(*spare)
         # A band must lie over the noisy differences before it, whichever mark was made first.
         if [mark for mark in self.marks if mark in self._drawn] != self._drawn:
             self.marks = spare + self._drawn

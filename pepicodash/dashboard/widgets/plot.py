@@ -123,7 +123,8 @@ class Plot(bq.Figure):
 
     def clear(self, *marks: bq.Mark) -> None:
         for mark in marks:
-            self.fill(mark, _EMPTY, _EMPTY)
+            if not isinstance(mark, bq.Image):  # A picture always has two corners.
+                self.fill(mark, _EMPTY, _EMPTY)
 
 
 def set_range(scale: bq.Scale, lo: float, hi: float) -> None:
