@@ -90,3 +90,19 @@ def test_help_loads_no_numerical_library():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip().endswith("set()")
+
+
+def test_the_methods_flags_reach_the_result(file, capsys):
+    def run(*words):
+        assert main(["reconstruct", str(file), "--json", "--seed", "1", *words]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    paper = run("--paper", "--band", "0:1.5")
+    assert (paper["prior"], paper["settings"]["detector"]) == ("flat", "ideal")
+    assert len(paper["bands"][0]["drift_shift"]) == 2
+    given = run("--drift", "0.02", "--fault", "echo_i=0.001", "--efficiency-i", "1,0.99")
+    assert given["settings"]["faults"] == {"echo_i": 0.001}
+    assert given["parameters"]["lambda2"]["sd"] > 1.5 * paper["parameters"]["lambda2"]["sd"]
+    assert "2.00% of drift" in " ".join(given["apparatus"]["words"])
+    assert main(["reconstruct", str(file), "--coincidences", "all"]) == 1
+    assert "run.mat" in capsys.readouterr().err

@@ -8,6 +8,7 @@ from scipy.special import xlogy
 from pepicodash import Mock, Parameters, fit_counts, reconstruct, simulate
 from pepicodash.inference.likelihood import shot_model
 from pepicodash.inference.likelihood import store as s
+from pepicodash.sampling.ensemble import Ensembles
 
 MOCK = Mock([[5, 1], [1, 2]], [[0.1, 4], [3, 0.1]], Parameters(0.7, 0.6, 0.5, 0.4), 1500)
 DATA = simulate(MOCK, seed=5, order=2)
@@ -89,3 +90,18 @@ def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, error, monkeypatch)
 
 def test_the_comparison_notices_a_missing_jacobian():
     assert distance(ours(), stock_emcee(jacobian=0)) > 0.1
+
+
+def test_divergent_trajectories_are_counted_and_warned_of(monkeypatch):
+    assert reconstruct(DATA, paper=True, seed=1).diagnostics.divergences == 0
+    settle = Ensembles.settle
+
+    def with_too_long_a_step(self, *arguments):
+        settle(self, *arguments)
+        for move in self.moves:
+            move.step = 40
+
+    monkeypatch.setattr(Ensembles, "settle", with_too_long_a_step)
+    result = reconstruct(DATA, paper=True, seed=1, max_seconds=0)
+    assert result.diagnostics.divergences > 20
+    assert "divergent" in [notice.code for notice in result.warnings]
