@@ -98,6 +98,18 @@ def test_downloads_and_script_are_of_the_tab_in_front(worked, title, tmp_path, m
     assert made["figure"].chart.width == 86
 
 
+@pytest.mark.slow
+def test_the_planners_script_follows_a_presets_sliders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dashboard = Dashboard()
+    planner = dashboard.panels.select("Planner")
+    dashboard.set(lambda2=1.5, xi_e=0.8)
+    dashboard.cancel()
+    dashboard.wait()
+    planner.figure.save("again.py")
+    assert runpy.run_path("again.py")["plan"].rows() == planner.plan.rows()
+
+
 def test_a_result_is_kept_while_other_data_are_on_screen():
     dashboard = Dashboard(measured(5))
     dashboard.set(merge=2, ignore_false=True)

@@ -141,6 +141,8 @@ class Session:
 
     def cancel(self) -> None:
         if self._stop():
+            if self.state.preview and self.state.result:  # Back to what was there before.
+                self._set(replace(self.state, preview=None))
             old = " The faded result is that of earlier settings." * self._shows_old_result
             self._status.say("cancelled", f"Cancelled.{old}", stale=self.state.stale)
 

@@ -137,7 +137,7 @@ def round_ticks(lo: float, hi: float, most: int) -> Floats:
     rough = abs(hi - lo) / most or 1
     decade = 10 ** np.floor(np.log10(rough))
     step = decade * next((n for n in (1, 2, 5) if n * decade >= rough), 10)
-    return step * np.arange(np.ceil(lo / step), np.floor(hi / step) + 1) + 0.0
+    return step * np.arange(np.ceil(lo / step - 1e-9), np.floor(hi / step + 1e-9) + 1) + 0.0
 
 
 def axis_ticks(lo: float, hi: float, log: bool, most: int = 7) -> tuple[Floats, str]:
