@@ -4,6 +4,7 @@ and the first figure pay for one view alone.
 A tab has `update(state)`, and may have `take(choices)`, which announces another data set.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, Protocol
@@ -47,6 +48,7 @@ class Panels(w.Tab):
         self._dashboard = dashboard
         self._state: State | None = None
         self._planned: object = None
+        self._lock = threading.RLock()  # In a plain script, results come from another thread.
         self._introduced: set[str] = set()  # The tabs that know of the data set on screen.
         self.spectra, self.bands = SpectraView(), Choices()
         self._makers: dict[str, Callable[[], w.Widget]] = {
@@ -113,35 +115,38 @@ class Panels(w.Tab):
         self._dashboard.take(Source(result, slider=panel.slider, given=choices))
 
     def _panel(self, title: str) -> Any:
-        if title not in self._built:
-            self._built[title] = self._makers[title]()
-            self.children[self.titles.index(title)].children = [self._built[title]]
-        return self._built[title]
+        with self._lock:
+            if title not in self._built:
+                self._built[title] = self._makers[title]()
+                self.children[self.titles.index(title)].children = [self._built[title]]
+            return self._built[title]
 
     def _refresh(self) -> None:
-        if (state := self._state) is None:
+        if self._state is None:
             return
         if self.front == "Import":
             self._panel("Import").set_measurement(self._dashboard.unmerged)
         elif self.front == "Scan":
             self._panel("Scan").refresh()
         elif self.front == "Planner":
-            self._update("Planner", lambda panel: self._plan(panel, state))
+            self._update("Planner", self._plan)
         else:
-            self._update(self.front, lambda panel: panel.update(state))
+            self._update(self.front, lambda panel: self._state and panel.update(self._state))
 
-    def _update(self, title: str, action: Callable[[Any], None]) -> None:
-        panel = self._panel(title)
-        if title not in self._introduced and hasattr(panel, "take"):
-            panel.take(self.bands)
-        self._introduced.add(title)
-        with ExitStack() as stack:
+    def _update(self, title: str, action: Callable[[Any], object]) -> None:
+        with self._lock, ExitStack() as stack:
+            panel = self._panel(title)
+            if title not in self._introduced and hasattr(panel, "take"):
+                panel.take(self.bands)
+            self._introduced.add(title)
             for figure in figures_in(panel):
                 stack.enter_context(figure.belonging_to(self.bands.views))
             action(panel)
 
-    def _plan(self, panel: Any, state: State) -> None:
+    def _plan(self, panel: Any) -> None:
         """The planner follows a mock's sliders live, and a measurement once it has its result."""
+        if (state := self._state) is None:
+            return
         mock = self._dashboard.source.mock
         if mock and (request := (mock, self._dashboard.sidebar.mock.values)) != self._planned:
             self._planned = request

@@ -105,7 +105,6 @@ def test_the_planners_script_follows_a_presets_sliders(tmp_path, monkeypatch):
     planner = dashboard.panels.select("Planner")
     dashboard.set(lambda2=1.5, xi_e=0.8)
     dashboard.cancel()
-    dashboard.wait()
     planner.figure.save("again.py")
     assert runpy.run_path("again.py")["plan"].rows() == planner.plan.rows()
 
