@@ -188,7 +188,7 @@ def spectra_chart(
                 )
             y = Axis(name, row.title, row.unit, scale, part=data.masses[ion], least=row.one_count)
             zero = [Guide(STYLES["zero"], y=0)] * (scale == "linear")
-            missed = _missed(result, ion, np.ptp(in_view)) if result and not stale else []
+            missed = _missed(result, ion, float(np.ptp(in_view))) if result and not stale else []
             marks = guides + energy.shades(missed, "missed")
             line.append(Subplot(x, y, series, marks + zero, title="" if grid else y.part))
         grid.append(line)

@@ -64,7 +64,7 @@ class ChartGrid(w.HBox):
                     cells[-1].layout.flex = f"{chart.heights[r] if chart.heights else 1} 1 0"
                 column.plots = [cell for cell in cells if isinstance(cell, ChartPlot)]
                 margin = _TITLED if any(p.y_axis.label for p in column.plots) else _UNTITLED
-                words = [w for r in chart.rows if r[c] for w in (r[c].y.ticks or {}).values()]
+                words = [w for r in chart.rows if (s := r[c]) for w in (s.y.ticks or {}).values()]
                 margin = max(margin, min(7 * max(map(len, words), default=0) + 14, 200))
                 for plot in column.plots:
                     plot.fig_margin = plot.fig_margin | {"left": margin}
