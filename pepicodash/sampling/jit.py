@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numba.experimental.function_type  # Lets a kernel take a `Pointer` without any compiling.
@@ -30,7 +30,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     Kernels are inlined into their callers. Otherwise freshly compiled and cached code would link
     to differently optimised copies, and a seed would not repeat from the first run to the second.
     """
-    options = _OPTIONS | {"nogil": True, "forceinline": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {
+        "nogil": True,
+        "forceinline": True,
+        "no_cfunc_wrapper": True,
+    }
     dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = CodeCache(function)
     return dispatcher
@@ -50,7 +54,7 @@ class Pointer:
         with self._lock:
             if self._compiled is None:
                 signature = self._signature.args, self._signature.return_type
-                compiled = CFunc(self.function, signature, locals={}, options=dict(_OPTIONS))
+                compiled: Any = CFunc(self.function, signature, locals={}, options=dict(_OPTIONS))
                 compiled._cache = CodeCache(self.function)
                 compiled.compile()
                 self._compiled = compiled
@@ -66,7 +70,7 @@ def part(function: Callable[..., Any]) -> Any:
     return register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
-@intrinsic
+@cast(Any, intrinsic)  # Callers leave out `context`.
 def address(context: Any, array: Any, offset: Any) -> Any:
     """Of an entry, for `numba.carray`. Slicing and reshaping would cost as much as a small sum."""
 
