@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri, stdtrit
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError, Notice
@@ -287,6 +287,9 @@ def _drift(measurements: Sequence[Measurement], settings: Settings, fit: Peak) -
             variances = errors**2
         chi2 = ((rates - np.average(rates, weights=1 / variances)) ** 2 / variances).sum()
         excess = np.mean(np.diff(rates) ** 2) - 2 * variances.mean()
+        # So few differences give only a rough size. Student's factor keeps 95% intervals true.
+        dof = 2 * (len(runs) - 1) ** 2 / (3 * len(runs) - 4)
+        excess *= (stdtrit(dof, 0.975) / ndtri(0.975)) ** 2
         is_clear = chdtrc(len(runs) - 1, chi2) < _DRIFT_CHANCE and excess > 0
         found.append((float(np.sqrt(excess) / rates.mean()) if is_clear else 0.0, "repeats"))
     drift, source = max(found, default=(0.0, ""))
