@@ -30,6 +30,7 @@ CASES = {
     "ideal": {},
     **MODELLED,
     "all": _ALL,
+    "all-but-drift": {name: value for name, value in _ALL.items() if name != "drift"},
     "wander": {"wander": 0.03},
     "jitter": {"jitter": 0.1},
     "bursts": {"bursts": 1e-3},
