@@ -43,7 +43,7 @@ def covariance_map(
     Examples
     --------
     >>> from pepicodash import simulate
-    >>> data = simulate("acetone", shots=100_000, every_shot=True, seed=1)
+    >>> data = simulate("acetone", lambda2=0.6, shots=100_000, every_shot=True, seed=1)
     >>> round(float(covariance_map(data, data.truth.parameters).per_shot.sum()), 1)
     0.6
     """

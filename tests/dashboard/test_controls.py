@@ -30,6 +30,7 @@ def test_fault_sliders_reach_the_mock_and_do_not_follow_to_the_next(dashboard):
     )
 
 
+@pytest.mark.slow
 def test_too_many_shots_to_draw_one_by_one_are_refused_in_words(dashboard):
     dashboard.set(every_shot=True, shots=1e8)
     assert dashboard.result is None
@@ -45,6 +46,7 @@ def test_the_script_draws_the_same_shots(dashboard, tmp_path, monkeypatch):
     assert np.array_equal(again.histograms.pairs, dashboard.data.pump_probe.histograms.pairs)
 
 
+@pytest.mark.slow
 def test_the_apparatus_tab_offers_what_each_data_set_has(dashboard, tmp_path):
     view = dashboard.panels.select("Apparatus")
     dashboard.set(every_shot=True, differences="covariance")
@@ -77,6 +79,7 @@ def test_one_switch_gives_the_papers_method_with_one_request(dashboard, monkeypa
     assert (paper.value, requests[-1].detector, requests[-1].drift) == (False, "ideal", 0.02)
 
 
+@pytest.mark.slow
 def test_a_reopened_result_has_its_method_and_the_next_data_do_not(dashboard):
     method = {"drift": 0.013, "faults": {"loss_e": 0.1}, "coincidences": "single"}
     result = reconstruct(simulate(SMALL, loss_e=0.1, seed=1), seed=1, **method)

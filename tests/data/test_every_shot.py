@@ -33,7 +33,9 @@ def drawn(masses=2, bins=5, shots=2000):
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".mat", ".npz"])
-@pytest.mark.parametrize("shape", [(2, 5), (1, 3), (2, 2), (3, 1)])
+@pytest.mark.parametrize(
+    "shape", [(2, 5), *(pytest.param(s, marks=pytest.mark.slow) for s in [(1, 3), (2, 2), (3, 1)])]
+)
 def test_it_survives_saving(suffix, shape, tmp_path):
     data = drawn(*shape)
     assert data.pump_probe.histograms.cells.max() > 9
