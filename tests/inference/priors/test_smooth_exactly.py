@@ -116,11 +116,11 @@ def test_the_variances_follow_the_documented_rule():
     is_step, has_allowance = group == group[-1], (group != 1) & (group != group[-1])
     rare = np.minimum(np.where(is_step, 2, 0.5) / sizes[group], 0.2)
     outliers = np.append(0, (6 / 2 ** np.arange(7)) ** 2)[:, None]
-    baseline = np.log(np.sqrt(trace.noise.sum() + 1) / counts.size) - 1.5
+    baseline = np.log(np.sqrt(trace.noise.sum() + 1) / counts.size) - 1
     # In the bright example, a Gaussian around each bin's own counts is the likelihood.
     weight = trace.signal**2 / counts
     pull = weight * (np.log(trace.signal.clip(1)) - baseline)
-    typical, prior = np.full(sizes.size, 0.25), np.append(np.full(group.size - 1, 0.25), 16)
+    typical, prior = np.full(sizes.size, 0.25), np.append(np.full(group.size - 1, 0.25), 4)
     for _ in range(15):
         mean, covariance = dense_posterior(design, prior, weight, pull)
         error = 1 / (1 / np.diag(covariance) - 1 / prior)  # σ², with all other terms free

@@ -16,8 +16,8 @@ from pepicodash.inference.priors.smooth.terms import Terms
 from pepicodash.sampling.control import Control
 
 # The overall level, in ln: a trace's sum is centred this far below its own error, so that an empty
-# ion can be empty, with a variance that leaves a bright one free.
-LEVEL, LEVEL_VARIANCE = -1.5, 16.0
+# ion can be empty. With a wider prior, a barely detected ion is too slow to sample.
+LEVEL, LEVEL_VARIANCE = -1.0, 4.0
 # A group's variance is drawn toward the typical one by this many imagined terms, which decides it
 # only where the counts say nothing. Above the highest, faint parts are too slow to sample.
 TYPICAL, IMAGINED, HIGHEST = 0.25, 0.05, 3.0
