@@ -22,6 +22,8 @@ from statistics import median
 import numpy as np
 
 import pepicodash
+from pepicodash.data.formats.mat5 import write_mat5
+from pepicodash.data.variables import to_variables
 from pepicodash.model.mocks.presets import PRESETS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -148,7 +150,9 @@ def main():
         files = {arguments.file.name: arguments.file.resolve()} if arguments.file else {}
         for k, (name, data) in enumerate(mocks.items()):
             files[name] = folder / f"{k}.mat"
-            pepicodash.save(replace(data, truth=None), files[name])
+            variables = to_variables(replace(data, truth=None))
+            del variables["pepicodash_version"]  # An older version would refuse it.
+            write_mat5(files[name], variables)
         files = {name: files[name] for name in arguments.data or files}
         if "sampling" in arguments.parts:
             sampling(trees, files)
