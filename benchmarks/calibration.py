@@ -6,6 +6,7 @@ python benchmarks/calibration.py [--repeats 100] [--cases sparse lines] [--metho
 import argparse
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
 
@@ -53,9 +54,18 @@ def subtracted(data, bands, weighted, seed):
     return gaussian(mean, np.sqrt(variance)), total, integrals, {}
 
 
+def as_reported(band):
+    """Yields and shares. An interval that is marked as a limit has only one end."""
+    yields, shares, ions = band.yields, band.fraction, range(len(band.masses))
+    limits = [band.limit(ion, ions) for ion in ions]
+    lo = np.where(np.isin(limits, ["upper", "neither"]), 0, shares.lo95)
+    hi = np.where(np.isin(limits, ["lower", "neither"]), 1, shares.hi95)
+    return replace(yields, lo95=yields.lo95 * ~band.upper_limits), replace(shares, lo95=lo, hi95=hi)
+
+
 def reconstructed(data, bands, prior, seed):
     result = pepicodash.reconstruct(data, prior, seed=seed)
-    integrals = [(b.yields, b.fraction) for b in (result.band(*band) for band in bands)]
+    integrals = [as_reported(result.band(*band)) for band in bands]
     extra = {"converged": result.diagnostics.converged, "seconds": result.diagnostics.seconds}
     return result.signal, result.parameters["lambda2"], integrals, extra
 
