@@ -19,9 +19,9 @@ from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
 
 Ions = int | str | Sequence[int | str]
-# Spectra are positive, so no interval reaches zero. A yield counts as undetected if its interval
-# starts below this share of its upper end, as that of a Gaussian does at 2.5 standard deviations.
-_UNDETECTED = 1 / 7
+# In standard deviations of a yield, never of a ratio, whose tail can make them meaningless.
+# Positivity alone puts an absent ion's yield about two of them above zero.
+_DETECTED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,7 +109,11 @@ class Band:
             return ""
         # The ratio falls as the denominator's own ions grow, and rises with the numerator's own.
         rising, falling = (above & ~below, below) if above[below].all() else (above, below & ~above)
-        no_floor, no_ceiling = (_is_undetected(self._sum(ions)) for ions in (rising, falling))
+        # Absent ions' offsets add up, so a sum is not detected unless one of its ions is.
+        no_floor, no_ceiling = (
+            self.upper_limits[ions].all() or _is_undetected(self._sum(ions))
+            for ions in (rising, falling)
+        )
         return ("", "upper", "lower", "neither")[no_floor + 2 * no_ceiling]
 
     def _sum(self, ions: Bools) -> Floats:
@@ -146,8 +150,7 @@ class Band:
 
 
 def _is_undetected(draws: Floats) -> Bools:
-    estimate = Estimate.from_draws(draws)
-    return estimate.lo95 < _UNDETECTED * estimate.hi95
+    return draws.mean((0, 1)) < _DETECTED * draws.std((0, 1))
 
 
 def worded_interval(estimate: Estimate, limit: str, unit: str = "") -> str:

@@ -51,3 +51,9 @@ def test_the_summary_words_an_undetected_ion_as_an_upper_limit(band):
     assert "limit" not in a
     assert f"upper limit {band.yields.hi95[2]:.5f} events per shot" in c
     assert f"(95%: upper limit {band.fraction.hi95[2]:.5f})" in c
+
+
+def test_many_absent_ions_do_not_add_up_to_a_detection():
+    draws = np.abs(np.eye(12)[0] + np.random.default_rng(0).normal(0, 0.001, (4, 500, 12)))
+    band = Band(0, 1, list("abcdefghijkl"), np.ones(3, dtype=bool), draws)
+    assert band.limit("a", range(12)) == "lower"
