@@ -12,7 +12,7 @@ from pepicodash.inference import compilation
 from pepicodash.inference.count_fit import CountFit, sample_counts
 from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
 from pepicodash.inference.posterior import ION_EFFICIENCY
-from pepicodash.inference.prior_choice import Choice, choose_posterior
+from pepicodash.inference.prior_choice import Choice, choose_posterior, drifted
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
 from pepicodash.results import notices
 from pepicodash.results.result import Result
@@ -126,6 +126,9 @@ def reconstruct(
     by_ion = [Estimate.from_draws(d) for name, d in draws.items() if ION_EFFICIENCY in name]
     draws = {name: d for name, d in draws.items() if ION_EFFICIENCY not in name}
     inversion = choice.inverter.inversion
+    if "drift" in draws:  # The counts are compared with the result at the drift that it found.
+        pi = drifted(choice.inverter.observation.pi, draws["drift"].mean())
+        inversion = replace(inversion, spectra=choice.inverter.at(pi))
     result = Result(
         data=data,
         settings=settings,

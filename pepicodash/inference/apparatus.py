@@ -46,6 +46,8 @@ class Apparatus:
         widened for what misfit is left.
     offsets
         Each ion's own efficiency, if that was fitted.
+    seen_strays
+        Those whose spectrum stands out in the histograms.
     weight
         Of the shots that are no single coincidences: 0 if they are not used, else 1 as a rule.
     drift, drift_source
@@ -59,6 +61,7 @@ class Apparatus:
     instrument: Instrument
     early_electrons: str
     offsets: IonOffsets | None = None
+    seen_strays: frozenset[str] = frozenset()
     weight: float = 0.0
     drift: float = 0.0
     drift_source: str = ""
@@ -214,6 +217,10 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
     if settings.detector == "real":
         asked |= {name for name in may_fit if name != BY_ION or data.shape[0] > 1}
     by_ion = asked & {BY_ION}
+    seen = comparison.asks_for(
+        by_ion, dict.fromkeys(sorted(asked - by_ion | present(found)), _FURTHER_FAULT)
+    )
+    found = replace(found, seen_strays=seen)
     for attempt in range(2 * bool(asked or present(found))):
         free = asked | present(found) if attempt or not by_ion else asked
         instrument = replace(found.instrument, **comparison.strays(free))  # type: ignore[arg-type]

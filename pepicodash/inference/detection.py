@@ -37,18 +37,35 @@ def stands_out(traces: Traces, channel: int, drift: float = 0.0) -> bool:
     return bool(best > _STANDS_OUT + math.log(signal.size))
 
 
-def has_background_shape(spectra: Floats, variance: Floats) -> bool:
-    """Whether the signal is a multiple of the background within its noise, on a few merged bins.
-
-    Both arguments are [channel, mass, energy].
-    """
+def _coarse(spectra: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    """The signal, the background and the signal's variance in a few merged cells."""
     background = spectra[BACKGROUND]
     bins = groups(coarse_labels(np.abs(background).sum(0) + 1e-100, 8)).T
     ions = groups(np.minimum(np.argsort(np.argsort(-background.sum(1))), 3))
     signal, shape, noise = (
         (ions @ a @ bins).ravel() for a in (spectra[SIGNAL], background, variance[SIGNAL])
     )
-    weights = 1 / (noise + 1e-6 * noise.max() + 1e-300)
+    return signal, shape, noise + 1e-6 * noise.max() + 1e-300
+
+
+def has_background_shape(spectra: Floats, variance: Floats) -> bool:
+    """Whether the signal is a multiple of the background within its noise, on a few merged bins.
+
+    Both arguments are [channel, mass, energy].
+    """
+    signal, shape, noise = _coarse(spectra, variance)
+    weights = 1 / noise
     multiple = (weights * shape) @ signal / ((weights * shape) @ shape + 1e-300)
     chi2 = weights @ (signal - multiple * shape) ** 2
     return bool(signal.size < 2 or chdtrc(signal.size - 1, chi2) > _LIKE_A_DRIFT)
+
+
+def likeliest_drift(spectra: Floats, variance: Floats, drift: float) -> float:
+    """The drift that leaves the signal least negative, for its price under a Gaussian prior.
+
+    The spectra [channel, mass, energy] are those without any. The result is 0 or less.
+    """
+    signal, shape, noise = _coarse(spectra, variance)
+    trials = drift * np.linspace(-4, 0, 81)
+    below = np.minimum(signal - np.outer(trials, shape), 0)
+    return float(trials[np.argmin(below**2 @ (1 / noise) + (trials / drift) ** 2)])

@@ -51,10 +51,9 @@ class Posterior:
         observation, offsets = inverter.observation, fit.apparatus.offsets
         counts, points = (held.counts, held.points) if held else (fit.posterior, fit.points)
         n, n_masses, n_bins = observation.shape
-        space = _space(
-            counts.space.fitted_to(points.reshape(-1, points.shape[-1])), inverter, prior
-        )
-        fields = Fields.of(observation, space, offsets, is_merged, bool(held))
+        space = counts.space.fitted_to(points.reshape(-1, points.shape[-1]))
+        space = _space(space, counts.pi(held.peak if held else fit.peak), inverter, prior)
+        fields = Fields.of(observation, space, fit.apparatus, is_merged, bool(held))
         space = space.extended(fields.axes)
         # A prior on the measured spectra brings the Jacobian of the paper's Eq. (31), which on the
         # simplex is (1 + κ)^(𝒩μ + 𝒩ν − 2) (pairs/total)^(𝒩 − 1) for each run.
@@ -91,7 +90,26 @@ class Posterior:
         points[:, prior.size :] = np.random.default_rng(0).standard_normal((64, len(space.axes)))
         inputs = draft._unfold(points, program.values(points[:1]))[0]
         steps = 0.1 * np.minimum(inputs.std(0), 1) + 1e-9 * np.abs(inputs.mean(0))
-        return replace(draft, steps=steps).centred(0 * points[:1])
+        return replace(draft, steps=steps).centred(0 * points[:1])._with_white_fields()
+
+    def _with_white_fields(self) -> "Posterior":
+        """The fields' own coordinates made white, given all others. The data may know a stray
+        spectrum a hundred times better than its prior does, which warm-up could not learn."""
+        first, n = self.space.slots.size, len(self.fields.axes)
+        if not n:
+            return self
+        shifts = 0.01 * np.eye(n, self.size, self.size - n)
+        behind, ahead = np.split(self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n:], 2)
+        values, vectors = np.linalg.eigh(np.nan_to_num(behind - ahead + (behind - ahead).T) / 0.04)
+        widths = self.space.columns.width[first:]
+        root = widths[:, None] * np.linalg.cholesky(vectors / np.abs(values).clip(1) @ vectors.T)
+        axes, pulls = self.space.columns._asdict(), np.pad(self.space.pulls, (0, n))
+        axes = {name: column.copy() for name, column in axes.items()}
+        axes["width"][first:], axes["typical"][first:] = np.diag(root), axes["centre"][first:]
+        pulls[first:, first:] = np.tril(-np.diag(root)[:, None] * np.linalg.inv(root), -1)
+        space = replace(self.space, axes=np.column_stack(list(axes.values())), pulls=pulls)
+        constants = self.constants | {s.AXES: space.axes, s.PULLS: pulls}
+        return replace(self, space=space, constants=constants).centred(np.zeros((1, self.size)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -136,7 +154,7 @@ class Posterior:
         first, rows = self.space.place("lambda1"), u.sum(3)
         scales = theta[:, first : first + u.shape[1]] / rows.sum(2)
         lone = (rows @ odds_i[:, :, None])[..., 0], (u.sum(2) @ odds_e[:, :, None])[..., 0]
-        inputs = np.hstack([theta[:, : len(self.space.pulls)], *(scales * each for each in lone)])
+        inputs = np.hstack([theta[:, : self.space.slots.size], *(scales * each for each in lone)])
         return inputs, scales, odds_e, odds_i
 
     def observe(self, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -166,10 +184,10 @@ class Posterior:
         return np.vstack([sums, np.eye(n, self.size, self.size - n)])
 
 
-def _space(space: Space, inverter: Inverter, prior: Coordinates) -> Space:
-    """The count tables' space, centred where the spectra put each rate of pairs."""
+def _space(space: Space, pi: Floats, inverter: Inverter, prior: Coordinates) -> Space:
+    """The count tables' space, moved from their π to where the spectra put each rate of pairs."""
     observation, first = inverter.observation, space.place("lambda1")
-    pi, instrument = observation.pi[1], observation.instrument
+    instrument = observation.instrument
     relative = np.outer(instrument.efficiency_i, instrument.efficiency_e)
     # With uneven efficiencies, the count fit's λξeξi is not quite the rate of pairs.
     sums = (inverter.spectra * relative).sum((1, 2))

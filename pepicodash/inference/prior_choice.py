@@ -9,12 +9,12 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.allowance import HeldFaults, without_noise
 from pepicodash.inference.count_fit import CountFit
-from pepicodash.inference.detection import DETECTION, stands_out
+from pepicodash.inference.detection import DETECTION, likeliest_drift, stands_out
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.priors.protocol import Traces, prior_named
 from pepicodash.inference.settings import Settings
-from pepicodash.model.layout import RATES
+from pepicodash.model.layout import RATES, SLOT
 from pepicodash.sampling.control import Control
 
 
@@ -36,7 +36,19 @@ def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldF
     counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
     pi = counts.by_run(counts.pi(peak))
     errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)
+    if fit.apparatus.drift:  # The count tables cannot tell it, but a negative signal does.
+        steady = fit.apparatus.observe(data, pi=drifted(pi, 0)).inversion
+        found = likeliest_drift(steady.spectra, steady.variance, fit.apparatus.drift)
+        pi = drifted(pi, min(found, pi[SIGNAL, SLOT["drift"]]))
     return fit.apparatus.observe(data, pi=pi), errors, held
+
+
+def drifted(pi: Floats, drift: float) -> Floats:
+    """π [run, slot] with another drift, and the λ₂ that leaves the count tables as they are."""
+    pi = pi.copy()
+    pi[SIGNAL, RATES[SIGNAL]] += (pi[SIGNAL, SLOT["drift"]] - drift) * pi[SIGNAL, RATES[0]]
+    pi[SIGNAL, SLOT["drift"]] = drift
+    return pi
 
 
 def choose_posterior(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.inference.apparatus import Apparatus
 from pepicodash.inference.comparison import ION_SPREAD, ORDER_SPREAD, IonOffsets
 from pepicodash.inference.information import coarse_labels, groups
 from pepicodash.inference.likelihood import store as s
@@ -40,14 +41,14 @@ class Fields:
         cls,
         observation: Observation,
         space: Space,
-        offsets: IonOffsets | None,
+        apparatus: Apparatus,
         is_merged: bool,
         is_held: bool,
     ) -> "Fields":
-        """`is_merged`: the bins are too few to tell the `offsets`, which are then the prior.
+        """`is_merged`: the bins are too few to tell the ions' offsets, which are then the prior.
         `is_held`: the shapes that go with faults get no coordinates."""
         fields, instrument, pi = cls(len(space.axes)), observation.instrument, observation.pi[1]
-        pairs = observation.pooled_pairs
+        pairs, offsets = observation.pooled_pairs, apparatus.offsets
         known = instrument.efficiency_i * (1 + offsets.mean if offsets else 1)
         for k, name, relative in (
             (s.ODDS_E, "xi_e", instrument.efficiency_e),
@@ -62,7 +63,9 @@ class Fields:
             which, fields.base[k] = np.eye(2)[k - s.STRAY_E], np.log(getattr(instrument, name))
             fields.base[s.STRAY_RATES] += which * space.base[SLOT[name]]
             fields.add(s.STRAY_RATES, space.place(name), which)
-            if not is_held and (space.place(name) >= 0 or space.base[SLOT[name]]):
+            # Strays that all the lone hits do not show are too few for their spectrum to matter.
+            is_open = observation.runs[0].whole or name in apparatus.seen_strays
+            if is_open and not is_held and (space.place(name) >= 0 or space.base[SLOT[name]]):
                 for shape in shapes:
                     fields.add(k, fields.new(0, STRAY_SPREAD, STRAY_SPREAD), shape)
         fields._preferences(
