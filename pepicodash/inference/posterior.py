@@ -93,22 +93,15 @@ class Posterior:
         return replace(draft, steps=steps).centred(0 * points[:1])._with_white_fields()
 
     def _with_white_fields(self) -> "Posterior":
-        """The fields' own coordinates made white, given all others. The data may know a stray
-        spectrum a hundred times better than its prior does, which warm-up could not learn."""
-        first, n = self.space.slots.size, len(self.fields.axes)
+        """The fields' own coordinates made white, and leaning on those of π. The data may know a
+        stray spectrum a hundred times better than its prior does, which warm-up could not learn."""
+        n_all, n = len(self.space.axes), len(self.fields.axes)
         if not n:
             return self
         shifts = 0.01 * np.eye(n, self.size, self.size - n)
-        behind, ahead = np.split(self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n:], 2)
-        values, vectors = np.linalg.eigh(np.nan_to_num(behind - ahead + (behind - ahead).T) / 0.04)
-        widths = self.space.columns.width[first:]
-        root = widths[:, None] * np.linalg.cholesky(vectors / np.abs(values).clip(1) @ vectors.T)
-        axes, pulls = self.space.columns._asdict(), np.pad(self.space.pulls, (0, n))
-        axes = {name: column.copy() for name, column in axes.items()}
-        axes["width"][first:], axes["typical"][first:] = np.diag(root), axes["centre"][first:]
-        pulls[first:, first:] = np.tril(-np.diag(root)[:, None] * np.linalg.inv(root), -1)
-        space = replace(self.space, axes=np.column_stack(list(axes.values())), pulls=pulls)
-        constants = self.constants | {s.AXES: space.axes, s.PULLS: pulls}
+        gradients = self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n_all:]
+        space = self.space.whitened(np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02)
+        constants = self.constants | {s.AXES: space.axes, s.PULLS: space.pulls}
         return replace(self, space=space, constants=constants).centred(np.zeros((1, self.size)))
 
     @property
@@ -189,12 +182,16 @@ def _space(space: Space, pi: Floats, inverter: Inverter, prior: Coordinates) -> 
     observation, first = inverter.observation, space.place("lambda1")
     instrument = observation.instrument
     relative = np.outer(instrument.efficiency_i, instrument.efficiency_e)
-    # With uneven efficiencies, the count fit's λξeξi is not quite the rate of pairs.
+    detected = pi[EFFICIENCIES].prod()
     sums = (inverter.spectra * relative).sum((1, 2))
+    # With uneven efficiencies, the count fit's λξeξi is not quite the rate of pairs. That part of
+    # the change is one of units, so it must not pull on later coordinates.
+    in_units = (sums - inverter.spectra.sum((1, 2))) * detected
     sums = sums if prior.concentration is None else prior.sums
-    for j, change in enumerate((sums - pi[RATES[: sums.size]]) * pi[EFFICIENCIES].prod()):
+    for j, change in enumerate((sums - pi[RATES[: sums.size]]) * detected):
         axis = Axis(*space.axes[first + j])
         moved = max(np.logaddexp(0, axis.centre) + change / axis.scale, 0.1)
         if abs(change) > 0.01 * axis.scale:
-            space = space.changed(first + j, centre=float(softplus_inverse(np.array(moved))))
+            centre = float(softplus_inverse(np.array(moved)))
+            space = space.changed(first + j, centre=centre, typical=axis.typical + in_units[j])
     return space

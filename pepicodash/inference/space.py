@@ -158,6 +158,27 @@ class Space:
         columns = self.columns._replace(centre=rest.mean(0), width=rest.std(0), typical=typical)
         return replace(self, axes=np.column_stack(columns), pulls=pulls)
 
+    def whitened(self, curvature: Floats) -> "Space":
+        """With the coordinates after π white, under their `curvature` [those, all] at z = 0."""
+        first, c = self.slots.size, Axis(*self.axes.T.copy())
+        values, vectors = np.linalg.eigh((curvature[:, first:] + curvature[:, first:].T) / 2)
+        covariance = vectors / np.abs(values).clip(1) @ vectors.T
+        root = c.width[first:, None] * np.linalg.cholesky(covariance)
+        unmixed = np.diag(root)[:, None] * np.linalg.inv(root)
+
+        def distances(z: Floats) -> Floats:
+            x, theta = self.unfold(np.pad(z, ((0, 0), (0, len(root)))))
+            return (np.where(c.pulls_by_x, x, theta) - c.typical)[:, :first]
+
+        at_start, slopes = with_slopes(distances, np.zeros(first), np.full(first, 0.01))
+        following = -c.width[first:, None] * covariance @ curvature[:, :first]
+        pulls = np.pad(self.pulls, (0, len(root)))
+        pulls[first:, :first] = unmixed @ following @ np.linalg.inv(slopes)
+        pulls[first:, first:] = np.tril(-unmixed, -1)
+        c.width[first:], c.typical[first:] = np.diag(root), c.centre[first:]
+        c.centre[first:] -= pulls[first:, :first] @ at_start
+        return replace(self, axes=np.column_stack(c), pulls=pulls)
+
     def changed(self, place: int, **fields: float) -> "Space":
         axes = self.axes.copy()
         axes[place] = Axis(*axes[place])._replace(**fields)

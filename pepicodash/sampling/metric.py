@@ -20,7 +20,8 @@ def with_directions(density: Density, scale: Floats, points: Floats) -> Metric:
         behind, ahead = np.split(
             density.program.evaluate(np.vstack([points - shift, points + shift]))[1], 2
         )
-        return np.nan_to_num(scale * (behind - ahead) / 0.6, posinf=0, neginf=0)
+        product = scale * (behind - ahead) / 0.6
+        return np.where(np.abs(product) < 1e100, product, 0)
 
     basis, products = np.empty((0, scale.size)), []
     block = scale * density.collective_directions(points)
