@@ -99,7 +99,7 @@ def _tails(x: Floats, rng: Generator) -> Floats:
 
 def _fringes(x: Floats, rng: Generator) -> Floats:
     """Bands under interference fringes whose period changes along the axis."""
-    periods = np.linspace(*rng.uniform(5, 40, 2), x.size)
+    periods = np.linspace(rng.uniform(5, 40), rng.uniform(5, 40), x.size)
     return _bands(x, rng) * (1 + rng.uniform(0.1, 0.6) * np.cos(2 * np.pi * np.cumsum(1 / periods)))
 
 

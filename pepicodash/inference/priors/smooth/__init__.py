@@ -61,7 +61,7 @@ def coordinates(
     elif max(fit.weight.max() for fit in signal) < _CLEAR**2:
         weakness = f"no bin's signal is {_CLEAR} times its noise, so narrow peaks cannot show"
     return Coordinates(
-        size, kept, kernels.expand, kernels.pull_back, numbers, indices, *totals.T,
+        size, kept, kernels.expand, kernels.pull_back, numbers, indices, totals[:, 0], totals[:, 1],
         duration=_DURATION, sparse_watch=_WATCHED,
         description=description, objection=objection, weakness=weakness,
     )  # fmt: skip

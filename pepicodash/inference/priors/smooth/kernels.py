@@ -30,7 +30,7 @@ def pack(traces: Sequence[Whitened], terms: Terms) -> tuple[Floats, Ints, int, i
         terms.places,
     ]
     linked = rows[bounds[:-1]]
-    header = [firsts[-1], len(traces), starts.size, linked.size]
+    header = np.array([firsts[-1], len(traces), starts.size, linked.size])
     indices = [header, starts, firsts, *(t.terms for t in traces), linked, bounds, columns]
     size = int(firsts[-1])
     return np.concatenate(numbers), np.concatenate(indices), size, size + int(starts[-1]) + 1

@@ -75,7 +75,7 @@ def whiten(fit: Fit, is_shown: bool) -> Whitened:
         np.repeat(place[rows], matter.sum(1)),
         place[columns[matter]],
         slopes[matter],
-        (u.sum(), u @ loose.curve),
+        (u.sum(), float(u @ loose.curve)),
     )
 
 
