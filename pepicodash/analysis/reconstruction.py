@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from pepicodash.analysis.inverted import findings
+from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference import compilation
 from pepicodash.inference.count_fit import CountFit, sample_counts
 from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
+from pepicodash.inference.inversion import Inversion
 from pepicodash.inference.posterior import ION_EFFICIENCY
 from pepicodash.inference.prior_choice import Choice, choose_posterior, drifted
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
+from pepicodash.model.layout import SLOT
 from pepicodash.results import notices
 from pepicodash.results.result import Result
 from pepicodash.results.structure import missed_places, residuals
@@ -125,10 +128,7 @@ def reconstruct(
     summary, draws = chains.parameter_summary, chains.parameters
     by_ion = [Estimate.from_draws(d) for name, d in draws.items() if ION_EFFICIENCY in name]
     draws = {name: d for name, d in draws.items() if ION_EFFICIENCY not in name}
-    inversion = choice.inverter.inversion
-    if "drift" in draws:  # The counts are compared with the result at the drift that it found.
-        pi = drifted(choice.inverter.observation.pi, draws["drift"].mean())
-        inversion = replace(inversion, spectra=choice.inverter.at(pi))
+    inversion = _inversion_to_check(data, fit, choice, draws)
     result = Result(
         data=data,
         settings=settings,
@@ -161,6 +161,20 @@ def reconstruct(
     control.report(1.0, "Done")
     own = notices.about(result, choice.posterior.prior.weakness, _is_drift_like(fit, choice))
     return replace(result, warnings=(*data.notices, *fit.apparatus.notices, *own))
+
+
+def _inversion_to_check(
+    data: Measurement, fit: CountFit, choice: Choice, draws: dict[str, Floats]
+) -> Inversion:
+    """What the counts say at the drift that the result found."""
+    inverter = choice.inverter
+    pi = inverter.observation.pi
+    if "drift" in draws:
+        pi = drifted(pi, draws["drift"].mean())
+    if fit.apparatus.weight and pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].any():
+        # The other shots would bring in the error of the strays' spectra, which is not counted.
+        return replace(fit.apparatus, weight=0.0).observe(data, pi=pi).inversion
+    return replace(inverter.inversion, spectra=inverter.at(pi))
 
 
 def _is_drift_like(fit: CountFit, choice: Choice) -> bool:
