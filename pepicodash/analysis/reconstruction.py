@@ -9,12 +9,13 @@ from pepicodash.analysis.inverted import findings
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.parameters import SIGNAL, TABLE
 from pepicodash.inference import compilation
 from pepicodash.inference.count_fit import CountFit, sample_counts
 from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
 from pepicodash.inference.inversion import Inversion
 from pepicodash.inference.posterior import ION_EFFICIENCY
-from pepicodash.inference.prior_choice import Choice, choose_posterior, drifted
+from pepicodash.inference.prior_choice import Choice, choose_posterior
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
 from pepicodash.model.layout import SLOT
 from pepicodash.results import notices
@@ -166,11 +167,12 @@ def reconstruct(
 def _inversion_to_check(
     data: Measurement, fit: CountFit, choice: Choice, draws: dict[str, Floats]
 ) -> Inversion:
-    """What the counts say at the drift that the result found."""
-    inverter = choice.inverter
-    pi = inverter.observation.pi
-    if "drift" in draws:
-        pi = drifted(pi, draws["drift"].mean())
+    """What the counts say at the parameters that the result found."""
+    inverter, found = choice.inverter, choice.inverter.observation.pi[SIGNAL].copy()
+    for name in draws:
+        if TABLE[name].group != "fluctuation":
+            found[SLOT[name]] = draws[name].mean()
+    pi = choice.posterior.shot_model.counts.by_run(found)
     if fit.apparatus.weight and pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].any():
         # The other shots would bring in the error of the strays' spectra, which is not counted.
         return replace(fit.apparatus, weight=0.0).observe(data, pi=pi).inversion
