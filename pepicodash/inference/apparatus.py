@@ -151,7 +151,7 @@ def _instrument(data: Measurement, settings: Settings, early: str) -> Instrument
         spread = np.sqrt(gaussian_filter1d(hits + 0.1, hits.size / 40) if axis == 0 else hits + 0.1)
         strays.append(spread / spread.sum())
     timings = electron_timing(data, early), ion_timing(data)
-    return Instrument(*efficiencies, *strays, timings)  # type: ignore[call-arg, arg-type]
+    return Instrument(efficiencies[0], efficiencies[1], strays[0], strays[1], timings)
 
 
 def _chosen(

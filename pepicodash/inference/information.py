@@ -1,5 +1,6 @@
 """What a run's histograms say about any parameters, to first order. For a few merged bins."""
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Linearised(NamedTuple):
     dof: float
 
     def __add__(self, other: "Linearised") -> "Linearised":  # type: ignore[override]
-        return Linearised(*(a + b for a, b in zip(self, other, strict=True)))
+        return Linearised(*map(operator.add, self, other))
 
 
 def linearised(run: RunHistograms, expected: Entries, steps: Floats) -> Linearised:
@@ -40,10 +41,9 @@ def linearised(run: RunHistograms, expected: Entries, steps: Floats) -> Linearis
             model = model * (observed.sum() / model.sum(axes, keepdims=True))
             # Halfway, and never below one count, so that sparse bins cannot dominate.
             variance = np.maximum((model[0].clip(0) + observed) / 2, 1)
-            parts = observed, model, variance
-            total += _term(*parts, steps, 1)
+            total += _term(observed, model, variance, steps, 1)
             for axis in (-1, -2) if kind == 0 and not run.whole else ():
-                total += _term(*(part.sum(axis) for part in parts), steps, -1)
+                total += _term(observed.sum(axis), model.sum(axis), variance.sum(axis), steps, -1)
     return total
 
 

@@ -180,8 +180,8 @@ class _Run:
     def _step(self, expected: Entries) -> Floats:
         """The change of this channel's pairs that the residuals ask for, [..., mass, energy]."""
         pairs, electrons, ions = (
-            _residuals(*triple, axes)
-            for *triple, axes in zip(
+            _residuals(*arguments)
+            for arguments in zip(
                 self.observed, expected, self.totals, ((-2, -1), (-1,), (-1,)), strict=True
             )
         )

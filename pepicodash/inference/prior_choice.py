@@ -98,6 +98,5 @@ def merged_posterior(
     prior = prior_named("flat").coordinates(Traces.of(merged, errors), data, settings, control)
     lacking = fine.spectra[SIGNAL] @ bins[0] - merged.spectra[SIGNAL, :, 0]
     posterior = Posterior.of(fit, held, merged, prior, is_merged=True)
-    return replace(posterior, allowance=held and held.allowance(fine, bins)), lacking * bool(
-        settings.efficiency_e
-    )
+    allowance = held.allowance(fine, bins) if held else None
+    return replace(posterior, allowance=allowance), lacking * bool(settings.efficiency_e)

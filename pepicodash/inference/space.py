@@ -160,10 +160,11 @@ class Space:
 
     def whitened(self, curvature: Floats) -> "Space":
         """With the coordinates after π white, under their `curvature` [those, all] at z = 0."""
-        first, c = self.slots.size, Axis(*self.axes.T.copy())
+        first, c = self.slots.size, self.columns
+        width, centre = (np.array(column)[first:] for column in (c.width, c.centre))
         values, vectors = np.linalg.eigh((curvature[:, first:] + curvature[:, first:].T) / 2)
         covariance = vectors / np.abs(values).clip(1) @ vectors.T
-        root = c.width[first:, None] * np.linalg.cholesky(covariance)
+        root = width[:, None] * np.linalg.cholesky(covariance)
         unmixed = np.diag(root)[:, None] * np.linalg.inv(root)
 
         def distances(z: Floats) -> Floats:
@@ -171,13 +172,14 @@ class Space:
             return (np.where(c.pulls_by_x, x, theta) - c.typical)[:, :first]
 
         at_start, slopes = with_slopes(distances, np.zeros(first), np.full(first, 0.01))
-        following = -c.width[first:, None] * covariance @ curvature[:, :first]
+        following = -width[:, None] * covariance @ curvature[:, :first]
         pulls = np.pad(self.pulls, (0, len(root)))
         pulls[first:, :first] = unmixed @ following @ np.linalg.inv(slopes)
         pulls[first:, first:] = np.tril(-unmixed, -1)
-        c.width[first:], c.typical[first:] = np.diag(root), c.centre[first:]
-        c.centre[first:] -= pulls[first:, :first] @ at_start
-        return replace(self, axes=np.column_stack(c), pulls=pulls)
+        axes, column = self.axes.copy(), Axis._fields.index
+        axes[first:, column("width")], axes[first:, column("typical")] = np.diag(root), centre
+        axes[first:, column("centre")] -= pulls[first:, :first] @ at_start
+        return replace(self, axes=axes, pulls=pulls)
 
     def changed(self, place: int, **fields: float) -> "Space":
         axes = self.axes.copy()

@@ -198,7 +198,7 @@ class _Blindness:
         return np.array([1 - now, late - now, now - early])
 
     def _relative(self, values: Floats) -> Floats:
-        return values / max(self.shares @ values, 1e-300) - 1
+        return values / max(float(self.shares @ values), 1e-300) - 1
 
     def factors(self, weights: Floats) -> Floats:
         """[(window = 0, window = 1), histogram, bin]."""
@@ -206,7 +206,8 @@ class _Blindness:
         if not self.length:
             return np.array([soft, soft])
         weights = _normalised(weights)
-        kept, n = np.indices(weights.shape[1:])
+        indices: np.ndarray = np.indices(weights.shape[1:])
+        kept, n = indices
         later, victims, blinders = self._neighbours(self.shares)
         if self.timing.known:
             # The chance of being first, n Lⁿ⁻¹, averaged over the bin.

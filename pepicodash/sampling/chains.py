@@ -156,7 +156,8 @@ class _Store:
         spectra = (
             self.spectra.reshape(CHAINS, -1, *density.shape) if whole else self.spectra[..., bins]
         )
-        parameters = dict(zip(density.names, np.moveaxis(self.parameters, 2, 0), strict=True))
+        columns: Floats = np.moveaxis(self.parameters, 2, 0)
+        parameters = dict(zip(density.names, columns, strict=True))
         divergences = sum(move.divergences for move in self.ensembles.moves)
         summaries = summarise(spectra), summarise_parameters(parameters)
         return Chains(spectra, parameters, *summaries, divergences, CHAINS * self.steps)

@@ -53,7 +53,7 @@ def minimise(
         promise = 2 * gradient @ step - step @ curvature @ step
         if not promise > _SETTLED:
             return Optimum(x, value, bool(np.isfinite(promise + value)))
-        step /= max(1, np.max(np.abs(step) / longest))
+        step /= max(1.0, float(np.max(np.abs(step) / longest)))
         for length in 0.5 ** np.arange(20):
             trial = np.clip(x + length * step, lower, upper)
             if (lower_value := cost(trial)) < value:

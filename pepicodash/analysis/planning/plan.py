@@ -228,8 +228,8 @@ def plan(
     )
     highest = float(_RATES[refined(lost) <= MOST_LOST].max(initial=_RATES[0]))
     every_shot, bayesian, covariance, plain, weighted = (
-        Forecast(_RATES, *pair, counts, duration, target, highest)
-        for *pair, counts in zip(
+        Forecast(_RATES, error, bias, counts, duration, target, highest)
+        for error, bias, counts in zip(
             noise,
             np.sinh(refined(np.arcsinh(bias))),
             (pairs, singles, pairs, singles, singles),

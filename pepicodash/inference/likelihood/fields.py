@@ -90,9 +90,9 @@ class Fields:
         for variance, direction in zip(variances[chosen], directions.T[chosen], strict=True):
             if variance > 1e-12 * variances.max():
                 centre, width = direction @ offsets.mean, min(np.sqrt(variance), ION_SPREAD)
-                prior = (centre, width) if is_merged else (0.0, ION_SPREAD)
+                mean, sd = (centre, width) if is_merged else (0.0, ION_SPREAD)
                 slope = unit * (direction - direction @ ions / ions.sum())
-                self.add(s.ODDS_I, self.new(*prior, width, centre), slope)
+                self.add(s.ODDS_I, self.new(mean, sd, width, centre), slope)
         self.base[s.ODDS_I] = self.base[s.ODDS_I] + unit * (offsets.mean @ ions / ions.sum())
 
     def _preferences(self, observation: Observation, space: Space, ions: Floats) -> None:
@@ -131,7 +131,8 @@ class Fields:
         """For `store.packed`. Of each slope only the stretches are kept in which it is not 0."""
         order = sorted(self.base)
         starts = np.cumsum([0] + [self.base[k].size for k in order])
-        runs, values = [], [np.empty(0)]
+        runs = []
+        values: list[Floats] = [np.empty(0)]
         for k, start in zip(order, starts, strict=False):
             for coordinate, slope in self.slopes.get(k, ()):
                 ends = np.flatnonzero(np.diff(slope.ravel() != 0, prepend=False, append=False))
