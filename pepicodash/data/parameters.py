@@ -1,12 +1,15 @@
 """The parameters π of an experiment, and the truth behind a mock."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
+
+if TYPE_CHECKING:
+    from pepicodash.data.arrays import Floats
 
 # Channel j of the paper has index j − 1 in every array.
 BACKGROUND, SIGNAL, PROBE = 0, 1, 2
@@ -186,12 +189,12 @@ class Parameters:
     @property
     def rates(self) -> Floats:
         """λⱼ, [channel]."""
-        return np.array([self.lambda1, self.lambda2, self.lambda3])
+        return _array(self.lambda1, self.lambda2, self.lambda3)
 
     @property
     def sigmas(self) -> Floats:
         """σⱼ, [channel]."""
-        return np.array([self.sigma1, self.sigma2, self.sigma3])
+        return _array(self.sigma1, self.sigma2, self.sigma3)
 
     @property
     def missed(self) -> float:
@@ -217,3 +220,9 @@ class Truth:
     @property
     def signal(self) -> Floats:
         return self.intensity(SIGNAL)
+
+
+def _array(*values: float) -> Floats:
+    import numpy as np  # `--help` reads the table, and should not wait for NumPy.
+
+    return np.array(values)

@@ -108,12 +108,17 @@ class ScanInversion:
     def _counting(self, rows: Floats, columns: Floats) -> Floats:
         """The part of the covariance that the histograms' own noise brings."""
         labels = [np.arange(1, len(chosen) + 1) @ chosen for chosen in (rows, columns)]
+        pairs = np.sum([each.observation.pooled_pairs for each in self.inverters], axis=0)
         if self.rates.apparatus.weight:
-            pairs = np.sum([each.observation.pooled_pairs for each in self.inverters], axis=0)
             ranks = np.argsort(np.argsort(-pairs.sum(1)))
             labels[0] = _STRETCHES * labels[0] + np.minimum(ranks, _STRETCHES - 1)
             if len(columns) < _STRETCHES:
                 labels[1] = _STRETCHES * labels[1] + coarse_labels(pairs.sum(0), _STRETCHES)
+        for own, chosen, hits in zip(
+            labels, (rows, columns), (pairs.sum(1), pairs.sum(0)), strict=True
+        ):
+            # Padding that is empty and not asked for gets no cell, and so no error, of its own.
+            own[(hits < 0.5) & ~chosen.any(0)] = own[np.argmax(hits)]
         ions, bins = map(groups, labels)
         wanted = np.kron(rows @ ions.T > 0, columns @ bins.T > 0).astype(float)
         found = [
