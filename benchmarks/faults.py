@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from calibration import as_reported
 from repeats import BANDS, compared, mock_at, options, print_header, print_row, repeating
 
 import pepicodash
@@ -65,11 +66,11 @@ def scored(result):
     }
     if not truth.any():
         return row
-    bands = [(result.band(*b), truth[:, bins_in_band(data, *b)].sum(1)) for b in BANDS]
+    bands = [(as_reported(result.band(*b)), truth[:, bins_in_band(data, *b)].sum(1)) for b in BANDS]
     # Below this an ion is absent from a band, and its interval is a matter of the bound at 0.
     present = [true > 0.005 * true.sum() for _, true in bands]
-    yields = [(b.yields[k], true[k]) for (b, true), k in zip(bands, present, strict=True)]
-    shares = [(b.fraction[k], t[k] / t.sum()) for (b, t), k in zip(bands, present, strict=True)]
+    yields = [(b[0][k], true[k]) for (b, true), k in zip(bands, present, strict=True)]
+    shares = [(b[1][k], t[k] / t.sum()) for (b, t), k in zip(bands, present, strict=True)]
     row |= compared("lambda2", [(result.parameters["lambda2"], truth.sum())])
     return row | compared("yields", yields) | compared("shares", shares)
 
