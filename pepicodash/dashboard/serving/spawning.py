@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import zmq
+from jupyter_client.ioloop.restarter import AsyncIOLoopKernelRestarter
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_server.services.kernels.kernelmanager import ServerKernelManager
 
@@ -86,12 +87,19 @@ class OwnInterpreter(KernelSpecManager):
         )
 
 
+class _Watcher(AsyncIOLoopKernelRestarter):
+    """Tells the page that its kernel has died. A restarted one would be empty, so none is."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(restart_limit=0, **options)
+
+
 class PrivateKernel(ServerKernelManager):
     """Sockets in a folder that only this account can enter; on Windows, encrypted loopback TCP."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.autorestart = False  # A restarted kernel would be empty, and its page dead anyway.
+        self.restarter_class = _Watcher
         if HAS_PRIVATE_SOCKETS:
             self.transport, self.ip = "ipc", str(_scratch() / secrets.token_hex(6))
         elif self.has_trait("transport_encryption") and zmq.has("curve"):
