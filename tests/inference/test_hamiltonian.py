@@ -64,7 +64,8 @@ def stock():
 
 
 def ours():
-    result = reconstruct(DATA, paper=True, seed=1, min_ess=6000)
+    # A width needs more draws than a mean.
+    result = reconstruct(DATA, paper=True, seed=1, min_ess=40_000)
     parameters = np.reshape(list(result.parameter_draws.values()), (4, -1)).T
     return np.hstack([parameters, result.spectrum_draws.reshape(-1, 8)])
 
@@ -73,7 +74,7 @@ def distance(a, b):
     return np.abs((a.mean(0) - b.mean(0)) / b.std(0)).max()
 
 
-@pytest.mark.parametrize("error", [0, 0.15])
+@pytest.mark.parametrize("error", [0, pytest.param(0.15, marks=pytest.mark.slow)])
 def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, error, monkeypatch):
     """Also if the compiled approximation of the shot model is made wrong on purpose."""
     right = shot_model.ShotModel.parts

@@ -68,10 +68,11 @@ def test_the_real_measurement_is_told_apart_from_an_ideal_detector(reference_dat
     assert "too many with several ions" in message
 
 
-@pytest.mark.parametrize("prior", ["auto", "flat"])
+@pytest.mark.parametrize(("prior", "coincidences"), [("auto", "all"), ("flat", "single")])
 @pytest.mark.parametrize("name", ["figure_3_a", "figure_4_a", "figure_4_b"])
-def test_fluctuating_lasers_are_recovered(reference_data, name, prior):
-    result = reconstruct(load(reference_data / "pepicobayes" / f"{name}.mat"), prior, seed=1)
+def test_fluctuating_lasers_are_recovered(reference_data, name, prior, coincidences):
+    data = load(reference_data / "pepicobayes" / f"{name}.mat")
+    result = reconstruct(data, prior, coincidences=coincidences, seed=1)
     assert result.fluctuating
     assert "model-misfit" not in codes(result)
     for key, estimate in result.parameters.items():
