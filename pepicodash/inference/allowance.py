@@ -45,13 +45,19 @@ class Allowance:
         pi += scores @ self.pi
 
 
+def to_hold(fit: CountFit) -> list[str]:
+    """None where the model fits, or where it misfits with no fault free."""
+    names = fit.posterior.names if fit.apparatus.widening > 1 else []
+    return [name for name in names if TABLE[name].group in ("fault", "fluctuation")]
+
+
 class HeldFaults:
     """A count fit split in two: the rest given the faults' means, and the faults' own spread."""
 
     def __init__(self, fit: CountFit) -> None:
         self._fit, peak = fit, fit.apparatus.peak
         pi = fit.posterior.pi(fit.points.reshape(-1, fit.points.shape[-1]))
-        held = [n for n in fit.posterior.names if TABLE[n].group in ("fault", "fluctuation")]
+        held = to_hold(fit)
         mean, slots = pi.mean(0), [SLOT[name] for name in held]
         self._scores = np.linalg.qr(pi[:, slots] - mean[slots])[0] * np.sqrt(len(pi))
         self._directions = self._scores.T @ (pi - mean) / len(pi)

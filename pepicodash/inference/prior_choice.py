@@ -7,7 +7,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.allowance import HeldFaults, without_noise
+from pepicodash.inference.allowance import HeldFaults, to_hold, without_noise
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.detection import DETECTION, likeliest_drift, stands_out
 from pepicodash.inference.inversion import Inverter
@@ -32,7 +32,7 @@ class Choice:
 
 def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldFaults | None]:
     """At the count posterior's peak; the errors of the rates; and the faults, if they are held."""
-    held = HeldFaults(fit) if fit.apparatus.widening > 1 else None
+    held = HeldFaults(fit) if to_hold(fit) else None
     counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
     pi = counts.by_run(counts.pi(peak))
     errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)

@@ -16,6 +16,7 @@ from pepicodash import (
     simulate,
     simulate_shots,
 )
+from pepicodash.data.parameters import FAULTS
 from pepicodash.model.mocks.presets import PRESETS
 
 IDEAL = PRESETS["real-detector"].changed(loss_e=0, loss_i=0, echo_i=0)
@@ -197,3 +198,11 @@ def test_the_real_measurement_fits_far_better_and_allows_for_the_rest(reference_
     assert result.diagnostics.deviance < 550
     # Other models that fit these tables as well or better give 0.130 to 0.134.
     assert result.parameters["lambda2"].lo95 < 0.130 < 0.134 < result.parameters["lambda2"].hi95
+
+
+def test_a_misfit_widens_the_errors_even_if_no_fault_is_free():
+    data = simulate_shots("real-detector", shots=200_000, seed=1)
+    known = {"faults": dict.fromkeys(FAULTS, 0.0), "fluctuations": "off"}
+    result = reconstruct(rebin(data, 10), "flat", seed=1, **known)
+    assert result.findings.widening > 2 and "model-misfit" in [w.code for w in result.warnings]
+    assert result.band(0, 3).yields.sd.min() > 0

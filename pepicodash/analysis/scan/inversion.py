@@ -133,8 +133,8 @@ class ScanInversion:
         covariance = np.zeros(responses.shape[:2] * 2)
         for run in np.unique(self.runs):
             delays, kinds = np.nonzero(self.runs == run)
-            own = responses[delays].reshape(-1, responses.shape[-1])
-            block = own @ found[delays[0]][1][kinds[0]] @ own.T
+            stacked = responses[delays].reshape(-1, responses.shape[-1])
+            block = stacked @ found[delays[0]][1][kinds[0]] @ stacked.T
             cells = np.arange(len(wanted))
             covariance[np.ix_(delays, cells, delays, cells)] += block.reshape(
                 delays.size, -1, delays.size, cells.size
