@@ -93,7 +93,7 @@ def spectral_sensitivity(
     """
     n, size = len(spectra), spectra[0].size
     rates = np.abs(observation.pi[:, RATES]).sum(1) + 1e-12
-    steps = np.repeat(1e-5 * rates, size)
+    steps = np.repeat(2e-7 * rates, size)
     moved = spectra + (np.eye(n * size + 1, n * size, -1) * steps).reshape(-1, *spectra.shape)
     information = np.zeros((n, n * size, n * size))
     for k, run in enumerate(observation.runs):

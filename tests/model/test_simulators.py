@@ -30,7 +30,7 @@ def chance(data, mock):
 @pytest.mark.parametrize("laser", LASERS)
 def test_both_simulators_follow_the_model_and_not_a_wrong_one(simulator, laser):
     whole_table = {"order": 24} if simulator is simulate else {}
-    mock = Mock(BACKGROUND, SIGNAL, LASERS[laser], 300_000)
+    mock = Mock(BACKGROUND, SIGNAL, LASERS[laser], 600_000)
     data = simulator(mock, seed=3, **whole_table)
     assert chance(data, mock) > 0.002
     assert chance(data, mock.changed(sigma2=0.3)) < 1e-9
