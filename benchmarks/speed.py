@@ -45,15 +45,15 @@ print(json.dumps(runs))
 """
 
 
-def with_ions(count):
+def with_ions(count, simulator=pepicodash.simulate, shots=10**6):
     """The sparse preset in 803 bins, its ions repeated with shifts, at equal counts per bin."""
     sparse = PRESETS["sparse"]
     spectra = (
         [np.roll(np.pad(q[k % 3], (0, 3)), 15 * (k // 3)) for k in range(count)]
         for q in (sparse.background, sparse.signal)
     )
-    mock = pepicodash.Mock(*spectra, sparse.parameters, 10**6 * count // 3)
-    return pepicodash.simulate(mock, seed=1)
+    mock = pepicodash.Mock(*spectra, sparse.parameters, shots * count // 3)
+    return simulator(mock, seed=1)
 
 
 def checkout(name, folder):

@@ -25,8 +25,10 @@ from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control, Progress
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.threads import serial_blas
 
 
+@serial_blas()
 def reconstruct(
     data: Measurement,
     prior: str = "auto",

@@ -17,6 +17,7 @@ from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.threads import serial_blas
 
 Ions = int | str | Sequence[int | str]
 # In standard deviations of a yield, never of a ratio, whose tail can make them meaningless.
@@ -182,6 +183,7 @@ def integrate(
     return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
 
 
+@serial_blas()
 def _from_merged_counts(
     result: ResultRecord, inside: Bools, cancel: threading.Event | None
 ) -> tuple[Floats, bool]:

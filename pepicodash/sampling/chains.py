@@ -73,7 +73,7 @@ def sample(density: Density, goal: Goal, control: Control) -> Chains:
     ensembles.settle(24, (0.3, 0.35))
     store = _Store(ensembles, goal)
     # R̂ asks for more draws than the ESS does, the more so the more bins there are to pass.
-    first = goal.min_ess * min(0.25 + 0.09 * math.log(math.prod(density.shape)), 1)
+    first = goal.min_ess * min(0.25 + 0.08 * math.log(math.prod(density.shape)), 1)
     wanted, done, warm_up = min(max(first, 100), 1000), 0.35, 50
     watched: Ints | None = None
     if density.sparse_watch > 1:

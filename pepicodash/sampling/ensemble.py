@@ -19,7 +19,7 @@ _FIRST_STEP = 0.3  # In units of the posterior's width.
 
 # Called after every move with the number of draws before it, its chains, the move and the state.
 Recorder = Callable[[int, slice, HamiltonianMove, emcee.State], None]
-_BATCH_WORK = 2e6  # bins times gradient steps in one batch: about 15 ms between looks at the clock
+_BATCH_WORK = 5e6  # bins times gradient steps in one batch: about 50 ms between looks at the clock
 
 
 class Ensembles:
@@ -85,7 +85,7 @@ class Ensembles:
         def run(k: int) -> int:
             move, done = self.moves[k], 0
             work = math.prod(self.density.shape) * 4 * min(move.duration / move.step, 200)
-            batch = 1 if tune else int(np.clip(_BATCH_WORK / work, 1, 25))
+            batch = 1 if tune else int(np.clip(_BATCH_WORK / work, 1, 80))
             move.batch, move.is_exact = min(batch, steps), not tune
             chain = self.samplers[k].sample(
                 self.states[k],

@@ -1,12 +1,38 @@
 """Running compiled work on several cores. Results never depend on how many there are."""
 
 import os
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+
+_lock, _limits, _users = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Our matrices are small, and BLAS's threads would spin on the cores that ours need.
+
+    The limit is the whole process's, so the last thread to leave restores it.
+    """
+    global _users
+    with _lock:
+        if not _users:
+            _limits.enter_context(threadpool_limits(1, "blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limits.close()
 
 
 def core_count() -> int:

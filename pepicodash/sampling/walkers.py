@@ -87,7 +87,7 @@ def sample(
     proposal = _Mixture(peaks, covariances, bounds)
     state = _start(density, proposal, random, _WALKERS * (4 if bounds is None else 16))
     for attempt in range(rounds):
-        moves = _moves(proposal, bounds, is_first=attempt == 0)
+        moves = _moves(proposal, bounds, size, is_first=attempt == 0)
         sampler = emcee.EnsembleSampler(_WALKERS, size, density, moves=moves, vectorize=True)
         thin = math.ceil(effective / 1000) * 2**attempt
         state = sampler.run_mcmc(
@@ -119,7 +119,8 @@ class _Mixture:
         self._centres, self._bounds = np.array([centres[0], *centres]), bounds
         self._roots = _roots(np.array([covariances[0], *covariances]))
         self._inverses = np.linalg.inv(self._roots)
-        self._tails = tails = np.array([_LIGHT_TAIL] + [_HEAVY_TAIL] * number)
+        # In many dimensions, too heavy a tail would put most proposals at a hopeless radius.
+        self._tails = tails = np.array([_LIGHT_TAIL] + [max(_HEAVY_TAIL, size)] * number)
         heavy = 0.25 if number == 1 else 0.5
         weights = np.array([1 - heavy, *[heavy / number] * number, 0.1 * (bounds is not None)])
         self._weights = weights / weights.sum()
@@ -189,7 +190,7 @@ def _start(
 
 
 def _moves(
-    proposal: _Mixture, bounds: Floats | None, is_first: bool
+    proposal: _Mixture, bounds: Floats | None, size: int, is_first: bool
 ) -> list[tuple[emcee.moves.Move, float]]:
     def redraw_one(old: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
         assert bounds is not None
@@ -197,7 +198,8 @@ def _moves(
         new[:, which] = random.uniform(bounds[0, which], bounds[1, which], len(old))
         return new, np.zeros(len(old))
 
-    local = 0.1 if is_first and bounds is None else 0.35
+    # Differential evolution's steps shrink with the dimension.
+    local = 0.1 if bounds is None and (is_first or size > 8) else 0.35
     moves = [
         (emcee.moves.MHMove(proposal), 1 - local),
         (emcee.moves.DEMove(), 0.7 * local),

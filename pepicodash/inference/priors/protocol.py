@@ -96,7 +96,7 @@ class Coordinates:
     sums: Floats
     variances: Floats
     concentration: float | None = None
-    duration: float = 2.2
+    duration: float = 1.9
     sparse_watch: int = 1
     description: str = ""
     objection: str = ""
