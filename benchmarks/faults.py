@@ -17,6 +17,7 @@ from pepicodash.data.parameters import FAULTS
 
 DRIFT = 0.02  # Each repeat draws its drift with this standard deviation, which the user states.
 SLOPE = tuple(np.linspace(1.13, 0.8, 120))  # No data tell it, so the user states that too.
+PEAK = np.exp(-(((np.arange(120) - 30) / 8) ** 2))
 MODELLED = {
     "dead-time": {"loss_e": 0.36, "loss_i": 0.2},
     "dead-time-40ns": {"dead_time_e": 40},
@@ -30,6 +31,8 @@ _ALL = {k: v for faults in MODELLED.values() for k, v in faults.items() if k != 
 CASES = {
     "ideal": {},
     **MODELLED,
+    # At the bound of the prior, since most of the axis and two of the ions have none.
+    "strays-peaked": MODELLED["strays"] | {"stray_electrons": PEAK, "stray_ions": np.eye(3)[1]},
     "all": _ALL,
     "all-but-drift": {name: value for name, value in _ALL.items() if name != "drift"},
     "wander": {"wander": 0.03},

@@ -72,7 +72,9 @@ class Posterior:
             s.AXES: space.axes,
             s.PULLS: space.pulls,
             s.LEVELS: np.column_stack([power, prior.sums / prior.variances]),
-            s.OPTIONS: np.array([first, is_uniform]),
+            s.OPTIONS: np.array(
+                [first, is_uniform, s.STRAY_E in fields.linear, s.STRAY_I in fields.linear]
+            ),
             s.THETA: np.zeros(len(space.axes)),
             s.X: np.zeros((3, len(space.axes))),
             s.SUMS: np.zeros((2, n)),
@@ -101,6 +103,7 @@ class Posterior:
         shifts = 0.01 * np.eye(n, self.size, self.size - n)
         gradients = self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n_all:]
         space = self.space.whitened(np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02)
+        space = space.kept_positive(self.fields.amounts)
         constants = self.constants | {s.AXES: space.axes, s.PULLS: space.pulls}
         return replace(self, space=space, constants=constants).centred(np.zeros((1, self.size)))
 

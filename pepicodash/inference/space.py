@@ -181,6 +181,16 @@ class Space:
         axes[first:, column("centre")] -= pulls[first:, :first] @ at_start
         return replace(self, axes=axes, pulls=pulls)
 
+    def kept_positive(self, places: list[int]) -> "Space":
+        """With these linear coordinates bent where they come within their width of 0."""
+        space = replace(self, pulls=self.pulls.copy())
+        for place in places:
+            axis = Axis(*self.axes[place])
+            space.pulls[place] /= axis.width
+            bent = {"scale": axis.width, "centre": axis.centre / axis.width, "width": 1.0}
+            space = space.changed(place, kind=SOFTPLUS, **bent)
+        return space
+
     def changed(self, place: int, **fields: float) -> "Space":
         axes = self.axes.copy()
         axes[place] = Axis(*axes[place])._replace(**fields)

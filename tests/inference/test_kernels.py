@@ -8,6 +8,7 @@ from scipy.special import expit, xlogy
 
 from pepicodash import Mock, Parameters, rebin, simulate, simulate_shots
 from pepicodash.inference.count_fit import sample_counts
+from pepicodash.inference.likelihood import store
 from pepicodash.inference.prior_choice import choose_posterior
 from pepicodash.inference.priors import flat
 from pepicodash.inference.settings import Settings
@@ -18,6 +19,7 @@ from pepicodash.sampling.control import Control
 
 X = np.linspace(0.1, 3, 18)
 MOCK = Mock([X, 3.1 - X], [np.sin(X), X**2], shots=30_000)
+STRAYS = {"stray_e": 0.3, "stray_i": 0.2, "shots": 200_000}
 BUSY = {"lambda3": 0.5, "sigma1": 0.3, "sigma2": 0.4}
 
 
@@ -54,8 +56,14 @@ def numpy_likelihood(posterior, z):
         prior.sums / prior.variances
     )
     value += xlogy(counts.tables.observed, counts.tables.probabilities(pi)).sum()
+    instrument = observation.instrument
+    for k in posterior.fields.linear:
+        strays = posterior.fields.at(k, theta[None])[0]
+        name = "stray_e" if k == store.STRAY_E else "stray_i"
+        assert strays.sum() == pytest.approx(pi[0, SLOT[name]])
+        instrument = replace(instrument, **{name: strays / strays.sum()})
     for k, run in enumerate(observation.runs):
-        populations = observation.instrument.populations(spectra, pi[k])
+        populations = instrument.populations(spectra, pi[k])
         expected = observation.expected(
             k, populations, observation.mixing(k, observation.shots(k, pi))
         )
@@ -76,6 +84,7 @@ def numpy_likelihood(posterior, z):
             {"loss_e": 0.4, "echo_i": 0.03},
             {"faults": {"loss_e": 0.4, "window_e": 0, "echo_i": 0.03}},
         ),
+        (STRAYS, {"faults": {"stray_e": (0.3, 0.01), "stray_i": 0.2}}),
     ],
 )
 def test_the_compiled_likelihood_equals_the_numpy_model(changes, options, monkeypatch):
@@ -83,6 +92,7 @@ def test_the_compiled_likelihood_equals_the_numpy_model(changes, options, monkey
     dirichlet = flat.coordinates
     monkeypatch.setattr(flat, "coordinates", lambda *a: replace(dirichlet(*a), concentration=None))
     posterior = posterior_of(simulate_shots(MOCK, seed=1, **changes), detector="ideal", **options)
+    assert len(posterior.fields.linear) == 2 * (changes is STRAYS)
     points = np.random.default_rng(0).standard_normal((4, posterior.size))
     offsets = [flat_prior_removed(posterior, z) - numpy_likelihood(posterior, z)[0] for z in points]
     assert np.ptp(offsets) < 1e-5

@@ -28,13 +28,16 @@ _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 class Fields:
     """Each field is its `base`, plus θ times a slope for each (coordinate, slope) of its own.
 
-    `axes` are the coordinates that follow those of π.
+    `axes` are the coordinates that follow those of π, of which the `amounts` must stay positive.
+    A stray spectrum's field is its logarithm, unless it is among the `linear` ones.
     """
 
     first: int
     base: dict[int, Floats] = field(default_factory=dict)
     slopes: dict[int, list[tuple[int, Floats]]] = field(default_factory=dict)
     axes: list[Axis] = field(default_factory=list)
+    amounts: list[int] = field(default_factory=list)
+    linear: list[int] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -59,15 +62,18 @@ class Fields:
         if offsets:
             fields._offsets(offsets, 1 / (known * pi[SLOT["xi_i"]]), pairs.sum(1), is_merged)
         fields.base[s.STRAY_RATES] = np.zeros(2)
-        for k, (name, shapes) in enumerate(stray_shapes(observation).items(), s.STRAY_E):
-            which, fields.base[k] = np.eye(2)[k - s.STRAY_E], np.log(getattr(instrument, name))
-            fields.base[s.STRAY_RATES] += which * space.base[SLOT[name]]
-            fields.add(s.STRAY_RATES, space.place(name), which)
+        for side, (name, shapes) in enumerate(stray_shapes(observation).items()):
+            k, spectrum, place = s.STRAY_E + side, getattr(instrument, name), space.place(name)
+            is_open = not is_held and len(shapes) and (place >= 0 or space.base[SLOT[name]])
+            if is_open and not observation.runs[0].whole and name in apparatus.seen_strays:
+                fields._amounts(k, space, name, spectrum, shapes, pairs.sum(side))
+                continue
+            fields.base[k] = np.log(spectrum)
+            fields.base[s.STRAY_RATES][side] = space.base[SLOT[name]]
+            fields.add(s.STRAY_RATES, place, np.eye(2)[side])
             # Strays that all the lone hits do not show are too few for their spectrum to matter.
-            is_open = observation.runs[0].whole or name in apparatus.seen_strays
-            if is_open and not is_held and (space.place(name) >= 0 or space.base[SLOT[name]]):
-                for shape in shapes:
-                    fields.add(k, fields.new(0, STRAY_SPREAD, STRAY_SPREAD), shape)
+            for shape in shapes if is_open and observation.runs[0].whole else ():
+                fields.add(k, fields.new(0, STRAY_SPREAD, STRAY_SPREAD), shape)
         fields._preferences(
             observation, space, strongest_ions(observation)[: _MOST_IONS * (not is_held)]
         )
@@ -82,6 +88,27 @@ class Fields:
     def add(self, k: int, coordinate: int, slope: Floats) -> None:
         if coordinate >= 0:
             self.slopes.setdefault(k, []).append((coordinate, slope))
+
+    def _amounts(
+        self, k: int, space: Space, name: str, spectrum: Floats, shapes: Floats, hits: Floats
+    ) -> None:
+        """Strays that the lone hits show: the rate of each part is a coordinate with a flat prior.
+
+        The data tie these to the efficiencies along straight lines, which logarithms would bend.
+        The clearest part comes last, and takes what the others leave of the whole rate.
+        """
+        shapes = np.vstack([shapes, 1 - shapes.sum(0)])
+        shapes = shapes[shapes.max(1) > 1e-6]
+        shares = shapes @ spectrum
+        order = np.argsort(shares / np.sqrt(shapes @ hits))
+        parts = (shapes * spectrum / shares[:, None])[order]
+        rate = space.pi(space.unfold(np.zeros(len(space.axes)))[1])[SLOT[name]]
+        self.base[k] = space.base[SLOT[name]] * parts[-1]
+        self.add(k, space.place(name), parts[-1])
+        self.linear.append(k)
+        for each, share in zip(parts[:-1], shares[order], strict=False):
+            self.amounts.append(self.new(0, np.inf, rate / len(parts), rate * share))
+            self.add(k, self.amounts[-1], each - parts[-1])
 
     def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_merged: bool) -> None:
         """In the directions in which they are independent, and without moving the common ξi."""

@@ -113,7 +113,11 @@ def _populate(store: Floats, layout: Ints, u: Floats) -> float:
         strays = s.matrix(store, layout, s.ELECTRONS + side)[2 * n]
         shape = s.vector(store, layout, s.STRAY_E + side)
         rate = s.vector(store, layout, s.STRAY_RATES)[side]
-        if rate != 0:
+        if s.vector(store, layout, s.OPTIONS)[2 + side]:
+            for i in range(shape.size):
+                strays[i] = shape[i]
+                value -= np.inf if shape[i] < 0 else 0.0
+        elif rate != 0:
             total = 0.0
             for i in range(shape.size):
                 strays[i] = exp(shape[i])
@@ -162,7 +166,10 @@ def _pull_back_populations(
         by_strays = s.matrix(by, layout, s.ELECTRONS + side)[2 * n]
         by_shape = s.vector(by, layout, s.STRAY_E + side)
         rate = s.vector(store, layout, s.STRAY_RATES)[side]
-        if rate != 0:
+        if s.vector(store, layout, s.OPTIONS)[2 + side]:
+            for i in range(strays.size):
+                by_shape[i] = by_strays[i]
+        elif rate != 0:
             dot = 0.0
             for i in range(strays.size):
                 dot += by_strays[i] * strays[i]

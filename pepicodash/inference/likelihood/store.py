@@ -18,7 +18,7 @@ from pepicodash.sampling.jit import address, part
     ODDS_E,  # [energy] lone ions for each pair
     ODDS_I,  # [mass] lone electrons for each pair
     STRAY_RATES,  # [2]
-    STRAY_E,  # [energy] logarithm of the shape
+    STRAY_E,  # [energy] the logarithm of the shape, or the rates themselves
     STRAY_I,  # [mass]
     TRUE_LEAN,  # [G or 0, mass, energy] dead time's preference
     FALSE_LEAN,
@@ -51,7 +51,7 @@ from pepicodash.sampling.jit import address, part
     PAIR_NORMS,  # [G] the weight of ln Σ expected
     COUNTS_E,  # [H, energy]
     COUNTS_I,  # [H, mass]
-    OPTIONS,  # [(the first rate's coordinate, whether ODDS_I is the same for all ions)]
+    OPTIONS,  # [(the first rate's coordinate; whether ODDS_I is uniform, and each STRAY linear)]
     # Scratch:
     X,  # [(dθ/dx, gradient by x, pull), coordinate]
     SUMS,  # [(Σu, pairs per u), channel]
