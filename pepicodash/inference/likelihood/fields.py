@@ -20,7 +20,10 @@ from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
-_KNOTS, _FEW_KNOTS = 10, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
+# The prior on each part's rate is that rate to this power. At 0, empty parts would inflate the sum
+# of a peaked spectrum; at −1/2, the sum of a broad one would come out too low.
+STRAY_POWER = -0.3
+_KNOTS, _FEW_KNOTS = 14, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
 _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 
 
@@ -92,7 +95,7 @@ class Fields:
     def _amounts(
         self, k: int, space: Space, name: str, spectrum: Floats, shapes: Floats, hits: Floats
     ) -> None:
-        """Strays that the lone hits show: the rate of each part is a coordinate with a flat prior.
+        """Strays that the lone hits show: the rate of each part is a coordinate.
 
         The data tie these to the efficiencies along straight lines, which logarithms would bend.
         The clearest part comes last, and takes what the others leave of the whole rate.
@@ -101,13 +104,15 @@ class Fields:
         shapes = shapes[shapes.max(1) > 1e-6]
         shares = shapes @ spectrum
         order = np.argsort(shares / np.sqrt(shapes @ hits))
-        parts = (shapes * spectrum / shares[:, None])[order]
+        # Detail from the estimated `spectrum` would tie the result to that estimate's noise.
+        parts = (shapes / shapes.sum(1, keepdims=True))[order]
         rate = space.pi(space.unfold(np.zeros(len(space.axes)))[1])[SLOT[name]]
         self.base[k] = space.base[SLOT[name]] * parts[-1]
         self.add(k, space.place(name), parts[-1])
         self.linear.append(k)
         for each, share in zip(parts[:-1], shares[order], strict=False):
-            self.amounts.append(self.new(0, np.inf, rate / len(parts), rate * share))
+            self.amounts.append(self.first + len(self.axes))
+            self.axes.append(Axis(power=STRAY_POWER, centre=rate * share, width=rate / len(parts)))
             self.add(k, self.amounts[-1], each - parts[-1])
 
     def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_merged: bool) -> None:
