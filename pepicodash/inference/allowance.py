@@ -1,8 +1,8 @@
-"""Faults that only the count tables may judge.
+"""Faults and drift that only the count tables may judge.
 
-Where the model misfits, its faults are poorly known, and the spectra's prior would pull them to
-whatever makes the spectra simplest. So the spectra are sampled with the faults held, as in the
-paper's Eq. (23), and each draw is then moved as one draw of the faults moves the direct inversion.
+A drift, and the faults of a model that misfits, are poorly known, and the spectra's prior would
+pull them to whatever suits it. So the spectra are sampled with these held, as in the paper's
+Eq. (23), and each draw is then moved as one draw of them moves the direct inversion.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.model.layout import ACTS_ON, SLOT
 from pepicodash.model.spectra import Entries, Preference
 
+_LEFT = 1e-3  # The share of a bin that stays, where a move would take it below 0.
 _MOST_IONS = 6  # Whose unknown order and strays are allowed for one by one.
 
 
@@ -39,30 +40,36 @@ class Allowance:
     def move(self, points: Floats, spectra: Floats, pi: Floats) -> None:
         """In place. Each point's own last bits pick its draw, so that seeds repeat."""
         scores = self.scores[points[:, 0].copy().view(np.uint64) % len(self.scores)]
-        change = np.tensordot(scores, self.spectra, 1)
-        # A fall is the same to first order, but stops short of 0.
-        spectra += change * np.where(change > 0, 1, spectra / (spectra + np.abs(change) + 1e-300))
+        np.maximum(spectra + np.tensordot(scores, self.spectra, 1), _LEFT * spectra, out=spectra)
         pi += scores @ self.pi
 
 
 def to_hold(fit: CountFit) -> list[str]:
-    """None where the model fits, or where it misfits with no fault free."""
-    names = fit.posterior.names if fit.apparatus.widening > 1 else []
-    return [name for name in names if TABLE[name].group in ("fault", "fluctuation")]
+    """Those of the sampled parameters that are held, if any."""
+    groups = ("drift", *("fault", "fluctuation") * (fit.apparatus.widening > 1))
+    return [name for name in fit.posterior.names if TABLE[name].group in groups]
 
 
 class HeldFaults:
-    """A count fit split in two: the rest given the faults' means, and the faults' own spread."""
+    """A count fit split in two: the rest given the held parameters, and their own spread.
 
-    def __init__(self, fit: CountFit) -> None:
+    They are held at their means, and the drift no higher than `highest_drift`.
+    """
+
+    def __init__(self, fit: CountFit, highest_drift: float) -> None:
         self._fit, peak = fit, fit.apparatus.peak
         pi = fit.posterior.pi(fit.points.reshape(-1, fit.points.shape[-1]))
         held = to_hold(fit)
+        self.has_detector = held != ["drift"]
         mean, slots = pi.mean(0), [SLOT[name] for name in held]
         self._scores = np.linalg.qr(pi[:, slots] - mean[slots])[0] * np.sqrt(len(pi))
         self._directions = self._scores.T @ (pi - mean) / len(pi)
+        if "drift" in held and (excess := mean[SLOT["drift"]] - highest_drift) > 0:
+            # It is the last direction's alone. Its draws stay where they were.
+            self._scores[:, -1] += excess / self._directions[-1, SLOT["drift"]]
+            mean[SLOT["drift"]] = highest_drift
         fixed = {**peak.freedom.fixed, **{name: float(mean[SLOT[name]]) for name in held}}
-        peak = peak.refitted(replace(peak.freedom, free=frozenset(), fixed=fixed))
+        peak = peak.refitted(replace(peak.freedom, free=peak.freedom.free - {*held}, fixed=fixed))
         self.counts = CountPosterior.of(peak)
         self.peak, covariance = self.counts.peak()
         self.points = np.random.default_rng(0).multivariate_normal(self.peak, covariance, 2000)
@@ -86,6 +93,8 @@ class HeldFaults:
         for direction in self._directions:
             pi = observation.pi + step * direction * ACTS_ON[: len(observation.pi)]
             yield replace(observation, pi=pi).with_dead_time(spectra), step
+        if not self.has_detector:
+            return
         for ion in strongest_ions(observation)[
             : _MOST_IONS * (EARLINESS in observation.variations)
         ]:

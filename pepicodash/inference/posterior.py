@@ -53,7 +53,8 @@ class Posterior:
         n, n_masses, n_bins = observation.shape
         space = counts.space.fitted_to(points.reshape(-1, points.shape[-1]))
         space = _space(space, counts.pi(held.peak if held else fit.peak), inverter, prior)
-        fields = Fields.of(observation, space, fit.apparatus, is_merged, bool(held))
+        is_held = held is not None and held.has_detector
+        fields = Fields.of(observation, space, fit.apparatus, is_merged, is_held)
         space = space.extended(fields.axes)
         # A prior on the measured spectra brings the Jacobian of the paper's Eq. (31), which on the
         # simplex is (1 + κ)^(𝒩μ + 𝒩ν − 2) (pairs/total)^(𝒩 − 1) for each run.

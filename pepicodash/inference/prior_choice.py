@@ -32,23 +32,22 @@ class Choice:
 
 def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldFaults | None]:
     """At the count posterior's peak; the errors of the rates; and the faults, if they are held."""
-    held = HeldFaults(fit) if to_hold(fit) else None
+    held = HeldFaults(fit, _highest_drift(data, fit)) if to_hold(fit) else None
     counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
     pi = counts.by_run(counts.pi(peak))
     errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)
-    if fit.apparatus.drift:  # The count tables cannot tell it, but a negative signal does.
-        steady = fit.apparatus.observe(data, pi=drifted(pi, 0)).inversion
-        found = likeliest_drift(steady.spectra, steady.variance, fit.apparatus.drift)
-        pi = drifted(pi, min(found, pi[SIGNAL, SLOT["drift"]]))
     return fit.apparatus.observe(data, pi=pi), errors, held
 
 
-def drifted(pi: Floats, drift: float) -> Floats:
-    """π [run, slot] with another drift, and the λ₂ that leaves the count tables as they are."""
-    pi = pi.copy()
-    pi[SIGNAL, RATES[SIGNAL]] += (pi[SIGNAL, SLOT["drift"]] - drift) * pi[SIGNAL, RATES[0]]
-    pi[SIGNAL, SLOT["drift"]] = drift
-    return pi
+def _highest_drift(data: Measurement, fit: CountFit) -> float:
+    """The count tables cannot tell the drift, but a signal that would be negative does."""
+    if not fit.apparatus.drift:
+        return 0.0
+    pi = fit.posterior.by_run(fit.posterior.pi(fit.peak))
+    pi[SIGNAL, RATES[SIGNAL]] += pi[SIGNAL, SLOT["drift"]] * pi[SIGNAL, RATES[0]]
+    pi[SIGNAL, SLOT["drift"]] = 0
+    steady = fit.apparatus.observe(data, pi=pi).inversion
+    return likeliest_drift(steady.spectra, steady.variance, fit.apparatus.drift)
 
 
 def choose_posterior(

@@ -181,6 +181,17 @@ def test_a_drift_is_warned_of_and_is_no_signal_once_it_is_allowed_for():
     assert claimed.drift_shift(0, 3).sum() == pytest.approx(0.0034, rel=0.02)
 
 
+@pytest.mark.parametrize("drift", [-0.03, 0.025])
+def test_a_stated_drift_is_not_narrowed_by_the_spectras_prior(drift):
+    """The signal is zero under much of the background, which a smooth curve is slow to believe."""
+    data = keeping(mock(drift=drift))
+    steady, allowed = (reconstruct(data, drift=size, seed=1) for size in (0, 0.02))
+    assert abs(steady.parameters["lambda2"].mean - 0.13) > 3 * steady.parameters["lambda2"].sd
+    assert allowed.parameters["lambda2"].lo95 < 0.13 < allowed.parameters["lambda2"].hi95
+    assert allowed.parameters["drift"].sd == pytest.approx(0.02, rel=0.1)
+    assert allowed.spectrum_draws.min() >= 0 and codes(allowed) == []
+
+
 def test_the_papers_method_is_one_switch():
     data = mock(shots=10**5, loss_e=0.36)
     paper = reconstruct(data, paper=True, seed=1)
