@@ -27,10 +27,10 @@ from pepicodash.data.variables import to_variables
 from pepicodash.model.mocks.presets import PRESETS
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("sampling", "command", "first")
+PARTS = ("sampling", "every-shot", "command", "first")
 # It runs in either version, so it uses only what both have.
 WORKER = """
-import inspect, json, sys, time, pepicodash
+import inspect, json, resource, sys, time, pepicodash
 path, method, repeats = sys.argv[1:]
 paper = {"prior": "flat", "fluctuations": "off"}
 if "paper" in inspect.signature(pepicodash.reconstruct).parameters:
@@ -40,7 +40,8 @@ pepicodash.reconstruct(pepicodash.rebin(data, 7), **options, seed=0, max_seconds
 for seed in range(int(repeats)):
     started = time.perf_counter()
     found = pepicodash.reconstruct(data, **options, seed=seed).diagnostics
-    runs.append([time.perf_counter() - started, found.ess_min, bool(found.converged)])
+    seconds, memory = time.perf_counter() - started, resource.getrusage(0).ru_maxrss / 2**20
+    runs.append([seconds, found.ess_min, bool(found.converged), memory])
 print(json.dumps(runs))
 """
 
@@ -78,9 +79,10 @@ def python(tree, *words, **environment):
 
 
 def reconstructions(tree, path, method, repeats=5):
-    """The medians of the seconds and of the worst bin's effective draws; how many converged."""
+    """The medians of the seconds and of the worst bin's effective draws; how many converged;
+    and the peak memory in GB, on Linux."""
     runs = np.array(json.loads(python(tree, "-c", WORKER, path, method, repeats)[1]))
-    return *np.median(runs[:, :2], axis=0), f"{runs[:, 2].sum():.0f}/{repeats}"
+    return *np.median(runs[:, :2], axis=0), f"{runs[:, 2].sum():.0f}/{repeats}", runs[-1, 3]
 
 
 def command(tree, path, method, seed, **environment):
@@ -108,7 +110,17 @@ def sampling(trees, files):
         for method in ("paper", "default"):
             repeats = 3 if name.startswith("30") else 5
             found = [reconstructions(tree, path, method, repeats) for tree in trees.values()]
-            row(name, method, *(f"{s:.2f} ({ess:.0f}, {share})" for s, ess, share in found))
+            row(name, method, *(f"{s:.2f} ({ess:.0f}, {share})" for s, ess, share, _ in found))
+
+
+def every_shot(folder):
+    heading("every shot, default", "shots a run", "s", "worst-bin ESS", "converged", "peak GB")
+    for count, shots in ((3, 10**5), (3, 10**6), (3, 10**7), (30, 10**6)):
+        data = with_ions(count, pepicodash.simulate_shots, shots)
+        pepicodash.save(data, path := folder / "every-shot.nc")
+        seconds, ess, share, memory = reconstructions(ROOT, path, "default", 3 if count < 30 else 1)
+        size = f"{count} × 803 bins", f"{data.pump_probe.shots:.0e}"
+        row(*size, f"{seconds:.1f}", f"{ess:.0f}", share, f"{memory:.2f}")
 
 
 def overhead(trees, name, path):
@@ -156,6 +168,8 @@ def main():
         files = {name: files[name] for name in arguments.data or files}
         if "sampling" in arguments.parts:
             sampling(trees, files)
+        if "every-shot" in arguments.parts:
+            every_shot(folder)
         if "command" in arguments.parts:
             overhead(trees, *next(iter(files.items())))
         if "first" in arguments.parts:

@@ -3,7 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pepicodash import DataError, Mock, Parameters, difference, plan, reconstruct, simulate
+from pepicodash import (
+    DataError,
+    Mock,
+    Parameters,
+    covariance_map,
+    difference,
+    plan,
+    reconstruct,
+    simulate,
+    simulate_shots,
+)
 from pepicodash.analysis.planning.plan import at_rate
 from pepicodash.inference.counts.choice import first_fit
 from pepicodash.inference.counts.runs import Runs
@@ -36,6 +46,32 @@ def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
         assert abs(draws[..., 0].mean() / truth[0] - 1) < 3.5 * yields.error_at(rate)
         share = draws[..., 0] / draws.sum(-1) / (truth[0] / truth.sum())
         assert share.std() == pytest.approx(shares.error_at(rate), rel=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("faults", [{}, {"loss_e": 0.3, "stray_e": 0.03, "stray_i": 0.02}], ids=str)
+@pytest.mark.parametrize("rate", [0.5, 3])
+def test_the_planned_error_with_every_shot_is_that_of_a_reconstruction(rate, faults):
+    mock = MOCK.changed(**faults)
+    data = simulate_shots(mock, shots=SHOTS, seed=1, **vars(at_rate(mock.parameters, rate)))
+    found = reconstruct(data, "flat", seed=1).signal.sd[0, 0] / data.truth.signal[0, 0]
+    assert found == pytest.approx(planned(mock).every_shot.error_at(rate), rel=0.2)
+    assert found < 0.8 * planned(mock).bayesian.error_at(rate)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", [0.5, 3])
+def test_the_planned_noise_is_that_of_repeated_covariance_maps(rate):
+    parameters = vars(at_rate(MOCK.parameters, rate))
+    data = [
+        simulate_shots(MOCK, shots=SHOTS // 100, seed=seed, **parameters) for seed in range(120)
+    ]
+    found = []
+    for each in data:
+        x = first_fit(Tables.of(Runs.of([each])), Settings()).pi[1]
+        found.append(covariance_map(each, Parameters(*x[:2], *x[6:8])).per_shot[0, 0])
+    noise = np.std(found) / data[0].truth.signal[0, 0] / 10
+    assert noise == pytest.approx(planned(MOCK).covariance.error_at(rate), rel=0.2)
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.7, 3])
