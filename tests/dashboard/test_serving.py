@@ -90,8 +90,9 @@ def test_mishaps_do_not_break_the_next_visit_and_nothing_outlives_the_server(run
         assert stat.S_IMODE(scratch.stat().st_mode) == 0o700
 
         until(lambda: len(kernels(server)) == 2, "a spare kernel")
-        for process in family(server):
-            process.kill()
+        for process in (dying := family(server)):
+            process.suspend()  # The visitor comes while they are neither working nor gone.
+        threading.Timer(1, lambda: [process.kill() for process in dying]).start()
         assert gets_a_result(server.url)
 
         until(lambda: len(kernels(server)) == 2, "a spare kernel")

@@ -20,6 +20,7 @@ from pepicodash.dashboard.serving.environment import SCRATCH_VARIABLE
 CAN_FORK = sys.platform == "linux"
 HAS_PRIVATE_SOCKETS = os.name != "nt"
 LONGEST_FOLDER = 80  # Bytes. A socket's whole path may have 103 on macOS, and 107 on Linux.
+_ANSWER_SECONDS = 20  # A spare kernel may still be importing and preparing its page.
 
 
 def _scratch() -> Path:
@@ -106,8 +107,22 @@ class PrivateKernel(ServerKernelManager):
             self.transport_encryption = "auto"
 
     async def is_usable(self) -> bool:
-        """Whether it runs, and no cleaner has taken the files through which it is reached."""
+        """Whether it answers, and no cleaner has taken the files through which it is reached."""
         files = [self.connection_file]
         if self.transport == "ipc":
             files += [f"{self.ip}-{port}" for port in self.ports]
-        return all(Path(file).exists() for file in files) and await self.is_alive()
+        return all(Path(file).exists() for file in files) and await self._answers()
+
+    async def _answers(self) -> bool:
+        """A process that is just dying, or hangs, still counts as alive."""
+        client = self.client()
+        client.kernel_info()
+        try:
+            for _ in range(10 * _ANSWER_SECONDS):
+                if not await self.is_alive():
+                    return False
+                if await client.shell_channel.socket.poll(100):
+                    return True
+            return False
+        finally:
+            client.shell_channel.stop()
