@@ -34,6 +34,7 @@ def simulated(mock, rate, seed):
     return simulate(mock, shots=SHOTS, seed=seed, **vars(at_rate(mock.parameters, rate)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mock", [MOCK, PROBED], ids=["plain", "probe-only"])
 def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
     yields, shares = planned(mock).bayesian, planned(mock, quantity="share").bayesian
@@ -74,6 +75,7 @@ def test_the_planned_noise_is_that_of_repeated_covariance_maps(rate):
     assert noise == pytest.approx(planned(MOCK).covariance.error_at(rate), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.02, 0.7, 3])
 def test_the_planned_noise_and_bias_are_those_of_repeated_subtractions(rate):
     data = [simulated(MOCK, rate, seed) for seed in range(80)]

@@ -62,6 +62,7 @@ def test_the_last_of_many_quick_moves_wins_and_no_widget_is_added(dashboard):
     assert len(ipywidgets.widgets.widget._instances) == widgets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "corner",
     [

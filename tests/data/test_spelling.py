@@ -16,6 +16,7 @@ def written(encoding, action):
         return output.buffer.getvalue().decode(encoding)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
 def test_whatever_a_script_prints_goes_into_a_windows_file(encoding):
     result = pepicodash.load_result(pinning.FILES / "result-smooth.nc")

@@ -89,6 +89,7 @@ def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, error, monkeypatch)
     np.testing.assert_allclose(draws.std(0), stock.std(0), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_comparison_notices_a_missing_jacobian():
     assert distance(ours(), stock_emcee(jacobian=0)) > 0.1
 

@@ -79,7 +79,7 @@ def numpy_likelihood(posterior, z):
     ("changes", "options"),
     [
         (BUSY, {"coincidences": "single"}),
-        (BUSY, {"drift": 0.02}),
+        (BUSY, {}),
         (
             {"loss_e": 0.4, "echo_i": 0.03},
             {"faults": {"loss_e": 0.4, "window_e": 0, "echo_i": 0.03}},

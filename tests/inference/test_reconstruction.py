@@ -57,6 +57,7 @@ def test_progress_rises_to_one_and_a_cancel_stops_the_sampler():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["flat", "auto"])
 @pytest.mark.parametrize(
     "corner",
@@ -91,6 +92,7 @@ def test_data_without_coincidences_get_an_explanation(corner):
         reconstruct(simulate(seed=1, **corner))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["flat", "auto"])
 def test_a_strong_probe_only_background_needs_the_third_run(prior):
     data = simulate_shots(lambda2=0.4, lambda3=0.8, shots=10**6, seed=1)
@@ -115,6 +117,7 @@ def test_known_efficiencies_narrow_the_rates():
     assert known["lambda1"].sd < 0.85 * fit_counts(SMALL, seed=1).parameters["lambda1"].sd
 
 
+@pytest.mark.slow
 def test_count_table_intervals_and_the_deviance_are_calibrated():
     fits = [fit_counts(simulate(shots=10**5, seed=s), seed=s) for s in range(60)]
     z = [(f.parameters["lambda2"].mean - 0.6446) / f.parameters["lambda2"].sd for f in fits]

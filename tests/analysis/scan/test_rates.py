@@ -53,6 +53,7 @@ def test_delays_without_signal_average_to_zero_where_a_posterior_does_not():
     assert np.mean(truncated) / curve.sd.mean() > 3 / np.sqrt(60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "share"),
     [

@@ -122,6 +122,7 @@ def test_a_probe_only_run_is_lent_to_the_delays_without_one():
     assert reconstruct_scan(bare, spectra=False).lambda2.mean[0] == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_scan(data, scan):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
@@ -132,6 +133,7 @@ def test_a_dask_cluster_gives_the_same_scan(data, scan):
         assert_same(reconstruct_scan(data[::-1], executor=client.get_executor(), **QUICK), scan)
 
 
+@pytest.mark.slow
 def test_an_interrupted_scan_resumes_but_never_from_other_data(data, scan, tmp_path, reconstructed):
     cancel = threading.Event()
 

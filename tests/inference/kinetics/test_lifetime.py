@@ -35,6 +35,7 @@ def is_near(estimate, truth):
     return abs(estimate.mean - truth) < 3 * estimate.sd
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_truth_over_repeated_mock_scans():
     scans = [
         reconstruct_scan(
@@ -104,6 +105,7 @@ def test_noise_alone_gives_no_confident_lifetime():
     assert {"no-signal", "lifetime-unconstrained"} <= codes(fit)
 
 
+@pytest.mark.slow
 def test_one_wild_delay_is_left_out_and_named():
     fit = fit_lifetime(curve_of(lambda t: np.where(t == 300, -1, 1) * acetone(t)), 84)
     assert codes(fit) == {"outlier"} and is_near(fit.lifetime, 320)

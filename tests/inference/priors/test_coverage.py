@@ -7,6 +7,7 @@ from random_spectra import mean, score
 from pepicodash.model.mocks.random_spectra import FAMILIES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["ripple", "log-normal", "lorentzians"])
 def test_the_band_holds_structure_a_few_bins_wide(family):
     scores = [score(family, 1e6, seed) for seed in (9000, 9001)]

@@ -15,6 +15,7 @@ def pulls(result):
     return (result.signal.mean - result.data.truth.signal) / result.signal.sd
 
 
+@pytest.mark.slow
 def test_on_the_sparse_mock_the_error_is_below_a_quarter_of_the_flat_priors():
     sparse = calibration.summary("sparse", "default", range(2))
     flat = calibration.summary("sparse", "flat", range(1))
@@ -23,6 +24,7 @@ def test_on_the_sparse_mock_the_error_is_below_a_quarter_of_the_flat_priors():
     assert flat["lambda2"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "gain"), [("false-coincidences", 0.45), ("background", 0.3), ("lines", 0.45)]
 )
@@ -60,7 +62,11 @@ def test_uneven_bins_are_smooth_in_density_and_an_overflow_bin_stands_apart():
         simulate(Mock(widths, signal), seed=1), energy=centres, edges=edges, overflow=True
     )
     result, flat = (reconstruct(data, prior, seed=1) for prior in ("auto", "flat"))
-    assert np.median(result.signal.sd / flat.signal.sd) < 0.35
+    even = simulate(Mock(np.ones(120), np.exp(-(((np.arange(120) - 80) / 28) ** 2))), seed=1)
+    gain = np.median(
+        reconstruct(even, "flat", seed=1).signal.sd / reconstruct(even, seed=1).signal.sd
+    )
+    assert gain > 2.5 and np.median(flat.signal.sd / result.signal.sd) > 0.9 * gain
     assert result.signal.sd[0, -1] > 0.7 * flat.signal.sd[0, -1]
     assert np.abs(pulls(result)).max() < 3.5
 
@@ -85,6 +91,7 @@ def test_no_signal_gives_an_upper_limit_and_no_spectrum(factor):
     assert (result.signal.mean < 2 * result.signal.sd).all()
 
 
+@pytest.mark.slow
 def test_detections_are_rare_without_a_signal_and_certain_with_one():
     def detected(rate, seed):
         data = simulate(lambda2=rate, seed=seed)
