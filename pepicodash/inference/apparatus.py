@@ -29,6 +29,7 @@ from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 
 _NEW_FAULT, _FURTHER_FAULT = 2e-3, 0.05  # Chances of a false alarm; see `choice.choose`.
 _CONTRADICTION = 3e-4  # Likewise. The test's χ² is a little wider than an exact one.
+_BEYOND_DOUBT = 1e-6
 _DRIFT_CHANCE = 0.01
 _FEWEST_PAIRS = 300  # With fewer, the histograms can neither show a fault nor contradict.
 _FEW_SINGLES = 0.02  # Of the electrons. With fewer, there is nothing to fall back on.
@@ -46,8 +47,8 @@ class Apparatus:
         widened for what misfit is left.
     offsets
         Each ion's own efficiency, if that was fitted.
-    seen_strays
-        Those whose spectrum stands out in the histograms.
+    seen_strays, clear_strays
+        Those whose spectrum stands out in the histograms, and those beyond doubt.
     weight
         Of the shots that are no single coincidences: 0 if they are not used, else 1 as a rule.
     drift, drift_source
@@ -62,6 +63,7 @@ class Apparatus:
     early_electrons: str
     offsets: IonOffsets | None = None
     seen_strays: frozenset[str] = frozenset()
+    clear_strays: frozenset[str] = frozenset()
     weight: float = 0.0
     drift: float = 0.0
     drift_source: str = ""
@@ -217,10 +219,11 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
     if settings.detector == "real":
         asked |= {name for name in may_fit if name != BY_ION or data.shape[0] > 1}
     by_ion = asked & {BY_ION}
-    seen = comparison.asks_for(
-        by_ion, dict.fromkeys(sorted(asked - by_ion | present(found)), _FURTHER_FAULT)
+    seen, clear = (
+        comparison.asks_for(by_ion, dict.fromkeys(sorted(asked - by_ion | present(found)), chance))
+        for chance in (_FURTHER_FAULT, _BEYOND_DOUBT)
     )
-    found = replace(found, seen_strays=seen)
+    found = replace(found, seen_strays=seen, clear_strays=clear)
     for attempt in range(2 * bool(asked or present(found))):
         free = asked | present(found) if attempt or not by_ion else asked
         instrument = replace(found.instrument, **comparison.strays(free))  # type: ignore[arg-type]

@@ -68,14 +68,15 @@ class Fields:
         for side, (name, shapes) in enumerate(stray_shapes(observation).items()):
             k, spectrum, place = s.STRAY_E + side, getattr(instrument, name), space.place(name)
             is_open = not is_held and len(shapes) and (place >= 0 or space.base[SLOT[name]])
-            if is_open and not observation.runs[0].whole and name in apparatus.seen_strays:
+            is_whole = observation.runs[0].whole
+            if is_open and not is_whole and name in apparatus.clear_strays:
                 fields._amounts(k, space, name, spectrum, shapes, pairs.sum(side))
                 continue
             fields.base[k] = np.log(spectrum)
             fields.base[s.STRAY_RATES][side] = space.base[SLOT[name]]
             fields.add(s.STRAY_RATES, place, np.eye(2)[side])
             # Strays that all the lone hits do not show are too few for their spectrum to matter.
-            for shape in shapes if is_open and observation.runs[0].whole else ():
+            for shape in shapes if is_open and (is_whole or name in apparatus.seen_strays) else ():
                 fields.add(k, fields.new(0, STRAY_SPREAD, STRAY_SPREAD), shape)
         fields._preferences(
             observation, space, strongest_ions(observation)[: _MOST_IONS * (not is_held)]
@@ -95,7 +96,7 @@ class Fields:
     def _amounts(
         self, k: int, space: Space, name: str, spectrum: Floats, shapes: Floats, hits: Floats
     ) -> None:
-        """Strays that the lone hits show: the rate of each part is a coordinate.
+        """Strays that are clearly there: the rate of each part is a coordinate.
 
         The data tie these to the efficiencies along straight lines, which logarithms would bend.
         The clearest part comes last, and takes what the others leave of the whole rate.
