@@ -162,8 +162,8 @@ class Comparison:
         return x, chi2 + (x[self.kept[BY_ION]] ** 2).sum() / ION_SPREAD**2, curvature
 
     def _dof(self, name: str) -> float:
-        """Half of a spectrum that is absent is held at 0 by its bound."""
-        return len(self.ions) - 1 if name == BY_ION else self.kept[name].size / 2 + 1
+        """The bound at 0 holds few of the strays' bins, as all can rise with the efficiencies."""
+        return self.kept[name].size - (name == BY_ION)
 
     def asks_for(self, given: frozenset[str], chances: dict[str, float]) -> frozenset[str]:
         """Those of `chances` whose gain would be less likely than that without them."""

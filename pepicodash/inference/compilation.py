@@ -17,7 +17,7 @@ from pepicodash.inference import warm_up
 from pepicodash.sampling import code_cache
 from pepicodash.sampling.control import Control
 
-_USUAL_SECONDS = 15
+_USUAL_SECONDS = 20
 _LONGEST_WAIT = 300  # Seconds, for another process that compiles and may have been suspended.
 _ROOM = 4 * 2**20  # Bytes; all kernels need less.
 
