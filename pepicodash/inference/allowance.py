@@ -92,7 +92,7 @@ class HeldFaults:
         step, instrument = 0.3, observation.instrument
         for direction in self._directions:
             pi = observation.pi + step * direction * ACTS_ON[: len(observation.pi)]
-            yield replace(observation, pi=pi).with_dead_time(spectra), step
+            yield replace(observation, pi=pi).with_dead_time(spectra, varied=False), step
         if not self.has_detector:
             return
         for ion in strongest_ions(observation)[

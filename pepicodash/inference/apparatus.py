@@ -33,6 +33,7 @@ _BEYOND_DOUBT = 1e-6
 _DRIFT_CHANCE = 0.01
 _FEWEST_PAIRS = 300  # With fewer, the histograms can neither show a fault nor contradict.
 _FEW_SINGLES = 0.02  # Of the electrons. With fewer, there is nothing to fall back on.
+_AVERAGINGS = 3
 _TYPICAL_LOSS = 0.2  # For how crowded each run's spectrum is, before the loss is known.
 
 
@@ -83,19 +84,23 @@ class Apparatus:
         peak = self._widened[0]
         return peak.refitted(replace(peak.freedom, drift=self.drift)) if self.drift else peak
 
-    def observe(self, data: Measurement, delay: int = 0, pi: Floats | None = None) -> Inverter:
-        """One of the measurements, at its runs' π [run, slot]; by default at the peak."""
+    def observe(
+        self, data: Measurement, delay: int = 0, pi: Floats | None = None, varied: bool = False
+    ) -> Inverter:
+        """One of the measurements, at its runs' π [run, slot]; by default at the peak.
+        `varied` is as in `Observation.with_dead_time`."""
         runs = self.fit.tables.runs.of_delay[delay, : len(data.experiments)]
         pi = self.peak.pi[runs] if pi is None else pi
         averages, mixed = self.fit.tables.averages[runs], self.settings.false_coincidences
-        return inverter(Observation.of(data, self.instrument, pi, averages, self.weight, mixed))
+        observation = Observation.of(data, self.instrument, pi, averages, self.weight, mixed)
+        return inverter(observation, varied)
 
 
-def inverter(observation: Observation) -> Inverter:
+def inverter(observation: Observation, varied: bool = False) -> Inverter:
     """Dead time's preferences follow from the spectra, and so from an inversion without them."""
     found = Inverter(observation)
-    for _ in range(2 * bool(observation.pi[:, LOSSES].any())):
-        found = Inverter(observation.with_dead_time(found.spectra))
+    for is_last in (False, True) if observation.pi[:, LOSSES].any() else ():
+        found = Inverter(observation.with_dead_time(found.spectra, varied and is_last))
     return found
 
 
@@ -164,9 +169,15 @@ def _chosen(
     is_uneven = np.ptp(instrument.efficiency_e) or np.ptp(instrument.efficiency_i)
     if is_uneven or choice.misfits(plain, 0.2) or plain.freedom.fits("window_e"):
         plain = _averaged(found, found.fit, measurements, plain)
-    fit = choice.choose(plain, found.settings, needed)
-    if is_uneven or fit.pi[:, LOSSES].any():
-        fit = _averaged(found, fit, measurements, fit)
+    for _ in range(_AVERAGINGS):
+        fit = chosen = choice.choose(plain, found.settings, needed)
+        if is_uneven or fit.pi[:, LOSSES].any():
+            fit = _averaged(found, fit, measurements, fit)
+        # A fixed dead time's length decides how crowded each run is. Other faults may have stood
+        # in for a wrong guess at that, which a fit that misfits anyway would not tell.
+        if abs(fit.cost - chosen.cost) < 1 or choice.misfits(fit):
+            break
+        plain = plain.refitted(tables=replace(plain.tables, averages=fit.tables.averages))
     return replace(found, fit=fit)
 
 
@@ -184,7 +195,7 @@ def _averaged(found: Apparatus, at: Peak, measurements: Sequence[Measurement], p
 
 
 def _compare(found: Apparatus, data: Measurement) -> Comparison:
-    inverted = found.observe(data)
+    inverted = found.observe(data, varied=True)
     offsets = found.offsets.mean if found.offsets else np.zeros(data.shape[0])
     return Comparison(inverted.observation, inverted.spectra, found.peak, offsets)
 

@@ -16,7 +16,7 @@ from pepicodash.inference.counts.likelihood import Peak, difference_steps, fault
 from pepicodash.inference.information import Linearised, coarse_labels, groups, linearised, positive
 from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT
-from pepicodash.model.shots import Shots, crowded
+from pepicodash.model.shots import Shots
 from pepicodash.model.spectra import Populations, Preference, expected_entries
 from pepicodash.sampling.optimiser import inverse, minimise
 
@@ -89,7 +89,7 @@ class Comparison:
             populations = Populations.of(
                 seen, xi_e, xi_i / by_ion, moved["stray_e"], moved["stray_i"]
             )
-            shots = Shots(populations.rates, crowded(pi, merged.averages[k]), merged.size)
+            shots = Shots(populations.rates, pi, merged.size, merged.averages[k])
             preferred = merged.preferences[k] if merged.preferences else None
             for name, slopes_by_run in merged.variations.items():
                 assert preferred is not None

@@ -16,10 +16,10 @@ from scipy.ndimage import uniform_filter1d
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.observation import Observation
-from pepicodash.model.dead_time import as_shares
 from pepicodash.model.layout import RATES
 from pepicodash.model.shots import Mixing
 from pepicodash.model.spectra import Entries
+from pepicodash.model.timing import as_shares
 
 _ENOUGH = 12  # Counts that a window must hold before their mean serves as an expectation.
 _SETTLED = 1e-9  # A correction this small, relative to the run's rate, ends the iteration.

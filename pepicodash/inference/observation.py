@@ -1,6 +1,6 @@
 """One measurement as the model sees it: its histograms, and the apparatus that made them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,11 +9,12 @@ import numpy as np
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.histograms import RunHistograms
-from pepicodash.model.dead_time import DeadTime, as_shares
+from pepicodash.model.dead_time import DeadTime
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 from pepicodash.model.shots import Mixing, Shots, table_size
 from pepicodash.model.spectra import Entries, Populations, Preference, expected_entries
+from pepicodash.model.timing import as_shares
 
 LOSSES = [SLOT["loss_e"], SLOT["loss_i"]]
 EARLINESS = "earliness"  # Of an ion, from −1 to 1, where their order in time is not known.
@@ -27,12 +28,12 @@ class Observation:
     ----------
     pi : [run, slot]
         The best estimate, at which dead time's preferences are worked out.
-    averages : [run, 5]
+    averages : [run, average]
         See `model.shots.Averages`.
     preferences
         For each run; empty without dead time.
     variations
-        Their slopes by "window_e", "window_i" and `EARLINESS`, as far as those have any.
+        Their slopes by each loss and window, and by `EARLINESS`, as far as those have any.
     """
 
     runs: list[RunHistograms]
@@ -102,29 +103,37 @@ class Observation:
         preferred = self.preferences[run] if self.preferences else None
         return expected_entries(populations, mixing, preferred)
 
-    def with_dead_time(self, spectra: Floats) -> "Observation":
-        """With the preferences that follow from an estimate of λⱼqⱼ [channel, mass, energy]."""
+    def _dead_times(self, spectra: Floats, pi: Floats) -> Iterator[DeadTime]:
+        for k, run in enumerate(self.runs):
+            populations = self.instrument.populations(spectra * self.seen(k)[:, None, None], pi[k])
+            yield DeadTime(self.shots(k, pi), run.selection, populations, self.instrument.timings)
+
+    def with_dead_time(self, spectra: Floats, varied: bool = True) -> "Observation":
+        """With the preferences that follow from an estimate of λⱼqⱼ [channel, mass, energy], and
+        their `variations` if they are to be `varied`."""
         if not self.pi[:, LOSSES].any():
             return self
-        found = []
-        for k, run in enumerate(self.runs):
-            seen = spectra * self.seen(k)[:, None, None]
-            populations, timings = (
-                self.instrument.populations(seen, self.pi[k]),
-                self.instrument.timings,
+        found = list(self._dead_times(spectra, self.pi))
+        preferences, variations = tuple(run.preference() for run in found), {}
+
+        def slopes(moved: Iterable[Preference], step: float) -> tuple[Preference, ...]:
+            return tuple(
+                Preference(*((a - b) / step for a, b in zip(*both, strict=True)))
+                for both in zip(moved, preferences, strict=True)
             )
-            found.append(DeadTime(self.shots(k), run.selection, populations, timings))
-        variations = {
-            name: tuple(
-                Preference(*map(np.subtract, *(run.preference(**{name: w}) for w in (1, 0))))
-                for run in found
-            )
-            for name, slot in zip(("window_e", "window_i"), LOSSES, strict=True)
-            if self.pi[0, slot]
-        }
-        if "window_i" in variations and not self.instrument.timings[1].known:
+
+        for particle, slot in zip("ei", LOSSES, strict=True):
+            if varied and (loss := self.pi[0, slot]):
+                window = f"window_{particle}"
+                step = 0.5 if self.pi[0, SLOT[window]] < 0.5 else -0.5
+                moved = {window: self.pi[0, SLOT[window]] + step}
+                variations[window] = slopes((run.preference(**moved) for run in found), step)
+                # The loss also sets a fixed dead time's length, which the histograms know better.
+                lower = self.pi - 0.03 * loss * (np.arange(len(SLOT)) == slot)
+                others = (run.preference() for run in self._dead_times(spectra, lower))
+                variations[f"loss_{particle}"] = slopes(others, -0.03 * loss)
+        if self.pi[0, SLOT["loss_i"]] and not self.instrument.timings[1].known:
             variations[EARLINESS] = tuple(run.by_earliness() for run in found)
-        preferences = tuple(run.preference() for run in found)
         return replace(self, preferences=preferences, variations=variations)
 
     def merged(self, ions: Floats, bins: Floats, spectra: Floats) -> "Observation":

@@ -2,72 +2,27 @@
 
 The shot model says how many of a shot's n hits are kept; this says which. If the first hit weakens
 the detector for good, a hit with a share L of all hits later than itself is the first with
-probability Lⁿ⁻¹. If each hit blinds it for a fixed time, what matters is the share of hits within
-that time, and the result is of first order in it. `window` mixes the two.
+probability Lⁿ⁻¹. If each hit blinds it for a fixed time, `blindness` has the answer. `window` mixes
+the two.
 
 A hit that is recorded with another molecule's ion has also outrun that ion's own electron, if it
 was detected. So false coincidences lean the other way in the ion, and likewise in the electron.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats
+from pepicodash.model.blindness import response, survival
 from pepicodash.model.layout import SLOT
 from pepicodash.model.shots import Response, Selection, Shots
 from pepicodash.model.spectra import Populations, Preference
+from pepicodash.model.timing import Pieces, Timing, as_shares
 
-
-@dataclass(frozen=True, eq=False)
-class Timing:
-    """When each bin's hits arrive, on any scale: from `starts` to `stops`, [bin].
-
-    If the bins' order in time is not `known`, no bin is preferred for being early.
-    """
-
-    starts: Floats
-    stops: Floats
-    known: bool = True
-
-    @classmethod
-    def in_order(cls, times: Floats, known: bool = True) -> "Timing":
-        """Bins that are far apart compared with their own width, as ions are."""
-        ranks = 2.0 * np.argsort(np.argsort(times, kind="stable"))
-        return cls(ranks, ranks + 1, known)
-
-    @cached_property
-    def _knots(self) -> tuple[np.ndarray, Floats]:
-        order = np.argsort(self.starts)
-        return order, np.column_stack([self.starts, self.stops])[order].ravel()
-
-    def before(self, shares: Floats, shift: float = 0.0) -> Floats:
-        """The part of spectra [..., bin] that arrives before each bin's centre plus `shift`."""
-        order, knots = self._knots
-        place = np.interp((self.starts + self.stops) / 2 + shift, knots, np.arange(knots.size))
-        index = np.minimum(place // 2, order.size - 1).astype(int)
-        ordered = shares[..., order]
-        missing = 1 - np.clip(place - 2 * index, 0, 1)
-        return np.cumsum(ordered, -1)[..., index] - ordered[..., index] * missing
-
-    def collisions(self, shares: Floats, length: float) -> float:
-        """The chance that two hits of a spectrum [bin] are less than `length` apart."""
-        return float(shares @ (self.before(shares, length) - self.before(shares, -length)))
-
-    def length_for(self, shares: Floats, loss: float) -> float:
-        """The blind time at which two hits collide with probability `loss`."""
-        from scipy.optimize import brentq  # It is slow to import, and few fits come here.
-
-        longest, loss = float(np.ptp(self._knots[1])), float(np.clip(loss, 1e-4, 0.999))
-        return brentq(lambda t: self.collisions(shares, t) - loss, 0, longest, xtol=1e-7 * longest)
-
-
-def as_shares(values: Floats) -> Floats:
-    """A noisy spectrum [..., bin] as shares that are positive and sum to 1."""
-    positive = np.maximum(values, 0) + 1e-12 * np.abs(values).max() + 1e-200
-    return positive / positive.sum(-1, keepdims=True)
+_MOST_ARRIVALS = 16  # A fixed dead time is given no preference in shots with more hits.
+_STEP = 1e-4  # Of a spectrum toward another, for a derivative.
 
 
 class _Side(NamedTuple):
@@ -125,16 +80,16 @@ class DeadTime:
         lone = [max(spectrum.sum() - paired, 0) for spectrum in spectra]
         own, other = self._shots.detectors[side], self._shots.detectors[1 - side]
         arrived = _Arrived(turn(self._table), own, paired, lone[side])
-        loss = self._shots.pi[SLOT[f"loss_{'ei'[side]}"]]
-        blind = _Blindness(self._timings[side], as_shares(spectra[side]), loss)
+        shares, loss = as_shares(spectra[side]), self._shots.loss("ei"[side]).item()
         # A faint ion's own spectrum is mostly noise, so it is drawn toward the common one.
-        partners = as_shares(np.maximum(pairs, 0) + 1e-4 * paired * blind.shares)
+        partners = as_shares(np.maximum(pairs, 0) + 1e-4 * paired * shares)
+        blind = _Blindness(self._timings[side], shares, partners, loss, arrived.most)
 
         cells = turn(selection.pairs) @ other.entries
         true = arrived.kept(cells, 1, 1)
         alone = lone[1 - side] * arrived.any_hit(cells, 1, 1)
         beside = paired * arrived.any_hit(cells, 2, 1)
-        false = blind.factors(alone + beside)[:, :, None] + blind.outrun(beside, alone, partners)
+        false = blind.factors(alone + beside)[:, :, None] + blind.outrun(beside, alone)
         single = arrived.any_hit(turn(selection[1 + side]) @ other.shots, 1, 0)
 
         # A hit of the other kind brings its partner here, whose collisions decide its cell.
@@ -143,9 +98,7 @@ class DeadTime:
         has_partner = (pairs.sum(1) / np.maximum(spectra[1 - side], 1e-300)).clip(0, 1)
         share = np.outer(brought.sum((1, 2)), has_partner)
         share /= share + np.outer(unbrought.sum((1, 2)), 1 - has_partner) + 1e-300
-        others = np.multiply.outer(
-            [0, 1], share * (blind.presence(_normalised(brought)) @ partners.T)
-        )
+        others = np.multiply.outer([0, 1], share * blind.presence(brought))
 
         in_pairs, in_own = (
             _first_weights(_normalised(w)).sum(-1) for w in (paired * true + alone + beside, single)
@@ -162,6 +115,13 @@ class _Arrived:
     response: Response
     paired: float
     lone: float
+
+    @property
+    def most(self) -> int:
+        """Shots with more hits hold a negligible part of the collisions."""
+        weights = self.table.sum(1) * np.arange(len(self.table)) ** 3
+        needed = np.searchsorted(np.cumsum(weights), 0.999 * weights.sum()) + 1
+        return int(min(max(needed, 5), _MOST_ARRIVALS, len(self.table) - 1))
 
     def _shifted(self, more: int, more_others: int) -> Floats:
         size = len(self.table)
@@ -184,78 +144,72 @@ class _Arrived:
 
 
 class _Blindness:
-    """One detector's dead time, acting on hits with the spectrum `shares` [bin]."""
+    """One detector's dead time, acting on hits with the spectrum `shares` [bin]. `partners`
+    [other bin, bin] are the spectra of those that came with a hit on the other detector."""
 
-    def __init__(self, timing: Timing, shares: Floats, loss: float) -> None:
-        self.timing, self.shares = timing, shares
-        self.loss = float(np.clip(loss, 1e-4, 0.999))
-        self.length = timing.length_for(shares, loss) if loss > 0 else 0.0
+    def __init__(
+        self, timing: Timing, shares: Floats, partners: Floats, loss: float, most: int
+    ) -> None:
+        self.timing, self.shares, self.partners, self.acts = timing, shares, partners, loss > 0
+        if not self.acts:
+            return
+        self.pieces = pieces = Pieces(timing, shares)
+        # One rival's spectrum enters linearly, so single bins serve where they are fewer.
+        is_few = len(partners) > shares.size
+        basis = np.eye(shares.size) if is_few else partners
+        self._mix = partners if is_few else np.eye(len(partners))
+        spectra = pieces.cut(np.vstack([shares, shares + _STEP * (basis - shares)]))
+        self._chances = survival(pieces, spectra, pieces.length_for(loss), most)
+        self._response = response(self._chances, spectra)
+        self._mean = self._chances[:, :, 0] @ pieces.shares
 
-    def _neighbours(self, shares: Floats) -> Floats:
-        """The parts of spectra [..., bin] that are later than a bin, that a hit in it would blind
-        the detector to, and that would blind the detector to it."""
-        early, now, late = (self.timing.before(shares, s * self.length) for s in (-1, 0, 1))
-        return np.array([1 - now, late - now, now - early])
-
-    def _relative(self, values: Floats) -> Floats:
-        return values / max(float(self.shares @ values), 1e-300) - 1
+    def _relative(self, weights: Floats, usual: Floats) -> Floats:
+        """The weights over the chances `usual` [kept, arrived], as far as those are known."""
+        return weights[:, : len(usual), : len(usual)] / (usual + 1e-6)
 
     def factors(self, weights: Floats) -> Floats:
         """[(window = 0, window = 1), histogram, bin]."""
         soft = np.ones((len(weights), self.shares.size))
-        if not self.length:
+        if not self.acts:
             return np.array([soft, soft])
-        weights = _normalised(weights)
-        indices: np.ndarray = np.indices(weights.shape[1:])
-        kept, n = indices
-        later, victims, blinders = self._neighbours(self.shares)
+        weights, n = _normalised(weights), np.arange(weights.shape[-1])[:, None]
         if self.timing.known:
             # The chance of being first, n Lⁿ⁻¹, averaged over the bin.
+            later = self.timing.later(self.shares)
             ends = np.clip([later + self.shares / 2, later - self.shares / 2], 0, 1)
-            powers = ends[:, None] ** n[0][:, None]
+            powers = ends[:, None] ** n
             first = np.where(
                 self.shares > 1e-6,
                 (powers[0] - powers[1]) / self.shares,
-                n[0][:, None] * ends[0] ** np.maximum(n[0] - 1, 0)[:, None],
+                n * ends[0] ** np.maximum(n - 1, 0),
             )
             soft = 1 + _first_weights(weights) @ (first - 1)
-        # It has kept clear of the other kept hits, and may have blinded to any lost one.
-        clear = (1 - victims - blinders).clip(1e-3) ** (n[0][:, None] - 1).clip(0)
-        clear /= (clear @ self.shares)[:, None]
-        lost = (weights * (n - kept) / kept.clip(1)).sum(2)
-        fixed = weights.sum(2) @ clear + lost @ clear * self._relative(victims)
-        return np.array([soft, fixed.clip(0.02)])
+        changes = self._chances[:, :, 0] - self._mean[..., None]
+        fixed = 1 + np.tensordot(self._relative(weights, self._mean), changes, 2)
+        return np.array([soft, self.pieces.by_bin(fixed).clip(0.02)])
 
     def presence(self, weights: Floats) -> Floats:
-        """The relative change of a cell's chance, [histogram, bin], if one of its arrivals is
-        known to be in a bin: in a crowded one, a fixed dead time makes it collide more."""
-        if not self.length:
-            return np.zeros((len(weights), self.shares.size))
-        kept, n = np.indices(weights.shape[1:])
-        rivals = self._neighbours(self.shares)[1:].sum(0)
-        collided, clear = (
-            (weights * f / n.clip(1)).sum((1, 2)) for f in (2 * (n - kept), kept * (kept - 1))
-        )
-        changes = np.outer(collided, self._relative(rivals))
-        return changes + np.outer(clear, self._relative(1 - rivals))
+        """The relative change of a cell's chance, [histogram, other bin], as one of its arrivals
+        is known to be a partner: in a crowded bin, a fixed dead time makes it collide more."""
+        if not self.acts:
+            return np.zeros((len(weights), len(self.partners)))
+        usual, moved = self._response[0], self._response[1:]
+        changes = (moved - usual) / (_STEP * np.arange(len(usual)).clip(1))
+        relative = self._relative(_normalised(weights), usual)
+        return np.einsum("hkn,skn->hs", relative, changes) @ self._mix.T
 
-    def outrun(self, beside: Floats, alone: Floats, partners: Floats) -> Floats:
+    def outrun(self, beside: Floats, alone: Floats) -> Floats:
         """What is added to the `factors`, [2, histogram, other bin, bin], as one of the rivals is
-        known to come from the spectrum `partners` [other bin, bin]."""
-        if not self.length:
-            return np.zeros((2, len(beside), *partners.shape))
+        known to be a partner."""
+        if not self.acts:
+            return np.zeros((2, len(beside), *self.partners.shape))
         weights = beside / (beside + alone).sum((1, 2), keepdims=True).clip(1e-300)
-        kept, n = np.indices(weights.shape[1:])
-        common = self._neighbours(self.shares)
-        later, victims, blinders = self._neighbours(partners) - common[:, None]
-        first = _first_weights(weights)
-        reach = first @ (n[0][:, None] * common[0].clip(0) ** np.maximum(n[0] - 2, 0)[:, None])
-        soft = self.timing.known * reach[:, None] * later
-        others = (weights * (kept - 1) / (n - 1).clip(1)).sum((1, 2))
-        fixed = np.multiply.outer(first.sum(-1), 2 * victims / self.loss)
-        fixed -= np.multiply.outer(others, (victims + blinders) / (1 - self.loss))
-        with_others = self.presence(weights * (n - 2).clip(0) / (n - 1).clip(1)) @ partners.T
-        return np.array([soft, fixed + with_others[..., None]])
+        n, common = np.arange(weights.shape[-1])[:, None], self.timing.later(self.shares)
+        reach = _first_weights(weights) @ (n * common.clip(0) ** np.maximum(n - 2, 0))
+        soft = self.timing.known * reach[:, None] * (self.timing.later(self.partners) - common)
+        relative = self._relative(weights / (n[:, 0] - 1).clip(1), self._mean)
+        chances = self.pieces.by_bin(np.tensordot(relative, self._chances, 2))
+        return np.array([soft, self._mix @ (chances[:, 1:] - chances[:, :1]) / _STEP])
 
 
 def _normalised(weights: Floats) -> Floats:

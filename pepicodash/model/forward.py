@@ -4,11 +4,13 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import Parameters
-from pepicodash.model.dead_time import DeadTime, as_shares
+from pepicodash.model.blindness import hazards
+from pepicodash.model.dead_time import DeadTime
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import RATES, SLOT, as_vector
-from pepicodash.model.shots import Averages, Selection, Shots, table_size
+from pepicodash.model.shots import HAZARDS, Averages, Selection, Shots, table_size
 from pepicodash.model.spectra import expected_entries
+from pepicodash.model.timing import Pieces, as_shares
 
 
 def count_table(parameters: Parameters, experiment: str, most: int) -> Floats:
@@ -40,7 +42,7 @@ def counts_per_event(parameters: Parameters, experiment: str, shots: float) -> f
 
 
 def averages(instrument: Instrument, spectra: Floats, pis: Floats, reference: int) -> Floats:
-    """`Averages` [run, 5] for each run's summed spectrum [run, mass, energy] and π [run, slot].
+    """`Averages` [run, :] for each run's summed spectrum [run, mass, energy] and π [run, slot].
 
     The run `reference` is the one whose dead-time losses π states. The spectra may be noisy.
     """
@@ -51,14 +53,16 @@ def averages(instrument: Instrument, spectra: Floats, pis: Floats, reference: in
         weighted = (spectra * factor).sum((1, 2)) / np.where(totals > 0, totals, np.inf)
         columns.append(np.clip(weighted, factor.min(), factor.max()))
     populations = instrument.populations(spectra[:, None], pis)
-    for particle, timing, hits in zip("ei", instrument.timings, populations[1:], strict=True):
-        crowding = np.full(len(pis), Averages().crowding_e)
-        if (loss := pis[reference, SLOT[f"loss_{particle}"]]) > 0:
-            shares = [as_shares(run.sum(0)) for run in hits]
-            length = timing.length_for(shares[reference], loss)
-            crowding = np.array([timing.collisions(run, length) for run in shares])
-        columns.append(np.clip(crowding / crowding[reference], 0.2, 5))
-    return np.column_stack(columns)
+    crowding, shapes = np.ones((len(pis), 2)), np.ones((len(pis), 2, HAZARDS, HAZARDS))
+    for side, (timing, hits) in enumerate(zip(instrument.timings, populations[1:], strict=True)):
+        if (loss := pis[reference, SLOT[f"loss_{'ei'[side]}"]]) > 0:
+            runs = [Pieces(timing, as_shares(run.sum(0))) for run in hits]
+            length = runs[reference].length_for(loss)
+            crowding[:, side] = [run.collisions(length) for run in runs]
+            shapes[:, side] = [hazards(run, length, HAZARDS) for run in runs]
+    crowding = np.clip(crowding / crowding[reference], 0.2, 5)
+    by_run = zip(np.transpose(columns), crowding, shapes, strict=True)
+    return np.array([Averages(*each).flat for each in by_run])
 
 
 def expected_run(
@@ -85,8 +89,7 @@ def expected_run(
     summed = np.tensordot(pis[:, RATES[:n]], spectra, 1)
     crowding = averages(instrument, summed, pis, reference=1)[0]
     populations = instrument.populations(pis[0, RATES[:n], None, None] * spectra, pis[0])
-    shots = Shots.of(pis[0], table_size(pis[0], 1e14), crowding, n)
-    shots = Shots(populations.rates, shots.pi, shots.size)
+    shots = Shots(populations.rates, pis[0], table_size(pis[0], 1e14), crowding)
     selection, preferred = Selection.singles(shots.size), None
     if parameters.loss_e or parameters.loss_i:
         preferred = DeadTime(shots, selection, populations, instrument.timings).preference()

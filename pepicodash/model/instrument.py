@@ -7,9 +7,9 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.units import is_time
-from pepicodash.model.dead_time import Timing
 from pepicodash.model.layout import EFFICIENCIES, SLOT
 from pepicodash.model.spectra import Populations
+from pepicodash.model.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)

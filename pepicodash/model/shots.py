@@ -22,7 +22,7 @@ from scipy.special import comb
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.model.layout import EFFICIENCIES, RATES, SLOT, SPREADS
 
-LARGEST_SIZE = 64
+LARGEST_SIZE, HAZARDS = 64, 8
 _RESPONSES = [SLOT[f"{fault}_{particle}"] for fault in ("loss", "echo") for particle in "ei"]
 _OVERFLOWING = 0.03  # The shots of a run that may have more hits than a table has room for.
 _DAMPING = 1e-2  # Φ is sampled just inside the unit circle, which weakens that tail's alias.
@@ -62,24 +62,35 @@ class Mixing(NamedTuple):
 
 
 class Averages(NamedTuple):
-    """All that a run's count table knows of its spectrum, each 1 for a uniform apparatus.
+    """All that a run's count table knows of its spectrum, each 1 for a uniform apparatus. The
+    model takes them as one `flat` array.
 
     Attributes
     ----------
-    both, electrons, ions
+    efficiencies : [3]
         The mean relative efficiency for a pair, an electron and an ion.
-    crowding_e, crowding_i
+    crowding : [detector]
         How much more often than in other runs two hits are close in time.
+    hazards : [detector, kept, arrived]
+        After so many kept of so many arrived, a fixed dead time keeps one more with the chance
+        (1 − loss)^(kept · hazard). Higher numbers take the last one's.
     """
 
-    both: float = 1.0
-    electrons: float = 1.0
-    ions: float = 1.0
-    crowding_e: float = 1.0
-    crowding_i: float = 1.0
+    efficiencies: Floats = np.ones(3)
+    crowding: Floats = np.ones(2)
+    hazards: Floats = np.ones((2, HAZARDS, HAZARDS))
+
+    @classmethod
+    def of(cls, flat: Floats) -> "Averages":
+        hazards = flat[..., 5:].reshape(*flat.shape[:-1], 2, HAZARDS, HAZARDS)
+        return cls(flat[..., :3], flat[..., 3:5], hazards)
+
+    @property
+    def flat(self) -> Floats:
+        return np.concatenate([part.ravel() for part in self])
 
 
-UNIFORM = np.array(Averages())
+UNIFORM = Averages().flat
 
 
 class Response(NamedTuple):
@@ -112,20 +123,23 @@ class Shots:
         The run's parameters. Rates and efficiencies act through `rates` alone.
     size : int
         Tables run from 0 to `size` − 1 hits; see `table_size`.
+    averages : [..., average]
+        `Averages` over the run's spectrum.
     """
 
     rates: Floats
     pi: Floats
     size: int
+    averages: Floats
 
     @classmethod
     def of(cls, pi: Floats, size: int, averages: Floats = UNIFORM, channels: int = 3) -> "Shots":
-        """From a run's π [..., slot], and `Averages` [..., 5] over its spectrum."""
+        """From a run's π [..., slot]."""
         both, electrons, ions = (averages[..., k, None] for k in range(3))
         xi_e, xi_i = (pi[..., slot, None] for slot in EFFICIENCIES)
         pairs = xi_e * xi_i * both
         kinds = np.stack([pairs, xi_e * electrons - pairs, xi_i * ions - pairs], -2)
-        return cls(kinds * pi[..., None, RATES[:channels]], crowded(pi, averages), size)
+        return cls(kinds * pi[..., None, RATES[:channels]], pi, size, averages)
 
     @cached_property
     def exposure(self) -> Floats:
@@ -170,7 +184,29 @@ class Shots:
     @cached_property
     def detectors(self) -> tuple[Response, Response]:
         """For electrons and for ions."""
-        return _response(self.pi, "e", self.size), _response(self.pi, "i", self.size)
+        return self._response("e"), self._response("i")
+
+    def _fault(self, name: str, particle: str) -> Floats:
+        return self.pi[..., SLOT[f"{name}_{particle}"], None]
+
+    def loss(self, particle: str) -> Floats:
+        """The run's own, [..., 1]: a fixed dead time costs more where the spectrum is narrow."""
+        crowding = Averages.of(self.averages).crowding[..., "ei".index(particle), None]
+        return self._fault("loss", particle) * crowding ** self._fault("window", particle)
+
+    def _response(self, particle: str) -> Response:
+        loss, echo, n = self.loss(particle), self._fault("echo", particle), np.arange(self.size)
+        dead_time: Floats = np.eye(self.size)
+        echoes = dead_time
+        if loss.any():
+            hazards = Averages.of(self.averages).hazards[..., "ei".index(particle), :, :]
+            known = n.clip(0, HAZARDS - 1)
+            window = self._fault("window", particle)
+            dead_time = _thinning(loss, window, hazards[..., known[:, None], known] * n[:, None])
+        if echo.any():
+            ways, doubled, single = _echo_terms(self.size)
+            echoes = ways * (echo**n)[..., doubled] * ((1 - echo) ** n)[..., single]
+        return Response(dead_time, echoes)
 
     def cells(self, most: int = 0) -> Floats:
         """P(Ne, Ni), [..., Ne, Ni], for fewer than `most` hits if that is given: the paper's count
@@ -227,14 +263,6 @@ class Shots:
         )
 
 
-def crowded(pi: Floats, averages: Floats) -> Floats:
-    """π with a run's own losses: a fixed dead time costs more where the spectrum is narrow."""
-    pi = pi.copy()
-    for k, particle in enumerate("ei", 3):
-        pi[..., SLOT[f"loss_{particle}"]] *= averages[..., k] ** pi[..., SLOT[f"window_{particle}"]]
-    return pi
-
-
 def table_size(pi: Floats, shots: float = 1e10) -> int:
     """Room for all but a fraction of one of so many shots, in the busiest run of π [..., slot]."""
     pi = np.abs(pi).reshape(-1, pi.shape[-1])
@@ -279,25 +307,21 @@ def _log_ratio(x: np.ndarray) -> np.ndarray:
     return -(modulus + 1j * np.arctan2(-x.imag, 1 - x.real)) / x
 
 
-def _response(pi: Floats, particle: str, size: int) -> Response:
-    loss, window, echo = (
-        pi[..., SLOT[f"{fault}_{particle}"], None] for fault in ("loss", "window", "echo")
-    )
-    n = np.arange(size)
-    dead_time = echoes = np.eye(size)
-    if loss.any():
-        # The chance that the next hit is kept after n kept ones. Each has its own blind window.
-        keep = np.maximum(1 - loss, 1e-30) ** np.where(n > 0, 1 + window * (n - 1), 0)
-        columns = [np.broadcast_to(n == 0, keep.shape).astype(float)]
-        for _ in range(1, size):
-            moved = columns[-1] * keep
-            columns.append(columns[-1] - moved)
-            columns[-1][..., 1:] += moved[..., :-1]
-        dead_time = np.stack(columns, -1)
-    if echo.any():
-        ways, doubled, single = _echo_terms(size)
-        echoes = ways * (echo**n)[..., doubled] * ((1 - echo) ** n)[..., single]
-    return Response(dead_time, echoes)
+def _thinning(loss: Floats, window: Floats, powers: Floats) -> Floats:
+    """P(kept | arrived), one arrival after the other. A fixed dead time keeps the next with
+    1 − loss to the `powers` [..., kept, arrived], and the other kind with 1 − loss itself."""
+    size, decay = powers.shape[-1], np.log(np.maximum(1 - loss, 1e-30))
+    # With the batch last, each step works on whole rows.
+    shape = np.broadcast_shapes(loss.shape[:-1], powers.shape[:-2])
+    powers = np.moveaxis(np.broadcast_to(powers, (*shape, size, size)), (-1, -2), (0, 1))
+    table, decay, window = np.zeros((size, size, *shape)), decay[..., 0], window[..., 0]
+    table[0, 0] = table[1, 1] = 1
+    for n in range(1, size - 1):
+        held = table[n, 1 : n + 1]
+        moved = held * np.exp(decay * (1 + window * (powers[n, 1 : n + 1] - 1)))
+        table[n + 1, 1 : n + 1] = held - moved
+        table[n + 1, 2 : n + 2] += moved
+    return np.ascontiguousarray(np.moveaxis(table, (0, 1), (-1, -2)))
 
 
 @cache

@@ -18,6 +18,7 @@ FAULTS = {
     "none": {},
     "lost hits and echoes": {"loss_e": 0.6, "loss_i": 0.3, "echo_e": 0.03, "echo_i": 0.05},
     "a fixed dead time": {"dead_time_e": 40},
+    "many collisions": {"dead_time_e": 80, "lambda1": 2},
     "all else": {
         "stray_e": 0.05,
         "stray_i": 0.03,

@@ -18,11 +18,11 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import FAULTS, SIGNAL, TABLE, Parameters
 from pepicodash.data.spelling import printable
 from pepicodash.inference.information import coarse_labels, groups
-from pepicodash.model.dead_time import Timing
 from pepicodash.model.instrument import Instrument, early_end, electron_timing
 from pepicodash.model.layout import EFFICIENCIES, as_vector
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import as_mock
+from pepicodash.model.timing import Timing
 from pepicodash.results.result import Result
 
 _WORDS = (

@@ -41,7 +41,9 @@ class ScanInversion:
         ]
         timings = electron_timing(first, known.early_electrons), ion_timing(first)
         instrument = Instrument(shapes[0], shapes[1], shapes[2], shapes[3], timings)
-        averages = np.broadcast_to(known.averages or UNIFORM, (len(self.runs), 3, UNIFORM.size))
+        averages = np.tile(UNIFORM, (len(self.runs), 3, 1))
+        if known.averages:  # A saved scan may have the first few only.
+            averages[..., : np.shape(known.averages)[-1]] = known.averages
         return [
             inverter(
                 Observation.of(

@@ -48,7 +48,7 @@ class Tables:
     ----------
     shots : [run, 1]
     counts, given, kept : [run, cell]
-    averages : [run, 5]
+    averages : [run, average]
         See `model.shots.Averages`.
     trust : [run, cell + 1] or float
         The share of its counting precision that each cell keeps where the model misfits.

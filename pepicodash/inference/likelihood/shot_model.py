@@ -18,7 +18,7 @@ from pepicodash.inference.count_posterior import SMALLEST, CountPosterior
 from pepicodash.inference.likelihood import store as s
 from pepicodash.inference.observation import Observation
 from pepicodash.model.layout import ACTS_ON
-from pepicodash.model.shots import Mixing, Shots, crowded
+from pepicodash.model.shots import Mixing, Shots
 from pepicodash.sampling.jit import part
 
 _FLOOR = 1e-3  # Of a scalar's typical value: a polynomial is held above this.
@@ -47,8 +47,8 @@ class ShotModel:
         rates, pi = np.hstack([inputs[:, None, first : first + n], lone]), space.pi(inputs)
         cells, mixings, stretches = [], [], []
         for k in range(n):
-            own = crowded(pi * ACTS_ON[k], observation.averages[k])
-            shots = Shots(rates * observation.seen(k), own, observation.size)
+            seen = rates * observation.seen(k)
+            shots = Shots(seen, pi * ACTS_ON[k], observation.size, observation.averages[k])
             cells.append(tables.flattened(shots))
             mixings.append(mixing := observation.mixing(k, shots))
             if self.stretch_power:

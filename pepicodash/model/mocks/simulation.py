@@ -9,12 +9,12 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.model.dead_time import Timing
 from pepicodash.model.forward import expected_run
 from pepicodash.model.instrument import Instrument, early_end, electron_timing
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
 from pepicodash.model.mocks.shot_by_shot import simulate_shots
+from pepicodash.model.timing import Timing
 
 MOST_SHOTS = 10**7  # Of a run that is drawn shot by shot.
 _HIGHEST_DEFAULT = 24
