@@ -56,6 +56,9 @@ class Posterior:
         is_held = held is not None and held.has_detector
         fields = Fields.of(observation, space, fit.apparatus, is_merged, is_held)
         space = space.extended(fields.axes)
+        for name, exponent in fields.powers.items():
+            if space.place(name) >= 0:
+                space = space.changed(space.place(name), power=exponent)
         # A prior on the measured spectra brings the Jacobian of the paper's Eq. (31), which on the
         # simplex is (1 + κ)^(𝒩μ + 𝒩ν − 2) (pairs/total)^(𝒩 − 1) for each run.
         is_dirichlet = prior.concentration is not None

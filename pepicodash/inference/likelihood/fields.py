@@ -20,9 +20,9 @@ from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
-# The prior on each part's rate is that rate to this power. At 0, empty parts would inflate the sum
-# of a peaked spectrum; at −1/2, the sum of a broad one would come out too low.
-STRAY_POWER = -0.3
+# Clear strays are shared among their parts by a Dirichlet prior, with a concentration in this range.
+# One for all shapes would let empty parts inflate a peaked spectrum's sum, or shrink a broad one's.
+_CONCENTRATIONS = 0.25, 2.0
 _KNOTS, _FEW_KNOTS = 14, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
 _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 
@@ -32,7 +32,8 @@ class Fields:
     """Each field is its `base`, plus θ times a slope for each (coordinate, slope) of its own.
 
     `axes` are the coordinates that follow those of π, of which the `amounts` must stay positive.
-    A stray spectrum's field is its logarithm, unless it is among the `linear` ones.
+    A stray spectrum's field is its logarithm, unless it is among the `linear` ones, whose whole
+    rates' priors take these `powers`.
     """
 
     first: int
@@ -41,6 +42,7 @@ class Fields:
     axes: list[Axis] = field(default_factory=list)
     amounts: list[int] = field(default_factory=list)
     linear: list[int] = field(default_factory=list)
+    powers: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -111,9 +113,12 @@ class Fields:
         self.base[k] = space.base[SLOT[name]] * parts[-1]
         self.add(k, space.place(name), parts[-1])
         self.linear.append(k)
+        concentration = _concentration(shares, shapes.mean(1))
+        self.powers[name] = (1 - len(parts)) * concentration
         for each, share in zip(parts[:-1], shares[order], strict=False):
             self.amounts.append(self.first + len(self.axes))
-            self.axes.append(Axis(power=STRAY_POWER, centre=rate * share, width=rate / len(parts)))
+            start = {"centre": rate * share, "width": rate / len(parts)}
+            self.axes.append(Axis(power=concentration - 1, **start))
             self.add(k, self.amounts[-1], each - parts[-1])
 
     def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_merged: bool) -> None:
@@ -177,6 +182,12 @@ class Fields:
             s.FIELD_RUNS: np.array(runs),
             s.FIELD_SLOPES: np.concatenate(values),
         }
+
+
+def _concentration(shares: Floats, even: Floats) -> float:
+    """Of a Dirichlet distribution whose draws lie as far from the `even` shares as these do."""
+    distance = ((shares - even) ** 2 / even).sum() + 1e-9
+    return float(np.clip(((shares.size - 1) / distance - 1) / shares.size, *_CONCENTRATIONS))
 
 
 def strongest_ions(observation: Observation) -> Floats:
