@@ -94,7 +94,7 @@ class Posterior:
         draft = cls(prior, space, fields, shot_model, bool(offsets), constants, u[:0], program)
         points = np.zeros((64, draft.size))
         points[:, prior.size :] = np.random.default_rng(0).standard_normal((64, len(space.axes)))
-        inputs = draft._unfold(points, program.values(points[:1]))[0]
+        inputs = draft._unfold(points, program.expanded(points[:1])[0])[0]
         steps = 0.1 * np.minimum(inputs.std(0), 1) + 1e-9 * np.abs(inputs.mean(0))
         return replace(draft, steps=steps).centred(0 * points[:1])._with_white_fields()
 
@@ -141,7 +141,7 @@ class Posterior:
         return replace(self, program=self.program.copy())
 
     def centred(self, points: Floats) -> "Posterior":
-        centre = np.median(self._unfold(points, self.program.values(points))[0], axis=0)
+        centre = np.median(self._unfold(points, self.program.expanded(points)[0])[0], axis=0)
         store, layout = s.packed(self.constants | self.shot_model.parts(centre, self.steps))
         memory = self.program.memory._replace(store=store, layout=layout)
         return replace(self, program=replace(self.program, memory=memory))
@@ -159,10 +159,11 @@ class Posterior:
 
     def observe(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The exact log density, λⱼqⱼ in events per shot, and the parameters."""
-        spectra = self.program.values(points).reshape(-1, *self.shape)
+        u, exact = self.program.expanded(points)
+        spectra = u.reshape(-1, *self.shape)
         with np.errstate(all="ignore"):
             inputs, scales, odds_e, odds_i = self._unfold(points, spectra)
-            exact = self.program.evaluate(points, self.shot_model.outputs(inputs))[0]
+            exact += self.program.exact_likelihood(points, u, self.shot_model.outputs(inputs))
             spectra *= (scales[:, :, None] * (1 + odds_i[:, None]))[..., None]
             spectra *= 1 + odds_e[:, None, None]
             pi = self.space.pi(inputs)
@@ -173,7 +174,7 @@ class Posterior:
             values = by_name(pi)
         parameters = [values[name] for name in self._sampled]
         parameters += list(1 / (1 + odds_i.T)) * self.by_ion
-        exact = np.where(is_possible, exact, -np.inf)
+        exact = np.where(is_possible & (exact < np.inf), exact, -np.inf)
         return exact, spectra.reshape(len(points), -1), np.column_stack(parameters)
 
     def collective_directions(self, points: Floats) -> Floats:

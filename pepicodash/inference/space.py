@@ -9,6 +9,7 @@ uniform, as the table says; the drift Gaussian. What is known from other data is
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from pepicodash.sampling.optimiser import with_slopes
 
 LINEAR, SOFTPLUS, LOGISTIC, SQUARED = range(4)
 LEVELLING = 10.0  # The rate, in its own errors, below which its prior is level.
+_HIGHEST = np.where(np.isin(range(len(NAMES)), EFFICIENCIES), np.inf, HIGHEST)  # Of θ.
 _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarithm.
 
 
@@ -95,7 +97,7 @@ class Space:
         pulls /= [[axis.scale / (axis.width if axis.kind == SQUARED else 1)] for axis in axes]
         return replace(space, axes=np.array(axes, dtype=float), pulls=pulls)
 
-    @property
+    @cached_property
     def columns(self) -> Axis:
         """Each field for all coordinates, as arrays."""
         return Axis(*self.axes.T)
@@ -122,28 +124,26 @@ class Space:
     def unfold(self, z: Floats) -> tuple[Floats, Floats]:
         """x and θ for z [..., coordinate]."""
         c = self.columns
-        x = c.centre + c.width * z
-        theta = c.scale * x
-        for k, axis in enumerate(map(Axis._make, self.axes[: len(self.pulls)])):
+        x = (c.centre + c.width * z).T.copy()  # With the coordinates first, each is one block.
+        theta, distances = (c.scale * x.T).T.copy(), np.zeros((len(self.pulls), x[0].size))
+        for k, axis in enumerate(map(Axis._make, self.axes[: len(self.pulls)].tolist())):
+            x[k] += (self.pulls[k] @ distances).reshape(x.shape[1:])
             if axis.kind in (SOFTPLUS, SQUARED):
-                theta[..., k] = axis.scale * np.logaddexp(0, x[..., k]) ** (
-                    1 + (axis.kind == SQUARED)
-                )
+                theta[k] = axis.scale * np.logaddexp(0, x[k]) ** (1 + (axis.kind == SQUARED))
             else:
-                theta[..., k] = expit(x[..., k]) if axis.kind else axis.scale * x[..., k]
-            distance = (x if axis.pulls_by_x else theta)[..., k, None] - axis.typical
-            x[..., : len(self.pulls)] += distance * self.pulls[:, k]
-        return x, theta
+                theta[k] = expit(x[k]) if axis.kind else axis.scale * x[k]
+            distances[k] = (x if axis.pulls_by_x else theta)[k].ravel() - axis.typical
+        return x.T, theta.T
 
     def log_prior(self, x: Floats, theta: Floats) -> Floats:
         """As a density in z, up to a constant."""
         c, positive = self.columns, np.abs(theta) + 1e-300
         t = np.where(c.is_odds, 1 / (1 + positive), theta)
         terms = c.power * np.log(positive) - c.falloff * np.log(positive + c.level) - c.rate * theta
-        terms += (c.kind != LINEAR) * log_expit(x) + (c.kind == LOGISTIC) * log_expit(-x)
+        terms += (c.kind != LINEAR) * (1 + (c.kind == LOGISTIC)) * log_expit(x)
+        terms -= (c.kind == LOGISTIC) * x
         terms -= c.precision * (t - c.mean) ** 2 / 2
-        highest = np.where(np.isin(self.slots, EFFICIENCIES), np.inf, HIGHEST[self.slots])
-        is_allowed = (theta[..., : highest.size] <= highest).all(-1)
+        is_allowed = (theta[..., : self.slots.size] <= _HIGHEST[self.slots]).all(-1)
         return np.where(is_allowed, terms.sum(-1), -np.inf)
 
     def fitted_to(self, z: Floats) -> "Space":

@@ -46,8 +46,9 @@ def _standard_normal(
     value = 0.0
     for i in range(u.size):
         by_u[i] = 0.0
-    for i in range(z.size):
+    for i in range(by_z.size):
         by_z[i] = -z[i]
+    for i in range(z.size):
         value -= z[i] * z[i] / 2
     return value
 

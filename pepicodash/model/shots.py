@@ -148,7 +148,7 @@ class Shots:
 
     @cached_property
     def _generating_function(self) -> tuple[np.ndarray, dict[int, tuple[Floats, np.ndarray]]]:
-        """Φ(x, y), and for each fluctuating channel its spread c and 1/(1 − ct).
+        """Φ(x, y), and for each fluctuating channel its spread c and ct.
 
         A channel gives exp(t) with t = A(xy − 1) + B(x − 1) + C(y − 1), or (1 − ct)^(−1/c) once
         averaged over a gamma distribution.
@@ -161,10 +161,10 @@ class Shots:
             if not self.pi[..., SPREADS[j]].any():
                 steady = steady + rates[..., j]
                 continue
-            spread = self.pi[..., SPREADS[j], None, None]
+            spread = self.pi[..., SPREADS[j], None, None] + 1e-100  # At 0 it is 0/0.
             t = np.tensordot(rates[..., j], basis, 1)
-            log_phi = log_phi + t * _log_ratio(spread * t)
-            unsteady[j] = spread, 1 / (1 - spread * t)
+            unsteady[j] = spread, spread * t
+            log_phi = log_phi - _log_of_one_less(unsteady[j][1]) * (1 / spread)
         return np.exp(log_phi + np.tensordot(steady, basis, 1)), unsteady
 
     def arrivals(self, *channels: int, most: int = 0) -> Floats:
@@ -176,7 +176,7 @@ class Shots:
         phi, unsteady = self._generating_function
         known = [j for j in channels if j in unsteady]
         for j in known:
-            phi = phi * unsteady[j][1]
+            phi = phi / (1 - unsteady[j][1])
         if len(known) == 2 and known[0] == known[1]:
             phi = phi * (1 + unsteady[known[0]][0])
         return _coefficients(phi, most or self.size)
@@ -300,11 +300,12 @@ def _coefficients(phi: np.ndarray, most: int) -> Floats:
     return np.tensordot(half, along_x, (-2, 0)).real.swapaxes(-1, -2)
 
 
-def _log_ratio(x: np.ndarray) -> np.ndarray:
-    """−ln(1 − x)/x for complex x, accurate near 0."""
-    x = np.where(x == 0, 1e-300, x)
-    modulus = np.log1p(x.real * (x.real - 2) + x.imag**2) / 2
-    return -(modulus + 1j * np.arctan2(-x.imag, 1 - x.real)) / x
+def _log_of_one_less(x: np.ndarray) -> np.ndarray:
+    """ln(1 − x) for complex x, accurate near 0."""
+    real, imaginary, logarithm = x.real.copy(), -x.imag, np.empty_like(x)
+    logarithm.real = np.log1p(real * (real - 2) + imaginary**2) / 2
+    logarithm.imag = np.arctan2(imaginary, 1 - real)
+    return logarithm
 
 
 def _thinning(loss: Floats, window: Floats, powers: Floats) -> Floats:

@@ -70,7 +70,7 @@ def sample(density: Density, goal: Goal, control: Control) -> Chains:
     ensembles = Ensembles(density, goal.seed, control)
     ensembles.adapt(12, (0.15, 0.2), learn_scales=False)
     ensembles.adapt(30, (0.2, 0.3))
-    ensembles.settle(24, (0.3, 0.35))
+    ensembles.settle(20, (0.3, 0.35))
     store = _Store(ensembles, goal)
     # R̂ asks for more draws than the ESS does, the more so the more bins there are to pass.
     first = goal.min_ess * min(0.25 + 0.08 * math.log(math.prod(density.shape)), 1)

@@ -15,10 +15,11 @@ from pepicodash.sampling.metric import rescaled, with_directions
 
 CHAINS = 4
 _PAIRS = (slice(0, 2), slice(2, 4))
-_FIRST_STEP = 0.3  # In units of the posterior's width.
+_FIRST_STEP = 0.5  # In units of the posterior's width.
 
 # Called after every move with the number of draws before it, its chains, the move and the state.
 Recorder = Callable[[int, slice, HamiltonianMove, emcee.State], None]
+_TUNING_BATCH = 2  # trajectories between two changes of the step
 _BATCH_WORK = 5e6  # bins times gradient steps in one batch: about 50 ms between looks at the clock
 
 
@@ -84,8 +85,8 @@ class Ensembles:
 
         def run(k: int) -> int:
             move, done = self.moves[k], 0
-            work = math.prod(self.density.shape) * 4 * min(move.duration / move.step, 200)
-            batch = 1 if tune else int(np.clip(_BATCH_WORK / work, 1, 80))
+            work = math.prod(self.density.shape) * 6 * min(move.duration / move.step, 130)
+            batch = _TUNING_BATCH if tune else int(np.clip(_BATCH_WORK / work, 1, 80))
             move.batch, move.is_exact = min(batch, steps), not tune
             chain = self.samplers[k].sample(
                 self.states[k],
@@ -116,7 +117,7 @@ class Ensembles:
 
     def adapt(self, steps: int, span: tuple[float, float], learn_scales: bool = True) -> None:
         """Run while tuning the step, then learn the metric from the later part of the run."""
-        stride = max(1, steps // 40)
+        stride = _TUNING_BATCH * max(1, steps // 80)
         points, gradients = np.empty((2, -(-steps // stride), CHAINS, self.density.size))
 
         def record(step: int, chains: slice, move: HamiltonianMove, state: emcee.State) -> None:
@@ -149,7 +150,9 @@ class Ensembles:
         done = self.advance(steps, record, span, "Warming up", tune=True)
         self._recall_strays()
         for move in self.moves:
-            move.adopt(move.metric, float(np.exp(logs[done // 2 : done].mean())), settled=1)
+            move.adopt(
+                move.metric, float(np.exp(np.nanmean(logs[(done - 1) // 4 * 2 : done]))), settled=1
+            )
 
     def lengthen(self, factor: float) -> None:
         for move in self.moves:

@@ -10,8 +10,9 @@ from pepicodash.data.arrays import Bools, Floats
 from pepicodash.sampling.density import Density
 from pepicodash.sampling.trajectory import DIVERGENT, Metric, transitions
 
-_TARGET_ACCEPTANCE = 0.85
-_MOST_STEPS = 200
+_TARGET_ACCEPTANCE = 0.83
+_MOST_STEPS = 130
+_LONGEST_STEP = 2.2
 
 
 class HamiltonianMove(emcee.moves.Move):
@@ -47,7 +48,7 @@ class HamiltonianMove(emcee.moves.Move):
         jitter = self._rng.random((2, self.batch))
         uniforms, seconds = 1 - self._rng.random((2, self.batch, len(state.coords)))
         steps = self.step * (1.15 - 0.6 * jitter[0] ** 3)
-        counts = np.ceil(self.duration * (0.45 + 0.85 * jitter[1]) / steps)
+        counts = np.floor(self.duration * (0.45 + 0.85 * jitter[1]) / steps + 0.8).clip(1)
         visited = self._rng.standard_normal((self.batch + 1, *state.coords.shape))
         visited[0], start = state.coords, state.log_prob.copy()
         gains, reached = transitions(
@@ -76,8 +77,9 @@ class HamiltonianMove(emcee.moves.Move):
     def tune(self, state: emcee.State, accepted: Bools) -> None:
         """Steer the step toward the target acceptance, ever more gently."""
         self._tuned += 1
-        gain = 1.5 / (self._tuned + 1) ** 0.6
-        self.step = min(self.step * math.exp(gain * (self._chance - _TARGET_ACCEPTANCE)), 1.5)
+        gain = 1.8 / (self._tuned + 1) ** 0.6
+        factor = math.exp(gain * (self._chance - _TARGET_ACCEPTANCE))
+        self.step = min(self.step * factor, _LONGEST_STEP)
 
     def adopt(self, metric: Metric, step: float, settled: int) -> None:
         """Take a new metric, and tune on as if `settled` steps had been tuned."""

@@ -50,14 +50,18 @@ class Program:
         scratch = {n: getattr(self.memory, n).copy() for n in ("store", "u", "kept", "by_u")}
         return replace(self, memory=self.memory._replace(**scratch))
 
-    def evaluate(self, points: Floats, exact: Floats | None = None) -> tuple[Floats, Floats]:
+    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """The log density [point] and its gradient at points [point, z]."""
-        exact = np.empty((len(points), 0)) if exact is None else np.ascontiguousarray(exact)
-        return _evaluate(*self.arguments, np.ascontiguousarray(points), exact)
+        return _evaluate(*self.arguments, np.ascontiguousarray(points))
 
-    def values(self, points: Floats) -> Floats:
-        """u [point, :]."""
+    def expanded(self, points: Floats) -> tuple[Floats, Floats]:
+        """u [point, :], and the log prior [point]."""
         return _expand(self.expand.compiled, self.memory, np.ascontiguousarray(points))
+
+    def exact_likelihood(self, points: Floats, u: Floats, exact: Floats) -> Floats:
+        """Its logarithm [point], with `exact` [point, :] in place of its approximations."""
+        arrays = map(np.ascontiguousarray, (points[:, self.memory.split :], u, exact))
+        return _exact(self.likelihood.compiled, self.memory, *arrays)
 
     def gradients_of_sums(self, points: Floats, weights: Floats) -> Floats:
         """Of Σ weights · u by z for each of weights [sum, u], averaged over points [point, z]."""
@@ -77,38 +81,44 @@ def log_density(
     likelihood: Any,
     m: Memory,
     z: Floats,
-    exact: Floats,
     with_value: bool,
     gradient: Floats,
 ) -> float:
     own = z[: m.split]
     value = expand(own, m.numbers, m.indices, m.u, m.kept)
     value += likelihood(
-        z[m.split :], m.store, m.layout, m.u, exact, with_value, m.by_u, gradient[m.split :]
+        z[m.split :], m.store, m.layout, m.u, z[:0], with_value, m.by_u, gradient[m.split :]
     )
-    if not exact.size:
-        pull_back(own, m.numbers, m.indices, m.u, m.kept, m.by_u, gradient[: m.split])
+    pull_back(own, m.numbers, m.indices, m.u, m.kept, m.by_u, gradient[: m.split])
     return value if value < np.inf else -np.inf
 
 
 @kernel
 def _evaluate(
-    expand: Any, pull_back: Any, likelihood: Any, memory: Memory, points: Floats, exact: Floats
+    expand: Any, pull_back: Any, likelihood: Any, memory: Memory, points: Floats
 ) -> tuple[Floats, Floats]:
     values, gradients = np.empty(len(points)), np.empty(points.shape)
     for i in range(len(points)):
         values[i] = log_density(
-            expand, pull_back, likelihood, memory, points[i], exact[i], i >= 0, gradients[i]
+            expand, pull_back, likelihood, memory, points[i], i >= 0, gradients[i]
         )
     return values, gradients
 
 
 @kernel
-def _expand(expand: Any, m: Memory, points: Floats) -> Floats:
-    u = np.empty((len(points), m.u.size))
+def _expand(expand: Any, m: Memory, points: Floats) -> tuple[Floats, Floats]:
+    u, values = np.empty((len(points), m.u.size)), np.empty(len(points))
     for i in range(len(points)):
-        expand(points[i][: m.split], m.numbers, m.indices, u[i], m.kept)
-    return u
+        values[i] = expand(points[i][: m.split], m.numbers, m.indices, u[i], m.kept)
+    return u, values
+
+
+@kernel
+def _exact(likelihood: Any, m: Memory, z: Floats, u: Floats, exact: Floats) -> Floats:
+    values = np.empty(len(z))
+    for i in range(len(z)):
+        values[i] = likelihood(z[i], m.store, m.layout, u[i], exact[i], i >= 0, m.by_u, z[i][:0])
+    return values
 
 
 @pointer(LIKELIHOOD)

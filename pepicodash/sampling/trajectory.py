@@ -9,9 +9,11 @@ from pepicodash.data.arrays import Floats, Ints
 from pepicodash.sampling.jit import kernel, part
 from pepicodash.sampling.program import Memory, log_density
 
-# Kicks of b, 1 − 2b, b around two drifts. This b has a far smaller energy error than the
-# leapfrog's 1/4 at the same cost, which is what limits the step in thousands of dimensions.
-_OUTER_KICK = 0.21178
+# One step is three kicks and drifts, with these shares of its length: the scheme with the least
+# energy error (Campos and Sanz-Serna, J. Comput. Phys. 346, 340 (2017)). That error, which grows
+# with the dimension, is what limits the step.
+_KICK, _DRIFT = 0.108991, 0.290486
+STAGES = 3
 DIVERGENT = 1000.0  # An error in the energy beyond which a trajectory has diverged, as in Stan.
 
 
@@ -56,30 +58,31 @@ def transitions(
     uniforms: for the decisions, [trajectory, walker].
     Returns the logarithms of their odds, and the log density after each.
     """
-    exact, size, scale = np.empty(0), points.shape[1], metric.scale
+    size, scale = points.shape[1], metric.scale
     z, gradient, velocity = np.empty(size), np.empty(size), np.empty(size)
     gains, reached = np.empty(uniforms.shape), np.empty(uniforms.shape)
     for index in range(uniforms.size):
         turn, walker = index // len(points), index % len(points)
-        step, n_steps = steps[turn], step_counts[turn]
+        step = steps[turn]
         momentum, gain, value = noise[turn, walker], -values[walker], 0.0
         for i in range(size):
             gain += 0.5 * momentum[i] ** 2
             z[i], gradient[i] = points[walker, i], gradients[walker, i]
         _stretch(momentum, metric, 0.5)
-        for n in range(2 * n_steps + 1):
-            share = 1 - 2 * _OUTER_KICK if n % 2 else 2 * _OUTER_KICK
-            kick = step * (_OUTER_KICK if n == 0 or n == 2 * n_steps else share)
+        last = STAGES * step_counts[turn]
+        for n in range(last + 1):
+            share = 0.5 - _KICK if n % STAGES else 2 * _KICK
+            kick = step * (_KICK if n == 0 or n == last else share)
+            drift = step * (1 - 2 * _DRIFT if n % STAGES == 1 else _DRIFT)
             for i in range(size):
                 momentum[i] += kick * scale[i] * gradient[i]
                 velocity[i] = momentum[i]
             _stretch(velocity, metric, -1.0)
-            if n < 2 * n_steps:
+            if n < last:
                 for i in range(size):
-                    z[i] += 0.5 * step * scale[i] * velocity[i]
-                is_last = n == 2 * n_steps - 1
+                    z[i] += drift * scale[i] * velocity[i]
                 value = log_density(
-                    expand, pull_back, likelihood, memory, z, exact, is_last, gradient
+                    expand, pull_back, likelihood, memory, z, n == last - 1, gradient
                 )
         gain += value
         for i in range(size):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import emcee
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, logsumexp, softmax
+from scipy.special import gammaln, softmax
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.sampling.control import Control
@@ -20,7 +20,7 @@ _MAX_RHAT = 1.02
 
 
 class Walk(NamedTuple):
-    """Draws [chain, draw, x], 4 × 1,024 of them, and whether they have converged."""
+    """Draws [chain, draw, x], 4 × 1,024 of them or half as many, and whether they have converged."""
 
     draws: Floats
     converged: bool
@@ -85,16 +85,15 @@ def sample(
         return np.where(np.isnan(values), -np.inf, values)
 
     proposal = _Mixture(peaks, covariances, bounds)
+    kept = _KEPT_STEPS // 2 if effective <= 400 else _KEPT_STEPS
     state = _start(density, proposal, random, _WALKERS * (4 if bounds is None else 16))
     for attempt in range(rounds):
         moves = _moves(proposal, bounds, size, is_first=attempt == 0)
         sampler = emcee.EnsembleSampler(_WALKERS, size, density, moves=moves, vectorize=True)
         thin = math.ceil(effective / 1000) * 2**attempt
-        state = sampler.run_mcmc(
-            state, _KEPT_STEPS * 5 // 4, thin_by=thin, skip_initial_state_check=True
-        )
+        state = sampler.run_mcmc(state, kept * 5 // 4, thin_by=thin, skip_initial_state_check=True)
         # Strung together, the short walkers make long chains, in which a stuck one lowers the ESS.
-        draws = sampler.get_chain()[-_KEPT_STEPS:].swapaxes(0, 1).reshape(_CHAINS, -1, size)
+        draws = sampler.get_chain()[-kept:].swapaxes(0, 1).reshape(_CHAINS, -1, size)
         summary = summarise_few(draws[..., watched])
         converged = bool(summary.ess.min() >= effective and summary.rhat.max() <= _MAX_RHAT)
         if converged or control.out_of_time:
@@ -118,7 +117,9 @@ class _Mixture:
         number, size = len(centres), len(centres[0])
         self._centres, self._bounds = np.array([centres[0], *centres]), bounds
         self._roots = _roots(np.array([covariances[0], *covariances]))
-        self._inverses = np.linalg.inv(self._roots)
+        inverses = np.linalg.inv(self._roots)
+        self._whitening = inverses.reshape(-1, size)
+        self._offsets = (inverses @ (self._centres - self._centres[0])[..., None]).reshape(-1, 1)
         # In many dimensions, too heavy a tail would put most proposals at a hopeless radius.
         self._tails = tails = np.array([_LIGHT_TAIL] + [max(_HEAVY_TAIL, size)] * number)
         heavy = 0.25 if number == 1 else 0.5
@@ -146,9 +147,12 @@ class _Mixture:
 
     def log_density(self, points: Floats) -> Floats:
         """Right inside the box, which is all that is ever accepted."""
-        steps = (points - self._centres[:, None]) @ self._inverses.swapaxes(1, 2)
-        radii = np.log1p((steps**2).sum(-1).T / self._tails)
-        logs = logsumexp(self._log_norms - (self._tails + points.shape[1]) / 2 * radii, axis=1)
+        steps = self._whitening @ (points - self._centres[0]).T
+        steps -= self._offsets
+        steps, tails = steps.reshape(self._tails.size, -1, len(points)), self._tails[:, None]
+        radii = np.log1p(np.einsum("cxp,cxp->cp", steps, steps) / tails)
+        terms = self._log_norms[:, None] - (tails + points.shape[1]) / 2 * radii
+        logs = terms.max(0) + np.log(np.exp(terms - terms.max(0)).sum(0))
         if self._bounds is None:
             return logs
         return np.logaddexp(logs, np.log(self._weights[-1] / np.ptp(self._bounds, axis=0).prod()))

@@ -51,7 +51,7 @@ def numpy_likelihood(posterior, z):
     spectra = posterior.observe(z[None])[1].reshape(posterior.shape)
     x, theta = posterior.space.unfold(z[prior.size :])
     pi = counts.by_run(posterior.space.pi(theta))
-    sums = posterior.program.values(z[None]).reshape(len(pi), -1).sum(1)
+    sums = posterior.program.expanded(z[None])[0].reshape(len(pi), -1).sum(1)
     value = xlogy(prior.sums**2 / prior.variances, sums).sum() - sums @ (
         prior.sums / prior.variances
     )
@@ -101,7 +101,7 @@ def test_the_compiled_likelihood_equals_the_numpy_model(changes, options, monkey
 def flat_prior_removed(posterior, z):
     """The exact log density without the softplus' slopes, which follow from u."""
     scale = posterior.prior.numbers[: posterior.prior.size]
-    slopes = -np.expm1(-posterior.program.values(z[None])[0] / scale)
+    slopes = -np.expm1(-posterior.program.expanded(z[None])[0][0] / scale)
     return posterior.observe(z[None])[0][0] - np.log(slopes).sum()
 
 
@@ -134,7 +134,7 @@ def test_the_jacobian_equals_a_numerical_determinant(shape):
     offsets = []
     for z in rng.standard_normal((3, posterior.size)):
         value, spectra, pi = numpy_likelihood(bare, z)
-        sums = posterior.program.values(z[None]).reshape(3, -1).sum(1)
+        sums = posterior.program.expanded(z[None])[0].reshape(3, -1).sum(1)
         value += determinant(spectra, pi[1]) - n * np.log(sums).sum()
         offsets.append(flat_prior_removed(posterior, z) - value)
     assert np.ptp(offsets) < 1e-5

@@ -107,7 +107,9 @@ def _expect_pairs(store: Floats, layout: Ints, u: Floats, g: int) -> float:
         # Without dead time both kinds of pairs go straight into their sum.
         paired, mixed_up = expected[is_leaning, mass], expected[2 * is_leaning, mass]
         for i in range(n_bins):
-            paired[i] = mixed_up[i] = 0.0
+            paired[i] = 0.0
+        for i in range(n_bins * is_leaning):
+            mixed_up[i] = 0.0
         for p in range(len(ions)):
             weights[p] = 0.0
             for q in range(len(ions)):

@@ -96,7 +96,7 @@ class Coordinates:
     sums: Floats
     variances: Floats
     concentration: float | None = None
-    duration: float = 1.9
+    duration: float = 1.85
     sparse_watch: int = 1
     description: str = ""
     objection: str = ""

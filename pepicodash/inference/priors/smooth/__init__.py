@@ -21,7 +21,7 @@ from pepicodash.sampling.threads import in_threads
 _FEWEST_BINS = 16
 _FORM_FREE = 0.7  # degrees of freedom for each bin, above which smoothing gains nothing
 _CLEAR = 4  # standard deviations, at which a line or a step is found
-_DURATION = 2.2  # of a trajectory; a longer one mirrors the draws, which slows their spread
+_DURATION = 2.25  # of a trajectory; a longer one mirrors the draws, which slows their spread
 _WATCHED = 12  # Neighbouring bins mix alike, so one in this many can speak for all.
 
 

@@ -56,9 +56,9 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
     for k in range(size):
         log_prior -= (mean[k] + 0.5 * kept[k]) * kept[k] * precision[k]
     n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
-    steps, stride = work[starts[n_starts - 2] :], u.size // n_traces
+    first_step, stride = starts[n_starts - 2], u.size // n_traces
     for trace in range(n_traces):
-        for k in range(work.size):
+        for k in range(first_step):
             work[k] = 0.0
         for k in range(firsts[trace], firsts[trace + 1]):
             work[terms[k]] = kept[k]
@@ -73,17 +73,24 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
                 fine[2 * j + 1] += 0.25 * coarse[j] + 0.75 * coarse[j + 1]
             if count % 2:
                 fine[count - 1] += 0.75 * coarse[count // 2] + 0.25 * coarse[count // 2 + 1]
-        level = 0.0
-        for t in range(n - 1, -1, -1):
-            level += steps[np.uint64(t)]
-            out[np.uint64(t)] += level
+        # The steps are few and come last. The very last one is the level, from bin 0 on.
+        k, level = np.int64(firsts[trace + 1]) - 1 - (stride - n), 0.0
+        stop = n
+        while stop:
+            level += kept[k]
+            k -= 1
+            start = max(np.int64(terms[k]) - first_step + 1, 0) if k >= firsts[trace] else 0
+            stretch = out[start:]
+            for t in range(stop - start):
+                stretch[t] += level
+            stop = start
         for t in range(places.size):
             below = int(places[t])
             out[t] += work[below] + (places[t] - below) * (work[below + 1] - work[below]) - work[t]
         for t in range(n):
             out[t] = exp(out[t] + work[t])
         if stride > n:  # The overflow bin is the last term.
-            out[n] = exp(centre[n] + steps[n])
+            out[n] = exp(centre[n] + work[first_step + n])
     return log_prior
 
 
@@ -99,14 +106,20 @@ def pull_back(
     bounds, columns = linked[n_linked:], linked[2 * n_linked + 1 :]
     mean, precision, slopes = numbers[size:], numbers[2 * size :], numbers[3 * size + u.size :]
     n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
-    steps, stride = work[starts[n_starts - 2] :], u.size // n_traces
+    first_step, stride = starts[n_starts - 2], u.size // n_traces
     for trace in range(n_traces):
         own, by_own, total = u[trace * stride :], by_u[trace * stride :], 0.0
         for t in range(n):
             work[t] = own[t] * by_own[t]
-            total += work[t]
-            steps[t] = total
-        steps[n] = own[stride - 1] * by_own[stride - 1]
+        k, start = np.int64(firsts[trace + 1]), 0
+        while k > firsts[trace] and np.int64(terms[k - 1]) >= first_step:
+            k -= 1
+        while start < n:
+            stretch, stop = work[start:], np.int64(terms[k]) - first_step + 1
+            for t in range(stop - start):
+                total += stretch[t]
+            work[terms[k]], start, k = total, stop, k + 1
+        work[first_step + n] = own[stride - 1] * by_own[stride - 1]
         for t in range(places.size):
             below, by_bin = int(places[t]), own[t] * by_own[t]
             work[t] -= by_bin
