@@ -36,9 +36,10 @@ def with_directions(density: Density, scale: Floats, points: Floats) -> Metric:
     # The median, as a point against a steep wall would pass for a stiff direction.
     projected = np.median([product @ basis.T for product in products], axis=1)
     curvatures, vectors = np.linalg.eigh((projected + projected.T) / 2)
-    curvatures = np.maximum(np.abs(curvatures), 0.05)
+    curvatures = np.abs(curvatures).clip(0.05, 1e5)  # Single precision resolves no more.
     unusual = (curvatures > 2) | (curvatures < 0.5)
-    return Metric(scale, np.ascontiguousarray(vectors[:, unusual].T @ basis), curvatures[unusual])
+    directions = np.ascontiguousarray(vectors[:, unusual].T @ basis, dtype=np.float32)
+    return Metric(scale, directions, curvatures[unusual])
 
 
 def rescaled(metric: Metric, points: Floats, gradients: Floats) -> Floats:

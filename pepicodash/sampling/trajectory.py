@@ -14,6 +14,7 @@ from pepicodash.sampling.program import Memory, log_density
 # with the dimension, is what limits the step.
 _KICK, _DRIFT = 0.108991, 0.290486
 STAGES = 3
+_BLOCK = np.uint64(512)  # coordinates at a time, which keeps them in the processor's cache
 DIVERGENT = 1000.0  # An error in the energy beyond which a trajectory has diverged, as in Stan.
 
 
@@ -21,20 +22,51 @@ class Metric(NamedTuple):
     """The inverse mass matrix D (1 + Σₖ (1/hₖ − 1) eₖeₖᵀ) D, with orthonormal eₖ."""
 
     scale: Floats  # D, [z]
-    directions: Floats  # e, [direction, z]
+    directions: np.ndarray  # e, [direction, z], in single precision
     curvatures: Floats  # h, [direction]
 
 
 @part
-def _stretch(vector: Floats, metric: Metric, power: float) -> None:
-    """Multiply by hₖ to the `power` along each eₖ."""
-    for k in range(metric.curvatures.size):
-        direction, amount = metric.directions[k], 0.0
-        for i in range(vector.size):
-            amount += direction[i] * vector[i]
-        amount *= metric.curvatures[k] ** power - 1
-        for i in range(vector.size):
-            vector[i] += amount * direction[i]
+def _kick(momentum: Floats, size: float, gradient: Floats, metric: Metric, along: Floats) -> None:
+    """Add `size` times the scaled gradient. Sets the momentum `along` each direction."""
+    for k in range(along.size):
+        along[k] = 0.0
+    for first in range(np.uint64(0), np.uint64(momentum.size), _BLOCK):
+        length = min(np.uint64(momentum.size) - first, _BLOCK)
+        for i in range(length):
+            momentum[first + i] += size * metric.scale[first + i] * gradient[first + i]
+        for k in range(along.size):
+            total = 0.0
+            for i in range(length):
+                total += metric.directions[k, first + i] * momentum[first + i]
+            along[k] += total
+
+
+@part
+def _drift(
+    z: Floats, time: float, momentum: Floats, metric: Metric, along: Floats, velocity: Floats
+) -> None:
+    """`velocity` is room for one block."""
+    for first in range(np.uint64(0), np.uint64(z.size), _BLOCK):
+        length = min(np.uint64(z.size) - first, _BLOCK)
+        for i in range(length):
+            velocity[i] = momentum[first + i]
+        for k in range(along.size):
+            amount = along[k] * (1 / metric.curvatures[k] - 1)
+            for i in range(length):
+                velocity[i] += amount * metric.directions[k, first + i]
+        for i in range(length):
+            z[first + i] += time * metric.scale[first + i] * velocity[i]
+
+
+@part
+def _energy(momentum: Floats, metric: Metric, along: Floats) -> float:
+    total = 0.0
+    for i in range(momentum.size):
+        total += momentum[i] ** 2
+    for k in range(along.size):
+        total += along[k] ** 2 * (1 / metric.curvatures[k] - 1)
+    return total / 2
 
 
 @kernel
@@ -58,35 +90,34 @@ def transitions(
     uniforms: for the decisions, [trajectory, walker].
     Returns the logarithms of their odds, and the log density after each.
     """
-    size, scale = points.shape[1], metric.scale
+    size, along = points.shape[1], np.empty(metric.curvatures.size)
     z, gradient, velocity = np.empty(size), np.empty(size), np.empty(size)
     gains, reached = np.empty(uniforms.shape), np.empty(uniforms.shape)
     for index in range(uniforms.size):
         turn, walker = index // len(points), index % len(points)
         step = steps[turn]
-        momentum, gain, value = noise[turn, walker], -values[walker], 0.0
+        momentum, value = noise[turn, walker], 0.0
         for i in range(size):
-            gain += 0.5 * momentum[i] ** 2
             z[i], gradient[i] = points[walker, i], gradients[walker, i]
-        _stretch(momentum, metric, 0.5)
+        _kick(momentum, 0.0, gradient, metric, along)
+        for k in range(along.size):
+            amount = along[k] * (math.sqrt(metric.curvatures[k]) - 1)
+            along[k] += amount
+            for i in range(size):
+                momentum[i] += amount * metric.directions[k, i]
+        gain = _energy(momentum, metric, along) - values[walker]
         last = STAGES * step_counts[turn]
         for n in range(last + 1):
             share = 0.5 - _KICK if n % STAGES else 2 * _KICK
             kick = step * (_KICK if n == 0 or n == last else share)
             drift = step * (1 - 2 * _DRIFT if n % STAGES == 1 else _DRIFT)
-            for i in range(size):
-                momentum[i] += kick * scale[i] * gradient[i]
-                velocity[i] = momentum[i]
-            _stretch(velocity, metric, -1.0)
+            _kick(momentum, kick, gradient, metric, along)
             if n < last:
-                for i in range(size):
-                    z[i] += drift * scale[i] * velocity[i]
+                _drift(z, drift, momentum, metric, along, velocity)
                 value = log_density(
                     expand, pull_back, likelihood, memory, z, n == last - 1, gradient
                 )
-        gain += value
-        for i in range(size):
-            gain -= 0.5 * momentum[i] * velocity[i]
+        gain += value - _energy(momentum, metric, along)
         gains[turn, walker] = gain if gain < np.inf else -np.inf  # Also for NaN.
         if math.log(uniforms[turn, walker]) < gains[turn, walker]:
             values[walker] = value

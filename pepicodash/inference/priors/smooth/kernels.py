@@ -30,9 +30,11 @@ def pack(traces: Sequence[Whitened], terms: Terms) -> tuple[Floats, Ints, int, i
         terms.places,
     ]
     linked = rows[bounds[:-1]]
-    header = np.array([firsts[-1], len(traces), starts.size, linked.size])
-    indices = [header, starts, firsts, *(t.terms for t in traces), linked, bounds, columns]
-    size = int(firsts[-1])
+    used, size = np.concatenate([t.terms for t in traces]), int(firsts[-1])
+    # Neighbouring terms are mostly in use together, and are copied as one run.
+    runs = np.union1d(np.flatnonzero(np.diff(used) != 1) + 1, firsts)
+    header = np.array([size, len(traces), starts.size, linked.size])
+    indices = [header, starts, firsts, used, linked, bounds, columns, runs]
     return np.concatenate(numbers), np.concatenate(indices), size, size + int(starts[-1]) + 1
 
 
@@ -44,6 +46,7 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
     terms = firsts[n_traces + 1 :]
     linked = terms[size:]
     bounds, columns = linked[n_linked:], linked[2 * n_linked + 1 :]
+    runs = columns[bounds[n_linked] :]
     mean, precision, slopes = numbers[size:], numbers[2 * size :], numbers[3 * size + u.size :]
     for k in range(size):
         kept[k] = numbers[k] * z[k]
@@ -56,12 +59,15 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
     for k in range(size):
         log_prior -= (mean[k] + 0.5 * kept[k]) * kept[k] * precision[k]
     n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
-    first_step, stride = starts[n_starts - 2], u.size // n_traces
+    first_step, stride, run = starts[n_starts - 2], u.size // n_traces, 0
     for trace in range(n_traces):
         for k in range(first_step):
             work[k] = 0.0
-        for k in range(firsts[trace], firsts[trace + 1]):
-            work[terms[k]] = kept[k]
+        while runs[run] < firsts[trace + 1]:
+            first, term = runs[run], terms[runs[run]]
+            for i in range(runs[run + 1] - first):
+                work[term + i] = kept[first + i]
+            run += 1
         out, centre = u[trace * stride :], numbers[3 * size + trace * stride :]
         for t in range(n):
             out[t], work[t] = centre[t] + work[t], 0.0  # The grid takes the single bins' place.
@@ -69,8 +75,9 @@ def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -
             fine, coarse = work[starts[group] :], work[starts[group + 1] :]
             count = starts[group + 1] - starts[group]
             for j in range(count // 2):
-                fine[2 * j] += 0.75 * coarse[j] + 0.25 * coarse[j + 1]
-                fine[2 * j + 1] += 0.25 * coarse[j] + 0.75 * coarse[j + 1]
+                left, right = coarse[j], coarse[j + 1]
+                fine[2 * j] += 0.75 * left + 0.25 * right
+                fine[2 * j + 1] += 0.25 * left + 0.75 * right
             if count % 2:
                 fine[count - 1] += 0.75 * coarse[count // 2] + 0.25 * coarse[count // 2 + 1]
         # The steps are few and come last. The very last one is the level, from bin 0 on.
@@ -104,9 +111,10 @@ def pull_back(
     terms = firsts[n_traces + 1 :]
     linked = terms[size:]
     bounds, columns = linked[n_linked:], linked[2 * n_linked + 1 :]
+    runs = columns[bounds[n_linked] :]
     mean, precision, slopes = numbers[size:], numbers[2 * size :], numbers[3 * size + u.size :]
     n, work, places = starts[1], kept[size:], slopes[bounds[n_linked] :]
-    first_step, stride = starts[n_starts - 2], u.size // n_traces
+    first_step, stride, run = starts[n_starts - 2], u.size // n_traces, 0
     for trace in range(n_traces):
         own, by_own, total = u[trace * stride :], by_u[trace * stride :], 0.0
         for t in range(n):
@@ -128,20 +136,22 @@ def pull_back(
         for group in range(n_starts - 3):
             fine, coarse = work[starts[group] :], work[starts[group + 1] :]
             count = starts[group + 1] - starts[group]
-            for j in range((count + 3) // 2):
-                coarse[j] = 0.0
-            later = coarse[1:]
+            carried = 0.0
             for j in range(count // 2):
-                coarse[j] = 0.75 * fine[2 * j] + 0.25 * fine[2 * j + 1]
-            for j in range(count // 2):
-                later[j] += 0.25 * fine[2 * j] + 0.75 * fine[2 * j + 1]
+                even, odd = fine[2 * j], fine[2 * j + 1]
+                coarse[j], carried = carried + 0.75 * even + 0.25 * odd, 0.25 * even + 0.75 * odd
+            coarse[count // 2] = carried
             if count % 2:
                 coarse[count // 2] += 0.75 * fine[count - 1]
-                later[count // 2] += 0.25 * fine[count - 1]
+                coarse[count // 2 + 1] = 0.25 * fine[count - 1]
         for t in range(places.size):
             work[t] = own[t] * by_own[t]
-        for k in range(firsts[trace], firsts[trace + 1]):
-            by_z[k] = work[terms[k]] - (mean[k] + kept[k]) * precision[k]
+        while runs[run] < firsts[trace + 1]:
+            first, term = runs[run], terms[runs[run]]
+            for i in range(runs[run + 1] - first):
+                shifted = mean[first + i] + kept[first + i]
+                by_z[first + i] = work[term + i] - shifted * precision[first + i]
+            run += 1
     for row in range(n_linked - 1, -1, -1):
         total = by_z[linked[row]]
         for entry in range(bounds[row], bounds[row + 1]):
