@@ -116,7 +116,7 @@ def findings(
     return replace(
         found,
         ideal_lambda2=ideal.peak.estimate("lambda2", SIGNAL),
-        yield_shifts=tuple(_shifts(apparatus.observe(data), ideal.observe(data)).tolist()),
+        yield_shifts=tuple(_shifts(inverter, ideal.observe(data)).tolist()),
     )
 
 

@@ -19,7 +19,7 @@ from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.likelihood.fields import STRAY_SPREAD, stray_shapes, strongest_ions
 from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.model.layout import ACTS_ON, SLOT
-from pepicodash.model.spectra import Entries, Preference
+from pepicodash.model.spectra import Entries
 
 _LEFT = 1e-3  # The share of a bin that stays, where a move would take it below 0.
 _MOST_IONS = 6  # Whose unknown order and strays are allowed for one by one.
@@ -77,7 +77,7 @@ class HeldFaults:
     def allowance(self, inverter: Inverter, bins: Floats | None = None) -> Allowance:
         """From an inversion at the held faults; summed by `bins` [group, energy] if given."""
         spectra = inverter.spectra
-        others = list(self._others(inverter.observation, spectra))
+        others = list(self._others(inverter.observation))
         changes = np.array([(Inverter(each).spectra - spectra) / step for each, step in others])
         more = np.random.default_rng(0).standard_normal((len(self._scores), len(others)))
         more[:, : len(self._directions)] = self._scores
@@ -85,32 +85,19 @@ class HeldFaults:
         changes = changes if bins is None else changes @ bins.T
         return Allowance(self._fit.posterior.names, more, changes, pi)
 
-    def _others(
-        self, observation: Observation, spectra: Floats
-    ) -> Iterator[tuple[Observation, float]]:
+    def _others(self, observation: Observation) -> Iterator[tuple[Observation, float]]:
         """The observation after a step along each direction, and the step in its errors."""
         step, instrument = 0.3, observation.instrument
         for direction in self._directions:
             pi = observation.pi + step * direction * ACTS_ON[: len(observation.pi)]
-            yield replace(observation, pi=pi).with_dead_time(spectra, varied=False), step
+            changes = dict(zip(SLOT, step * direction, strict=True))
+            yield replace(observation.varied(changes), pi=pi), step
         if not self.has_detector:
             return
         for ion in strongest_ions(observation)[
             : _MOST_IONS * (EARLINESS in observation.variations)
         ]:
-            amounts = ion[:, None], ion[:, None], 0, ion
-            preferences = tuple(
-                Preference(
-                    *(
-                        p + ORDER_SPREAD * a * s
-                        for p, a, s in zip(own, amounts, slopes, strict=True)
-                    )
-                )
-                for own, slopes in zip(
-                    observation.preferences, observation.variations[EARLINESS], strict=True
-                )
-            )
-            yield replace(observation, preferences=preferences), 1.0
+            yield observation.varied({EARLINESS: ORDER_SPREAD * ion}), 1.0
         # With every shot the strays' spectra are measured.
         for name, shapes in stray_shapes(observation).items():
             is_open = observation.runs[0].whole and observation.pi[0, SLOT[name]] > 0

@@ -17,7 +17,7 @@ from pepicodash.inference.information import Linearised, coarse_labels, groups, 
 from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT
 from pepicodash.model.shots import Shots
-from pepicodash.model.spectra import Populations, Preference, expected_entries
+from pepicodash.model.spectra import Populations
 from pepicodash.sampling.optimiser import inverse, minimise
 
 BY_ION = "efficiency_i"
@@ -78,6 +78,9 @@ class Comparison:
         change = moved[BY_ION] - self.point[BY_ION]
         by_ion = 1 + (change - (change @ self.shares)[:, None]) / (1 + self.point[BY_ION])
         spectra = moved["spectra"].reshape(-1, *merged.shape)
+        shifts = (moved["pi"] - self.point["pi"]).T[..., None]
+        changes = {NAMES[slot]: shift for slot, shift in zip(self.slots, shifts, strict=True)}
+        varied = merged.varied(changes | {EARLINESS: moved["order"]})
         total = Linearised(0.0, np.zeros(x.size), np.diag(self._precision()), 0.0)
         for k, run in enumerate(merged.runs):
             pi = np.tile(merged.pi[k], (len(spectra), 1))
@@ -90,18 +93,7 @@ class Comparison:
                 seen, xi_e, xi_i / by_ion, moved["stray_e"], moved["stray_i"]
             )
             shots = Shots(populations.rates, pi, merged.size, merged.averages[k])
-            preferred = merged.preferences[k] if merged.preferences else None
-            for name, slopes_by_run in merged.variations.items():
-                assert preferred is not None
-                amounts = (
-                    moved["order"] if name == EARLINESS else (pi - merged.pi[k])[:, [SLOT[name]]]
-                )
-                amounts = amounts[:, None]
-                each = amounts[..., None], amounts[..., None], amounts[..., :1], amounts
-                preferred = Preference(
-                    *(p + a * s for p, a, s in zip(preferred, each, slopes_by_run[k], strict=True))
-                )
-            entries = expected_entries(populations, merged.mixing(k, shots), preferred)
+            entries = varied.expected(k, populations, merged.mixing(k, shots))
             total += linearised(run, entries, steps)
             # The count tables only hold the parameters here; their own misfit is judged elsewhere.
             expected = tables.shots[k] * tables.with_remainder(tables.flattened(shots)[:, None])

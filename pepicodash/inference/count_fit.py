@@ -13,7 +13,6 @@ from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import SIGNAL, Parameters
 from pepicodash.inference.apparatus import Apparatus, examine
 from pepicodash.inference.count_posterior import CountPosterior
-from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.settings import Efficiencies, Settings
 from pepicodash.model.layout import as_parameters
 from pepicodash.sampling import walkers
@@ -35,8 +34,6 @@ class CountFit:
         The likelihood's peak, where the deviance is taken.
     deviance, dof
         Of the model that was fitted, before any widening of the errors.
-    significance : float
-        Of λ₂ > 0, in standard deviations, from the likelihood ratio. It allows for drift.
     apparatus
         Which faults were freed, and all else that the fit rests on.
     """
@@ -48,12 +45,20 @@ class CountFit:
     most_likely: Parameters
     deviance: float
     dof: int
-    significance: float
     apparatus: Apparatus
 
     @property
     def fluctuating(self) -> bool:
         return self.apparatus.fit.freedom.fluctuating
+
+    @cached_property
+    def significance(self) -> float:
+        """Of λ₂ > 0, in standard deviations, from the likelihood ratio. It allows for drift."""
+        peak = self.apparatus.peak
+        if peak.estimate("lambda2", SIGNAL)[0] <= 0:
+            return 0.0
+        null = peak.refitted(replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0}))
+        return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
 
     @cached_property
     def best(self) -> Parameters:
@@ -131,16 +136,8 @@ def sample_counts(
         as_parameters(fit.pi[SIGNAL]),
         fit.deviance,
         max(round(fit.dof), 0),
-        _significance(apparatus.peak),
         apparatus,
     )
-
-
-def _significance(peak: Peak) -> float:
-    if peak.estimate("lambda2", SIGNAL)[0] <= 0:
-        return 0.0
-    null = peak.refitted(replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0}))
-    return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
 
 
 def _shots_with_hits(run: Experiment) -> int:

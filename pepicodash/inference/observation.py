@@ -1,6 +1,6 @@
 """One measurement as the model sees it: its histograms, and the apparatus that made them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -135,6 +135,19 @@ class Observation:
         if self.pi[0, SLOT["loss_i"]] and not self.instrument.timings[1].known:
             variations[EARLINESS] = tuple(run.by_earliness() for run in found)
         return replace(self, preferences=preferences, variations=variations)
+
+    def varied(self, changes: Mapping[str, Floats | float]) -> "Observation":
+        """With the preferences moved along those `variations` that have a change: a number, or
+        one for each ion, [..., mass or 1]."""
+        preferences = self.preferences
+        for name in filter(changes.__contains__, self.variations):
+            by_ion = np.atleast_1d(changes[name])[..., None, :]
+            amounts = by_ion[..., None], by_ion[..., None], by_ion[..., :1], by_ion
+            preferences = tuple(
+                Preference(*(p + a * s for p, a, s in zip(own, amounts, slopes, strict=True)))
+                for own, slopes in zip(preferences, self.variations[name], strict=True)
+            )
+        return replace(self, preferences=preferences)
 
     def merged(self, ions: Floats, bins: Floats, spectra: Floats) -> "Observation":
         """With ions and energies summed by matrices of 0 and 1, [group, mass] and [group, energy].

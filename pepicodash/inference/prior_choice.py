@@ -36,8 +36,7 @@ def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldF
     counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
     pi = counts.by_run(counts.pi(peak))
     errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)
-    varied = not (held and held.has_detector)
-    return fit.apparatus.observe(data, pi=pi, varied=varied), errors, held
+    return fit.apparatus.observe(data, pi=pi, varied=True), errors, held
 
 
 def _highest_drift(data: Measurement, fit: CountFit) -> float:
@@ -57,7 +56,7 @@ def choose_posterior(
     inverted, errors, held = _inverted(data, fit)
     traces = Traces.of(inverted, errors)
     shown = [stands_out(traces, j, fit.apparatus.drift) for j in range(errors.size)]
-    has_signal = fit.significance > DETECTION or shown[SIGNAL]
+    has_signal = shown[SIGNAL] or fit.significance > DETECTION
     traces = replace(traces, shown=np.array(shown))
 
     is_auto, name = settings.prior == "auto", settings.prior

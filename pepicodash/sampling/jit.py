@@ -57,6 +57,8 @@ class Pointer:
                 compiled: Any = CFunc(self.function, signature, locals={}, options=dict(_OPTIONS))
                 compiled._cache = CodeCache(self.function)
                 compiled.compile()
+                # Or Numba would work it out for every call, which takes longer than a gradient.
+                compiled._numba_type_ = numba.typeof(compiled)
                 self._compiled = compiled
         return self._compiled
 

@@ -20,7 +20,7 @@ _MAX_RHAT = 1.02
 
 
 class Walk(NamedTuple):
-    """Draws [chain, draw, x], 4 × 1,024 of them or half as many, and whether they have converged."""
+    """Draws [chain, draw, x], 4 × 1,024 or 4 × 512 of them, and whether they converged."""
 
     draws: Floats
     converged: bool
@@ -87,17 +87,23 @@ def sample(
     proposal = _Mixture(peaks, covariances, bounds)
     kept = _KEPT_STEPS // 2 if effective <= 400 else _KEPT_STEPS
     state = _start(density, proposal, random, _WALKERS * (4 if bounds is None else 16))
+    earlier: Floats | None = None
     for attempt in range(rounds):
         moves = _moves(proposal, bounds, size, is_first=attempt == 0)
         sampler = emcee.EnsembleSampler(_WALKERS, size, density, moves=moves, vectorize=True)
         thin = math.ceil(effective / 1000) * 2**attempt
-        state = sampler.run_mcmc(state, kept * 5 // 4, thin_by=thin, skip_initial_state_check=True)
+        steps = kept * 5 // 4 if earlier is None else kept // 2
+        state = sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
+        chain = sampler.get_chain()[-kept:]
+        chain = chain if earlier is None else np.concatenate([earlier, chain])
         # Strung together, the short walkers make long chains, in which a stuck one lowers the ESS.
-        draws = sampler.get_chain()[-kept:].swapaxes(0, 1).reshape(_CHAINS, -1, size)
+        draws = chain.swapaxes(0, 1).reshape(_CHAINS, -1, size)
         summary = summarise_few(draws[..., watched])
         converged = bool(summary.ess.min() >= effective and summary.rhat.max() <= _MAX_RHAT)
         if converged or control.out_of_time:
             break
+        # A round that was sound but too short is the first half of the next.
+        earlier = chain[1::2] if attempt and summary.ess.min() > 0.4 * effective else None
         # Piece by piece along each coordinate, which follows a curved ridge.
         pooled = draws.reshape(-1, size)
         quarters = [np.array_split(pooled[np.argsort(column)], 4) for column in pooled.T]

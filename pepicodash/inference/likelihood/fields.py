@@ -20,7 +20,7 @@ from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
-# Clear strays are shared among their parts by a Dirichlet prior, with a concentration in this range.
+# Clear strays are shared among their parts by a Dirichlet prior, of a concentration in this range.
 # One for all shapes would let empty parts inflate a peaked spectrum's sum, or shrink a broad one's.
 _CONCENTRATIONS = 0.25, 2.0
 _KNOTS, _FEW_KNOTS = 14, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
@@ -167,7 +167,7 @@ class Fields:
 
     def parts(self) -> dict[int, Floats]:
         """For `store.packed`. Of each slope only the stretches are kept in which it is not 0."""
-        order = sorted(self.base)
+        order = [k for k in sorted(self.base) if k <= max(self.slopes)]  # The rest never change.
         starts = np.cumsum([0] + [self.base[k].size for k in order])
         runs = []
         values: list[Floats] = [np.empty(0)]
@@ -215,7 +215,7 @@ def set_fields(store: Floats, layout: Ints) -> None:
     fields, base = s.span(store, layout, s.ODDS_E, s.SCALARS), s.vector(store, layout, s.FIELD_BASE)
     theta, runs = s.vector(store, layout, s.THETA), s.matrix(store, layout, s.FIELD_RUNS)
     slopes, offset = s.vector(store, layout, s.FIELD_SLOPES), np.uint64(0)
-    for i in range(fields.size):
+    for i in range(base.size):
         fields[i] = base[i]
     for n in range(len(runs)):
         # Unsigned indices spare the check for negative ones, which would stop vectorising.
