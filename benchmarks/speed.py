@@ -27,6 +27,7 @@ from pepicodash.data.variables import to_variables
 from pepicodash.model.mocks.presets import PRESETS
 
 ROOT = Path(__file__).resolve().parents[1]
+BYTECODE = tempfile.TemporaryDirectory()
 PARTS = ("sampling", "every-shot", "command", "first")
 # It runs in either version, so it uses only what both have.
 WORKER = """
@@ -68,7 +69,9 @@ def checkout(name, folder):
 
 def python(tree, *words, **environment):
     """Returns the seconds that it took, and its output."""
-    environment = os.environ | {"PYTHONPATH": str(tree)} | environment
+    # An install has its bytecode, even where a checkout is told to write none.
+    bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": BYTECODE.name}
+    environment = os.environ | bytecode | {"PYTHONPATH": str(tree)} | environment
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-P", *map(str, words)], env=environment, capture_output=True, text=True

@@ -167,7 +167,8 @@ def _chosen(
     """With the faults chosen afresh."""
     plain, instrument = found.plain, found.instrument
     is_uneven = np.ptp(instrument.efficiency_e) or np.ptp(instrument.efficiency_i)
-    if is_uneven or choice.misfits(plain, 0.2) or plain.freedom.fits("window_e"):
+    may_have_faults = found.settings.detector != "ideal" and choice.misfits(plain, 0.2)
+    if is_uneven or may_have_faults or plain.freedom.fits("window_e"):
         plain = _averaged(found, found.fit, measurements, plain)
     for _ in range(_AVERAGINGS):
         fit = chosen = choice.choose(plain, found.settings, needed)

@@ -17,7 +17,7 @@ from pepicodash.inference import warm_up
 from pepicodash.sampling import code_cache
 from pepicodash.sampling.control import Control
 
-_USUAL_SECONDS = 20
+_USUAL_SECONDS = 15
 _LONGEST_WAIT = 300  # Seconds, for another process that compiles and may have been suspended.
 _ROOM = 4 * 2**20  # Bytes; all kernels need less.
 
@@ -97,9 +97,11 @@ def _run(job: Future[None]) -> None:
                 lock = FileLock(code_cache.folder() / "lock", timeout=_LONGEST_WAIT)
                 stack.enter_context(lock)
             if not is_compiled():
-                _compile_in_processes()
-                warm_up.run_every_kernel()  # It compiles whatever they have not.
-                code_cache.write(_index_name(), " ".join(sorted(code_cache.in_use)).encode())
+                names = _compile_in_processes()
+                if not (names and all(map(code_cache.read, names))):
+                    warm_up.run_every_kernel()  # It compiles whatever they have not.
+                    names = code_cache.in_use
+                code_cache.write(_index_name(), " ".join(sorted(names)).encode())
                 _ready.set()
     except Exception as error:
         job.set_exception(error)
@@ -107,21 +109,27 @@ def _run(job: Future[None]) -> None:
         job.set_result(None)
 
 
-def _compile_in_processes() -> None:
-    """Numba compiles one function at a time, and would hold up this process's other threads."""
+def _compile_in_processes() -> set[str]:
+    """Numba compiles one function at a time, and would hold up this process's other threads.
+
+    Returns the names of the files, or none if either process failed."""
     if code_cache.write("writable", b""):
-        return
+        return set()
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(filter(None, [str(code_cache.PACKAGE.parent), *sys.path])),
         code_cache.FOLDER_VARIABLE: str(code_cache.root),
     }
-    quiet = subprocess.DEVNULL
+    quiet, processes = subprocess.DEVNULL, []
     with suppress(OSError), ExitStack() as stack:
         for half in warm_up.HALVES:
             command = [sys.executable, "-P", "-m", warm_up.__name__, half]
             process = subprocess.Popen(
-                command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment
+                command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, env=environment
             )
             atexit.register(process.kill)
             stack.callback(atexit.unregister, process.kill)
-            stack.enter_context(process)
+            processes.append(stack.enter_context(process))
+        names = b" ".join([process.communicate()[0] for process in processes])
+        if not any(process.returncode for process in processes):
+            return set(names.decode(errors="replace").split())
+    return set()

@@ -1,4 +1,5 @@
-"""A tiny reconstruction that calls every kernel. As a script, it compiles one half of them."""
+"""A tiny reconstruction that calls every kernel. As a script, it compiles one half of them,
+and prints their files' names."""
 
 import gc
 import os
@@ -8,6 +9,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.likelihood.joint import log_likelihood
+from pepicodash.sampling import code_cache
 from pepicodash.sampling.jit import pointer, skip_extensions
 from pepicodash.sampling.program import LIKELIHOOD
 
@@ -26,7 +28,7 @@ def run_every_kernel() -> None:
 
     data = simulate(Mock(np.ones(24), np.hanning(24)), shots=10**4, seed=0, order=3)
     fit = fit_counts(data, "off", seed=0)
-    for prior in PRIORS[1:]:
+    for prior in PRIORS[:0:-1]:
         settings, no_time = Settings(prior=prior), Control(max_seconds=0)
         sample(choose_posterior(data, fit, settings, no_time).posterior, settings, no_time)
 
@@ -57,8 +59,12 @@ if __name__ == "__main__":
     gc.disable()  # It would spend a tenth of the time on the compiler's objects.
     skip_extensions()
     if sys.argv[1] == HALVES[0]:
-        _ = log_likelihood.compiled
+        from pepicodash.inference.priors import flat
+
+        # The other half would come to these last.
+        _ = flat.expand.compiled, flat.pull_back.compiled, log_likelihood.compiled
     else:
         log_likelihood.function = _standard_normal.function
         run_every_kernel()
+    print(*code_cache.in_use, flush=True)
     os._exit(0)

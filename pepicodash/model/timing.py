@@ -1,5 +1,6 @@
 """When the hits of each bin arrive at their detector."""
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 
 _PIECES = 64  # No piece of a bin holds more than one in so many of the hits.
+_LENGTHS = 2**26  # A blind time is found to one part in so many of the whole spectrum's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +82,8 @@ class Pieces:
 
     def length_for(self, loss: float) -> float:
         """The blind time at which two hits collide with probability `loss`."""
-        from scipy.optimize import brentq  # It is slow to import, and few fits come here.
-
-        longest, loss = float(np.ptp(self._ends)), float(np.clip(loss, 1e-4, 0.999))
-        return brentq(lambda t: self.collisions(t) - loss, 0, longest, xtol=1e-7 * longest)
+        unit, loss = float(np.ptp(self._ends)) / _LENGTHS, float(np.clip(loss, 1e-4, 0.999))
+        return unit * bisect(range(_LENGTHS), loss, key=lambda n: self.collisions(n * unit))
 
 
 def as_shares(values: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numba
 import numba.experimental.function_type  # Lets a kernel take a `Pointer` without any compiling.
 from numba.core import entrypoints
 from numba.core.ccallback import CFunc
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic, register_jitable
 
 from pepicodash.sampling.code_cache import CodeCache
@@ -67,9 +68,20 @@ def pointer(signature: Any) -> Callable[[Callable[..., Any]], Pointer]:
     return lambda function: Pointer(function, signature)
 
 
+class _PartCompiler(Compiler):
+    """Leaves the optimising to the kernel, which would take three times as long to do it again."""
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        library = self.state.targetctx.codegen().create_library(func.__qualname__)
+        library._optimize_final_module = lambda: None
+        self.state.library = library
+        return super().compile_extra(func)
+
+
 def part(function: Callable[..., Any]) -> Any:
     """A piece of one kernel, which Python does not call compiled."""
-    return register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": _PartCompiler}
+    return register_jitable(**options, **_OPTIONS)(function)
 
 
 @cast(Any, intrinsic)  # Callers leave out `context`.

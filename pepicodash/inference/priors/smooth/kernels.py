@@ -119,11 +119,11 @@ def pull_back(
         own, by_own, total = u[trace * stride :], by_u[trace * stride :], 0.0
         for t in range(n):
             work[t] = own[t] * by_own[t]
-        k, start = np.int64(firsts[trace + 1]), 0
+        k, start = int(np.int64(firsts[trace + 1])), 0
         while k > firsts[trace] and np.int64(terms[k - 1]) >= first_step:
             k -= 1
         while start < n:
-            stretch, stop = work[start:], np.int64(terms[k]) - first_step + 1
+            stretch, stop = work[start:], int(np.int64(terms[k]) - first_step + 1)
             for t in range(stop - start):
                 total += stretch[t]
             work[terms[k]], start, k = total, stop, k + 1
