@@ -94,13 +94,12 @@ def frequent(warnings):
 
 
 def print_coverage(case, rate, method, s, reference):
-    """`reference` is the default on ideal data; the errors' growth is that of the worst number."""
+    """`reference` is the default on ideal data; each growth is that of its worst number."""
     bias = max(np.abs((s[f"{q} error"] / s[f"{q} sd"]).mean(0)).max() for q in QUANTITIES)
-    growth = max((s[f"{q} sd"].mean(0) / reference[f"{q} sd"].mean(0)).max() for q in QUANTITIES)
+    growths = ((s[f"{q} sd"].mean(0) / reference[f"{q} sd"].mean(0)).max() for q in QUANTITIES)
+    growth = ", ".join(f"{each:.1f}" for each in growths)
     coverage = (f"{s[f'{q} covered'].mean():.0%}" for q in QUANTITIES)
-    print_row(
-        case, rate, method, *coverage, f"{bias:.1f}", f"{growth:.1f}", frequent(s["warnings"])
-    )
+    print_row(case, rate, method, *coverage, f"{bias:.1f}", growth, frequent(s["warnings"]))
 
 
 def main():

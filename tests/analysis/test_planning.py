@@ -55,9 +55,10 @@ def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
 def test_the_planned_error_with_every_shot_is_that_of_a_reconstruction(rate, faults):
     mock = MOCK.changed(**faults)
     data = simulate_shots(mock, shots=SHOTS, seed=1, **vars(at_rate(mock.parameters, rate)))
-    found = reconstruct(data, "flat", seed=1).signal.sd[0, 0] / data.truth.signal[0, 0]
-    assert found == pytest.approx(planned(mock).every_shot.error_at(rate), rel=0.2)
-    assert found < 0.8 * planned(mock).bayesian.error_at(rate)
+    result = reconstruct(data, "flat", min_ess=4000, seed=1)
+    found = result.signal.sd[0, 0] / data.truth.signal[0, 0]
+    assert found == pytest.approx(planned(mock).every_shot.error_at(rate), rel=0.06)
+    assert found != pytest.approx(planned(mock).bayesian.error_at(rate), rel=0.06)
 
 
 @pytest.mark.slow

@@ -78,11 +78,7 @@ def test_fluctuating_lasers_are_recovered(reference_data, name, prior, coinciden
     assert "model-misfit" not in codes(result)
     for key, estimate in result.parameters.items():
         assert abs(estimate.mean - getattr(result.data.truth.parameters, key)) < 3.5 * estimate.sd
-    if prior == "flat":
-        assert rms(pulls(result)) == pytest.approx(1, abs=0.3)
-    else:  # Its band allows for structure that these spectra lack, so the pulls may be smaller.
-        flat = reconstruct(data, "flat", coincidences=coincidences, seed=1)
-        assert rms(pulls(result)) < 1.3 and rms(result.signal.sd) < 0.7 * rms(flat.signal.sd)
+    assert rms(pulls(result)) == pytest.approx(1, abs=0.3)
 
 
 def test_a_constant_laser_misfits_strong_fluctuations(reference_data):

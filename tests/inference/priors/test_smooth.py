@@ -62,11 +62,7 @@ def test_uneven_bins_are_smooth_in_density_and_an_overflow_bin_stands_apart():
         simulate(Mock(widths, signal), seed=1), energy=centres, edges=edges, overflow=True
     )
     result, flat = (reconstruct(data, prior, seed=1) for prior in ("auto", "flat"))
-    even = simulate(Mock(np.ones(120), np.exp(-(((np.arange(120) - 80) / 28) ** 2))), seed=1)
-    gain = np.median(
-        reconstruct(even, "flat", seed=1).signal.sd / reconstruct(even, seed=1).signal.sd
-    )
-    assert gain > 2.5 and np.median(flat.signal.sd / result.signal.sd) > 0.9 * gain
+    assert np.median(result.signal.sd / flat.signal.sd) < 0.35
     assert result.signal.sd[0, -1] > 0.7 * flat.signal.sd[0, -1]
     assert np.abs(pulls(result)).max() < 3.5
 

@@ -125,7 +125,7 @@ def test_the_variances_follow_the_documented_rule():
         mean, covariance = dense_posterior(design, prior, weight, pull)
         error = 1 / (1 / np.diag(covariance) - 1 / prior)  # σ², with all other terms free
         measured = mean / np.diag(covariance) * error
-        allowance = has_allowance / (1 / (0.04 * error) + 1 / 0.5)
+        allowance = has_allowance / (1 / (0.03 * np.maximum(2.0**group / 4, 1) * error) + 1 / 0.5)
         choices = typical[group] * ~is_step + allowance + outliers
         log_odds = -(measured**2 / (choices + error) + np.log(choices + error)) / 2
         chances = np.where(outliers, rare / 7, 1 - rare) * np.exp(log_odds - log_odds.max(0))

@@ -22,8 +22,9 @@ LEVEL, LEVEL_VARIANCE = -1.0, 4.0
 # only where the counts say nothing. Above the highest, faint parts are too slow to sample.
 TYPICAL, IMAGINED, HIGHEST = 0.25, 0.05, 3.0
 # Every term gets this share of the variance with which the counts measure it, up to a cap. It
-# stands for structure too weak to be found, and never vanishes.
-ALLOWANCE, ALLOWANCE_CAP = 0.04, 0.5
+# stands for structure too weak to be found, and never vanishes. Terms further apart than `WIDE`
+# bins get more in proportion: they are few, so a bin hardly feels it, but a band's sum needs it.
+ALLOWANCE, ALLOWANCE_CAP, WIDE = 0.03, 0.5, 4
 # Lines, edges and peaks: an outlier's standard deviation is any of 6, 3, … 0.1. A group expects
 # this many outliers, but not more than one in five terms.
 OUTLIER_VARIANCES = 36.0 / 4.0 ** np.arange(7)
@@ -124,12 +125,12 @@ def _linearised(trace: Trace, offset: Floats, curve: Floats, variance: Floats) -
 
 @dataclass(frozen=True, eq=False)
 class _Rules:
-    """For each term: whether its variance is learned, and otherwise what it is; whether it gets
+    """For each term: whether its variance is learned, and otherwise what it is; its share for
     the allowance; and the probabilities of no outlier and of each size, [size, term]."""
 
     is_free: Bools
     fixed: Floats
-    has_allowance: Bools
+    allowance: Floats
     chances: Floats
 
     @classmethod
@@ -139,13 +140,13 @@ class _Rules:
         # A peak needs terms a third of its width apart.
         is_free, fixed = spacing >= min(trace.finest / 3, spacing.max()), np.zeros(spacing.size)
         # Bumps two bins apart would add little to the single bins' allowance, but much work.
-        has_allowance = (terms.group != 1) | ~is_free[0]
-        has_allowance[terms.steps] = False
+        allowance = ALLOWANCE * np.maximum(spacing / WIDE, 1) * ((terms.group != 1) | ~is_free[0])
+        allowance[terms.steps] = 0
         is_free[-1], fixed[-1] = False, LEVEL_VARIANCE
         chance = OUTLIERS / np.diff(terms.starts)[terms.group]
         chance[terms.steps] = STEPS / terms.bins
         chance, n = np.minimum(chance, MOST_OUTLIERS), OUTLIER_VARIANCES.size
-        return cls(is_free, fixed, has_allowance, np.array([1 - chance, *[chance / n] * n]))
+        return cls(is_free, fixed, allowance, np.array([1 - chance, *[chance / n] * n]))
 
 
 def _updated(
@@ -161,7 +162,7 @@ def _updated(
     score = free * posterior.mean / variance
     ordinary = sizes[terms.group]
     ordinary[terms.steps] = 0
-    ordinary += rules.has_allowance / (precision / ALLOWANCE + 1 / ALLOWANCE_CAP)
+    ordinary += rules.allowance / (precision + rules.allowance / ALLOWANCE_CAP)
     choices = ordinary + np.append(0, OUTLIER_VARIANCES)[:, None]
     shrinkage = 1 / (1 + choices * precision)
     gain = score**2 / 2 * choices * shrinkage
