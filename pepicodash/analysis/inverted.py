@@ -16,6 +16,7 @@ from pepicodash.inference.settings import Settings
 from pepicodash.model.layout import EFFICIENCIES, as_parameters
 from pepicodash.results.findings import Findings
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.threads import serial_blas
 
 Z95 = 1.959964
 
@@ -44,6 +45,7 @@ class Inverted:
         return self.spectra[BACKGROUND]
 
 
+@serial_blas()
 def invert(data: Measurement, **settings: Any) -> Inverted:
     """Solve the model for the spectra directly. It takes no sampling and no compilation.
 

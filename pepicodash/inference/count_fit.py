@@ -18,6 +18,7 @@ from pepicodash.model.layout import as_parameters
 from pepicodash.sampling import walkers
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.threads import serial_blas
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +81,7 @@ class CountFit:
         return float(np.quantile(self.draws["lambda2"], 0.95))
 
 
+@serial_blas()
 def fit_counts(
     data: Measurement,
     fluctuations: str = "auto",

@@ -153,7 +153,6 @@ class Shots:
         A channel gives exp(t) with t = A(xy − 1) + B(x − 1) + C(y − 1), or (1 − ct)^(−1/c) once
         averaged over a gamma distribution.
         """
-        basis = _grid(self.size)
         rates = self.rates * self.exposure[..., None, :]
         steady = self.pi[..., [SLOT["stray_e"], SLOT["stray_i"]]] @ np.eye(3)[1:]
         log_phi, unsteady = 0.0, {}
@@ -162,10 +161,10 @@ class Shots:
                 steady = steady + rates[..., j]
                 continue
             spread = self.pi[..., SPREADS[j], None, None] + 1e-100  # At 0 it is 0/0.
-            t = np.tensordot(rates[..., j], basis, 1)
+            t = _on_grid(rates[..., j], self.size)
             unsteady[j] = spread, spread * t
             log_phi = log_phi - _log_of_one_less(unsteady[j][1]) * (1 / spread)
-        return np.exp(log_phi + np.tensordot(steady, basis, 1)), unsteady
+        return np.exp(log_phi + _on_grid(steady, self.size)), unsteady
 
     def arrivals(self, *channels: int, most: int = 0) -> Floats:
         """P(n electrons and m ions arrive), [..., n, m], for fewer than `most` if that is given.
@@ -248,18 +247,17 @@ class Shots:
         electron = weigher(selection.electrons, e.entries, i.shots)
         ion = weigher(selection.ions, e.shots, i.entries)
         populations = list(zip(paired, channels, strict=True))
+        kinds = list(dict.fromkeys(populations))  # Steady channels are all alike.
+        kind = np.array([kinds.index(each) for each in populations])
         true = np.stack([pair(1, 1, j) for j in channels[:n]], -1)
-        false = np.stack(
-            [pair(1 + b, 1 + a, j, k) for a, j in populations for b, k in populations], -1
-        )
+        false = np.stack([pair(1 + b, 1 + a, j, k) for a, j in kinds for b, k in kinds], -1)
         scale = (self.exposure * seen)[..., None, :]
         scale = np.concatenate([scale, scale, np.ones_like(scale[..., :1])], -1)
-        false = false.reshape(*true.shape[:-1], 2 * n + 1, 2 * n + 1)
         return Mixing(
             true * scale[..., :n],
-            false * scale[..., None] * scale[..., None, :],
-            np.stack([electron(1, a, j) for a, j in populations], -1) * scale,
-            np.stack([ion(a, 1, j) for a, j in populations], -1) * scale,
+            false[..., kind[:, None] * len(kinds) + kind] * scale[..., None] * scale[..., None, :],
+            np.stack([electron(1, a, j) for a, j in kinds], -1)[..., kind] * scale,
+            np.stack([ion(a, 1, j) for a, j in kinds], -1)[..., kind] * scale,
         )
 
 
@@ -285,19 +283,27 @@ def _grid(size: int) -> np.ndarray:
     return np.array([x * y, x, y]) - 1
 
 
+def _on_grid(rates: Floats, size: int) -> np.ndarray:
+    """t [..., x, y] for the rates A, B and C [..., 3]."""
+    basis = _grid(size)
+    parts = rates.reshape(-1, 3) @ basis.reshape(3, -1).view(float)
+    return parts.view(complex).reshape(*rates.shape[:-1], *basis.shape[1:])
+
+
 @cache
-def _fourier(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """From the samples along x and along y to the coefficients of their powers, [sample, power]."""
-    along_y = (1 + _grid(size)[2, 0, :, None]) ** -np.arange(size) / size
+def _fourier(size: int, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """From the samples along y and along x to the coefficients of their powers, [sample, power]."""
+    along_y = (1 + _grid(size)[2, 0, :, None]) ** -np.arange(most) / size
     mirrored = 1 + (2 * np.arange(size // 2 + 1) % size > 0)
-    return along_y[: size // 2 + 1] * mirrored[:, None], along_y
+    return along_y, along_y[: size // 2 + 1] * mirrored[:, None]
 
 
 def _coefficients(phi: np.ndarray, most: int) -> Floats:
     """Of xⁿyᵐ, [..., n, m]. On tables so small, two matrix products are faster than an FFT."""
-    along_x, along_y = (matrix[:, :most] for matrix in _fourier(phi.shape[-1]))
-    half = np.tensordot(phi, along_y, 1)
-    return np.tensordot(half, along_x, (-2, 0)).real.swapaxes(-1, -2)
+    along_y, along_x = _fourier(phi.shape[-1], most)
+    half = (phi.reshape(-1, phi.shape[-1]) @ along_y).reshape(*phi.shape[:-1], most)
+    full = half.swapaxes(-1, -2).reshape(-1, len(along_x)) @ along_x
+    return full.real.reshape(*phi.shape[:-2], most, most).swapaxes(-1, -2)
 
 
 def _log_of_one_less(x: np.ndarray) -> np.ndarray:

@@ -1,18 +1,26 @@
 """Running compiled work on several cores. Results never depend on how many there are."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 _lock, _limits, _users = threading.Lock(), ExitStack(), 0
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """The search is slow, and only an import can bring another BLAS."""
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -24,7 +32,7 @@ def serial_blas() -> Iterator[None]:
     global _users
     with _lock:
         if not _users:
-            _limits.enter_context(threadpool_limits(1, "blas"))
+            _limits.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
         _users += 1
     try:
         yield

@@ -154,7 +154,7 @@ class Likelihood:
     @cached_property
     def _observed(self) -> Floats:
         """Half a shot in the remainder keeps a run without any hit off the edge of the model."""
-        observed = self.tables.observed
+        observed = self.tables.observed.copy()
         observed[:, -1] = np.maximum(observed[:, -1], 0.5)
         return observed
 

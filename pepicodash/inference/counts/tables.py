@@ -1,6 +1,7 @@
 """The count tables D₂ of any number of runs, as arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
@@ -107,22 +108,22 @@ class Tables:
         size = size or self.size(pi)
         return self.with_remainder(self.flattened(Shots.of(pi, size, self.averages)))
 
-    @property
+    @cached_property
     def observed(self) -> Floats:
         """[run, cell + 1]."""
         return self.with_remainder(self.counts, self.shots)
 
-    @property
+    @cached_property
     def used(self) -> Bools:
         """[run, cell + 1]."""
         return np.pad(self.kept, ((0, 0), (0, 1)), constant_values=True)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """`trust` [run, cell + 1], and 0 for a cell that is not used."""
         return self.used * np.asarray(self.trust)
 
-    @property
+    @cached_property
     def busy_rates(self) -> tuple[Floats, Floats]:
         """Each run's rate of events that leave a hit, and its variance, [run]."""
         unlisted = np.array([run.remainder for run in self.runs.experiments])
