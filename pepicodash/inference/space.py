@@ -5,7 +5,8 @@ a rate becomes the rate of pairs λξeξi, and an efficiency the odds (1 − ξ)
 
 Priors: Jeffreys' 1/λ of the paper's Eq. (35), levelled off where λ cannot be told from 0, which
 keeps an empty channel proper; ξ uniform; σ/λ half-normal with scale 1; a fault half-normal or
-uniform, as the table says; the drift Gaussian. What is known from other data is Gaussian instead.
+uniform, as the table says, and strays also Jeffreys' 1/√rate; the drift Gaussian. What is known
+from other data is Gaussian instead.
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from pepicodash.sampling.optimiser import with_slopes
 
 LINEAR, SOFTPLUS, LOGISTIC, SQUARED = range(4)
 LEVELLING = 10.0  # The rate, in its own errors, below which its prior is level.
+_FEW_STRAYS = 0.02  # Likewise for strays.
 _HIGHEST = np.where(np.isin(range(len(NAMES)), EFFICIENCIES), np.inf, HIGHEST)  # Of θ.
 _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarithm.
 
@@ -240,6 +242,9 @@ def _axis(name: str, value: float, error: float, peak: Peak) -> Axis:
         return prior._replace(kind=LOGISTIC, centre=logit(value), width=width, typical=value)
     elif not known:
         prior = Axis(precision=fault_width(name, peak.pi) ** -2)
+        if name.startswith("stray"):
+            # Under a level prior, strays that are not there would lower λ₂ by more than its error.
+            prior = prior._replace(falloff=0.5, level=_FEW_STRAYS * peak.estimate(name, 1)[1])
     value = max(value, 0.7 * error)
     centre = float(softplus_inverse(np.array(value / error)))
     return prior._replace(kind=SOFTPLUS, scale=error, centre=centre, typical=value)
