@@ -147,18 +147,25 @@ def examine_together(
 
 def _instrument(data: Measurement, settings: Settings, early: str) -> Instrument:
     """What is known beforehand. The strays are taken as halfway between flat and all other hits."""
-    counts = np.sum([run.counts for run in data.experiments.values()], axis=0) + 1e-9
-    efficiencies, strays = [], []
-    for axis, name, what in ((0, "efficiency_e", "energy bins"), (1, "efficiency_i", "ions")):
-        hits = counts.sum(axis)
-        given = np.array(getattr(settings, name) or np.ones(hits.size))
-        if given.size != hits.size:
-            raise DataError(f"{name} has {given.size} values, but there are {hits.size} {what}.")
+    efficiencies = []
+    for size, name, what in (
+        (data.shape[1], "efficiency_e", "energy bins"),
+        (data.shape[0], "efficiency_i", "ions"),
+    ):
+        given = np.array(getattr(settings, name) or np.ones(size))
+        if given.size != size:
+            raise DataError(f"{name} has {given.size} values, but there are {size} {what}.")
         efficiencies.append(given / given.max())
-        spread = np.sqrt(gaussian_filter1d(hits + 0.1, hits.size / 40) if axis == 0 else hits + 0.1)
-        strays.append(spread / spread.sum())
+    strays = [_usual_shape(data, of_ions, 0.5) for of_ions in (False, True)]
     timings = electron_timing(data, early), ion_timing(data)
     return Instrument(efficiencies[0], efficiencies[1], strays[0], strays[1], timings)
+
+
+def _usual_shape(data: Measurement, of_ions: bool, power: float) -> Floats:
+    """The single coincidences' spectrum of ions or electrons to a power, with a sum of 1."""
+    hits = np.sum([run.counts for run in data.experiments.values()], (0, 1 + of_ions)) + 0.1
+    shape = (hits if of_ions else gaussian_filter1d(hits, hits.size / 40)) ** power
+    return shape / shape.sum()
 
 
 def _chosen(
@@ -238,7 +245,13 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
     found = replace(found, seen_strays=seen, clear_strays=clear)
     for attempt in range(2 * bool(asked or present(found))):
         free = asked | present(found) if attempt or not by_ion else asked
-        instrument = replace(found.instrument, **comparison.strays(free))  # type: ignore[arg-type]
+        # A spectrum fitted to noise would make strays of that noise. Those that do not show are
+        # taken as like all other hits, since that is how the most of them could hide.
+        shapes = {
+            name: shape if name in seen else _usual_shape(data, name == "stray_i", 1.0)
+            for name, shape in comparison.strays(free).items()
+        }
+        instrument = replace(found.instrument, **shapes)  # type: ignore[arg-type]
         offsets = comparison.ion_offsets(free) if by_ion else None
         if offsets:
             instrument = replace(instrument, efficiency_i=1 / (1 + offsets.mean))
