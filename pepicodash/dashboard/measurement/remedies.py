@@ -60,6 +60,7 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     ),
     "divergent": (_MERGE,),
     "structure-missed": (_FLAT,),
+    "faint-band": (_FLAT,),
 }
 
 
