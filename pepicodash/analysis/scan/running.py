@@ -22,8 +22,10 @@ from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_analysis import check_decays
 from pepicodash.inference.settings import Settings
 from pepicodash.sampling.control import Control, Progress
+from pepicodash.sampling.threads import serial_blas
 
 
+@serial_blas()
 def reconstruct_scan(
     sources: Iterable[Source],
     delays: Sequence[float | None] | None = None,
