@@ -217,3 +217,12 @@ def test_a_misfit_widens_the_errors_even_if_no_fault_is_free():
     result = reconstruct(rebin(data, 10), "flat", seed=1, **known)
     assert result.findings.widening > 2 and "model-misfit" in [w.code for w in result.warnings]
     assert result.band(0, 3).yields.sd.min() > 0
+
+
+@pytest.mark.slow
+def test_a_fixed_dead_time_is_told_from_the_other_kind_at_a_high_rate():
+    data = simulate_shots(IDEAL, lambda1=1, lambda2=0.4, dead_time_e=40, shots=10**6, seed=1)
+    found = reconstruct(data, min_ess=100, seed=1).parameters
+    assert found["window_e"].hi95 > 0.99
+    assert abs(found["loss_e"].mean - data.truth.parameters.loss_e) < 3 * found["loss_e"].sd
+    assert found["stray_e"].mean < 3 * found["stray_e"].sd
