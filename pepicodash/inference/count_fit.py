@@ -10,11 +10,12 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import SIGNAL, Parameters
+from pepicodash.data.parameters import BACKGROUND, SIGNAL, Parameters
 from pepicodash.inference.apparatus import Apparatus, examine
 from pepicodash.inference.count_posterior import CountPosterior
+from pepicodash.inference.counts.likelihood import Likelihood, Peak
 from pepicodash.inference.settings import Efficiencies, Settings
-from pepicodash.model.layout import as_parameters
+from pepicodash.model.layout import RATES, as_parameters
 from pepicodash.sampling import walkers
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
@@ -35,6 +36,8 @@ class CountFit:
         The likelihood's peak, where the deviance is taken.
     deviance, dof
         Of the model that was fitted, before any widening of the errors.
+    significance : float
+        Of λ₂ > 0, in standard deviations, from the likelihood ratio. It allows for drift.
     apparatus
         Which faults were freed, and all else that the fit rests on.
     """
@@ -46,20 +49,12 @@ class CountFit:
     most_likely: Parameters
     deviance: float
     dof: int
+    significance: float
     apparatus: Apparatus
 
     @property
     def fluctuating(self) -> bool:
         return self.apparatus.fit.freedom.fluctuating
-
-    @cached_property
-    def significance(self) -> float:
-        """Of λ₂ > 0, in standard deviations, from the likelihood ratio. It allows for drift."""
-        peak = self.apparatus.peak
-        if peak.estimate("lambda2", SIGNAL)[0] <= 0:
-            return 0.0
-        null = peak.refitted(replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0}))
-        return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
 
     @cached_property
     def best(self) -> Parameters:
@@ -138,8 +133,19 @@ def sample_counts(
         as_parameters(fit.pi[SIGNAL]),
         fit.deviance,
         max(round(fit.dof), 0),
+        _significance(apparatus.peak),
         apparatus,
     )
+
+
+def _significance(peak: Peak) -> float:
+    if peak.estimate("lambda2", SIGNAL)[0] <= 0:
+        return 0.0
+    start = peak.pi.copy()
+    start[:, RATES[BACKGROUND]] += start[SIGNAL, RATES[SIGNAL]] / 2  # The runs will meet halfway.
+    freedom = replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0})
+    null = Likelihood(peak.tables, freedom, start).peak()
+    return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
 
 
 def _shots_with_hits(run: Experiment) -> int:
