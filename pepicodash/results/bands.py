@@ -188,17 +188,15 @@ def integrate(
 
 def _pulled_down(band: Band, result: ResultRecord) -> Iterator[Notice]:
     """Not cached with the band, since its ions can be renamed."""
-    if result.prior == "flat" or result.residuals is None or result.lambda2_limit is not None:
+    if result.prior == "flat" or result.lambda2_limit is not None:
         return
-    errors = np.sqrt(result.spectra.mean.sum(0))  # Up to a factor, which the sign does not need.
-    is_higher = (result.residuals[SIGNAL] * errors) @ band.inside > 0
     is_faint = band.draws.mean((0, 1)) < _FAINT * band.draws.std((0, 1))
-    if names := list(compress(band.masses, is_faint & is_higher)):
+    if names := list(compress(band.masses, is_faint)):
         yield Notice(
             "faint-band",
             f"The yield of {', '.join(names)} is less than {_FAINT} standard deviations above "
-            "zero, and the counts alone put it higher. The smooth prior can pull such a yield down "
-            "by one of them. Take this band from the flat prior.",
+            "zero. The smooth prior can pull such a yield, or its upper limit, down by one of "
+            "them. If it matters, take this band from the flat prior.",
         )
 
 

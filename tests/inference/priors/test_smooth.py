@@ -112,16 +112,14 @@ def test_a_signal_too_weak_for_narrow_structure_to_show_is_prior_dominated():
     assert not strong.warnings
 
 
-def test_a_faint_yield_that_the_counts_put_higher_is_warned_of_however_faint():
+def test_a_faint_yield_is_warned_of_however_faint():
     result = reconstruct(simulate("acetone", lambda2=0.068, seed=1), seed=1)
 
-    def warned(result, excess, band):
-        found = replace(result, residuals=np.full(result.residuals.shape, excess)).band(*band)
-        return " ".join(n.message for n in found.warnings if n.code == "faint-band")
+    def warned(*band):
+        return " ".join(n.message for n in result.band(*band).warnings if n.code == "faint-band")
 
     parent, fragment = result.masses
-    assert f"of {fragment} is" in warned(result, 0.1, (2.2, 3.0))
+    assert f"of {fragment} is" in warned(2.2, 3.0)
     assert result.band(0, 0.3).upper_limits.all()
-    assert f"of {parent}, {fragment} is" in warned(result, 0.1, (0, 0.3))
-    assert not warned(result, -0.1, (2.2, 3.0))
-    assert not warned(result, 0.1, (0, 3.5))
+    assert f"of {parent}, {fragment} is" in warned(0, 0.3)
+    assert not warned(0, 3.5)
