@@ -9,8 +9,8 @@ from pepicodash.data.arrays import Floats, Ints
 from pepicodash.sampling.jit import kernel, part
 from pepicodash.sampling.program import Memory, log_density
 
-# One step is three kicks and drifts, with these shares of its length. They have a far smaller energy
-# error than leapfrogs at the same cost, which is what limits the step in thousands of dimensions.
+# One step is three kicks and drifts, with these shares of its length. They have a far smaller
+# energy error than leapfrogs of the same cost, which limits the step in thousands of dimensions.
 _KICK, _DRIFT = 0.108991, 0.290486
 STAGES = 3
 _BLOCK = np.uint64(512)  # coordinates at a time, which keeps them in the processor's cache
