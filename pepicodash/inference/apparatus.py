@@ -72,7 +72,7 @@ class Apparatus:
 
     @cached_property
     def _widened(self) -> tuple[Peak, float]:
-        return (self.fit, 1.0) if self.settings.detector == "ideal" else choice.widened(self.fit)
+        return choice.widened(self.fit, self.settings.detector, self.settings.fluctuations)
 
     @property
     def widening(self) -> float:

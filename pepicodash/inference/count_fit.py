@@ -54,7 +54,7 @@ class CountFit:
 
     @property
     def fluctuating(self) -> bool:
-        return self.apparatus.fit.freedom.fluctuating
+        return self.apparatus.peak.freedom.fluctuating
 
     @cached_property
     def best(self) -> Parameters:

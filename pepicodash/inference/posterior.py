@@ -56,9 +56,6 @@ class Posterior:
         is_held = held is not None and held.has_detector
         fields = Fields.of(observation, space, fit.apparatus, is_merged, is_held)
         space = space.extended(fields.axes)
-        for name, exponent in fields.powers.items():
-            if space.place(name) >= 0:
-                space = space.changed(space.place(name), power=exponent)
         # A prior on the measured spectra brings the Jacobian of the paper's Eq. (31), which on the
         # simplex is (1 + κ)^(𝒩μ + 𝒩ν − 2) (pairs/total)^(𝒩 − 1) for each run.
         is_dirichlet = prior.concentration is not None
@@ -107,7 +104,7 @@ class Posterior:
         shifts = 0.01 * np.eye(n, self.size, self.size - n)
         gradients = self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n_all:]
         space = self.space.whitened(np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02)
-        space = space.kept_positive(self.fields.amounts)
+        space = space.as_amounts(self.fields.amounts)
         constants = self.constants | {s.AXES: space.axes, s.PULLS: space.pulls}
         return replace(self, space=space, constants=constants).centred(np.zeros((1, self.size)))
 

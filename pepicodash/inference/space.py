@@ -25,6 +25,7 @@ from pepicodash.sampling.optimiser import with_slopes
 LINEAR, SOFTPLUS, LOGISTIC, SQUARED = range(4)
 LEVELLING = 10.0  # The rate, in its own errors, below which its prior is level.
 _FEW_STRAYS = 0.02  # Likewise for strays.
+_SPARSE = 0.85  # Within its error of 0, the prior of a part of the strays is amount^(−this).
 _HIGHEST = np.where(np.isin(range(len(NAMES)), EFFICIENCIES), np.inf, HIGHEST)  # Of θ.
 _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarithm.
 
@@ -183,14 +184,19 @@ class Space:
         axes[first:, column("centre")] -= pulls[first:, :first] @ at_start
         return replace(self, axes=axes, pulls=pulls)
 
-    def kept_positive(self, places: list[int]) -> "Space":
-        """With these linear coordinates bent where they come within their width of 0."""
+    def as_amounts(self, places: list[int]) -> "Space":
+        """With these linear coordinates bent where they come within their width of 0.
+
+        Their prior is level above that and rises below. Level throughout, many empty ones would
+        add up to a false amount; falling throughout, it would pull all that trades against them.
+        """
         space = replace(self, pulls=self.pulls.copy())
         for place in places:
             axis = Axis(*self.axes[place])
             space.pulls[place] /= axis.width
             bent = {"scale": axis.width, "centre": axis.centre / axis.width, "width": 1.0}
-            space = space.changed(place, kind=SOFTPLUS, **bent)
+            prior = {"power": -_SPARSE, "falloff": -_SPARSE, "level": axis.width}
+            space = space.changed(place, kind=SOFTPLUS, **bent, **prior)
         return space
 
     def changed(self, place: int, **fields: float) -> "Space":

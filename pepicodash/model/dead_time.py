@@ -87,22 +87,21 @@ class DeadTime:
 
         cells = turn(selection.pairs) @ other.entries
         true = arrived.kept(cells, 1, 1)
-        alone = lone[1 - side] * arrived.any_hit(cells, 1, 1)
-        beside = paired * arrived.any_hit(cells, 2, 1)
-        false = blind.factors(alone + beside)[:, :, None] + blind.outrun(beside, alone)
+        alone, beside = (arrived.any_hit(cells, more, 1) for more in (1, 2))
+        has_partner = (pairs.sum(1) / np.maximum(spectra[1 - side], 1e-300)).clip(0, 1)
+        apart, outrun = blind.factors(alone)[:, :, None], blind.outrun(beside)
+        outrun += blind.factors(beside)[:, :, None]
+        false = apart + _partnered(beside, alone, has_partner)[..., None] * (outrun - apart)
         single = arrived.any_hit(turn(selection[1 + side]) @ other.shots, 1, 0)
 
         # A hit of the other kind brings its partner here, whose collisions decide its cell.
         cells = turn(selection[2 - side]) @ other.entries
         brought, unbrought = (arrived.present(cells, more) for more in (1, 0))
-        has_partner = (pairs.sum(1) / np.maximum(spectra[1 - side], 1e-300)).clip(0, 1)
-        share = np.outer(brought.sum((1, 2)), has_partner)
-        share /= share + np.outer(unbrought.sum((1, 2)), 1 - has_partner) + 1e-300
-        others = np.multiply.outer([0, 1], share * blind.presence(brought))
+        presence = _partnered(brought, unbrought, has_partner) * blind.presence(brought)
+        others = np.multiply.outer([0, 1], presence)
 
-        in_pairs, in_own = (
-            _first_weights(_normalised(w)).sum(-1) for w in (paired * true + alone + beside, single)
-        )
+        any_pair = paired * (true + beside) + lone[1 - side] * alone
+        in_pairs, in_own = (_first_weights(_normalised(w)).sum(-1) for w in (any_pair, single))
         factors = turn(blind.factors(true)[:, :, None]), turn(false), blind.factors(single)
         return _Side(*factors, 1 + others), (in_pairs, in_own)
 
@@ -198,18 +197,25 @@ class _Blindness:
         relative = self._relative(_normalised(weights), usual)
         return np.einsum("hkn,skn->hs", relative, changes) @ self._mix.T
 
-    def outrun(self, beside: Floats, alone: Floats) -> Floats:
+    def outrun(self, beside: Floats) -> Floats:
         """What is added to the `factors`, [2, histogram, other bin, bin], as one of the rivals is
         known to be a partner."""
         if not self.acts:
             return np.zeros((2, len(beside), *self.partners.shape))
-        weights = beside / (beside + alone).sum((1, 2), keepdims=True).clip(1e-300)
+        weights = _normalised(beside)
         n, common = np.arange(weights.shape[-1])[:, None], self.timing.later(self.shares)
         reach = _first_weights(weights) @ (n * common.clip(0) ** np.maximum(n - 2, 0))
         soft = self.timing.known * reach[:, None] * (self.timing.later(self.partners) - common)
         relative = self._relative(weights / (n[:, 0] - 1).clip(1), self._mean)
         chances = self.pieces.by_bin(np.tensordot(relative, self._chances, 2))
         return np.array([soft, self._mix @ (chances[:, 1:] - chances[:, :1]) / _STEP])
+
+
+def _partnered(brought: Floats, unbrought: Floats, has_partner: Floats) -> Floats:
+    """The chance [histogram, other bin] that an entry's hit on the other detector came with a
+    partner. Strays and uneven efficiencies make `has_partner` differ from bin to bin."""
+    share = np.outer(brought.sum((1, 2)), has_partner)
+    return share / (share + np.outer(unbrought.sum((1, 2)), 1 - has_partner) + 1e-300)
 
 
 def _normalised(weights: Floats) -> Floats:

@@ -1,9 +1,8 @@
 """The signal integrated over an energy range."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
@@ -24,7 +23,6 @@ Ions = int | str | Sequence[int | str]
 # In standard deviations of a yield, never of a ratio, whose tail can make them meaningless.
 # Positivity alone puts an absent ion's yield about two of them above zero.
 _DETECTED = 3
-_FAINT = 5  # Likewise; below this, the smooth prior can pull a yield down by one of them.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -182,22 +180,7 @@ def integrate(
             draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
             converged = result.diagnostics.converged
         cache[key] = Band(lo, hi, result.masses, inside, draws, _warnings(draws, converged))
-    band = replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
-    return replace(band, warnings=(*band.warnings, *_pulled_down(band, result)))
-
-
-def _pulled_down(band: Band, result: ResultRecord) -> Iterator[Notice]:
-    """Not cached with the band, since its ions can be renamed."""
-    if result.prior == "flat" or result.lambda2_limit is not None:
-        return
-    is_faint = band.draws.mean((0, 1)) < _FAINT * band.draws.std((0, 1))
-    if names := list(compress(band.masses, is_faint)):
-        yield Notice(
-            "faint-band",
-            f"The yield of {', '.join(names)} is less than {_FAINT} standard deviations above "
-            "zero. The smooth prior can pull such a yield, or its upper limit, down by one of "
-            "them. If it matters, take this band from the flat prior.",
-        )
+    return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
 
 
 @serial_blas()

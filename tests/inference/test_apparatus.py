@@ -117,7 +117,8 @@ def test_a_fault_can_be_fixed_or_known():
 
 @pytest.mark.slow
 def test_a_misfit_that_is_left_widens_spectra_and_bands_and_is_saved(tmp_path):
-    data = keeping(mock(bursts=1e-3))
+    # The paper's short count table cannot show which detector is at fault.
+    data = rebin(simulate(IDEAL, bursts=1e-3, order=3, seed=1), 10)
     result, ideal = (reconstruct(data, detector=which, seed=1) for which in ("auto", "ideal"))
     assert "model-misfit" in codes(result)
     assert result.diagnostics.converged
@@ -127,6 +128,30 @@ def test_a_misfit_that_is_left_widens_spectra_and_bands_and_is_saved(tmp_path):
     result.save(tmp_path / "r.nc")
     again = load_result(tmp_path / "r.nc")
     assert (again.settings, again.findings) == (result.settings, result.findings)
+
+
+def test_a_misfit_of_the_ions_alone_leaves_the_electrons_detector_and_the_laser_ideal():
+    data = keeping(mock(bursts=1e-3))
+    fit, ideal = (fit_counts(data, detector=which, seed=1) for which in ("auto", "ideal"))
+    assert not {"loss_e", "echo_e", "sigma1"} & {*fit.parameters} and not fit.fluctuating
+    found = fit.parameters["lambda2"]
+    assert found.lo95 < 0.13 < found.hi95
+    assert 1.1 < found.sd / ideal.parameters["lambda2"].sd < 2
+    lossy = fit_counts(keeping(mock(bursts=1e-3, loss_e=0.2)), seed=1).parameters["loss_e"]
+    assert abs(lossy.mean - 0.2) < 3 * lossy.sd < 0.05
+    assert "sigma1" in fit_counts(data, "on", seed=1).parameters
+
+
+@pytest.mark.slow
+def test_broad_strays_are_found_within_their_errors():
+    """They trade against the efficiencies, so their prior must not prefer fewer of them."""
+    pulls = []
+    for seed in range(8):
+        data = simulate_shots(IDEAL, stray_e=0.02, stray_i=0.01, seed=seed)
+        found = reconstruct(data, min_ess=100, seed=seed).parameters["stray_e"]
+        pulls.append((found.mean - 0.02) / found.sd)
+    assert abs(np.mean(pulls)) < 0.9
+    assert np.abs(pulls).max() < 3
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(1, 2), (6.4, 4)])

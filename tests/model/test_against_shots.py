@@ -19,6 +19,12 @@ FAULTS = {
     "lost hits and echoes": {"loss_e": 0.6, "loss_i": 0.3, "echo_e": 0.03, "echo_i": 0.05},
     "a fixed dead time": {"dead_time_e": 40},
     "many collisions": {"dead_time_e": 80, "lambda1": 2},
+    "lost hits whose partners are seen unevenly": {
+        "loss_e": 0.8,
+        "loss_i": 0.5,
+        "stray_i": 0.1,
+        "efficiency_e": np.linspace(1.7, 0.3, 120),
+    },
     "all else": {
         "stray_e": 0.05,
         "stray_i": 0.03,

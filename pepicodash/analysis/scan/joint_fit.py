@@ -76,8 +76,8 @@ class JointFit:
         )
         fit = found.fit
         return Rates(
-            mean, covariance, index, knees, fit.freedom.fluctuating, self.is_shared, fit.deviance,
-            max(round(fit.dof), 0), apparatus=apparatus,
+            mean, covariance, index, knees, found.peak.freedom.fluctuating, self.is_shared,
+            fit.deviance, max(round(fit.dof), 0), apparatus=apparatus,
         )  # fmt: skip
 
     def _words(self) -> list[str]:
@@ -102,7 +102,7 @@ class JointFit:
 
     def settings_for(self, delay: int) -> Settings:
         """For one delay's reconstruction: the scan's choices, and what the other runs tell."""
-        found, freedom = self.apparatus, self.apparatus.fit.freedom
+        found, freedom = self.apparatus, self.apparatus.peak.freedom
         known = self._from_others(delay)
         efficiencies = (known.pop("xi_e"), known.pop("xi_i")) if "xi_e" in known else None
         faults = dict(self.settings.faults or {}) | known

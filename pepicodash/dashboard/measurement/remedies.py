@@ -60,7 +60,6 @@ REMEDIES: dict[str, tuple[Remedy, ...]] = {
     ),
     "divergent": (_MERGE,),
     "structure-missed": (_FLAT,),
-    "faint-band": (_FLAT,),
 }
 
 

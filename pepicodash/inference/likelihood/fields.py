@@ -20,9 +20,6 @@ from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
-# Clear strays are shared among their parts by a Dirichlet prior, of a concentration in this range.
-# One for all shapes would let empty parts inflate a peaked spectrum's sum, or shrink a broad one's.
-_CONCENTRATIONS = 0.25, 2.0
 _KNOTS, _FEW_KNOTS = 14, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
 _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 
@@ -31,9 +28,8 @@ _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 class Fields:
     """Each field is its `base`, plus θ times a slope for each (coordinate, slope) of its own.
 
-    `axes` are the coordinates that follow those of π, of which the `amounts` must stay positive.
-    A stray spectrum's field is its logarithm, unless it is among the `linear` ones, whose whole
-    rates' priors take these `powers`.
+    `axes` are the coordinates that follow those of π; see `Space.as_amounts` for the `amounts`.
+    A stray spectrum's field is its logarithm, unless it is among the `linear` ones.
     """
 
     first: int
@@ -42,7 +38,6 @@ class Fields:
     axes: list[Axis] = field(default_factory=list)
     amounts: list[int] = field(default_factory=list)
     linear: list[int] = field(default_factory=list)
-    powers: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -113,12 +108,9 @@ class Fields:
         self.base[k] = space.base[SLOT[name]] * parts[-1]
         self.add(k, space.place(name), parts[-1])
         self.linear.append(k)
-        concentration = _concentration(shares, shapes.mean(1))
-        self.powers[name] = (1 - len(parts)) * concentration
         for each, share in zip(parts[:-1], shares[order], strict=False):
             self.amounts.append(self.first + len(self.axes))
-            start = {"centre": rate * share, "width": rate / len(parts)}
-            self.axes.append(Axis(power=concentration - 1, **start))
+            self.axes.append(Axis(centre=rate * share, width=rate / len(parts)))
             self.add(k, self.amounts[-1], each - parts[-1])
 
     def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_merged: bool) -> None:
@@ -184,12 +176,6 @@ class Fields:
         }
 
 
-def _concentration(shares: Floats, even: Floats) -> float:
-    """Of a Dirichlet distribution whose draws lie as far from the `even` shares as these do."""
-    distance = ((shares - even) ** 2 / even).sum() + 1e-9
-    return float(np.clip(((shares.size - 1) / distance - 1) / shares.size, *_CONCENTRATIONS))
-
-
 def strongest_ions(observation: Observation) -> Floats:
     """Rows of the unit matrix, [ion, mass]."""
     pairs = observation.pooled_pairs.sum(1)
@@ -207,6 +193,7 @@ def _hats(counts: Floats, number: int) -> Floats:
     """Functions [knot, energy] that interpolate linearly between a few knots."""
     stretches, index = groups(coarse_labels(counts, number)), np.arange(counts.size)
     knots = stretches @ index / stretches.sum(1)
+    knots[[0, -1]] = 0, index[-1]
     return np.array([np.interp(index, knots, one) for one in np.eye(knots.size)])
 
 

@@ -4,7 +4,8 @@ import calibration
 import numpy as np
 import pytest
 
-from pepicodash import Mock, Parameters, rebin, reconstruct, simulate
+from pepicodash import Mock, Parameters, invert, rebin, reconstruct, simulate
+from pepicodash.inference.priors.smooth import learning
 
 
 def codes(result):
@@ -112,14 +113,20 @@ def test_a_signal_too_weak_for_narrow_structure_to_show_is_prior_dominated():
     assert not strong.warnings
 
 
-def test_a_faint_yield_is_warned_of_however_faint():
-    result = reconstruct(simulate("acetone", lambda2=0.068, seed=1), seed=1)
+@pytest.mark.slow
+def test_faint_yields_are_not_pulled_below_the_direct_inversion(monkeypatch):
+    """The parent's first band and the fragment's last are isolated bumps of 2 and 4 σ."""
 
-    def warned(*band):
-        return " ".join(n.message for n in result.band(*band).warnings if n.code == "faint-band")
+    def pull():
+        gaps = []
+        for seed in range(12):
+            data = simulate("acetone", lambda2=0.068, seed=seed)
+            result, direct = reconstruct(data, seed=seed), invert(data).signal.mean
+            for ion, band in ((0, result.band(0, 1.5)), (1, result.band(2.2, 3.0))):
+                found = band.yields[ion]
+                gaps.append((found.mean - direct[ion, band.inside].sum()) / found.sd)
+        return np.mean(gaps)
 
-    parent, fragment = result.masses
-    assert f"of {fragment} is" in warned(2.2, 3.0)
-    assert result.band(0, 0.3).upper_limits.all()
-    assert f"of {parent}, {fragment} is" in warned(0, 0.3)
-    assert not warned(0, 3.5)
+    assert abs(pull()) < 0.6
+    monkeypatch.setattr(learning, "LIFT", 0)
+    assert pull() < -0.6

@@ -41,6 +41,11 @@ def dense_posterior(design, prior, weight, pull):
     return covariance @ design.T @ pull, covariance
 
 
+def prior_mean(fit, design):
+    """Of ln u. A Gaussian times exp(lift · ln u) is shifted by its covariance times the lift."""
+    return fit.baseline + design * fit.prior @ design.T @ fit.lift
+
+
 def example(widths, seed=1):
     """A band with a line and a step."""
     x, rng = np.cumsum(widths) / widths.sum(), np.random.default_rng(seed)
@@ -98,7 +103,7 @@ def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis, has_
     covariance = slopes @ np.linalg.solve(precision, slopes.T)
     for k, fit in enumerate(fits):
         own = slice(k * bins, k * bins + len(design))
-        np.testing.assert_allclose(mean[own], fit.baseline, atol=1e-6)
+        np.testing.assert_allclose(mean[own], prior_mean(fit, design), atol=1e-6)
         np.testing.assert_allclose(covariance[own, own], design * fit.prior @ design.T, rtol=1e-6)
     if has_overflow:
         assert mean[-1] == pytest.approx(np.log(50e-5))
@@ -136,6 +141,9 @@ def test_the_variances_follow_the_documented_rule():
         expected = np.bincount(group, shrinkage / error)
         typical = np.minimum((typical * found + 0.05) / (expected + 0.05 / 0.25), 3)
     np.testing.assert_allclose(fit.baseline, baseline + np.log(trace.unit))
+    background = trace.noise / counts
+    lift = 0.25 * background * weight * np.diag(design @ covariance @ design.T)
+    assert np.median(fit.lift / lift) == pytest.approx(1, abs=0.2)
     used = fit.prior > 0
     assert np.median(np.abs(np.log(fit.prior / prior, where=used, out=0 * prior)[used])) < 0.1
     line, step = counts.size // 4, np.flatnonzero(is_step)[21]
@@ -148,7 +156,7 @@ def reference_draws(data, fits, prior, scale=1.0):
     p, shape = data.truth.parameters, (2, *data.shape)
     design, rates = np.hstack(documented_terms(shape[2])), np.array([p.lambda1, p.lambda2])
     precisions = np.linalg.inv([scale * design * fit.prior @ design.T for fit in fits])
-    baselines = np.array([fit.baseline for fit in fits])
+    baselines = np.array([prior_mean(fit, design) for fit in fits])
 
     def log_density(f):
         total = -np.einsum("wti,tij,wtj->w", f - baselines, precisions, f - baselines) / 2

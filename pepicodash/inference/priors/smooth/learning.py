@@ -29,6 +29,9 @@ ALLOWANCE, ALLOWANCE_CAP, WIDE = 0.03, 0.5, 4
 # this many outliers, but not more than one in five terms.
 OUTLIER_VARIANCES = 36.0 / 4.0 ** np.arange(7)
 OUTLIERS, STEPS, MOST_OUTLIERS = 0.5, 2.0, 0.2
+# Over a background, a prior on ln u pulls a band down by its free numbers over its significance.
+# This share of that is given back. All of it would swell the empty parts, at the cost of the peaks.
+LIFT = 0.25
 # An overflow bin has no neighbours: ln u lies this loosely around its own counts, or their error.
 OVERFLOW_VARIANCE = 1.5
 
@@ -74,6 +77,8 @@ class Fit:
     ----------
     prior
         Each term's variance, 0 for one that is left out, [term].
+    lift
+        The prior is that zero-mean Gaussian times exp(Σ lift · ln u), [bin].
     weight
         The likelihood's curvature by ln u, [bin].
     """
@@ -81,6 +86,7 @@ class Fit:
     terms: Terms
     baseline: Floats
     prior: Floats
+    lift: Floats
     weight: Floats
     posterior: Gaussian
 
@@ -93,12 +99,12 @@ def learn(trace: Trace, terms: Terms, control: Control) -> Fit:
     baseline = trace.baseline
     offset, rules = baseline - np.log(trace.unit), _Rules.of(terms, trace)
     curve = np.log(np.maximum(trace.signal, np.sqrt(trace.noise + 1) / 2)) - offset
-    likelihood = _linearised(trace, offset, curve, 0 * curve)
+    weight, pull, lift = likelihood = _linearised(trace, offset, curve, 0 * curve)
     sizes = np.full(terms.starts.size - 1, TYPICAL)
     prior = np.where(rules.is_free, sizes[terms.group], rules.fixed)
     for turn in range(_ROUNDS + _SETTLING_ROUNDS):
         control.check()
-        posterior = condition(terms, prior, *likelihood)
+        posterior = condition(terms, prior, weight, pull + lift)
         new = _linearised(trace, offset, posterior.curve, posterior.curve_variance)
         likelihood += _DAMPING * (new - likelihood)
         if turn < _ROUNDS:
@@ -108,11 +114,12 @@ def learn(trace: Trace, terms: Terms, control: Control) -> Fit:
             is_idle = (terms.group <= 2) & (prior < _NEGLIGIBLE * nearby * (1 + nearby))
             is_idle[terms.steps] = odds[terms.steps] < _LIKELY_STEP
             prior[is_idle & rules.is_free] = 0
-    return Fit(terms, baseline, prior, likelihood[0], condition(terms, prior, *likelihood))
+    return Fit(terms, baseline, prior, lift, weight, condition(terms, prior, weight, pull + lift))
 
 
 def _linearised(trace: Trace, offset: Floats, curve: Floats, variance: Floats) -> Floats:
-    """The Poisson likelihood as a Gaussian's (weight, pull), averaged over the curve's error."""
+    """The Poisson likelihood as a Gaussian's weight and pull, averaged over the curve's error, and
+    the prior's lift."""
     counts = trace.signal + trace.noise
     # A curve that overshoots is met halfway; exp would bring it down one unit at a time.
     ceiling = np.log(np.abs(counts) + trace.noise + 1) + 2
@@ -120,7 +127,8 @@ def _linearised(trace: Trace, offset: Floats, curve: Floats, variance: Floats) -
     share = expected / (expected + trace.noise)
     slope = _NODE_WEIGHTS @ (counts * share - expected)
     weight = np.maximum(_NODE_WEIGHTS @ (expected * share), np.abs(slope) / 2)
-    return np.array([weight, slope + weight * curve])
+    lift = LIFT * variance * (_NODE_WEIGHTS @ (expected * share * (1 - share)))
+    return np.array([weight, slope + weight * curve, lift])
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ _SLIGHT = 0.05  # and then those that move it by this many of its standard devia
 class Whitened:
     """One coordinate z for each term in use.
 
-    A term's amplitude is mean + shift, and shift = width · z − Σ slope · the shift of another term.
+    A term lies mean + shift above its prior's mean, and shift = width · z − Σ slope · the shift
+    of another term.
 
     Attributes
     ----------
@@ -56,6 +57,7 @@ def whiten(fit: Fit, is_shown: bool) -> Whitened:
     weight = fit.weight / (1 + (_LOOSENING - 1) * variance / (variance + _FAINT))
     weight *= 1 if is_shown else _UNSHOWN
     loose = condition(terms, prior, weight, u)  # With this pull, the curve is Cov(ln u, Σu).
+    lifted = condition(terms, prior, 0 * weight, fit.lift).mean
 
     used, place = np.flatnonzero(prior), np.cumsum(prior > 0) - 1
     rows = np.append(terms.order[::-1], np.arange(terms.bins))
@@ -69,7 +71,7 @@ def whiten(fit: Fit, is_shown: bool) -> Whitened:
     return Whitened(
         centre,
         used,
-        fit.posterior.mean[used],
+        (fit.posterior.mean - lifted)[used],
         np.sqrt(loose.own_variance[used]),
         prior[used],
         np.repeat(place[rows], matter.sum(1)),
