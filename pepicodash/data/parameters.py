@@ -42,6 +42,8 @@ class Parameter:
     prior_width : float
         For a fault: the scale of its half-normal prior. For hits per shot, which have no upper
         bound, it is a share of the detected rate. Infinity is a uniform prior.
+    prior_falloff : float
+        That prior is also divided by this power of the fault, which favours its absence.
     """
 
     symbol: str
@@ -52,6 +54,7 @@ class Parameter:
     slider: tuple[float, float] = (0.0, 1.0)
     rate_power: int = 0
     prior_width: float = math.inf
+    prior_falloff: float = 0.0
 
 
 def _channel(j: int, words: str, explanation: str) -> dict[str, Parameter]:
@@ -97,7 +100,8 @@ def _detector(particle: str) -> dict[str, Parameter]:
         f"stray_{p}": Parameter(
             f"b{p}", f"stray {particle}s",
             f"Detected {particle}s per shot that come from no molecule of the sample",
-            "fault", slider=(0, 0.2), prior_width=0.3,
+            # Under a level prior, strays that are not there would lower λ₂ by more than its error.
+            "fault", slider=(0, 0.2), prior_width=0.3, prior_falloff=0.5,
         ),
     }  # fmt: skip
 

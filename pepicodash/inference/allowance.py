@@ -15,6 +15,7 @@ from pepicodash.data.parameters import TABLE
 from pepicodash.inference.comparison import ORDER_SPREAD
 from pepicodash.inference.count_fit import CountFit
 from pepicodash.inference.count_posterior import CountPosterior
+from pepicodash.inference.counts.choice import misfits
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.likelihood.fields import STRAY_SPREAD, stray_shapes, strongest_ions
 from pepicodash.inference.observation import EARLINESS, Observation
@@ -46,7 +47,8 @@ class Allowance:
 
 def to_hold(fit: CountFit) -> list[str]:
     """Those of the sampled parameters that are held, if any."""
-    groups = ("drift", *("fault", "fluctuation") * (fit.apparatus.widening > 1))
+    is_doubted = fit.apparatus.widening > 1 and misfits(fit.apparatus.fit)
+    groups = ("drift", *("fault", "fluctuation") * is_doubted)
     return [name for name in fit.posterior.names if TABLE[name].group in groups]
 
 
@@ -99,9 +101,9 @@ class HeldFaults:
         ]:
             yield observation.varied({EARLINESS: ORDER_SPREAD * ion}), 1.0
         # With every shot the strays' spectra are measured.
-        for name, shapes in stray_shapes(observation).items():
+        for name in ("stray_e", "stray_i"):
             is_open = observation.runs[0].whole and observation.pi[0, SLOT[name]] > 0
-            for shape in shapes[: _MOST_IONS * is_open]:
+            for shape in stray_shapes(observation, name)[:_MOST_IONS] if is_open else ():
                 changed = getattr(instrument, name) * (1 + step * STRAY_SPREAD * shape)
                 other = replace(instrument, **{name: changed / changed.sum()})
                 yield replace(observation, instrument=other), step

@@ -1,8 +1,8 @@
 """Working out the apparatus from one measurement or many: its faults, its efficiencies, its drift,
 and which shots can be trusted."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ from pepicodash.inference.histograms import has_other_shots
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.observation import LOSSES, Observation
 from pepicodash.inference.settings import Settings
+from pepicodash.inference.stray_spectrum import with_fine_strays
 from pepicodash.model import forward
 from pepicodash.model.instrument import Instrument, early_end, electron_timing, ion_timing
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
@@ -49,7 +50,8 @@ class Apparatus:
     offsets
         Each ion's own efficiency, if that was fitted.
     seen_strays, clear_strays
-        Those whose spectrum stands out in the histograms, and those beyond doubt.
+        Those whose spectrum stands out in the histograms; and those beyond doubt, each with a rate
+        that is surely too low.
     weight
         Of the shots that are no single coincidences: 0 if they are not used, else 1 as a rule.
     drift, drift_source
@@ -64,7 +66,7 @@ class Apparatus:
     early_electrons: str
     offsets: IonOffsets | None = None
     seen_strays: frozenset[str] = frozenset()
-    clear_strays: frozenset[str] = frozenset()
+    clear_strays: Mapping[str, float] = field(default_factory=dict)
     weight: float = 0.0
     drift: float = 0.0
     drift_source: str = ""
@@ -85,22 +87,22 @@ class Apparatus:
         return peak.refitted(replace(peak.freedom, drift=self.drift)) if self.drift else peak
 
     def observe(
-        self, data: Measurement, delay: int = 0, pi: Floats | None = None, varied: bool = False
+        self, data: Measurement, delay: int = 0, pi: Floats | None = None, with_slopes: bool = False
     ) -> Inverter:
         """One of the measurements, at its runs' π [run, slot]; by default at the peak.
-        `varied` is as in `Observation.with_dead_time`."""
+        `with_slopes` is as in `Observation.with_dead_time`."""
         runs = self.fit.tables.runs.of_delay[delay, : len(data.experiments)]
         pi = self.peak.pi[runs] if pi is None else pi
         averages, mixed = self.fit.tables.averages[runs], self.settings.false_coincidences
         observation = Observation.of(data, self.instrument, pi, averages, self.weight, mixed)
-        return inverter(observation, varied)
+        return inverter(observation, with_slopes)
 
 
-def inverter(observation: Observation, varied: bool = False) -> Inverter:
+def inverter(observation: Observation, with_slopes: bool = False) -> Inverter:
     """Dead time's preferences follow from the spectra, and so from an inversion without them."""
     found = Inverter(observation)
     for is_last in (False, True) if observation.pi[:, LOSSES].any() else ():
-        found = Inverter(observation.with_dead_time(found.spectra, varied and is_last))
+        found = Inverter(observation.with_dead_time(found.spectra, with_slopes and is_last))
     return found
 
 
@@ -203,14 +205,14 @@ def _averaged(found: Apparatus, at: Peak, measurements: Sequence[Measurement], p
 
 
 def _compare(found: Apparatus, data: Measurement) -> Comparison:
-    inverted = found.observe(data, varied=True)
+    inverted = found.observe(data, with_slopes=True)
     offsets = found.offsets.mean if found.offsets else np.zeros(data.shape[0])
     return Comparison(inverted.observation, inverted.spectra, found.peak, offsets)
 
 
 def _compared(found: Apparatus, data: Measurement) -> Apparatus:
     """With what the histograms add to the count tables, or without those that contradict."""
-    settings, before, comparison = found.settings, found, _compare(found, data)
+    settings, comparison = found.settings, _compare(found, data)
     strays = {"stray_e", "stray_i"}
 
     def present(apparatus: Apparatus) -> frozenset[str]:
@@ -242,7 +244,7 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
         comparison.asks_for(by_ion, dict.fromkeys(sorted(asked - by_ion | present(found)), chance))
         for chance in (_FURTHER_FAULT, _BEYOND_DOUBT)
     )
-    found = replace(found, seen_strays=seen, clear_strays=clear)
+    found = replace(found, seen_strays=seen)
     for attempt in range(2 * bool(asked or present(found))):
         free = asked | present(found) if attempt or not by_ion else asked
         # A spectrum fitted to noise would make strays of that noise. Those that do not show are
@@ -263,10 +265,16 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
 
     chi2, dof, chance = comparison.misfit(by_ion | present(found))
     if chance > _CONTRADICTION:
-        return found
+        fewest = {name: comparison.fewest(name, by_ion | present(found)) for name in sorted(clear)}
+        found = replace(found, clear_strays=fewest)
+        if "stray_e" not in clear:
+            return found
+        return replace(found, instrument=with_fine_strays(found.observe(data)))
     cause = f"χ² = {chi2:,.0f} for {dof:.0f} degrees of freedom"
     if _singles_share(data) > _FEW_SINGLES:
-        return _without_others(before, cause)
+        # Single coincidences are no truer for ignoring the strays and the ions' efficiencies.
+        offsets = found.offsets and found.offsets.doubted(chi2 / dof)
+        return _without_others(replace(found, offsets=offsets), cause)
     words = (
         f"Shots with different numbers of hits contradict each other ({cause}), and there are too "
         f"few single coincidences to fall back on. The errors are widened "

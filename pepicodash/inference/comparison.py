@@ -24,6 +24,7 @@ BY_ION = "efficiency_i"
 ION_SPREAD = 0.25  # The prior's standard deviation of an ion's 1/ξi, relative to the common one.
 ORDER_SPREAD = 3**-0.5  # Of an ion's earliness, between −1 and 1, where their order is unknown.
 _BINS, _IONS = 14, 8
+_RULED_OUT = 25  # In χ².
 _STRAYS = ("stray_e", "stray_i")
 
 
@@ -33,6 +34,11 @@ class IonOffsets:
 
     mean: Floats
     covariance: Floats
+
+    def doubted(self, misfit: float) -> "IonOffsets":
+        """From histograms with this χ² for each degree of freedom. Whatever they lack may also
+        have feigned the offsets, so none at all stays within two standard deviations."""
+        return IonOffsets(self.mean, misfit * self.covariance + np.outer(self.mean, self.mean) / 4)
 
 
 class Comparison:
@@ -129,8 +135,11 @@ class Comparison:
         self.x = np.concatenate([self.point[name] for name in (*_STRAYS, BY_ION)])
         self.kept = {name: self.places[name] - first for name in (*_STRAYS, BY_ION)}
 
-    def _fit(self, free: frozenset[str]) -> tuple[Floats, float, Floats]:
-        """The best strays and offsets with only these free, χ² there, and the curvature."""
+    def _fit(
+        self, free: frozenset[str], push: Floats | float = 0.0
+    ) -> tuple[Floats, float, Floats]:
+        """The best strays and offsets with only these free, χ² there, and the curvature. `push`
+        is added to the score."""
         lower, upper = np.zeros((2, self.x.size))
         prior, pull = np.zeros(self.information.shape), np.zeros(self.x.size)
         prior[self.kept[BY_ION], self.kept[BY_ION]] = ION_SPREAD**-2
@@ -142,7 +151,7 @@ class Comparison:
                 prior[np.ix_(*2 * [self.kept[name]])] += sd**-2
                 pull[self.kept[name]] = value / sd**2
         curvature = self.information + prior
-        slope = self.score + self.information @ self.x + pull
+        slope = self.score + self.information @ self.x + pull + push
         x = minimise(
             lambda x: x @ curvature @ x - 2 * slope @ x,
             lambda x: (slope - curvature @ x, curvature),
@@ -172,6 +181,16 @@ class Comparison:
         """χ², its degrees of freedom, and the chance of a larger one."""
         chi2, dof = self._fit(free)[1], self.dof - sum(self._dof(name) for name in free) / 2
         return chi2, dof, float(chdtrc(dof, max(chi2, 0))) if dof >= 1 else 1.0
+
+    def fewest(self, name: str, free: frozenset[str]) -> float:
+        """A rate of these strays that is ruled out as too low, or 0."""
+        best, is_own = self._fit(free)[1], np.isin(np.arange(self.x.size), self.kept[name])
+        error = self.peak.estimate(name, 1)[1]
+        for strength in 5 / error * 1.4 ** np.arange(20) if error else ():
+            x, chi2, _ = self._fit(free, -strength * is_own)
+            if chi2 > best + _RULED_OUT:
+                return float(x @ is_own)
+        return 0.0
 
     def strays(self, free: frozenset[str]) -> dict[str, Floats]:
         """The spectra of those that are free, on the fine axes, each summing to 1."""

@@ -13,7 +13,7 @@ from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import BACKGROUND, SIGNAL, Parameters
 from pepicodash.inference.apparatus import Apparatus, examine
 from pepicodash.inference.count_posterior import CountPosterior
-from pepicodash.inference.counts.likelihood import Likelihood, Peak
+from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.settings import Efficiencies, Settings
 from pepicodash.model.layout import RATES, as_parameters
 from pepicodash.sampling import walkers
@@ -144,7 +144,7 @@ def _significance(peak: Peak) -> float:
     start = peak.pi.copy()
     start[:, RATES[BACKGROUND]] += start[SIGNAL, RATES[SIGNAL]] / 2  # The runs will meet halfway.
     freedom = replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0})
-    null = Likelihood(peak.tables, freedom, start).peak()
+    null = peak.refitted(freedom, start=start)
     return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
 
 

@@ -108,9 +108,9 @@ class Observation:
             populations = self.instrument.populations(spectra * self.seen(k)[:, None, None], pi[k])
             yield DeadTime(self.shots(k, pi), run.selection, populations, self.instrument.timings)
 
-    def with_dead_time(self, spectra: Floats, varied: bool = True) -> "Observation":
+    def with_dead_time(self, spectra: Floats, with_slopes: bool = False) -> "Observation":
         """With the preferences that follow from an estimate of λⱼqⱼ [channel, mass, energy], and
-        their `variations` if they are to be `varied`."""
+        `with_slopes` also their `variations`, which only a fit of the faults needs."""
         if not self.pi[:, LOSSES].any():
             return self
         found = list(self._dead_times(spectra, self.pi))
@@ -123,7 +123,7 @@ class Observation:
             )
 
         for particle, slot in zip("ei", LOSSES, strict=True):
-            if varied and (loss := self.pi[0, slot]):
+            if with_slopes and (loss := self.pi[0, slot]):
                 window = f"window_{particle}"
                 step = 0.5 if self.pi[0, SLOT[window]] < 0.5 else -0.5
                 moved = {window: self.pi[0, SLOT[window]] + step}
@@ -170,6 +170,7 @@ class Observation:
             efficiency_i=1 / mean(1 / old.efficiency_i, pairs.sum(1), ions),
             stray_e=bins @ old.stray_e,
             stray_i=ions @ old.stray_i,
+            stray_knots=(),
         )
         runs = [
             replace(run, observed=Entries(ions @ p @ bins.T, e @ bins.T, i @ ions.T))

@@ -53,6 +53,8 @@ class Posterior:
         n, n_masses, n_bins = observation.shape
         space = counts.space.fitted_to(points.reshape(-1, points.shape[-1]))
         space = _space(space, counts.pi(held.peak if held else fit.peak), inverter, prior)
+        for name, least in fit.apparatus.clear_strays.items():
+            space = space.above(name, least)
         is_held = held is not None and held.has_detector
         fields = Fields.of(observation, space, fit.apparatus, is_merged, is_held)
         space = space.extended(fields.axes)
@@ -103,7 +105,8 @@ class Posterior:
             return self
         shifts = 0.01 * np.eye(n, self.size, self.size - n)
         gradients = self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n_all:]
-        space = self.space.whitened(np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02)
+        curvature = np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02
+        space = self.space.whitened(curvature, np.nan_to_num(gradients.mean(0)[-n:]))
         space = space.as_amounts(self.fields.amounts)
         constants = self.constants | {s.AXES: space.axes, s.PULLS: space.pulls}
         return replace(self, space=space, constants=constants).centred(np.zeros((1, self.size)))

@@ -5,7 +5,7 @@ a rate becomes the rate of pairs λξeξi, and an efficiency the odds (1 − ξ)
 
 Priors: Jeffreys' 1/λ of the paper's Eq. (35), levelled off where λ cannot be told from 0, which
 keeps an empty channel proper; ξ uniform; σ/λ half-normal with scale 1; a fault half-normal or
-uniform, as the table says, and strays also Jeffreys' 1/√rate; the drift Gaussian. What is known
+uniform, and strays also Jeffreys' 1/√rate, as the table says; the drift Gaussian. What is known
 from other data is Gaussian instead.
 """
 
@@ -25,15 +25,17 @@ from pepicodash.sampling.optimiser import with_slopes
 LINEAR, SOFTPLUS, LOGISTIC, SQUARED = range(4)
 LEVELLING = 10.0  # The rate, in its own errors, below which its prior is level.
 _FEW_STRAYS = 0.02  # Likewise for strays.
-_SPARSE = 0.85  # Within its error of 0, the prior of a part of the strays is amount^(−this).
+# A part of the strays has a prior that falls between these numbers of widths, by up to this power.
+_SPARSE, _STEEPEST = (0.02, 2.0), 1.25
 _HIGHEST = np.where(np.isin(range(len(NAMES)), EFFICIENCIES), np.inf, HIGHEST)  # Of θ.
 _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarithm.
 
 
 class Axis(NamedTuple):
-    """One coordinate x: θ is scale · (x, softplus x, logistic x or softplus² x). Its log prior is
+    """One coordinate x: θ is scale · (x, softplus x, logistic x or softplus² x), and for softplus
+    that lies above `least`. Its log prior is
 
-    power · ln θ − falloff · ln(θ + level) − rate · θ − precision · (t − mean)²/2,
+    power · ln(θ + floor) − falloff · ln(θ + level) − rate · θ − precision · (t − mean)²/2,
 
     where t is θ, or the efficiency 1/(1 + θ) if `is_odds`. x itself is centre + width · z, plus the
     pull of earlier coordinates: their distance from `typical`, in θ or (if `pulls_by_x`) in x.
@@ -52,6 +54,8 @@ class Axis(NamedTuple):
     width: float = 1.0
     typical: float = 0.0
     pulls_by_x: float = False
+    floor: float = 0.0
+    least: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +137,7 @@ class Space:
             x[k] += (self.pulls[k] @ distances).reshape(x.shape[1:])
             if axis.kind in (SOFTPLUS, SQUARED):
                 theta[k] = axis.scale * np.logaddexp(0, x[k]) ** (1 + (axis.kind == SQUARED))
+                theta[k] += axis.least
             else:
                 theta[k] = expit(x[k]) if axis.kind else axis.scale * x[k]
             distances[k] = (x if axis.pulls_by_x else theta)[k].ravel() - axis.typical
@@ -142,7 +147,8 @@ class Space:
         """As a density in z, up to a constant."""
         c, positive = self.columns, np.abs(theta) + 1e-300
         t = np.where(c.is_odds, 1 / (1 + positive), theta)
-        terms = c.power * np.log(positive) - c.falloff * np.log(positive + c.level) - c.rate * theta
+        terms = c.power * np.log(positive + c.floor) - c.falloff * np.log(positive + c.level)
+        terms -= c.rate * theta
         terms += (c.kind != LINEAR) * (1 + (c.kind == LOGISTIC)) * log_expit(x)
         terms -= (c.kind == LOGISTIC) * x
         terms -= c.precision * (t - c.mean) ** 2 / 2
@@ -161,12 +167,14 @@ class Space:
         columns = self.columns._replace(centre=rest.mean(0), width=rest.std(0), typical=typical)
         return replace(self, axes=np.column_stack(columns), pulls=pulls)
 
-    def whitened(self, curvature: Floats) -> "Space":
-        """With the coordinates after π white, under their `curvature` [those, all] at z = 0."""
+    def whitened(self, curvature: Floats, gradient: Floats) -> "Space":
+        """With the coordinates after π centred and white, under their `curvature` [those, all] and
+        their `gradient` at z = 0."""
         first, c = self.slots.size, self.columns
         width, centre = (np.array(column)[first:] for column in (c.width, c.centre))
         values, vectors = np.linalg.eigh((curvature[:, first:] + curvature[:, first:].T) / 2)
         covariance = vectors / np.abs(values).clip(1) @ vectors.T
+        centre += width * (covariance @ gradient)
         root = width[:, None] * np.linalg.cholesky(covariance)
         unmixed = np.diag(root)[:, None] * np.linalg.inv(root)
 
@@ -181,23 +189,34 @@ class Space:
         pulls[first:, first:] = np.tril(-unmixed, -1)
         axes, column = self.axes.copy(), Axis._fields.index
         axes[first:, column("width")], axes[first:, column("typical")] = np.diag(root), centre
-        axes[first:, column("centre")] -= pulls[first:, :first] @ at_start
+        axes[first:, column("centre")] = centre - pulls[first:, :first] @ at_start
         return replace(self, axes=axes, pulls=pulls)
 
-    def as_amounts(self, places: list[int]) -> "Space":
+    def as_amounts(self, places: dict[int, float]) -> "Space":
         """With these linear coordinates bent where they come within their width of 0.
 
-        Their prior is level above that and rises below. Level throughout, many empty ones would
-        add up to a false amount; falling throughout, it would pull all that trades against them.
+        Their prior is level above that. Below, it rises the more steeply the larger the share of
+        their axis that is empty, which `places` gives. Level throughout, many empty ones would add up
+        to a false amount; falling throughout, it would pull all that trades against them.
         """
         space = replace(self, pulls=self.pulls.copy())
-        for place in places:
+        for place, empty in places.items():
             axis = Axis(*self.axes[place])
             space.pulls[place] /= axis.width
             bent = {"scale": axis.width, "centre": axis.centre / axis.width, "width": 1.0}
-            prior = {"power": -_SPARSE, "falloff": -_SPARSE, "level": axis.width}
+            floor, level = (end * axis.width for end in _SPARSE)
+            power = -min(2 * empty**2, _STEEPEST)
+            prior = {"power": power, "floor": floor, "falloff": power, "level": level}
             space = space.changed(place, kind=SOFTPLUS, **bent, **prior)
         return space
+
+    def above(self, name: str, least: float) -> "Space":
+        """With a softplus coordinate bent at a value below which the data rule it out. Without
+        the bend, trajectories would run into that wall at full speed."""
+        if (place := self.place(name)) < 0 or (axis := Axis(*self.axes[place])).kind != SOFTPLUS:
+            return self
+        start = max(np.logaddexp(0, axis.centre) - least / axis.scale, 0.7)
+        return self.changed(place, least=least, centre=float(softplus_inverse(np.array(start))))
 
     def changed(self, place: int, **fields: float) -> "Space":
         axes = self.axes.copy()
@@ -248,9 +267,8 @@ def _axis(name: str, value: float, error: float, peak: Peak) -> Axis:
         return prior._replace(kind=LOGISTIC, centre=logit(value), width=width, typical=value)
     elif not known:
         prior = Axis(precision=fault_width(name, peak.pi) ** -2)
-        if name.startswith("stray"):
-            # Under a level prior, strays that are not there would lower λ₂ by more than its error.
-            prior = prior._replace(falloff=0.5, level=_FEW_STRAYS * peak.estimate(name, 1)[1])
+        level = _FEW_STRAYS * peak.estimate(name, 1)[1]
+        prior = prior._replace(falloff=row.prior_falloff, level=level or 1.0)
     value = max(value, 0.7 * error)
     centre = float(softplus_inverse(np.array(value / error)))
     return prior._replace(kind=SOFTPLUS, scale=error, centre=centre, typical=value)

@@ -76,11 +76,16 @@ class DeadTime:
         """Also how much being first is worth in the pairs' histograms and in the hits' own."""
         turn = (lambda a: a.swapaxes(-1, -2)) if side else (lambda a: a)
         selection, pairs, spectra = self._selection, turn(self._pairs), self._spectra
+        if not (loss := self._shots.loss("ei"[side]).item()) > 0:
+            n_pairs, n_own, n_others = (len(selection[k]) for k in (0, 1 + side, 2 - side))
+            even = np.ones((2, n_pairs, *self._pairs.shape))
+            hits = np.ones((2, n_own, pairs.shape[1])), np.ones((2, n_others, pairs.shape[0]))
+            return _Side(even, even, *hits), (np.zeros(n_pairs), np.zeros(n_own))
         paired = max(pairs.sum(), 1e-100)
         lone = [max(spectrum.sum() - paired, 0) for spectrum in spectra]
         own, other = self._shots.detectors[side], self._shots.detectors[1 - side]
         arrived = _Arrived(turn(self._table), own, paired, lone[side])
-        shares, loss = as_shares(spectra[side]), self._shots.loss("ei"[side]).item()
+        shares = as_shares(spectra[side])
         # A faint ion's own spectrum is mostly noise, so it is drawn toward the common one.
         partners = as_shares(np.maximum(pairs, 0) + 1e-4 * paired * shares)
         blind = _Blindness(self._timings[side], shares, partners, loss, arrived.most)
@@ -149,9 +154,7 @@ class _Blindness:
     def __init__(
         self, timing: Timing, shares: Floats, partners: Floats, loss: float, most: int
     ) -> None:
-        self.timing, self.shares, self.partners, self.acts = timing, shares, partners, loss > 0
-        if not self.acts:
-            return
+        self.timing, self.shares, self.partners = timing, shares, partners
         self.pieces = pieces = Pieces(timing, shares)
         # One rival's spectrum enters linearly, so single bins serve where they are fewer.
         is_few = len(partners) > shares.size
@@ -169,8 +172,6 @@ class _Blindness:
     def factors(self, weights: Floats) -> Floats:
         """[(window = 0, window = 1), histogram, bin]."""
         soft = np.ones((len(weights), self.shares.size))
-        if not self.acts:
-            return np.array([soft, soft])
         weights, n = _normalised(weights), np.arange(weights.shape[-1])[:, None]
         if self.timing.known:
             # The chance of being first, n Lⁿ⁻¹, averaged over the bin.
@@ -190,8 +191,6 @@ class _Blindness:
     def presence(self, weights: Floats) -> Floats:
         """The relative change of a cell's chance, [histogram, other bin], as one of its arrivals
         is known to be a partner: in a crowded bin, a fixed dead time makes it collide more."""
-        if not self.acts:
-            return np.zeros((len(weights), len(self.partners)))
         usual, moved = self._response[0], self._response[1:]
         changes = (moved - usual) / (_STEP * np.arange(len(usual)).clip(1))
         relative = self._relative(_normalised(weights), usual)
@@ -200,8 +199,6 @@ class _Blindness:
     def outrun(self, beside: Floats) -> Floats:
         """What is added to the `factors`, [2, histogram, other bin, bin], as one of the rivals is
         known to be a partner."""
-        if not self.acts:
-            return np.zeros((2, len(beside), *self.partners.shape))
         weights = _normalised(beside)
         n, common = np.arange(weights.shape[-1])[:, None], self.timing.later(self.shares)
         reach = _first_weights(weights) @ (n * common.clip(0) ** np.maximum(n - 2, 0))

@@ -24,6 +24,8 @@ class Instrument:
         The strays' spectra, each summing to 1.
     timings
         When the electrons' and the ions' bins arrive.
+    stray_knots
+        Of the spline that `stray_e` was fitted with, if it was.
     """
 
     efficiency_e: Floats
@@ -31,6 +33,7 @@ class Instrument:
     stray_e: Floats
     stray_i: Floats
     timings: tuple[Timing, Timing]
+    stray_knots: tuple[int, ...] = ()
 
     def efficiencies(self, pi: Floats) -> tuple[Floats, Floats]:
         """ξe [..., energy] and ξi [..., mass] for π [..., slot]."""

@@ -135,7 +135,7 @@ class Shots:
     @classmethod
     def of(cls, pi: Floats, size: int, averages: Floats = UNIFORM, channels: int = 3) -> "Shots":
         """From a run's π [..., slot]."""
-        both, electrons, ions = (averages[..., k, None] for k in range(3))
+        both, electrons, ions = (Averages.of(averages).efficiencies[..., k, None] for k in range(3))
         xi_e, xi_i = (pi[..., slot, None] for slot in EFFICIENCIES)
         pairs = xi_e * xi_i * both
         kinds = np.stack([pairs, xi_e * electrons - pairs, xi_i * ions - pairs], -2)

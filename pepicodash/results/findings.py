@@ -74,7 +74,8 @@ class Findings:
     def in_words(self, parameters: Mapping[str, Estimate], masses: Sequence[str]) -> list[str]:
         """A sentence or two on each subject. `parameters` are those of the count tables."""
         lines = [self.shots_used, *self._detector(parameters, masses), self._drift(parameters)]
-        if self.coincidences == "single" and len(masses) > 1 and self.ideal_lambda2:
+        is_blind = self.coincidences == "single" and not self.ion_efficiencies
+        if is_blind and len(masses) > 1 and self.ideal_lambda2:
             lines.insert(-1, "Single coincidences cannot tell the ions' efficiencies apart.")
         return lines
 

@@ -143,15 +143,12 @@ def test_a_misfit_of_the_ions_alone_leaves_the_electrons_detector_and_the_laser_
 
 
 @pytest.mark.slow
-def test_broad_strays_are_found_within_their_errors():
-    """They trade against the efficiencies, so their prior must not prefer fewer of them."""
-    pulls = []
-    for seed in range(8):
-        data = simulate_shots(IDEAL, stray_e=0.02, stray_i=0.01, seed=seed)
-        found = reconstruct(data, min_ess=100, seed=seed).parameters["stray_e"]
-        pulls.append((found.mean - 0.02) / found.sd)
-    assert abs(np.mean(pulls)) < 0.9
-    assert np.abs(pulls).max() < 3
+def test_falling_back_on_single_coincidences_keeps_the_ions_own_efficiencies():
+    data = mock(rate=3, efficiency_i=[0.8, 1.2, 1], bursts=1e-3)
+    result, blind = (reconstruct(data, seed=1, coincidences=c) for c in ("auto", "single"))
+    assert "shots-disagree" in codes(result) and result.findings.coincidences == "single"
+    assert "cannot tell the ions' efficiencies" not in repr(result)
+    assert worst_pull(result) < 3 < 6 < worst_pull(blind)
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(1, 2), (6.4, 4)])

@@ -1,4 +1,4 @@
-"""Strays at the bounds of their prior: narrow ones, and none at all."""
+"""Strays of many shapes: broad, narrow, like the background, and none at all."""
 
 from dataclasses import replace
 
@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from pepicodash import fit_counts, reconstruct, simulate, simulate_shots
-from pepicodash.inference import space
-from pepicodash.inference.likelihood import fields
+from pepicodash.inference import apparatus, space
 
 pytestmark = pytest.mark.slow
 MOCK = faults.mock_at(0.5, 10**6)
@@ -26,8 +25,41 @@ def test_the_empty_parts_of_a_narrow_spectrum_do_not_inflate_its_rate(monkeypatc
         return mean_pull([result.parameters["stray_e"] for result in results], 0.02)
 
     assert abs(pull()) < 1.5
-    monkeypatch.setattr(fields, "_CONCENTRATIONS", (2.0, 2.0))
+    monkeypatch.setattr(space, "_SPARSE", (1.0, 1.0))  # The prior is then level.
     assert pull() > 2
+
+
+def test_broad_strays_are_found_within_their_errors():
+    """They trade against the efficiencies, so their prior must not prefer fewer of them."""
+    mocks = (simulate_shots(MOCK, seed=s, **faults.CASES["strays"]) for s in range(8))
+    found = [reconstruct(data, min_ess=100, seed=1).parameters["stray_e"] for data in mocks]
+    assert abs(mean_pull(found, 0.02)) < 0.9
+    assert max(abs(mean_pull([each], 0.02)) for each in found) < 3
+
+
+def test_strays_with_the_backgrounds_shape_do_not_raise_the_signal():
+    shape = MOCK.background.sum(0)
+    data = simulate_shots(MOCK, shots=2e7, stray_e=0.02, stray_electrons=shape, seed=1)
+    found = reconstruct(data, min_ess=100, seed=1).parameters
+    assert abs(mean_pull([found["stray_e"]], 0.02)) < 3
+    assert abs(mean_pull([found["lambda2"]], MOCK.parameters.lambda2)) < 3
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [(np.arange(120) + 2.0) ** -1.5, 0.05 + np.exp(-(((np.arange(120) - 60) / 2) ** 2))],
+    ids=["even in flight time", "a line"],
+)
+def test_narrow_strays_are_not_taken_for_background(shape, monkeypatch):
+    data = simulate_shots(MOCK, stray_e=0.02, stray_electrons=shape, seed=1)
+
+    def worst_bin():
+        found, truth = reconstruct(data, min_ess=100, seed=1).background, data.truth.background
+        return np.abs((found.mean - truth) / found.sd)[truth > 0.005 * truth.max()].max()
+
+    assert worst_bin() < 4
+    monkeypatch.setattr(apparatus, "with_fine_strays", lambda found: found.observation.instrument)
+    assert worst_bin() > 6
 
 
 def test_strays_that_are_allowed_for_but_absent_lower_the_signal_little(monkeypatch):

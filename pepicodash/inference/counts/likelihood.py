@@ -269,9 +269,15 @@ class Peak:
         fitted = inside.size - np.diag(inverse(curvature)) @ self.likelihood.precision[inside]
         return float(self.tables.kept.sum() - fitted)
 
-    def refitted(self, freedom: Freedom | None = None, tables: Tables | None = None) -> "Peak":
-        """The peak of another likelihood, sought from here."""
-        return Likelihood(tables or self.tables, freedom or self.freedom, self.pi).peak()
+    def refitted(
+        self,
+        freedom: Freedom | None = None,
+        tables: Tables | None = None,
+        start: Floats | None = None,
+    ) -> "Peak":
+        """The peak of another likelihood, sought from here or from π `start` [run, slot]."""
+        start = self.pi if start is None else start
+        return Likelihood(tables or self.tables, freedom or self.freedom, start).peak()
 
     def promise(self, freedom: Freedom) -> float:
         """About how far the cost would fall with more freedom."""

@@ -11,16 +11,15 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.inference.apparatus import Apparatus
 from pepicodash.inference.comparison import ION_SPREAD, ORDER_SPREAD, IonOffsets
-from pepicodash.inference.information import coarse_labels, groups
 from pepicodash.inference.likelihood import store as s
 from pepicodash.inference.observation import EARLINESS, Observation
 from pepicodash.inference.space import Axis, Space
+from pepicodash.inference.stray_spectrum import splines
 from pepicodash.model.layout import SLOT
 from pepicodash.model.spectra import Preference
 from pepicodash.sampling.jit import part
 
 STRAY_SPREAD = 1.0  # The prior's standard deviation of ln(stray spectrum), at each knot.
-_KNOTS, _FEW_KNOTS = 14, 3  # Single coincidences alone hardly feel the stray electrons' spectrum.
 _MOST_IONS = 40  # Fainter ions than these get no coordinates of their own.
 
 
@@ -36,7 +35,7 @@ class Fields:
     base: dict[int, Floats] = field(default_factory=dict)
     slopes: dict[int, list[tuple[int, Floats]]] = field(default_factory=dict)
     axes: list[Axis] = field(default_factory=list)
-    amounts: list[int] = field(default_factory=list)
+    amounts: dict[int, float] = field(default_factory=dict)
     linear: list[int] = field(default_factory=list)
 
     @classmethod
@@ -48,8 +47,9 @@ class Fields:
         is_merged: bool,
         is_held: bool,
     ) -> "Fields":
-        """`is_merged`: the bins are too few to tell the ions' offsets, which are then the prior.
-        `is_held`: the shapes that go with faults get no coordinates."""
+        """`is_merged`: the bins are too few to tell the ions' offsets. Those are then the prior, as
+        they are for single coincidences alone.
+        `is_held`: shapes that go with faults get no coordinates, unless every shot shows them."""
         fields, instrument, pi = cls(len(space.axes)), observation.instrument, observation.pi[1]
         pairs, offsets = observation.pooled_pairs, apparatus.offsets
         known = instrument.efficiency_i * (1 + offsets.mean if offsets else 1)
@@ -60,20 +60,23 @@ class Fields:
             fields.base[k] = 1 / relative - 1
             fields.add(k, space.place(name), 1 / relative)
         if offsets:
-            fields._offsets(offsets, 1 / (known * pi[SLOT["xi_i"]]), pairs.sum(1), is_merged)
+            is_prior = is_merged or not apparatus.weight
+            fields._offsets(offsets, 1 / (known * pi[SLOT["xi_i"]]), pairs.sum(1), is_prior)
         fields.base[s.STRAY_RATES] = np.zeros(2)
-        for side, (name, shapes) in enumerate(stray_shapes(observation).items()):
+        for side, name in enumerate(("stray_e", "stray_i")):
             k, spectrum, place = s.STRAY_E + side, getattr(instrument, name), space.place(name)
-            is_open = not is_held and len(shapes) and (place >= 0 or space.base[SLOT[name]])
             is_whole = observation.runs[0].whole
-            if is_open and not is_whole and name in apparatus.clear_strays:
+            # Strays that all the lone hits do not show are too few for their spectrum to matter.
+            is_open = not is_held if is_whole else name in apparatus.seen_strays
+            is_open = is_open and (place >= 0 or space.base[SLOT[name]])
+            shapes = stray_shapes(observation, name) if is_open else np.empty((0, 0))
+            if len(shapes) and not is_whole and name in apparatus.clear_strays:
                 fields._amounts(k, space, name, spectrum, shapes, pairs.sum(side))
                 continue
             fields.base[k] = np.log(spectrum)
             fields.base[s.STRAY_RATES][side] = space.base[SLOT[name]]
             fields.add(s.STRAY_RATES, place, np.eye(2)[side])
-            # Strays that all the lone hits do not show are too few for their spectrum to matter.
-            for shape in shapes if is_open and (is_whole or name in apparatus.seen_strays) else ():
+            for shape in shapes:
                 fields.add(k, fields.new(0, STRAY_SPREAD, STRAY_SPREAD), shape)
         fields._preferences(
             observation, space, strongest_ions(observation)[: _MOST_IONS * (not is_held)]
@@ -100,27 +103,27 @@ class Fields:
         """
         shapes = np.vstack([shapes, 1 - shapes.sum(0)])
         shapes = shapes[shapes.max(1) > 1e-6]
-        shares = shapes @ spectrum
+        shares = np.linalg.lstsq(shapes.T, spectrum)[0].clip(0) * shapes.sum(1)
         order = np.argsort(shares / np.sqrt(shapes @ hits))
-        # Detail from the estimated `spectrum` would tie the result to that estimate's noise.
         parts = (shapes / shapes.sum(1, keepdims=True))[order]
         rate = space.pi(space.unfold(np.zeros(len(space.axes)))[1])[SLOT[name]]
         self.base[k] = space.base[SLOT[name]] * parts[-1]
         self.add(k, space.place(name), parts[-1])
         self.linear.append(k)
+        empty = max(1 - 1 / (shares**2 / shapes.mean(1)).sum(), 0)  # Of the axis, in effect.
         for each, share in zip(parts[:-1], shares[order], strict=False):
-            self.amounts.append(self.first + len(self.axes))
+            self.amounts[place := self.first + len(self.axes)] = empty
             self.axes.append(Axis(centre=rate * share, width=rate / len(parts)))
-            self.add(k, self.amounts[-1], each - parts[-1])
+            self.add(k, place, each - parts[-1])
 
-    def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_merged: bool) -> None:
+    def _offsets(self, offsets: IonOffsets, unit: Floats, ions: Floats, is_prior: bool) -> None:
         """In the directions in which they are independent, and without moving the common ξi."""
         variances, directions = np.linalg.eigh(offsets.covariance)
         chosen = np.argsort(np.abs(directions).T @ ions)[::-1][:_MOST_IONS]
         for variance, direction in zip(variances[chosen], directions.T[chosen], strict=True):
             if variance > 1e-12 * variances.max():
                 centre, width = direction @ offsets.mean, min(np.sqrt(variance), ION_SPREAD)
-                mean, sd = (centre, width) if is_merged else (0.0, ION_SPREAD)
+                mean, sd = (centre, width) if is_prior else (0.0, ION_SPREAD)
                 slope = unit * (direction - direction @ ions / ions.sum())
                 self.add(s.ODDS_I, self.new(mean, sd, width, centre), slope)
         self.base[s.ODDS_I] = self.base[s.ODDS_I] + unit * (offsets.mean @ ions / ions.sum())
@@ -182,19 +185,10 @@ def strongest_ions(observation: Observation) -> Floats:
     return (np.argsort(-pairs)[:_MOST_IONS, None] == np.arange(pairs.size)).astype(float)
 
 
-def stray_shapes(observation: Observation) -> dict[str, Floats]:
-    """The functions [function, bin] by which the logarithm of each stray spectrum may vary."""
-    knots = _FEW_KNOTS if observation.runs[0].whole else _KNOTS
-    shapes = _hats(observation.pooled_pairs.sum(0), knots), strongest_ions(observation)
-    return {f"stray_{p}": f[: len(f) * (len(f) > 1)] for p, f in zip("ei", shapes, strict=True)}
-
-
-def _hats(counts: Floats, number: int) -> Floats:
-    """Functions [knot, energy] that interpolate linearly between a few knots."""
-    stretches, index = groups(coarse_labels(counts, number)), np.arange(counts.size)
-    knots = stretches @ index / stretches.sum(1)
-    knots[[0, -1]] = 0, index[-1]
-    return np.array([np.interp(index, knots, one) for one in np.eye(knots.size)])
+def stray_shapes(observation: Observation, name: str) -> Floats:
+    """The functions [function, bin] by which this stray spectrum may vary."""
+    shapes = splines(observation) if name == "stray_e" else strongest_ions(observation)
+    return shapes[: len(shapes) * (len(shapes) > 1)]
 
 
 @part

@@ -22,7 +22,7 @@ from pepicodash.sampling.vector_math import exp, softplus
 
 _AXIS = Axis(*range(len(Axis._fields)))
 _KIND, _SCALE, _POWER, _FALLOFF, _LEVEL, _RATE, _MEAN, _PRECISION, _IS_ODDS = _AXIS[:9]
-_CENTRE, _WIDTH, _TYPICAL, _PULLS_BY_X = _AXIS[9:]
+_CENTRE, _WIDTH, _TYPICAL, _PULLS_BY_X, _FLOOR, _LEAST = _AXIS[9:]
 
 
 @part
@@ -41,15 +41,17 @@ def _unfold(z: Floats, store: Floats, by: Floats, layout: Ints) -> float:
             soft, share = softplus(x)
             prior += x - soft
             if a[_KIND] == SOFTPLUS:
-                value, slope, by_x = a[_SCALE] * soft + 1e-300, a[_SCALE] * share, 1 - share
+                value, slope = a[_LEAST] + a[_SCALE] * soft + 1e-300, a[_SCALE] * share
+                by_x = 1 - share
             if a[_KIND] == SQUARED:
                 value, slope = a[_SCALE] * soft**2 + 1e-300, 2 * a[_SCALE] * soft * share
                 by_x = 1 - share
             if a[_KIND] == LOGISTIC:
                 value, slope, by_x = share + 1e-300, share * (1 - share), 1 - 2 * share
                 prior -= soft
-            prior += a[_POWER] * math.log(value) - a[_FALLOFF] * math.log(value + a[_LEVEL])
-            by_theta[k] = a[_POWER] / value - a[_FALLOFF] / (value + a[_LEVEL]) - a[_RATE]
+            floored, levelled = value + a[_FLOOR], value + a[_LEVEL]
+            prior += a[_POWER] * math.log(floored) - a[_FALLOFF] * math.log(levelled)
+            by_theta[k] = a[_POWER] / floored - a[_FALLOFF] / levelled - a[_RATE]
         t = 1 / (1 + value) if a[_IS_ODDS] else value
         prior -= a[_RATE] * value + a[_PRECISION] * (t - a[_MEAN]) ** 2 / 2
         by_theta[k] -= a[_PRECISION] * (t - a[_MEAN]) * (-t * t if a[_IS_ODDS] else 1.0)
