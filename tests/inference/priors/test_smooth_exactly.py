@@ -139,10 +139,10 @@ def test_the_variances_follow_the_documented_rule():
         prior[:-1] *= (error * (1 / shrinkage - 1) / prior)[:-1] ** 0.65
         found = np.bincount(group, (chances * measured**2 / (choices + error) ** 2).sum(0))
         expected = np.bincount(group, shrinkage / error)
-        typical = np.minimum((typical * found + 0.05) / (expected + 0.05 / 0.25), 3)
+        typical = np.minimum((typical * found + 0.05) / (expected + 0.05 / 0.25), 30)
     np.testing.assert_allclose(fit.baseline, baseline + np.log(trace.unit))
     background = trace.noise / counts
-    lift = 0.25 * background * weight * np.diag(design @ covariance @ design.T)
+    lift = 0.3 * background * weight * np.diag(design @ covariance @ design.T)
     assert np.median(fit.lift / lift) == pytest.approx(1, abs=0.2)
     used = fit.prior > 0
     assert np.median(np.abs(np.log(fit.prior / prior, where=used, out=0 * prior)[used])) < 0.1

@@ -19,8 +19,8 @@ from pepicodash.sampling.control import Control
 # ion can be empty. With a wider prior, a barely detected ion is too slow to sample.
 LEVEL, LEVEL_VARIANCE = -1.0, 4.0
 # A group's variance is drawn toward the typical one by this many imagined terms, which decides it
-# only where the counts say nothing. Above the highest, faint parts are too slow to sample.
-TYPICAL, IMAGINED, HIGHEST = 0.25, 0.05, 3.0
+# only where the counts say nothing. A lower ceiling would keep empty parts from being empty.
+TYPICAL, IMAGINED, HIGHEST = 0.25, 0.05, 30.0
 # Every term gets this share of the variance with which the counts measure it, up to a cap. It
 # stands for structure too weak to be found, and never vanishes. Terms further apart than `WIDE`
 # bins get more in proportion: they are few, so a bin hardly feels it, but a band's sum needs it.
@@ -31,7 +31,7 @@ OUTLIER_VARIANCES = 36.0 / 4.0 ** np.arange(7)
 OUTLIERS, STEPS, MOST_OUTLIERS = 0.5, 2.0, 0.2
 # Over a background, a prior on ln u pulls a band down by its free numbers over its significance.
 # This share of that is given back. All of it would swell the empty parts, at the cost of the peaks.
-LIFT = 0.25
+LIFT = 0.3
 # An overflow bin has no neighbours: ln u lies this loosely around its own counts, or their error.
 OVERFLOW_VARIANCE = 1.5
 
