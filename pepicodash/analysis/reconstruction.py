@@ -177,7 +177,7 @@ def _inversion_to_check(
     pi = choice.posterior.shot_model.counts.by_run(found)
     if fit.apparatus.weight and pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].any():
         # The other shots would bring in the error of the strays' spectra, which is not counted.
-        return replace(fit.apparatus, weight=0.0).observe(data, pi=pi).inversion
+        return replace(fit.apparatus.at(data, pi), weight=0.0).observe(data, pi=pi).inversion
     return replace(inverter.inversion, spectra=inverter.at(pi))
 
 

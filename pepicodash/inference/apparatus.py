@@ -23,7 +23,7 @@ from pepicodash.inference.histograms import has_other_shots
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.observation import LOSSES, Observation
 from pepicodash.inference.settings import Settings
-from pepicodash.inference.stray_spectrum import with_fine_strays
+from pepicodash.inference.stray_spectrum import with_fine_strays, with_strays_refitted
 from pepicodash.model import forward
 from pepicodash.model.instrument import Instrument, early_end, electron_timing, ion_timing
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
@@ -96,6 +96,14 @@ class Apparatus:
         averages, mixed = self.fit.tables.averages[runs], self.settings.false_coincidences
         observation = Observation.of(data, self.instrument, pi, averages, self.weight, mixed)
         return inverter(observation, with_slopes)
+
+    def at(self, data: Measurement, pi: Floats) -> "Apparatus":
+        """With the strays' spectra that go with the runs' π [run, slot]. Beyond the fewest that
+        the data allow, any more must look like the background."""
+        if not self.clear_strays:
+            return self
+        instrument = with_strays_refitted(self.observe(data, pi=pi), self.clear_strays)
+        return replace(self, instrument=instrument)
 
 
 def inverter(observation: Observation, with_slopes: bool = False) -> Inverter:
@@ -269,7 +277,8 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
         found = replace(found, clear_strays=fewest)
         if "stray_e" not in clear:
             return found
-        return replace(found, instrument=with_fine_strays(found.observe(data)))
+        error = found.peak.estimate("stray_e", 0)[1]
+        return replace(found, instrument=with_fine_strays(found.observe(data), error))
     cause = f"χ² = {chi2:,.0f} for {dof:.0f} degrees of freedom"
     if _singles_share(data) > _FEW_SINGLES:
         # Single coincidences are no truer for ignoring the strays and the ions' efficiencies.

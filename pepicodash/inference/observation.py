@@ -171,6 +171,7 @@ class Observation:
             stray_e=bins @ old.stray_e,
             stray_i=ions @ old.stray_i,
             stray_knots=(),
+            stray_lines=(),
         )
         runs = [
             replace(run, observed=Entries(ions @ p @ bins.T, e @ bins.T, i @ ions.T))

@@ -105,8 +105,7 @@ class Posterior:
             return self
         shifts = 0.01 * np.eye(n, self.size, self.size - n)
         gradients = self.program.evaluate(np.vstack([-shifts, shifts]))[1][:, -n_all:]
-        curvature = np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02
-        space = self.space.whitened(curvature, np.nan_to_num(gradients.mean(0)[-n:]))
+        space = self.space.whitened(np.nan_to_num(gradients[:n] - gradients[n:]) / 0.02)
         space = space.as_amounts(self.fields.amounts)
         constants = self.constants | {s.AXES: space.axes, s.PULLS: space.pulls}
         return replace(self, space=space, constants=constants).centred(np.zeros((1, self.size)))

@@ -36,7 +36,7 @@ def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldF
     counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
     pi = counts.by_run(counts.pi(peak))
     errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)
-    return fit.apparatus.observe(data, pi=pi, with_slopes=True), errors, held
+    return fit.apparatus.at(data, pi).observe(data, pi=pi, with_slopes=True), errors, held
 
 
 def _highest_drift(data: Measurement, fit: CountFit) -> float:

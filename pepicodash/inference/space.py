@@ -167,14 +167,12 @@ class Space:
         columns = self.columns._replace(centre=rest.mean(0), width=rest.std(0), typical=typical)
         return replace(self, axes=np.column_stack(columns), pulls=pulls)
 
-    def whitened(self, curvature: Floats, gradient: Floats) -> "Space":
-        """With the coordinates after π centred and white, under their `curvature` [those, all] and
-        their `gradient` at z = 0."""
+    def whitened(self, curvature: Floats) -> "Space":
+        """With the coordinates after π white, under their `curvature` [those, all] at z = 0."""
         first, c = self.slots.size, self.columns
         width, centre = (np.array(column)[first:] for column in (c.width, c.centre))
         values, vectors = np.linalg.eigh((curvature[:, first:] + curvature[:, first:].T) / 2)
         covariance = vectors / np.abs(values).clip(1) @ vectors.T
-        centre += width * (covariance @ gradient)
         root = width[:, None] * np.linalg.cholesky(covariance)
         unmixed = np.diag(root)[:, None] * np.linalg.inv(root)
 
@@ -189,15 +187,15 @@ class Space:
         pulls[first:, first:] = np.tril(-unmixed, -1)
         axes, column = self.axes.copy(), Axis._fields.index
         axes[first:, column("width")], axes[first:, column("typical")] = np.diag(root), centre
-        axes[first:, column("centre")] = centre - pulls[first:, :first] @ at_start
+        axes[first:, column("centre")] -= pulls[first:, :first] @ at_start
         return replace(self, axes=axes, pulls=pulls)
 
     def as_amounts(self, places: dict[int, float]) -> "Space":
         """With these linear coordinates bent where they come within their width of 0.
 
         Their prior is level above that. Below, it rises the more steeply the larger the share of
-        their axis that is empty, which `places` gives. Level throughout, many empty ones would add up
-        to a false amount; falling throughout, it would pull all that trades against them.
+        their axis that is empty, which `places` gives. Level throughout, many empty ones would add
+        up to a false amount; falling throughout, it would pull all that trades against them.
         """
         space = replace(self, pulls=self.pulls.copy())
         for place, empty in places.items():

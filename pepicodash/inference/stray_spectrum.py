@@ -4,18 +4,24 @@ Strays that the spline cannot follow would pass for structure of the background.
 resemble the background, its misfit would argue for fewer of them, and so move λ₂.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.parameters import BACKGROUND
 from pepicodash.inference.information import coarse_labels
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.observation import Observation
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import SLOT
+from pepicodash.model.timing import as_shares
+from pepicodash.sampling.optimiser import bounded_step
 
-_STRETCHES, _MOST_KNOTS = 12, 60
+Bins = tuple[int, ...]
+_STRETCHES, _MOST_FUNCTIONS = 12, 60
 _DETAIL = 4.0  # Standard deviations by which a window must miss the spline to get knots.
 _FLOOR = 1e-3  # Of the mean, for a bin that is fitted as empty.
 
@@ -29,88 +35,125 @@ def splines(observation: Observation) -> Floats:
             return np.eye(size)
         x = (np.arange(size) + 0.5) / size
         return np.array([(1 - x) ** 2, 2 * x * (1 - x), x**2])
-    return _splines(_knots(observation), size)
+    return _splines(_knots(observation), observation.instrument.stray_lines, size)
 
 
-def with_fine_strays(inverter: Inverter) -> Instrument:
-    """With the spectrum of stray electrons that the single bins show, and the knots it needs."""
-    from scipy.optimize import nnls  # Slow to import, and most data have no clear strays.
+def with_fine_strays(inverter: Inverter, error: float) -> Instrument:
+    """With the spectrum of stray electrons that single bins show, and the detail that it needs.
 
-    observation = inverter.observation
-    instrument, size = observation.instrument, observation.shape[2]
-    estimate, weights = _measured(inverter)
-    knots, root = _knots(observation), np.sqrt(weights)
-    while True:
-        basis = _splines(knots, size)
-        fit = nnls((basis * root).T, estimate * root, maxiter=30 * len(basis))[0] @ basis
-        window = _missed(weights * (estimate - fit), weights, knots)
-        if not window.size or knots.size >= _MOST_KNOTS:
-            break
-        knots = np.union1d(knots, window)
-    if not fit.any():
-        return instrument
-    fit += _FLOOR * fit.mean()
-    return replace(instrument, stray_e=fit / fit.sum(), stray_knots=tuple(knots.tolist()))
-
-
-def _knots(observation: Observation) -> Ints:
-    """The inner ones, each at the lower edge of this bin."""
-    if observation.instrument.stray_knots:
-        return np.array(observation.instrument.stray_knots)
-    return np.flatnonzero(np.diff(coarse_labels(observation.pooled_pairs.sum(0), _STRETCHES))) + 1
-
-
-def _splines(knots: Ints, size: int) -> Floats:
-    if size <= knots.size + 3:
-        return np.eye(size)
-    from scipy.interpolate import BSpline
-
-    clamped = np.concatenate([[0.0] * 3, knots, [size] * 3])
-    return BSpline.design_matrix(np.arange(size) + 0.5, clamped, 2).toarray().T
-
-
-def _measured(inverter: Inverter) -> tuple[Floats, Floats]:
-    """Stray electrons per shot, and the inverse of its variance, [energy].
-
-    They show in how a bin's electrons divide between shots with and without ions, whatever the
-    sample puts into that bin.
+    The observation's rate of strays has this `error`. What it is off by has the background's
+    shape, and is no detail of theirs.
     """
     observation = inverter.observation
-    score, information = np.zeros((2, observation.shape[2]))
+    instrument, size = observation.instrument, observation.shape[2]
+    estimate, weights = _measured(inverter, "stray_e")
+    knots, lines = _knots(observation), instrument.stray_lines
+    background = as_shares((inverter.spectra[BACKGROUND] * instrument.efficiency_e).sum(0))
+    while True:
+        basis = np.vstack([_splines(knots, lines, size), background])
+        amounts = _amounts(basis, estimate, weights, error + 1e-12)
+        first, width = _missed(weights * (estimate - amounts @ basis), weights, knots, lines)
+        if not width or len(basis) > _MOST_FUNCTIONS:
+            break
+        if width == 1:
+            lines = (*lines, first)
+        else:
+            knots = tuple(sorted({*knots, *_around(first, width, size).tolist()} - {0, size}))
+    detailed = replace(instrument, stray_knots=knots, stray_lines=lines)
+    return _with_spectrum(detailed, "stray_e", amounts[:-1] @ basis[:-1])
+
+
+def with_strays_refitted(inverter: Inverter, names: Iterable[str]) -> Instrument:
+    """With the spectra that these strays must have, if their rates are the observation's."""
+    observation, instrument = inverter.observation, inverter.observation.instrument
+    for name in names:
+        basis = splines(observation) if name == "stray_e" else np.eye(observation.shape[1])
+        fit = _amounts(basis, *_measured(inverter, name)) @ basis
+        instrument = _with_spectrum(instrument, name, fit)
+    return instrument
+
+
+def _amounts(basis: Floats, estimate: Floats, weights: Floats, signed: float = 0.0) -> Floats:
+    """Of each function, by least squares. None is negative, except that the last may be 0 ±
+    `signed` if that is given."""
+    curvature, least = basis * weights @ basis.T, np.zeros(len(basis))
+    if signed:
+        curvature[-1, -1], least[-1] = curvature[-1, -1] + signed**-2, -np.inf
+    return bounded_step(basis @ (weights * estimate), curvature, least, np.full(len(basis), np.inf))
+
+
+def _with_spectrum(instrument: Instrument, name: str, fit: Floats) -> Instrument:
+    if not fit.any():
+        return instrument
+    shape: dict[str, Any] = {name: (fit / fit.sum() + _FLOOR / fit.size) / (1 + _FLOOR)}
+    return replace(instrument, **shape)
+
+
+def _knots(observation: Observation) -> Bins:
+    """The inner ones, each at the lower edge of this bin."""
+    labels = coarse_labels(observation.pooled_pairs.sum(0), _STRETCHES)
+    return observation.instrument.stray_knots or (*(np.flatnonzero(np.diff(labels)) + 1).tolist(),)
+
+
+def _splines(knots: Bins, lines: Bins, size: int) -> Floats:
+    """Each of the `lines` is a function of its own, and no part of the others."""
+    if size <= len(knots) + 3 + len(lines):
+        return np.eye(size)
+    from scipy.interpolate import BSpline  # Slow to import, and seldom needed.
+
+    clamped = np.array([0, 0, 0, *knots, size, size, size], dtype=float)
+    smooth = BSpline.design_matrix(np.arange(size) + 0.5, clamped, 2).toarray().T
+    smooth[:, list(lines)] = 0
+    return np.vstack([smooth[smooth.any(1)], np.equal.outer(lines, np.arange(size))])
+
+
+def _measured(inverter: Inverter, name: str) -> tuple[Floats, Floats]:
+    """Strays per shot, and the inverse of its variance, [bin].
+
+    They show in how a bin's hits divide between shots with and without hits of the other kind,
+    whatever the sample puts into that bin.
+    """
+    observation, kind = inverter.observation, "electrons" if name == "stray_e" else "ions"
+    strays = observation.pi[0, SLOT[name]] * getattr(observation.instrument, name)
+    score, information = np.zeros(strays.size), np.full(strays.size, 1e-100)
     for k, run in enumerate(observation.runs):
-        if not len(observed := run.observed.electrons):
+        if not len(observed := getattr(run.observed, kind)):
             continue
-        populations = observation.instrument.populations(inverter.spectra, observation.pi[k])
-        mixing = observation.mixing(k, observation.shots(k)).electrons
-        leaning = observation.preferences[k].electrons if observation.preferences else 1.0
-        expected = leaning * (mixing @ populations.electrons)
-        scale = (observed.sum(1) / expected.sum(1).clip(1e-300))[:, None]
-        by_strays = scale * leaning * mixing[:, -1:]
-        by_sample = scale * leaning * (mixing[:, :-1] @ populations.electrons[:-1].sum(1))[:, None]
-        weights = 1 / np.maximum((observed + scale * expected) / 2, 1)
-        shared = (weights * by_strays * by_sample).sum(0) / (weights * by_sample**2).sum(0)
-        slopes = by_strays - shared * by_sample
-        score += (weights * slopes * (observed - scale * expected)).sum(0)
+        hits = getattr(
+            observation.instrument.populations(inverter.spectra, observation.pi[k]), kind
+        )
+        mixing = getattr(observation.mixing(k, observation.shots(k)), kind)
+        leaning = getattr(observation.preferences[k], kind) if observation.preferences else 1.0
+        scale = (
+            leaning * (observed.sum(1) / (leaning * (mixing @ hits)).sum(1).clip(1e-300))[:, None]
+        )
+        expected, by_strays = scale * (mixing @ hits), scale * mixing[:, -1:]
+        by_sample = scale * (mixing[:, :-1] @ hits[:-1].sum(1))[:, None]
+        weights = 1 / np.maximum((observed + expected) / 2, 1)
+        shared, norm = (weights * by_sample * [by_strays, by_sample]).sum(1)
+        slopes = by_strays - shared / (norm + 1e-300) * by_sample
+        score += (weights * slopes * (observed - expected)).sum(0)
         information += (weights * slopes**2).sum(0)
-    information += 1e-100
-    strays = observation.pi[0, SLOT["stray_e"]] * observation.instrument.stray_e
     return strays + score / information, information
 
 
-def _missed(scores: Floats, weights: Floats, knots: Ints) -> Ints:
-    """New knots in and around the window that misses most; none if all fit.
-
-    They thin out on both sides, where a line's flanks would be too weak to earn their own.
-    """
-    size, best = scores.size, _DETAIL
-    found: Ints = np.empty(0, np.int64)
+def _missed(scores: Floats, weights: Floats, knots: Bins, lines: Bins) -> tuple[int, int]:
+    """The first bin and the width of the window that misses most, among those that more detail
+    could mend. The width is 0 if all fit."""
+    size, best, found = scores.size, _DETAIL, (0, 0)
     sums = np.cumsum(np.pad([scores, weights], ((0, 0), (1, 0))), axis=1)
-    is_open = ~np.isin(np.arange(size + 1), [0, *knots, size])
     for width in (1 << n for n in range(max(size // _STRETCHES, 1).bit_length())):
-        around = np.array([-6, -2, 0, 1, 2, 4, 8]) * width // 2
-        places = (np.arange(size - width + 1)[:, None] + around).clip(0, size)
+        firsts = np.arange(size - width + 1)
+        is_done = np.isin(_around(firsts, width, size), [0, *knots, size]).all(-1)
         score, weight = sums[:, width:] - sums[:, :-width]
-        pulls = np.abs(score) / np.sqrt(weight.clip(1e-100)) * is_open[places].any(1)
+        pulls = np.abs(score) / np.sqrt(weight.clip(1e-100))
+        pulls[np.isin(firsts, lines) if width == 1 else is_done] = 0
         if pulls.max() > best:
-            best, found = pulls.max(), places[pulls.argmax()]
-    return found[is_open[found]]
+            best, found = pulls.max(), (int(pulls.argmax()), width)
+    return found
+
+
+def _around(first: Ints | int, width: int, size: int) -> Ints:
+    """Knots [..., knot] for a window. They thin out on both sides, where a peak's flanks would be
+    too weak to earn their own."""
+    return np.add.outer(first, np.array([-6, -2, 0, 1, 2, 4, 8]) * width // 2).clip(0, size)

@@ -24,8 +24,8 @@ class Instrument:
         The strays' spectra, each summing to 1.
     timings
         When the electrons' and the ions' bins arrive.
-    stray_knots
-        Of the spline that `stray_e` was fitted with, if it was.
+    stray_knots, stray_lines
+        If `stray_e` was fitted: its spline's knots, and the bins that stand apart from that.
     """
 
     efficiency_e: Floats
@@ -34,6 +34,7 @@ class Instrument:
     stray_i: Floats
     timings: tuple[Timing, Timing]
     stray_knots: tuple[int, ...] = ()
+    stray_lines: tuple[int, ...] = ()
 
     def efficiencies(self, pi: Floats) -> tuple[Floats, Floats]:
         """ξe [..., energy] and ξi [..., mass] for π [..., slot]."""

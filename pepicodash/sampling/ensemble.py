@@ -34,6 +34,8 @@ class Ensembles:
         metric = with_directions(density, np.ones(density.size), 0.1 * points)
         for direction in metric.directions:
             points -= np.outer(points @ direction, direction)
+        # A walker that starts where nothing is possible would never move.
+        points[~np.isfinite(density.program.evaluate(points)[0])] = 0
         self.moves = [
             HamiltonianMove(density.copy(), metric, _FIRST_STEP, density.duration, rng)
             for rng in streams

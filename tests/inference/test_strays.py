@@ -47,8 +47,12 @@ def test_strays_with_the_backgrounds_shape_do_not_raise_the_signal():
 
 @pytest.mark.parametrize(
     "shape",
-    [(np.arange(120) + 2.0) ** -1.5, 0.05 + np.exp(-(((np.arange(120) - 60) / 2) ** 2))],
-    ids=["even in flight time", "a line"],
+    [
+        (np.arange(120) + 2.0) ** -1.5,
+        0.05 + np.exp(-(((np.arange(120) - 60) / 2) ** 2)),
+        np.eye(120)[40],
+    ],
+    ids=["even in flight time", "a line", "one bin"],
 )
 def test_narrow_strays_are_not_taken_for_background(shape, monkeypatch):
     data = simulate_shots(MOCK, stray_e=0.02, stray_electrons=shape, seed=1)
@@ -58,8 +62,18 @@ def test_narrow_strays_are_not_taken_for_background(shape, monkeypatch):
         return np.abs((found.mean - truth) / found.sd)[truth > 0.005 * truth.max()].max()
 
     assert worst_bin() < 4
-    monkeypatch.setattr(apparatus, "with_fine_strays", lambda found: found.observation.instrument)
+    monkeypatch.setattr(
+        apparatus, "with_fine_strays", lambda found, _: found.observation.instrument
+    )
     assert worst_bin() > 6
+
+
+def test_without_a_signal_to_tell_their_rate_clear_strays_still_give_a_limit():
+    data = simulate_shots(MOCK, shots=5e5, lambda2=0, stray_e=0.03, stray_i=0.01, seed=1)
+    result = reconstruct(data, min_ess=100, max_rhat=1.1, seed=1)
+    assert [notice.code for notice in result.warnings] == ["no-signal"]
+    assert result.lambda2_limit < 0.005
+    assert abs(mean_pull([result.parameters["stray_e"]], 0.03)) < 3
 
 
 def test_strays_that_are_allowed_for_but_absent_lower_the_signal_little(monkeypatch):

@@ -73,6 +73,7 @@ def fault_width(name: str, pi: Floats) -> float:
     """The scale of a fault's half-normal prior, for runs with π [run, slot]."""
     row = TABLE[name]
     hits = np.abs(pi[:, RATES].sum(1)) * pi[:, EFFICIENCIES].max(1)
+    hits += pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
     return row.prior_width * (1.0 if np.isfinite(row.bounds[1]) else float(hits.max()) + 1e-12)
 
 
