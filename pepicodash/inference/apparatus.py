@@ -46,7 +46,7 @@ class Apparatus:
     ----------
     plain, fit, peak
         The count tables' fit with nothing freed; with the chosen faults; and with its errors
-        widened for what misfit is left.
+        widened for what misfit is left, and without what only soaked up that misfit.
     offsets
         Each ion's own efficiency, if that was fitted.
     seen_strays, clear_strays
@@ -78,7 +78,7 @@ class Apparatus:
 
     @property
     def widening(self) -> float:
-        """The factor on the errors of the cells with several hits."""
+        """The factor on the errors of the cells that misfit; see `choice.widened`."""
         return self._widened[1]
 
     @cached_property
@@ -149,7 +149,7 @@ def examine_together(
     """For measurements on the same axes. `like` is `examine` of the one that tells most, and gives
     all that takes histograms to see. `own`: the groups of parameters that differ by delay."""
     plain = choice.first_fit(Tables.of(Runs.of(measurements)), settings, own)
-    needed = like.fit.freedom.free & {"stray_e", "stray_i"} if like.weight else frozenset()
+    needed = like.fit.freedom.free & {"stray_e", "stray_i"}
     found = _chosen(replace(like, plain=plain, fit=plain), measurements, needed)
     drift, source = _drift(measurements, settings, found.fit)
     return replace(found, drift=drift, drift_source=source)
@@ -290,6 +290,7 @@ def _compared(found: Apparatus, data: Measurement) -> Apparatus:
         f"{(chi2 / dof) ** 0.5:.1f} times. Check the detectors' dead time and ringing, or measure "
         "at a lower rate."
     )
+    found = replace(found, clear_strays=dict.fromkeys(clear, 0.0))
     return replace(found, weight=dof / chi2, notices=(Notice("shots-disagree", words),))
 
 

@@ -33,7 +33,8 @@ class CountFit:
     converged : bool
         Whether the optimiser and the draws have.
     most_likely : Parameters
-        The likelihood's peak, where the deviance is taken.
+        The likelihood's peak, where the deviance is taken. With a misfit it can hold faults that
+        the posterior leaves out.
     deviance, dof
         Of the model that was fitted, before any widening of the errors.
     significance : float

@@ -23,6 +23,7 @@ from pepicodash.sampling.optimiser import bounded_step
 Bins = tuple[int, ...]
 _STRETCHES, _MOST_FUNCTIONS = 12, 60
 _DETAIL = 4.0  # Standard deviations by which a window must miss the spline to get knots.
+_KINDS = {"stray_e": "electrons", "stray_i": "ions"}
 _FLOOR = 1e-3  # Of the mean, for a bin that is fitted as empty.
 
 
@@ -46,6 +47,8 @@ def with_fine_strays(inverter: Inverter, error: float) -> Instrument:
     """
     observation = inverter.observation
     instrument, size = observation.instrument, observation.shape[2]
+    if not _is_measured(observation, "stray_e"):
+        return instrument
     estimate, weights = _measured(inverter, "stray_e")
     knots, lines = _knots(observation), instrument.stray_lines
     background = as_shares((inverter.spectra[BACKGROUND] * instrument.efficiency_e).sum(0))
@@ -66,7 +69,7 @@ def with_fine_strays(inverter: Inverter, error: float) -> Instrument:
 def with_strays_refitted(inverter: Inverter, names: Iterable[str]) -> Instrument:
     """With the spectra that these strays must have, if their rates are the observation's."""
     observation, instrument = inverter.observation, inverter.observation.instrument
-    for name in names:
+    for name in (name for name in names if _is_measured(observation, name)):
         basis = splines(observation) if name == "stray_e" else np.eye(observation.shape[1])
         fit = _amounts(basis, *_measured(inverter, name)) @ basis
         instrument = _with_spectrum(instrument, name, fit)
@@ -107,13 +110,18 @@ def _splines(knots: Bins, lines: Bins, size: int) -> Floats:
     return np.vstack([smooth[smooth.any(1)], np.equal.outer(lines, np.arange(size))])
 
 
+def _is_measured(observation: Observation, name: str) -> bool:
+    """It takes hits of that kind beyond the single coincidences; a file may lack their totals."""
+    return any(len(getattr(run.observed, _KINDS[name])) > 1 for run in observation.runs)
+
+
 def _measured(inverter: Inverter, name: str) -> tuple[Floats, Floats]:
     """Strays per shot, and the inverse of its variance, [bin].
 
     They show in how a bin's hits divide between shots with and without hits of the other kind,
     whatever the sample puts into that bin.
     """
-    observation, kind = inverter.observation, "electrons" if name == "stray_e" else "ions"
+    observation, kind = inverter.observation, _KINDS[name]
     strays = observation.pi[0, SLOT[name]] * getattr(observation.instrument, name)
     score, information = np.zeros(strays.size), np.full(strays.size, 1e-100)
     for k, run in enumerate(observation.runs):

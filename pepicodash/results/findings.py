@@ -106,7 +106,7 @@ class Findings:
             moved += f" It moves the yield of {ion} most, by {shift:+.1%}."
         if self.widening > 1:
             moved += (
-                " For the misfit that is left, the errors of the shots with several hits are "
+                " For the misfit that is left, the errors of the counts that show it are "
                 f"widened {self.widening:.1f} times."
             )
         return [*lines, moved]

@@ -17,6 +17,8 @@ from pepicodash import (
     simulate_shots,
 )
 from pepicodash.data.parameters import FAULTS
+from pepicodash.inference.apparatus import examine
+from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
 
 IDEAL = PRESETS["real-detector"].changed(loss_e=0, loss_i=0, echo_i=0)
@@ -170,6 +172,16 @@ def test_totals_alone_help():
     assert inversion_pull(data) < 4
     with pytest.raises(DataError, match="needs the hits of all shots"):
         invert(keeping(data), coincidences="all")
+
+
+@pytest.mark.parametrize(("kept", "unseen"), [("ions", "stray_e"), ("electrons", "stray_i")])
+def test_strays_without_totals_of_their_kind_get_no_spectrum_from_rounding_errors(kept, unseen):
+    data = keeping(mock(stray_e=0.2, stray_i=0.1, seed=3), kept)
+    found = examine(data, Settings())
+    assert unseen in found.clear_strays
+    spectrum = getattr(found.instrument, unseen)
+    assert spectrum.max() < 0.7
+    assert np.array_equal(getattr(found.at(data, found.peak.pi).instrument, unseen), spectrum)
 
 
 def test_totals_that_contradict_the_coincidences_are_left_out():

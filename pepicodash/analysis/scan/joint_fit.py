@@ -115,7 +115,7 @@ class JointFit:
             fluctuations="on" if freedom.fluctuating else "off",
             efficiencies=efficiencies,
             detector=detector,
-            coincidences="auto" if found.weight or found.offsets else "single",
+            coincidences="auto" if found.weight else "single",
             drift=float(f"{found.drift:.3g}") if found.drift else self.settings.drift,
             faults=faults,
             early_electrons=found.early_electrons,
@@ -166,9 +166,7 @@ class JointFit:
             where = f", most of all in {', '.join(which)}" if 0 < len(which) <= 3 else ""
             outcome = "λ₂ may be off by more than its errors."
             if (widening := self.apparatus.widening) > 1:
-                outcome = (
-                    f"The errors of the shots with several hits are widened {widening:.1f} times."
-                )
+                outcome = f"The errors of the counts that show it are widened {widening:.1f} times."
             yield Notice(
                 "model-misfit",
                 f"The count tables do not follow the model (deviance {fit.deviance:,.0f} for "
