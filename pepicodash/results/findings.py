@@ -32,7 +32,7 @@ class Findings:
     ion_efficiencies : tuple of (mean, sd, lo95, hi95)
         ξi of each ion, if they were fitted.
     widening : float
-        The factor on the errors of the count cells with several hits, for a misfit that is left.
+        The factor on the errors of the count cells that show a misfit that is left.
     drift, drift_source
         The relative standard deviation of λ₁ between the runs that the errors allow for, and how it
         is known: "given", "chopped", "record", "repeats", or "" if it is not.

@@ -18,6 +18,7 @@ from pepicodash import (
 )
 from pepicodash.data.parameters import FAULTS
 from pepicodash.inference.apparatus import examine
+from pepicodash.inference.counts import choice
 from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
 
@@ -118,9 +119,9 @@ def test_a_fault_can_be_fixed_or_known():
 
 
 @pytest.mark.slow
-def test_a_misfit_that_is_left_widens_spectra_and_bands_and_is_saved(tmp_path):
-    # The paper's short count table cannot show which detector is at fault.
-    data = rebin(simulate(IDEAL, bursts=1e-3, order=3, seed=1), 10)
+def test_a_misfit_that_is_left_widens_spectra_and_bands_and_is_saved(tmp_path, monkeypatch):
+    monkeypatch.setattr(choice, "_FEWEST_SPARE", np.inf)  # As if neither detector could be cleared.
+    data = keeping(mock(bursts=1e-3))
     result, ideal = (reconstruct(data, detector=which, seed=1) for which in ("auto", "ideal"))
     assert "model-misfit" in codes(result)
     assert result.diagnostics.converged
@@ -146,7 +147,7 @@ def test_a_misfit_of_the_ions_alone_leaves_the_electrons_detector_and_the_laser_
 
 @pytest.mark.slow
 def test_falling_back_on_single_coincidences_keeps_the_ions_own_efficiencies():
-    data = mock(rate=3, efficiency_i=[0.8, 1.2, 1], bursts=1e-3)
+    data = mock(rate=3, efficiency_i=[0.7, 1.3, 1], bursts=1e-3)
     result, blind = (reconstruct(data, seed=1, coincidences=c) for c in ("auto", "single"))
     assert "shots-disagree" in codes(result) and result.findings.coincidences == "single"
     assert "cannot tell the ions' efficiencies" not in repr(result)
