@@ -149,7 +149,7 @@ def examine_together(
     """For measurements on the same axes. `like` is `examine` of the one that tells most, and gives
     all that takes histograms to see. `own`: the groups of parameters that differ by delay."""
     plain = choice.first_fit(Tables.of(Runs.of(measurements)), settings, own)
-    needed = like.fit.freedom.free & {"stray_e", "stray_i"}
+    needed = like.fit.freedom.free & choice.STRAYS
     found = _chosen(replace(like, plain=plain, fit=plain), measurements, needed)
     drift, source = _drift(measurements, settings, found.fit)
     return replace(found, drift=drift, drift_source=source)
@@ -221,7 +221,7 @@ def _compare(found: Apparatus, data: Measurement) -> Comparison:
 def _compared(found: Apparatus, data: Measurement) -> Apparatus:
     """With what the histograms add to the count tables, or without those that contradict."""
     settings, comparison = found.settings, _compare(found, data)
-    strays = {"stray_e", "stray_i"}
+    strays = choice.STRAYS
 
     def present(apparatus: Apparatus) -> frozenset[str]:
         freedom = apparatus.fit.freedom

@@ -94,8 +94,10 @@ def _with_spectrum(instrument: Instrument, name: str, fit: Floats) -> Instrument
 
 def _knots(observation: Observation) -> Bins:
     """The inner ones, each at the lower edge of this bin."""
+    if known := observation.instrument.stray_knots:
+        return known
     labels = coarse_labels(observation.pooled_pairs.sum(0), _STRETCHES)
-    return observation.instrument.stray_knots or (*(np.flatnonzero(np.diff(labels)) + 1).tolist(),)
+    return tuple((np.flatnonzero(np.diff(labels)) + 1).tolist())
 
 
 def _splines(knots: Bins, lines: Bins, size: int) -> Floats:
@@ -127,15 +129,13 @@ def _measured(inverter: Inverter, name: str) -> tuple[Floats, Floats]:
     for k, run in enumerate(observation.runs):
         if not len(observed := getattr(run.observed, kind)):
             continue
-        hits = getattr(
-            observation.instrument.populations(inverter.spectra, observation.pi[k]), kind
-        )
+        populations = observation.instrument.populations(inverter.spectra, observation.pi[k])
+        hits = getattr(populations, kind)
         mixing = getattr(observation.mixing(k, observation.shots(k)), kind)
         leaning = getattr(observation.preferences[k], kind) if observation.preferences else 1.0
-        scale = (
-            leaning * (observed.sum(1) / (leaning * (mixing @ hits)).sum(1).clip(1e-300))[:, None]
-        )
-        expected, by_strays = scale * (mixing @ hits), scale * mixing[:, -1:]
+        mixed = mixing @ hits
+        scale = leaning * (observed.sum(1) / (leaning * mixed).sum(1).clip(1e-300))[:, None]
+        expected, by_strays = scale * mixed, scale * mixing[:, -1:]
         by_sample = scale * (mixing[:, :-1] @ hits[:-1].sum(1))[:, None]
         weights = 1 / np.maximum((observed + expected) / 2, 1)
         shared, norm = (weights * by_sample * [by_strays, by_sample]).sum(1)

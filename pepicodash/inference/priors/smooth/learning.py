@@ -99,6 +99,7 @@ def learn(trace: Trace, terms: Terms, control: Control) -> Fit:
     baseline = trace.baseline
     offset, rules = baseline - np.log(trace.unit), _Rules.of(terms, trace)
     curve = np.log(np.maximum(trace.signal, np.sqrt(trace.noise + 1) / 2)) - offset
+    # The three are views of `likelihood`, and follow its updates.
     weight, pull, lift = likelihood = _linearised(trace, offset, curve, 0 * curve)
     sizes = np.full(terms.starts.size - 1, TYPICAL)
     prior = np.where(rules.is_free, sizes[terms.group], rules.fixed)
