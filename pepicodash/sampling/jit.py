@@ -9,7 +9,7 @@ import numba.experimental.function_type  # Lets a kernel take a `Pointer` withou
 from numba.core import entrypoints
 from numba.core.ccallback import CFunc
 from numba.core.compiler import Compiler
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 
 from pepicodash.sampling.code_cache import CodeCache
 
@@ -93,6 +93,30 @@ def address(context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(data, [arguments[1]])
 
     return numba.types.CPointer(array.dtype)(array, numba.intp), generate
+
+
+def tail(array: Any, start: Any) -> Any:
+    """`array[start:]`. Compiled, it counts no references, and hides which array it is part of:
+    a loop that walks through one array at two speeds would not be vectorised."""
+    return array[start:]
+
+
+@cast(Any, type_callable)(tail)
+def _type_tail(context: Any) -> Any:
+    return lambda array, start: array
+
+
+@lower_builtin(tail, numba.types.Array, numba.types.Integer)
+def _lower_tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    make, start = context.make_array(signature.args[0]), arguments[1]
+    whole, rest = make(context, builder, arguments[0]), make(context, builder)
+    first = builder.ptrtoint(whole.data, start.type)
+    first = builder.add(first, builder.mul(start, whole.itemsize))
+    context.populate_array(
+        rest, data=builder.inttoptr(first, whole.data.type), strides=whole.strides, meminfo=None,
+        shape=[builder.sub(whole.nitems, start)], itemsize=whole.itemsize,
+    )  # fmt: skip
+    return rest._getvalue()
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.sampling.density import Density
-from pepicodash.sampling.trajectory import Metric
+from pepicodash.sampling.trajectory import TOGETHER, Metric
 
 
 def with_directions(density: Density, scale: Floats, points: Floats) -> Metric:
@@ -38,8 +38,9 @@ def with_directions(density: Density, scale: Floats, points: Floats) -> Metric:
     curvatures, vectors = np.linalg.eigh((projected + projected.T) / 2)
     curvatures = np.abs(curvatures).clip(0.05, 1e5)  # Single precision resolves no more.
     unusual = (curvatures > 2) | (curvatures < 0.5)
-    directions = np.ascontiguousarray(vectors[:, unusual].T @ basis, dtype=np.float32)
-    return Metric(scale, directions, curvatures[unusual])
+    spare = -unusual.sum() % TOGETHER if unusual.any() else TOGETHER
+    directions = np.pad(vectors[:, unusual].T @ basis, ((0, spare), (0, 0))).astype(np.float32)
+    return Metric(scale, directions, np.append(curvatures[unusual], np.ones(spare)))
 
 
 def rescaled(metric: Metric, points: Floats, gradients: Floats) -> Floats:
