@@ -145,6 +145,8 @@ class Comparison:
         prior[self.kept[BY_ION], self.kept[BY_ION]] = ION_SPREAD**-2
         given = self.peak.freedom
         for name in free:
+            if given.fixed.get(name) == 0:
+                continue
             lower[self.kept[name]], upper[self.kept[name]] = -0.8 * (name == BY_ION), np.inf
             if name in given.fixed or name in given.known:
                 value, sd = given.known.get(name) or (given.fixed[name], 1e-3 * given.fixed[name])

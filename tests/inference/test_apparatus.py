@@ -118,6 +118,16 @@ def test_a_fault_can_be_fixed_or_known():
         fit_counts(data, faults={"dark": 1})
 
 
+def test_strays_can_be_ruled_out_with_every_shot_and_dead_time():
+    data = mock(loss_e=0.36)
+    free, none = (
+        fit_counts(data, seed=1, faults=faults).parameters
+        for faults in (None, {"stray_e": 0, "stray_i": 0})
+    )
+    assert {"stray_e", "stray_i"} == set(free) - set(none)
+    assert abs(none["lambda2"].mean - data.truth.parameters.lambda2) < 3 * none["lambda2"].sd
+
+
 @pytest.mark.slow
 def test_a_misfit_that_is_left_widens_spectra_and_bands_and_is_saved(tmp_path, monkeypatch):
     monkeypatch.setattr(choice, "_FEWEST_SPARE", np.inf)  # As if neither detector could be cleared.
