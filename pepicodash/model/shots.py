@@ -164,7 +164,9 @@ class Shots:
             t = _on_grid(rates[..., j], self.size)
             unsteady[j] = spread, spread * t
             log_phi = log_phi - _log_of_one_less(unsteady[j][1]) * (1 / spread)
-        return np.exp(log_phi + _on_grid(steady, self.size)), unsteady
+        if unsteady:
+            return np.exp(log_phi + _on_grid(steady, self.size)), unsteady
+        return _poisson_on_grid(steady, self.size), unsteady
 
     def arrivals(self, *channels: int, most: int = 0) -> Floats:
         """P(n electrons and m ions arrive), [..., n, m], for fewer than `most` if that is given.
@@ -288,6 +290,18 @@ def _on_grid(rates: Floats, size: int) -> np.ndarray:
     basis = _grid(size)
     parts = rates.reshape(-1, 3) @ basis.reshape(3, -1).view(float)
     return parts.view(complex).reshape(*rates.shape[:-1], *basis.shape[1:])
+
+
+def _poisson_on_grid(rates: Floats, size: int) -> np.ndarray:
+    """exp(t), from far fewer exponentials: xy takes no more values on the grid than y does."""
+    (xy, x, y), n = _grid(size), np.arange(size)
+    pairs, electrons, ions = (
+        np.exp(rates[..., k, None] * values) for k, values in enumerate((xy[0], x[:, 0], y[0]))
+    )
+    phi = pairs.take((n[: len(x), None] + n) % size, axis=-1)
+    phi *= electrons[..., None]
+    phi *= ions[..., None, :]
+    return phi
 
 
 @cache

@@ -88,7 +88,7 @@ class Ensembles:
         def run(k: int) -> int:
             move, done = self.moves[k], 0
             work = math.prod(self.density.shape) * 6 * min(move.duration / move.step, 130)
-            batch = _TUNING_BATCH if tune else int(np.clip(_BATCH_WORK / work, 1, 80))
+            batch = _TUNING_BATCH if tune else int(np.clip(_BATCH_WORK / work, 1, 200))
             move.batch, move.is_exact = min(batch, steps), not tune
             chain = self.samplers[k].sample(
                 self.states[k],

@@ -11,6 +11,7 @@ from pepicodash.inference.priors.smooth.learning import Trace, learn
 from pepicodash.inference.priors.smooth.terms import terms_of
 from pepicodash.inference.priors.smooth.whitening import whiten, with_overflow
 from pepicodash.sampling.control import Control
+from pepicodash.sampling.program import Memory, Program
 
 WIDTHS = {
     "even": np.ones(37),
@@ -111,6 +112,13 @@ def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis, has_
     shift = 1e-5 * rng.standard_normal(size)
     ahead, behind = (expanded(z + s)[0] + by_u @ u for s in (shift, -shift))
     assert gradient(z, by_u) @ shift == pytest.approx((ahead - behind) / 2, rel=1e-5)
+
+    # All that was plain Python. Compiled, nothing checks an index, and the loops are vectorised.
+    memory = Memory(numbers, indices, u[:0], indices[:0], 0 * u, 0 * kept, 0 * u, size)
+    program = Program(kernels.expand, kernels.pull_back, None, memory)
+    np.testing.assert_allclose(np.log(program.expanded(z[None])[0][0]), expanded(z)[1], atol=1e-9)
+    by_z = gradient(z, by_u) - gradient(z, 0 * u)
+    np.testing.assert_allclose(program.gradients_of_sums(z[None], by_u[None])[0], by_z, atol=1e-9)
 
 
 def test_the_variances_follow_the_documented_rule():
