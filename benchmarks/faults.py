@@ -28,13 +28,15 @@ MODELLED = {
     "drift": {"drift": DRIFT},
 }
 _ALL = {k: v for faults in MODELLED.values() for k, v in faults.items() if k != "dead_time_e"}
+_STEADY = {name: value for name, value in _ALL.items() if name != "drift"}
 CASES = {
     "ideal": {},
     **MODELLED,
     # At the bound of the prior, since most of the axis and two of the ions have none.
     "strays-peaked": MODELLED["strays"] | {"stray_electrons": PEAK, "stray_ions": np.eye(3)[1]},
+    "all-faults": _STEADY,  # The same as the next, but the user states each ion's efficiency.
+    "all-but-drift": _STEADY,
     "all": _ALL,
-    "all-but-drift": {name: value for name, value in _ALL.items() if name != "drift"},
     "wander": {"wander": 0.03},
     "jitter": {"jitter": 0.1},
     "bursts": {"bursts": 1e-3},
@@ -49,6 +51,8 @@ def drawn(case, rate, arguments, seed):
     """The data, and what their user would tell the default method."""
     changes, rng = dict(CASES[case]), np.random.default_rng(seed)
     known = {name: changes[name] for name in ("drift", "efficiency_e") if name in changes}
+    if case == "all-faults":
+        known["efficiency_i"] = changes["efficiency_i"]
     if "drift" in changes:
         changes["drift"] *= rng.normal()
     data = pepicodash.simulate_shots(mock_at(rate, arguments.shots), seed=rng, **changes)
