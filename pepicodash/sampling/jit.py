@@ -96,8 +96,8 @@ def address(context: Any, array: Any, offset: Any) -> Any:
 
 
 def tail(array: Any, start: Any) -> Any:
-    """`array[start:]`. Compiled, it counts no references, and hides which array it is part of:
-    a loop that walks through one array at two speeds would not be vectorised."""
+    """`array[start:]`, of an argument. Compiled, it does not keep that alive, and hides which array
+    it is part of: a loop that walks through one array at two speeds would not be vectorised."""
     return array[start:]
 
 

@@ -13,6 +13,7 @@ from pepicodash import (
     load_result,
     rebin,
     reconstruct,
+    reconstruct_scan,
     simulate,
     simulate_shots,
 )
@@ -162,6 +163,15 @@ def test_falling_back_on_single_coincidences_keeps_the_ions_own_efficiencies():
     assert "shots-disagree" in codes(result) and result.findings.coincidences == "single"
     assert "cannot tell the ions' efficiencies" not in repr(result)
     assert worst_pull(result) < 3 < 6 < worst_pull(blind)
+
+
+@pytest.mark.slow
+def test_a_scan_that_falls_back_keeps_them_in_each_delays_spectra():
+    faults = {"efficiency_i": [0.7, 1.3, 1], "bursts": 1e-3}
+    delays = [mock(rate=3, seed=seed, **faults) for seed in (1, 2)]
+    scan = reconstruct_scan(delays, [0, 100], min_ess=100)
+    assert "shots-disagree" in codes(scan)
+    assert max(map(worst_pull, scan.results)) < 3.5
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(1, 2), (6.4, 4)])

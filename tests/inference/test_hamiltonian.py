@@ -9,6 +9,7 @@ from pepicodash import Mock, Parameters, fit_counts, reconstruct, simulate
 from pepicodash.inference.likelihood import shot_model
 from pepicodash.inference.likelihood import store as s
 from pepicodash.sampling.ensemble import Ensembles
+from pepicodash.sampling.trajectory import _DRIFT, _KICK, _balance
 
 MOCK = Mock([[5, 1], [1, 2]], [[0.1, 4], [3, 0.1]], Parameters(0.7, 0.6, 0.5, 0.4), 1500)
 DATA = simulate(MOCK, seed=5, order=2)
@@ -92,6 +93,23 @@ def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, error, monkeypatch)
 @pytest.mark.slow
 def test_the_comparison_notices_a_missing_jacobian():
     assert distance(ours(), stock_emcee(jacobian=0)) > 0.1
+
+
+@pytest.mark.parametrize("step", [0.5, 1.5, 2.5])
+def test_a_balanced_step_is_an_exact_rotation_for_a_unit_gaussian(step):
+    def energy_error(balance):
+        matrix = np.eye(2)
+        kicks, drifts = (
+            (_KICK, 0.5 - _KICK, 0.5 - _KICK, _KICK),
+            (_DRIFT, 1 - 2 * _DRIFT, _DRIFT, 0),
+        )
+        for kick, drift in zip(kicks, drifts, strict=True):
+            matrix[1] -= step * kick * balance * matrix[0]
+            matrix[0] += step * drift / balance * matrix[1]
+        return np.abs(matrix.T @ matrix - np.eye(2)).max()
+
+    assert energy_error(_balance(step)) < 1e-12
+    assert energy_error(1) > 1e-3
 
 
 def test_divergent_trajectories_are_counted_and_warned_of(monkeypatch):

@@ -115,7 +115,8 @@ class JointFit:
             fluctuations="on" if freedom.fluctuating else "off",
             efficiencies=efficiencies,
             detector=detector,
-            coincidences="auto" if found.weight else "single",
+            # Only the other shots show the ions' efficiencies, even if they are then set aside.
+            coincidences="auto" if found.weight or found.offsets else "single",
             drift=float(f"{found.drift:.3g}") if found.drift else self.settings.drift,
             faults=faults,
             early_electrons=found.early_electrons,

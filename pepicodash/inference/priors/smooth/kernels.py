@@ -58,7 +58,7 @@ def _coarsen(fine: Floats, coarse: Floats, count: int) -> None:
         outer = fine[2 * j] + ahead[2 * j + 1]
         coarse[j + 1] = 0.25 * outer + 0.75 * (fine[2 * j + 1] + ahead[2 * j])
     for j in range(inner, (count + 3) // 2):
-        j = j if j > inner else 0
+        j = j if j > inner else 0  # What is left: the first, and those beyond the inner ones.
         coarse[j] = 0.0
         for i in range(max(2 * j - 2, 0), min(2 * j + 2, count)):
             coarse[j] += (0.75 if 0 <= 2 * j - i <= 1 else 0.25) * fine[i]
