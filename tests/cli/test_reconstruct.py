@@ -43,7 +43,8 @@ def test_json_is_one_object_that_another_process_repeats_exactly(file, tmp_path)
 
 
 def test_a_warning_leaves_the_exit_status_zero(file, capsys):
-    assert main(["reconstruct", str(file), "--max-seconds", "0"]) == 0
+    unreachable = ["--max-seconds", "0", "--min-ess", "1000000", "--seed", "1"]
+    assert main(["reconstruct", str(file), *unreachable]) == 0
     printed = capsys.readouterr()
     assert "not-converged" in printed.err
     assert "λ₂" in printed.out
