@@ -40,6 +40,17 @@ def pack(traces: Sequence[Whitened], terms: Terms) -> tuple[Floats, Ints, int, i
 
 
 @part
+def _unpack_indices(indices: Ints) -> tuple[Ints, ...]:
+    """The pieces that `pack` put after the header; each runs on to the end of the array."""
+    size, n_traces, n_starts, n_linked = indices[0], indices[1], indices[2], indices[3]
+    starts, firsts = tail(indices, _HEADER), tail(indices, _HEADER + n_starts).view(np.uint64)
+    terms = tail(firsts, n_traces + 1)
+    linked = tail(terms, size)
+    bounds, columns = tail(linked, n_linked), tail(linked, 2 * n_linked + 1)
+    return starts, firsts, terms, linked, bounds, columns, tail(columns, bounds[n_linked])
+
+
+@part
 def _refine(coarse: Floats, fine: Floats, count: int) -> None:
     """Sets the `count` amplitudes one scale below that add up to the same curve."""
     for j in range(count // 2):
@@ -68,16 +79,9 @@ def _coarsen(fine: Floats, coarse: Floats, count: int) -> None:
 def expand(z: Floats, numbers: Floats, indices: Ints, u: Floats, kept: Floats) -> float:
     """Set u, and the shifts in `kept`; return the log prior."""
     size, n_traces, n_starts, n_linked = indices[0], indices[1], indices[2], indices[3]
-    starts, firsts = tail(indices, _HEADER), tail(indices, _HEADER + n_starts).view(np.uint64)
-    terms = tail(firsts, n_traces + 1)
-    linked = tail(terms, size)
-    bounds, columns = tail(linked, n_linked), tail(linked, 2 * n_linked + 1)
-    runs = tail(columns, bounds[n_linked])
-    mean, precision, slopes = (
-        tail(numbers, size),
-        tail(numbers, 2 * size),
-        tail(numbers, 3 * size + u.size),
-    )
+    starts, firsts, terms, linked, bounds, columns, runs = _unpack_indices(indices)
+    mean, precision = tail(numbers, size), tail(numbers, 2 * size)
+    slopes = tail(numbers, 3 * size + u.size)
     for k in range(size):
         kept[k] = numbers[k] * z[k]
     for row in range(n_linked):
@@ -136,16 +140,9 @@ def pull_back(
 ) -> None:
     """Set the gradient by z of the log prior plus a function whose gradient by u is `by_u`."""
     size, n_traces, n_starts, n_linked = indices[0], indices[1], indices[2], indices[3]
-    starts, firsts = tail(indices, _HEADER), tail(indices, _HEADER + n_starts).view(np.uint64)
-    terms = tail(firsts, n_traces + 1)
-    linked = tail(terms, size)
-    bounds, columns = tail(linked, n_linked), tail(linked, 2 * n_linked + 1)
-    runs = tail(columns, bounds[n_linked])
-    mean, precision, slopes = (
-        tail(numbers, size),
-        tail(numbers, 2 * size),
-        tail(numbers, 3 * size + u.size),
-    )
+    starts, firsts, terms, linked, bounds, columns, runs = _unpack_indices(indices)
+    mean, precision = tail(numbers, size), tail(numbers, 2 * size)
+    slopes = tail(numbers, 3 * size + u.size)
     n, work, places = starts[1], tail(kept, size), tail(slopes, bounds[n_linked])
     first_step, stride, run = starts[n_starts - 2], u.size // n_traces, 0
     for trace in range(n_traces):
