@@ -13,6 +13,8 @@ from pepicodash.model.layout import RATES
 from pepicodash.model.spectra import Entries
 from pepicodash.sampling.optimiser import inverse
 
+_STEP = 2e-5  # Of a channel's rate, for slopes by central differences.
+
 
 class Linearised(NamedTuple):
     """χ²(δ) = chi2 − 2 score·δ + δ·information·δ for a change δ of the parameters."""
@@ -93,15 +95,16 @@ def spectral_sensitivity(
     """
     n, size = len(spectra), spectra[0].size
     rates = np.abs(observation.pi[:, RATES]).sum(1) + 1e-12
-    steps = np.repeat(2e-7 * rates, size)
-    moved = spectra + (np.eye(n * size + 1, n * size, -1) * steps).reshape(-1, *spectra.shape)
     information = np.zeros((n, n * size, n * size))
     for k, run in enumerate(observation.runs):
-        populations = observation.instrument.populations(moved, observation.pi[k])
         mixing = observation.mixing(k, observation.shots(k))
-        information[k] = linearised(
-            run, observation.expected(k, populations, mixing), steps
-        ).information
+        # Both ways, so that the step can be wide: a narrow one magnifies rounding errors.
+        for steps in np.outer([_STEP, -_STEP], np.repeat(rates, size)):
+            shifts = np.eye(n * size + 1, n * size, -1) * steps
+            moved = spectra + shifts.reshape(-1, *spectra.shape)
+            populations = observation.instrument.populations(moved, observation.pi[k])
+            expected = observation.expected(k, populations, mixing)
+            information[k] += linearised(run, expected, steps).information / 2
         # Without any coincidence, a bin is still known to hold no more than the run does.
         own = np.arange(k * size, (k + 1) * size)
         information[k, own, own] += (0 if run.observed.pairs.any() else 4) / rates[k] ** 2
