@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from pepicodash.data.arrays import Floats
 from pepicodash.sampling.estimate import Estimate
-from pepicodash.sampling.ranks import summarise_columns
+from pepicodash.sampling.ranks import summarise_sorted
 from pepicodash.sampling.threads import in_threads
 
 _BLOCK = 32  # variables at a time, which keeps their keys in the processor's cache
@@ -34,7 +34,12 @@ def summarise(draws: Floats) -> ChainSummary:
     out = np.empty((pooled.shape[1], 6))
 
     def block(first: int) -> None:
-        summarise_columns(pooled, first, 2 * n_chains, table, out[first : first + _BLOCK])
+        # The bits of floats ≥ 0 sort as their values do, and carry the draws' indices along.
+        keys = pooled[:, first : first + _BLOCK].view(np.int32).T.astype(np.int64, order="C")
+        keys <<= 32
+        keys |= np.arange(size)
+        keys.sort()
+        summarise_sorted(keys, 2 * n_chains, table, out[first : first + _BLOCK])
 
     in_threads(block, range(0, len(out), _BLOCK))
     mean, sd, lo, hi, ess, rhat = out.T.reshape(6, *shape)

@@ -15,6 +15,15 @@ _MOST_STEPS = 130
 _LONGEST_STEP = 2.2
 
 
+def fill_with_noise(pairs: Floats, rng: np.random.Generator) -> None:
+    """Unit Gaussians [trajectory, 2 walkers, z] by Box and Muller's method, which vectorises.
+    `standard_normal` takes as long as a gradient."""
+    shape = len(pairs), pairs.shape[2]
+    radius = np.sqrt(-2 * np.log((1 - rng.random(shape)).astype(np.float32)))
+    angle = np.float32(2 * np.pi) * rng.random(shape, np.float32)
+    pairs[:, 0], pairs[:, 1] = radius * np.cos(angle), radius * np.sin(angle)
+
+
 class HamiltonianMove(emcee.moves.Move):
     """Moves each walker on its own along a trajectory. The state's blobs are the gradients.
 
@@ -49,7 +58,8 @@ class HamiltonianMove(emcee.moves.Move):
         uniforms, seconds = 1 - self._rng.random((2, self.batch, len(state.coords)))
         steps = self.step * (1.15 - 0.6 * jitter[0] ** 3)
         counts = np.floor(self.duration * (0.45 + 0.85 * jitter[1]) / steps + 0.8).clip(1)
-        visited = self._rng.standard_normal((self.batch + 1, *state.coords.shape))
+        visited = np.empty((self.batch + 1, *state.coords.shape))
+        fill_with_noise(visited[1:], self._rng)
         visited[0], start = state.coords, state.log_prob.copy()
         gains, reached = transitions(
             *self.density.program.arguments, state.coords, state.log_prob, state.blobs, visited[1:],

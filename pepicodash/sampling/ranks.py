@@ -12,30 +12,6 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.sampling.jit import kernel, part
 
-_DIGIT = 9  # bits sorted in one pass
-
-
-@part
-def _sort(keys: Ints, spare: Ints, tally: Ints) -> Ints:
-    """Radix sort by the high 32 bits, over the range they span. Returns `keys` or `spare`."""
-    lowest, highest, mask = keys[0] >> 32, keys[0] >> 32, (1 << _DIGIT) - 1
-    for n in range(keys.size):
-        lowest, highest = min(lowest, keys[n] >> 32), max(highest, keys[n] >> 32)
-    shift = 0
-    while (highest - lowest) >> shift:
-        tally[:] = 0
-        for n in range(keys.size):
-            tally[((keys[n] >> 32) - lowest) >> shift & mask] += 1
-        total = 0
-        for digit in range(tally.size):
-            tally[digit], total = total, total + tally[digit]
-        for n in range(keys.size):
-            digit = ((keys[n] >> 32) - lowest) >> shift & mask
-            spare[np.uint64(tally[digit])] = keys[n]
-            tally[digit] += 1
-        keys, spare, shift = spare, keys, shift + _DIGIT
-    return keys
-
 
 @part
 def _normal_scores(ordered: Floats, index: Ints, table: Floats, firsts: Ints, out: Floats) -> None:
@@ -100,25 +76,19 @@ def _effective_size(chains: Floats, within: float, pooled: float) -> float:
 
 
 @kernel
-def summarise_columns(draws: Floats, first: int, n_halves: int, table: Floats, out: Floats) -> None:
-    """Sets out[k] = mean, sd, 2.5%, 97.5%, bulk ESS, R̂ of column first + k of draws.
+def summarise_sorted(keys: Ints, n_halves: int, table: Floats, out: Floats) -> None:
+    """Sets out[k] = mean, sd, 2.5%, 97.5%, bulk ESS, R̂ of variable k.
 
-    draws: float32 ≥ 0 [draw, variable], whose bits sort as their values do. A key is those bits,
-    then the draw's index.
+    keys: sorted, [variable, draw]. A key is a draw's float32 bits, then the draw's index.
     """
-    size, all_bits = draws.shape[0], draws.view(np.int32)
-    keys, spare = np.empty((len(out), size), np.int64), np.empty(size, np.int64)
-    for n in range(size):
-        for k in range(len(out)):
-            keys[k, n] = (np.int64(all_bits[n, first + k]) << 32) | n
-    bits, tally = np.empty(size, np.int32), np.empty(1 << _DIGIT, np.int32)
+    size = keys.shape[1]
+    bits, spare = np.empty(size, np.int32), np.empty(size, np.int64)
     index, folded_index = np.empty(size, np.uint32), np.empty(size, np.uint32)
     ordered, folded, scores = np.empty(size), np.empty(size), np.empty(size)
     values, chains = bits.view(np.float32), scores.reshape(n_halves, size // n_halves)
     for k in range(len(out)):
-        in_order = _sort(keys[k], spare, tally)
         for n in range(size):
-            bits[n], index[n] = in_order[n] >> 32, in_order[n] & 0xFFFFFFFF
+            bits[n], index[n] = keys[k, n] >> 32, keys[k, n] & 0xFFFFFFFF
         mean = squares = 0.0
         for n in range(size):
             ordered[n] = values[n]

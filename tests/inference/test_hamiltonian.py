@@ -4,11 +4,13 @@ import emcee
 import numpy as np
 import pytest
 from scipy.special import xlogy
+from scipy.stats import kstest
 
 from pepicodash import Mock, Parameters, fit_counts, reconstruct, simulate
 from pepicodash.inference.likelihood import shot_model
 from pepicodash.inference.likelihood import store as s
 from pepicodash.sampling.ensemble import Ensembles
+from pepicodash.sampling.hamiltonian import fill_with_noise
 from pepicodash.sampling.trajectory import _DRIFT, _KICK, _balance
 
 MOCK = Mock([[5, 1], [1, 2]], [[0.1, 4], [3, 0.1]], Parameters(0.7, 0.6, 0.5, 0.4), 1500)
@@ -125,3 +127,16 @@ def test_divergent_trajectories_are_counted_and_warned_of(monkeypatch):
     result = reconstruct(DATA, paper=True, seed=1, max_seconds=0)
     assert result.diagnostics.divergences > 20
     assert "divergent" in [notice.code for notice in result.warnings]
+
+
+def test_the_momenta_are_independent_unit_gaussians():
+    noise = np.empty((200, 2, 5000))
+    fill_with_noise(noise, np.random.default_rng(1))
+    for walker in noise.swapaxes(0, 1).reshape(2, -1):
+        assert kstest(walker, "norm").pvalue > 0.01 > kstest(1.02 * walker, "norm").pvalue
+        assert 40 < np.sum(np.abs(walker) > 4) < 90  # 63 ± 8
+    for power in (1, 2):
+        assert (
+            abs(np.corrcoef(noise[:, 0].ravel() ** power, noise[:, 1].ravel() ** power)[0, 1])
+            < 4e-3
+        )
