@@ -201,9 +201,7 @@ class Shots:
         echoes = dead_time
         if loss.any():
             hazards = Averages.of(self.averages).hazards[..., "ei".index(particle), :, :]
-            known = n.clip(0, HAZARDS - 1)
-            window = self._fault("window", particle)
-            dead_time = _thinning(loss, window, hazards[..., known[:, None], known] * n[:, None])
+            dead_time = _thinning(loss, self._fault("window", particle), hazards, self.size)
         if echo.any():
             ways, doubled, single = _echo_terms(self.size)
             echoes = ways * (echo**n)[..., doubled] * ((1 - echo) ** n)[..., single]
@@ -293,12 +291,13 @@ def _on_grid(rates: Floats, size: int) -> np.ndarray:
 
 
 def _poisson_on_grid(rates: Floats, size: int) -> np.ndarray:
-    """exp(t), from far fewer exponentials: xy takes no more values on the grid than y does."""
-    (xy, x, y), n = _grid(size), np.arange(size)
-    pairs, electrons, ions = (
-        np.exp(rates[..., k, None] * values) for k, values in enumerate((xy[0], x[:, 0], y[0]))
-    )
-    phi = pairs.take((n[: len(x), None] + n) % size, axis=-1)
+    """exp(t), from far fewer exponentials: x, y and xy all lie on circles, whose second halves
+    mirror their first."""
+    (xy, x, _), n = _grid(size), np.arange(size)
+    halves = np.exp(rates[..., None] * np.array([xy[:, 0], x[:, 0], x[:, 0]]))
+    whole = np.concatenate([halves, halves[..., size - len(x) : 0 : -1].conj()], -1)
+    electrons, ions = halves[..., 1, :], whole[..., 2, :]
+    phi = whole[..., 0, :].take((n[: len(x), None] + n) % size, axis=-1)
     phi *= electrons[..., None]
     phi *= ions[..., None, :]
     return phi
@@ -328,21 +327,29 @@ def _log_of_one_less(x: np.ndarray) -> np.ndarray:
     return logarithm
 
 
-def _thinning(loss: Floats, window: Floats, powers: Floats) -> Floats:
-    """P(kept | arrived), one arrival after the other. A fixed dead time keeps the next with
-    1 − loss to the `powers` [..., kept, arrived], and the other kind with 1 − loss itself."""
-    size, decay = powers.shape[-1], np.log(np.maximum(1 - loss, 1e-30))
+def _thinning(loss: Floats, window: Floats, hazards: Floats, size: int) -> Floats:
+    """P(kept | arrived), one arrival after the other. A fixed dead time keeps the next as its
+    `hazards` [..., kept, arrived] say, and the other kind with the chance 1 − loss."""
+    decay, (arrived, kept, known) = np.log(np.maximum(1 - loss, 1e-30)), _thinning_terms(size)
+    powers = hazards[..., known[kept], known[arrived]] * kept
+    chances = np.exp(decay * (1 + window * (powers - 1)))
     # With the batch last, each step works on whole rows.
-    shape = np.broadcast_shapes(loss.shape[:-1], powers.shape[:-2])
-    powers = np.moveaxis(np.broadcast_to(powers, (*shape, size, size)), (-1, -2), (0, 1))
-    table, decay, window = np.zeros((size, size, *shape)), decay[..., 0], window[..., 0]
+    shape, chances = chances.shape[:-1], chances.reshape(-1, kept.size).T.copy()
+    table = np.zeros((size, size, chances.shape[1]))
     table[0, 0] = table[1, 1] = 1
     for n in range(1, size - 1):
         held = table[n, 1 : n + 1]
-        moved = held * np.exp(decay * (1 + window * (powers[n, 1 : n + 1] - 1)))
+        moved = held * chances[n * (n - 1) // 2 : n * (n + 1) // 2]
         table[n + 1, 1 : n + 1] = held - moved
         table[n + 1, 2 : n + 2] += moved
-    return np.ascontiguousarray(np.moveaxis(table, (0, 1), (-1, -2)))
+    return table.T.copy().reshape(*shape, size, size)
+
+
+@cache
+def _thinning_terms(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """All states that a further hit can meet, by arrivals; and each number's place in a hazard."""
+    arrived, kept = np.tril_indices(size - 2)
+    return arrived + 1, kept + 1, np.arange(size).clip(0, HAZARDS - 1)
 
 
 @cache
