@@ -35,7 +35,11 @@ const painted = (name) => {{
 new MutationObserver(() => {{
   if (document.querySelector("{CURVE}")) painted("figure");
   if (document.querySelector(".pd-status [data-state=busy]")) seen.busy = true;
-  if (document.querySelector("{DONE}") && (seen.busy || !seen.release)) painted("done");
+  if (document.querySelector("{DONE}") && (seen.busy || !seen.release)) {{
+    painted("band");
+    painted("done");
+  }}
+  if (document.querySelector(".pd-aside")?.textContent.includes("first draws")) painted("band");
 }}).observe(document, {{ subtree: true, childList: true, attributeFilter: ["d"] }});
 """
 
@@ -60,7 +64,8 @@ def seconds_until(page, name):
 
 
 def drag(page, pixels, rest):
-    """Move λ₂, rest for some seconds, let go; returns the seconds until the new band is painted."""
+    """Move λ₂, rest for some seconds, let go; returns the seconds until a new band is painted,
+    which may be a preview, and until the converged one is."""
     box = page.locator(".pd-lambda2 .noUi-handle").bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.move(x, y)
@@ -68,7 +73,8 @@ def drag(page, pixels, rest):
     page.mouse.move(x + pixels, y)
     time.sleep(rest)
     page.mouse.up()
-    return seconds_until(page, "done")
+    done = seconds_until(page, "done")
+    return seconds_until(page, "band"), done
 
 
 def spread(times):
@@ -89,12 +95,13 @@ def slider(browser, url, server):
     page = visit(browser, url)
     page.wait_for_selector(DONE)
     settle(server)
-    print("Release of a slider to the painted band, median of 6:")
+    print("Release of a slider to the first band and to the converged one, medians of 10:")
     for preset in PRESETS:
         page.locator(".pd-source select").select_option(label=f"mock: {preset}")
         page.wait_for_selector(f"{DONE}:has-text('{preset}:')")
-        at_once, rested = ([drag(page, p, rest) for p in (5, -5) * 3] for rest in (0, 0.4))
-        print(f"  {preset:20} let go at once {spread(at_once)}, after 0.4 s {spread(rested)}")
+        for rest in (0, 0.4):
+            first, done = zip(*(drag(page, p, rest) for p in (5, -5) * 5), strict=True)
+            print(f"  {preset:20} after resting {rest:.1f} s: {spread(first)}, {spread(done)}")
     leave(page)
 
 

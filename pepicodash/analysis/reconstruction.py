@@ -2,8 +2,8 @@
 
 import secrets
 import threading
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from pepicodash.analysis.inverted import findings
 from pepicodash.data.arrays import Floats
@@ -19,6 +19,7 @@ from pepicodash.inference.prior_choice import Choice, choose_posterior
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
 from pepicodash.model.layout import SLOT
 from pepicodash.results import notices
+from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.results.structure import missed_places, residuals
 from pepicodash.sampling.chains import sample
@@ -28,7 +29,6 @@ from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
 
 
-@serial_blas()
 def reconstruct(
     data: Measurement,
     prior: str = "auto",
@@ -120,14 +120,27 @@ def reconstruct(
         detector, coincidences, drift, faults, efficiency_e, efficiency_i, early_electrons,
     )  # fmt: skip
     settings = settings.as_paper() if paper else settings
-    control = Control(progress, cancel, max_seconds)
+    return reconstruct_with(data, settings, progress, cancel)
+
+
+@serial_blas()
+def reconstruct_with(
+    data: Measurement,
+    settings: Settings,
+    progress: Progress | None,
+    cancel: threading.Event | None,
+    on_draft: Callable[[Draft], None] | None = None,
+) -> Result:
+    """`on_draft` is called early in the warm-up, and changes no draw."""
+    control = Control(progress, cancel, settings.max_seconds)
     compilation.compile_kernels(control)
 
     control.report(0.0, "Fitting the count tables")
     fit = sample_counts(data, settings, settings.seed, control)
     control.report(0.05, "Setting up the prior")
     choice = choose_posterior(data, fit, settings, control)
-    chains = sample(choice.posterior, settings, control)
+    watch = (lambda first: on_draft(Draft.of(first, fit.best))) if on_draft else None
+    chains = sample(choice.posterior, settings, control, watch)
     summary, draws = chains.parameter_summary, chains.parameters
     by_ion = [Estimate.from_draws(d) for name, d in draws.items() if ION_EFFICIENCY in name]
     draws = {name: d for name, d in draws.items() if ION_EFFICIENCY not in name}
@@ -217,5 +230,5 @@ def sample_further(
         max_seconds = max(2 * old.max_seconds, Settings.max_seconds)
     min_ess = max(old.min_ess, round(2 * result.diagnostics.ess_min))
     settings = replace(old, min_ess=min_ess, max_seconds=max_seconds)
-    longer = reconstruct(result.data, **asdict(settings), progress=progress, cancel=cancel)
+    longer = reconstruct_with(result.data, settings, progress, cancel)
     return replace(longer, presentation=result.presentation)

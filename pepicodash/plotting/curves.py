@@ -12,6 +12,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import PROBE, SIGNAL, Parameters
 from pepicodash.model.forward import counts_per_event
 from pepicodash.plotting.styles import STYLES, Style
+from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
@@ -63,11 +64,12 @@ def spectra_row(
     interval: str = "±σ",
     differences: str = "plain",
     parameters: Parameters | None = None,
+    draft: Draft | None = None,
 ) -> Row:
     """The curves of one of ROWS. On uneven bins they are densities, per unit of energy.
 
     `parameters` turn counts into events per shot; by default they are the result's. Without any,
-    the difference stays in counts.
+    the difference stays in counts. A `draft` stands in for a missing result.
     """
     for value, choices in ((row, ROWS), (interval, INTERVALS), (differences, DIFFERENCES)):
         if value not in choices:
@@ -79,11 +81,11 @@ def spectra_row(
     if row == "residuals" and data.truth is None:
         return _residuals(data, result)
     if row == "background":
-        curves = _backgrounds(data, result, interval)
+        curves = _backgrounds(data, result or draft, interval)
     else:
         curves = _differences(data, parameters if scale else None, differences)
         if scale:
-            curves |= _signals(data, result, interval)
+            curves |= _signals(data, result or draft, interval)
     if row == "residuals":
         truth = curves.pop("truth", None)
         curves = {n: c.mapped(truth.values, 1) for n, c in curves.items()} if truth else {}
@@ -151,7 +153,9 @@ def _differences(
     return curves
 
 
-def _signals(data: Measurement, result: Result | None, interval: str) -> dict[str, IonCurves]:
+def _signals(
+    data: Measurement, result: Result | Draft | None, interval: str
+) -> dict[str, IonCurves]:
     curves = {}
     if result:
         style = replace(STYLES["signal"], label=f"{STYLES['signal'].label} {interval}")
@@ -161,7 +165,9 @@ def _signals(data: Measurement, result: Result | None, interval: str) -> dict[st
     return curves
 
 
-def _backgrounds(data: Measurement, result: Result | None, interval: str) -> dict[str, IonCurves]:
+def _backgrounds(
+    data: Measurement, result: Result | Draft | None, interval: str
+) -> dict[str, IonCurves]:
     curves = {}
     for name in ("background", "probe_background"):
         if (estimate := getattr(result, name, None)) is not None:

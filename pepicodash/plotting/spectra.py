@@ -19,6 +19,7 @@ from pepicodash.plotting.curves import IonCurves, Layer, Row, spectra_row, with_
 from pepicodash.plotting.overlay import overlaid
 from pepicodash.plotting.printed import printed
 from pepicodash.plotting.styles import STYLES
+from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
@@ -148,12 +149,13 @@ def spectra_chart(
     parameters: Parameters | None = None,
     stale: bool = False,
     preview: Estimate | None = None,
+    draft: Draft | None = None,
     **look: Unpack[Look],
 ) -> Chart:
     """As `plot_spectra`, but the result may be missing, or `stale`: that of earlier data.
 
     `parameters` turn counts into events per shot; by default they are the result's.
-    `preview` is a directly inverted signal, to stand in for the result.
+    `preview` is a directly inverted signal; it or a `draft` may stand in for the result.
     """
     if not ions or not rows:
         raise DataError("A figure needs at least one ion and one row.")
@@ -168,8 +170,9 @@ def spectra_chart(
     guides, grid = energy.shades(bands), list[list[Subplot]]()
     for name in rows:
         row = spectra_row(
-            name, data, result, interval=interval, differences=differences, parameters=parameters
-        )
+            name, data, result,
+            interval=interval, differences=differences, parameters=parameters, draft=draft,
+        )  # fmt: skip
         if preview is not None and name == "signal":
             row = with_preview(row, data, preview, interval)
         seconds = overlaid(name, row, result, compare, interval) if result and compare else {}

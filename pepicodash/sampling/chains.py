@@ -11,7 +11,7 @@ from pepicodash.data.arrays import Floats, Ints
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.density import Density
 from pepicodash.sampling.diagnostics import ChainSummary, summarise, summarise_parameters
-from pepicodash.sampling.ensemble import CHAINS, Ensembles
+from pepicodash.sampling.ensemble import CHAINS, Ensembles, Watcher
 from pepicodash.sampling.hamiltonian import HamiltonianMove
 
 _MEMORY = 600e6  # bytes of draws, beyond which chains are thinned rather than lengthened
@@ -65,10 +65,10 @@ class Chains:
         return np.union1d(np.argsort(ess)[:count], np.argsort(-rhat)[:count])
 
 
-def sample(density: Density, goal: Goal, control: Control) -> Chains:
+def sample(density: Density, goal: Goal, control: Control, watch: Watcher | None = None) -> Chains:
     """Every decision rests on the draws alone, so a seed repeats unless time runs out."""
     ensembles = Ensembles(density, goal.seed, control)
-    ensembles.adapt(12, (0.15, 0.2), learn_scales=False)
+    ensembles.adapt(12, (0.15, 0.2), learn_scales=False, watch=watch)
     ensembles.adapt(30, (0.2, 0.3))
     ensembles.settle(20, (0.3, 0.35))
     store = _Store(ensembles, goal)

@@ -19,6 +19,7 @@ _FIRST_STEP = 0.5  # In units of the posterior's width.
 
 # Called after every move with the number of draws before it, its chains, the move and the state.
 Recorder = Callable[[int, slice, HamiltonianMove, emcee.State], None]
+Watcher = Callable[[Floats], None]  # Gets early draws of the spectra, [draw, ...].
 _TUNING_BATCH = 2  # trajectories between two changes of the step
 _BATCH_WORK = 5e6  # bins times gradient steps in one batch: about 50 ms between looks at the clock
 
@@ -117,7 +118,13 @@ class Ensembles:
                 self.control.abandoned = True
                 raise
 
-    def adapt(self, steps: int, span: tuple[float, float], learn_scales: bool = True) -> None:
+    def adapt(
+        self,
+        steps: int,
+        span: tuple[float, float],
+        learn_scales: bool = True,
+        watch: Watcher | None = None,
+    ) -> None:
         """Run while tuning the step, then learn the metric from the later part of the run."""
         stride = _TUNING_BATCH * max(1, steps // 80)
         points, gradients = np.empty((2, -(-steps // stride), CHAINS, self.density.size))
@@ -132,6 +139,8 @@ class Ensembles:
         points, gradients = (
             a[done // 4 : done, sound].reshape(-1, a.shape[-1]) for a in (points, gradients)
         )
+        if watch and len(points) > CHAINS:
+            watch(self.density.observe(points)[1].reshape(-1, *self.density.shape))
         self.density = self.density.centred(points[-2 * CHAINS :])
         self._place(self._points)
         metric = self.moves[0].metric

@@ -9,6 +9,8 @@ import pytest
 
 import pepicodash
 from pepicodash import Dashboard, DataError, Mock, Parameters, Presentation
+from pepicodash.analysis.reconstruction import reconstruct_with
+from pepicodash.inference.compilation import compile_kernels
 
 MOCK = Mock(
     [[1, 3, 5, 3, 1, 1, 1, 1], [4, 2, 1, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 1, 1]],
@@ -209,11 +211,11 @@ def test_a_typed_limit_that_is_no_number_is_explained_and_changes_nothing(worked
 def test_a_slow_reconstruction_is_previewed_but_not_saved(monkeypatch, tmp_path):
     go = threading.Event()
 
-    def slowly(*arguments, **settings):
+    def slowly(*arguments):
         go.wait(60)
-        return pepicodash.reconstruct(*arguments, **settings)
+        return reconstruct_with(*arguments)
 
-    monkeypatch.setattr("pepicodash.dashboard.measurement.session.reconstruct", slowly)
+    monkeypatch.setattr("pepicodash.dashboard.measurement.session.reconstruct_with", slowly)
     monkeypatch.setattr("pepicodash.dashboard.measurement.session.PREVIEW_SECONDS", 0)
     dashboard = Dashboard(data := measured(5))
     dashboard.session.previews.wait()
@@ -227,3 +229,37 @@ def test_a_slow_reconstruction_is_previewed_but_not_saved(monkeypatch, tmp_path)
         figure.save(tmp_path / "early.csv")
     go.set()
     assert dashboard.result and "preview" not in figure.legend.value
+
+
+def test_the_first_draws_are_shown_faded_unless_results_come_quickly(monkeypatch, tmp_path):
+    go, offers = threading.Event(), []
+
+    def slowly(*arguments):
+        offers.append(arguments[-1])
+        result = reconstruct_with(*arguments)
+        go.wait(60)
+        return result
+
+    session = "pepicodash.dashboard.measurement.session"
+    monkeypatch.setattr(f"{session}.reconstruct_with", slowly)
+    monkeypatch.setattr(f"{session}.PREVIEW_SECONDS", 60)
+    monkeypatch.setattr(f"{session}.QUICK_SECONDS", 0)
+    compile_kernels()
+    dashboard = Dashboard("acetone")
+    for lambda2 in (0.3, 1.0):
+        go.clear()
+        dashboard.set(lambda2=lambda2, lower="background")
+        dashboard.session.previews.wait()
+        figure = dashboard.panels.figure
+        signals = [subplot.series["signal"] for subplot in figure.chart.rows[0]]
+        assert sum(series.y.sum() for series in signals) == pytest.approx(lambda2, rel=0.05)
+        assert signals[0].faded and figure.chart.rows[1][0].series["background"].faded
+        assert "preview" in dashboard.status.children[0].children[1].value
+        with pytest.raises(DataError, match="no result"):
+            figure.save(tmp_path / "early.csv")
+        go.set()
+        assert dashboard.result and not figure.chart.rows[0][0].series["signal"].faded
+        assert not dashboard.status.children[0].children[1].value
+    monkeypatch.setattr(f"{session}.QUICK_SECONDS", 1e9)
+    dashboard.set(lambda2=0.5)
+    assert dashboard.result and offers[-1] is None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
 from pepicodash.analysis.inverted import Inverted, invert
-from pepicodash.analysis.reconstruction import reconstruct, sample_further
+from pepicodash.analysis.reconstruction import reconstruct_with, sample_further
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Work, Worker
 from pepicodash.dashboard.measurement import snippet
@@ -15,12 +15,17 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.compilation import is_compiled
 from pepicodash.inference.settings import Settings
+from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.sampling.control import Progress
 
 REST_SECONDS = 0.12
-PREVIEW_SECONDS = 1.5  # A reconstruction that takes longer gets a preview.
-_PREVIEW = "The spectra are a preview: the direct inversion, without a prior."
+QUICK_SECONDS = 0.35  # After a result that took less, a draft would only hold up the next.
+PREVIEW_SECONDS = 1.5  # If there is no draft by then, the direct inversion is the preview.
+_PREVIEWS: dict[type, str] = {
+    Draft: "A preview, from the first draws.",
+    Inverted: "The spectra are a preview: the direct inversion, without a prior.",
+}
 
 
 class Session:
@@ -33,6 +38,7 @@ class Session:
         self.wants_comparison, self._is_new = False, True
         self._status, self._on_change = status, on_change
         self._settings, self._go = Settings(), threading.Event()
+        self._drafted = threading.Event()
         self._script: tuple[str, ...] = ()
 
     def forget(self) -> None:
@@ -58,17 +64,27 @@ class Session:
         """
         data, settings, script = self.state.data, self._settings, self._script
         self._go.set()
+        self._drafted.set()
         go = self._go = threading.Event()
+        drafted = self._drafted = threading.Event()
+        drafts: list[Draft] = []
+        last = self.state.result
+        is_quick = last is not None and last.diagnostics.seconds < QUICK_SECONDS
+
+        def offer(draft: Draft) -> None:
+            drafts.append(draft)
+            drafted.set()
 
         def work(progress: Progress, cancel: threading.Event) -> Result:
             go.wait(REST_SECONDS if held else 0)
             progress(0, "Reconstructing")  # Raises if a newer request has come.
             drawn = draw(progress, cancel) if draw else data
-            return _reconstruct(drawn, settings, progress, cancel)
+            return reconstruct_with(drawn, settings, progress, cancel, None if is_quick else offer)
 
-        def preview(_: Progress, cancel: threading.Event) -> Inverted | None:
-            is_superseded = cancel.wait(PREVIEW_SECONDS if is_compiled() else 0)
-            return None if is_superseded else invert(data, **asdict(settings))
+        def preview(_: Progress, cancel: threading.Event) -> Draft | Inverted | None:
+            if drafted.wait(PREVIEW_SECONDS if is_compiled() else 0) or cancel.is_set():
+                return drafts[0] if drafts else None
+            return invert(data, **asdict(settings))
 
         # What keeps a preview from being made will be reported by the reconstruction.
         self.previews.submit(preview, self._previewed, lambda _: None)
@@ -124,7 +140,7 @@ class Session:
             other = replace(result.settings, prior="flat" if result.prior == "smooth" else "smooth")
             self.run(
                 f"Reconstructing with the {other.prior} prior",
-                lambda progress, cancel: _reconstruct(result.data, other, progress, cancel),
+                lambda progress, cancel: reconstruct_with(result.data, other, progress, cancel),
                 self._compared,
             )
 
@@ -163,7 +179,7 @@ class Session:
         self.previews.cancel()
         return self.worker.cancel()
 
-    def _previewed(self, preview: Inverted | None) -> None:
+    def _previewed(self, preview: Draft | Inverted | None) -> None:
         if self.state.stale:
             self._set(replace(self.state, preview=preview))
 
@@ -187,11 +203,5 @@ class Session:
 
     def _set(self, state: State) -> None:
         self.state = state
-        self._status.add(_PREVIEW if state.preview else "")
         self._on_change()
-
-
-def _reconstruct(
-    data: Measurement, settings: Settings, progress: Progress, cancel: threading.Event
-) -> Result:
-    return reconstruct(data, **asdict(settings), progress=progress, cancel=cancel)
+        self._status.add(_PREVIEWS.get(type(state.preview), ""))

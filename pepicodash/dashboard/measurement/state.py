@@ -9,6 +9,7 @@ from pepicodash.dashboard.jobs.scratch import safe_name
 from pepicodash.dashboard.measurement.snippet import Variable, call, file_stem, reconstruction
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
+from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 
 
@@ -22,7 +23,7 @@ class State:
     result: the last good reconstruction. It is stale if the controls have changed since.
     compare: the same under the other prior, if that was asked for.
     script: Python lines that make `result` again.
-    preview: the direct inversion of `data`, while their reconstruction takes its time.
+    preview: the first draws or the direct inversion, while the reconstruction takes its time.
     """
 
     data: Measurement
@@ -30,7 +31,7 @@ class State:
     stale: bool = False
     compare: Result | None = None
     script: tuple[str, ...] = ()
-    preview: Inverted | None = None
+    preview: Draft | Inverted | None = None
 
     @property
     def variable(self) -> Variable:

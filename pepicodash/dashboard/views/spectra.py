@@ -20,6 +20,7 @@ from pepicodash.plotting.averaging import DIFFERENCE_BINS
 from pepicodash.plotting.curves import DIFFERENCES, INTERVALS
 from pepicodash.plotting.ranges import x_range
 from pepicodash.plotting.spectra import plot_spectra, spectra_chart
+from pepicodash.results.draft import Draft
 
 MOST_COLUMNS = 4
 MERGE_FACTORS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50)
@@ -187,7 +188,10 @@ class SpectraView(w.VBox):
             self.figure.show(Recipe(plot_spectra, state.variable, options | {"compare": second}))
         else:
             options |= {"compare": second and second.value, "parameters": state.parameters}
-            options["preview"] = state.preview and state.preview.signal
+            if isinstance(state.preview, Draft):
+                options["draft"] = state.preview
+            elif state.preview:
+                options["preview"] = state.preview.signal
             self.figure.sketch(
                 partial(spectra_chart, state.data, state.drawable, **options, stale=True)
             )
