@@ -132,7 +132,7 @@ class ImportPanel(w.VBox):
     def add_files(self, paths: Sequence[Path], experiment: str) -> None:
         """experiment: pump_only, pump_probe, probe_only or chopped; "" to guess it by name."""
         paths = list(map(Path, paths))
-        # Queued, because this job cancels that of an upload just before.
+        self.worker.cancel()  # The files of an upload just before are still queued, then.
         self._waiting += [(path, experiment) for path in paths if path.suffix != ".toml"]
         for path in paths:
             if path.suffix == ".toml":
@@ -205,6 +205,7 @@ class ImportPanel(w.VBox):
         self._on_data(data)
 
     def _read(self) -> None:
+        self.worker.cancel()  # In a script, its callback could empty the queue from another thread.
         self._is_current = False
         for stale in (self.binning, self.shots):
             set_stale(stale, True)

@@ -1,3 +1,6 @@
+import threading
+import time
+
 import h5py
 import numpy as np
 import pytest
@@ -202,3 +205,19 @@ def test_hit_lists_that_are_dropped_on_the_scan_tab_lead_to_the_import(panel, tm
     assert [(d.delay, d.edges.tolist()) for d in panel.received[0]] == [
         (k, [0, 1.5, 4]) for k in (0, 90)
     ]
+
+
+def test_a_script_that_adds_files_while_others_open_gets_each_once(panel, tmp_path, monkeypatch):
+    submit = panel._submit
+
+    def late(*job):
+        if threading.current_thread() is threading.main_thread():
+            time.sleep(0.3)  # A job that was not cancelled ends meanwhile.
+        submit(*job)
+
+    monkeypatch.setattr(panel, "_submit", late)
+    recipe = tmp_path / "lab.toml"
+    Recipe(energy=[0, 1.5, 4]).save(recipe)
+    (path := tmp_path / "dark.csv").write_text(PLAIN.format(2))
+    panel.add_files([path, recipe], "pump_only")
+    assert "twice" not in said(panel) and len(panel.tables.entries) == 1
