@@ -1,7 +1,7 @@
 """Stage 1: the parameters from the count tables alone, p(π | D₂)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ from pepicodash.sampling import walkers
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
+
+_EFFECTIVE = 400, 2000  # The effective draws of the walk follow `min_ess` within these.
+_DRAWS_TO_FIT = 20  # For each coordinate. Walkers that are stuck would make the fit far too narrow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +123,8 @@ def sample_counts(
     require_information(data, settings)
     apparatus = examine(data, settings)
     control.check()
-    posterior = CountPosterior.of(apparatus.peak)
-    peak, covariance = posterior.peak()
-    points, converged = walkers.sample(
-        posterior.log_density, [peak], [covariance], seed=seed, control=control, effective=400
+    posterior, peak, (points, converged) = _walked(
+        CountPosterior.of(apparatus.peak), settings.min_ess, seed, control
     )
     fit = apparatus.fit
     return CountFit(
@@ -137,6 +138,24 @@ def sample_counts(
         _significance(apparatus.peak),
         apparatus,
     )
+
+
+def _walked(
+    posterior: CountPosterior, min_ess: float, seed: int | None, control: Control
+) -> tuple[CountPosterior, Floats, walkers.Walk]:
+    """With its peak and its draws. Where a first round falls short, the coordinates that suit the
+    peak do not suit the tails, so they are fitted to that round's draws."""
+    effective = int(np.clip(min_ess, *_EFFECTIVE))
+    walk = partial(walkers.sample, seed=seed, control=control, effective=effective)
+    peak, covariance = posterior.peak()
+    first = walk(posterior.log_density, [peak], [covariance], rounds=1)
+    if first.converged or control.out_of_time:
+        return posterior, peak, first
+    draws = first.draws.reshape(-1, peak.size)
+    if np.unique(draws[:, 0]).size > _DRAWS_TO_FIT * peak.size:
+        posterior = replace(posterior, space=posterior.space.fitted_to(draws))
+        peak, covariance = 0 * peak, 1.2 * np.eye(peak.size)
+    return posterior, posterior.peak()[0], walk(posterior.log_density, [peak], [covariance])
 
 
 def _significance(peak: Peak) -> float:

@@ -17,6 +17,7 @@ from pepicodash.sampling.diagnostics import summarise_few
 _WALKERS, _KEPT_STEPS, _CHAINS = 128, 32, 4
 _LIGHT_TAIL, _HEAVY_TAIL = 40, 4  # Degrees of freedom of the Student-t proposals.
 _MAX_RHAT = 1.02
+_REACH = 1.25
 
 
 class Walk(NamedTuple):
@@ -104,14 +105,19 @@ def sample(
             break
         # A round that was sound but too short is the first half of the next.
         earlier = chain[1::2] if attempt and summary.ess.min() > 0.4 * effective else None
-        # Piece by piece along each coordinate, which follows a curved ridge.
-        pooled = draws.reshape(-1, size)
-        quarters = [np.array_split(pooled[np.argsort(column)], 4) for column in pooled.T]
-        pieces = [pooled, *(piece for four in quarters for piece in four)]
-        centres = [piece.mean(0) for piece in pieces]
-        spreads = [np.cov(piece.T) + 1e-6 * covariances[0] for piece in pieces]
+        centres, spreads = _pieces(draws.reshape(-1, size))
+        spreads = [spread + 1e-6 * covariances[0] for spread in spreads]
         proposal = _Mixture([*centres, *peaks], [*spreads, *covariances], bounds)
     return Walk(draws, converged)
+
+
+def _pieces(draws: Floats) -> tuple[list[Floats], list[Floats]]:
+    """The centres and covariances of all draws [draw, x], then of slices along each coordinate,
+    which follow a curved ridge. Walkers come late to a tail, so the slices reach beyond them."""
+    centre, cuts = draws.mean(0), np.array([1, 4, 7]) * len(draws) // 8
+    slices = [part for x in draws.T for part in np.split(draws[np.argsort(x)], cuts)]
+    centres = [centre + _REACH * (part.mean(0) - centre) for part in slices]
+    return [centre, *centres], [np.cov(draws.T), *(_REACH**2 * np.cov(part.T) for part in slices)]
 
 
 class _Mixture:
@@ -128,7 +134,7 @@ class _Mixture:
         self._offsets = (inverses @ (self._centres - self._centres[0])[..., None]).reshape(-1, 1)
         # In many dimensions, too heavy a tail would put most proposals at a hopeless radius.
         self._tails = tails = np.array([_LIGHT_TAIL] + [max(_HEAVY_TAIL, size)] * number)
-        heavy = 0.25 if number == 1 else 0.5
+        heavy = 0.25 if number == 1 else 0.75
         weights = np.array([1 - heavy, *[heavy / number] * number, 0.1 * (bounds is not None)])
         self._weights = weights / weights.sum()
         self._log_norms = (

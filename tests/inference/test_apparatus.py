@@ -22,6 +22,7 @@ from pepicodash.inference.apparatus import examine
 from pepicodash.inference.counts import choice
 from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
+from pepicodash.sampling.diagnostics import summarise_parameters
 
 IDEAL = PRESETS["real-detector"].changed(loss_e=0, loss_i=0, echo_i=0)
 SLOPE = np.linspace(1.3, 0.7, 120)
@@ -281,3 +282,13 @@ def test_a_fixed_dead_time_is_told_from_the_other_kind_at_a_high_rate():
     assert found["window_e"].hi95 > 0.99
     assert abs(found["loss_e"].mean - data.truth.parameters.loss_e) < 3 * found["loss_e"].sd
     assert found["stray_e"].mean < 3 * found["stray_e"].sd
+
+
+def test_the_count_fit_of_many_faults_agrees_with_a_longer_walk_that_min_ess_asks_for():
+    data = simulate("real-detector", seed=3)
+    usual, longer = (fit_counts(data, seed=1, min_ess=n) for n in (400, 1800))
+    few, many = (summarise_parameters(fit.draws).ess.min() for fit in (usual, longer))
+    assert usual.converged and longer.converged and few < 1200 and many > 1500
+    for name, estimate in longer.parameters.items():
+        assert usual.parameters[name].mean == pytest.approx(estimate.mean, abs=0.2 * estimate.sd)
+        assert usual.parameters[name].sd == pytest.approx(estimate.sd, rel=0.15)
