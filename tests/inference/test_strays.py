@@ -73,6 +73,7 @@ def test_without_a_signal_to_tell_their_rate_clear_strays_still_give_a_limit():
     result = reconstruct(data, min_ess=100, max_rhat=1.1, seed=1)
     assert [notice.code for notice in result.warnings] == ["no-signal"]
     assert result.lambda2_limit < 0.005
+    assert result.diagnostics.divergences <= 2  # No part of the strays may run into zero.
     assert abs(mean_pull([result.parameters["stray_e"]], 0.03)) < 3
 
 

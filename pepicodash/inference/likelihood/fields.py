@@ -99,12 +99,15 @@ class Fields:
         """Strays that are clearly there: the rate of each part is a coordinate.
 
         The data tie these to the efficiencies along straight lines, which logarithms would bend.
-        The clearest part comes last, and takes what the others leave of the whole rate.
+        The clearest part comes last, and takes what the others leave of the whole rate, which
+        must never run out. So what a lower efficiency would explain as well does not count.
         """
         shapes = np.vstack([shapes, 1 - shapes.sum(0)])
         shapes = shapes[shapes.max(1) > 1e-6]
         shares = np.linalg.lstsq(shapes.T, spectrum)[0].clip(0) * shapes.sum(1)
-        order = np.argsort(shares / np.sqrt(shapes @ hits))
+        usual = shapes @ hits / hits.sum()
+        alike = (shares / usual)[usual > 0.1 * usual.max()].min()
+        order = np.argsort((shares - alike * usual) / np.sqrt(usual))
         parts = (shapes / shapes.sum(1, keepdims=True))[order]
         rate = space.pi(space.unfold(np.zeros(len(space.axes)))[1])[SLOT[name]]
         self.base[k] = space.base[SLOT[name]] * parts[-1]
