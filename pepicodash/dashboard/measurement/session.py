@@ -20,7 +20,7 @@ from pepicodash.results.result import Result
 from pepicodash.sampling.control import Progress
 
 REST_SECONDS = 0.12
-QUICK_SECONDS = 0.35  # After a result that took less, a draft would only hold up the next.
+QUICK_SECONDS = 0.4  # After a result that took less, a draft would only hold up the next.
 PREVIEW_SECONDS = 1.5  # If there is no draft by then, the direct inversion is the preview.
 _PREVIEWS: dict[type, str] = {
     Draft: "A preview, from the first draws.",

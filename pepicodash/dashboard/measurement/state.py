@@ -69,12 +69,12 @@ class State:
     @property
     def parameters(self) -> Parameters | None:
         """The best at hand for turning the data's counts into events per shot."""
-        if self.preview:
-            return self.preview.parameters
         if self.data.truth and (self.stale or self.result is None):
             truth = self.data.truth.parameters
             if truth.xi_e * truth.xi_i > 0:  # Blind detectors give no scale.
                 return truth
+        if self.preview:
+            return self.preview.parameters
         return self.drawable.best_parameters if self.drawable else None
 
 
