@@ -154,7 +154,7 @@ def _walked(
     draws = first.draws.reshape(-1, peak.size)
     if np.unique(draws[:, 0]).size > _DRAWS_TO_FIT * peak.size:
         posterior = replace(posterior, space=posterior.space.fitted_to(draws))
-        peak, covariance = 0 * peak, 1.2 * np.eye(peak.size)
+        peak, covariance = 0 * peak, 1.2 * np.eye(peak.size)  # Those draws were too close.
     return posterior, posterior.peak()[0], walk(posterior.log_density, [peak], [covariance])
 
 

@@ -17,7 +17,7 @@ from pepicodash.sampling.diagnostics import summarise_few
 _WALKERS, _KEPT_STEPS, _CHAINS = 128, 32, 4
 _LIGHT_TAIL, _HEAVY_TAIL = 40, 4  # Degrees of freedom of the Student-t proposals.
 _MAX_RHAT = 1.02
-_REACH = 1.25
+_REACH = 1.25  # How much further out and wider than its draws a slice proposes.
 
 
 class Walk(NamedTuple):
