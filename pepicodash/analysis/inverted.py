@@ -7,13 +7,14 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import BACKGROUND, FAULTS, SIGNAL, Parameters
+from pepicodash.data.parameters import FAULTS, SIGNAL, Parameters
 from pepicodash.inference.apparatus import Apparatus, examine
 from pepicodash.inference.count_fit import require_information
 from pepicodash.inference.counts.likelihood import difference_steps
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.settings import Settings
 from pepicodash.model.layout import EFFICIENCIES, as_parameters
+from pepicodash.results.channels import Channels
 from pepicodash.results.findings import Findings
 from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
@@ -22,7 +23,7 @@ Z95 = 1.959964
 
 
 @dataclass(frozen=True, eq=False)
-class Inverted:
+class Inverted(Channels):
     """Spectra without any prior. They are unbiased, and so often negative.
 
     Attributes
@@ -35,14 +36,6 @@ class Inverted:
 
     spectra: Estimate
     parameters: Parameters
-
-    @property
-    def signal(self) -> Estimate:
-        return self.spectra[SIGNAL]
-
-    @property
-    def background(self) -> Estimate:
-        return self.spectra[BACKGROUND]
 
 
 @serial_blas()

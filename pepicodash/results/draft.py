@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL, Parameters
+from pepicodash.data.parameters import Parameters
+from pepicodash.results.channels import Channels
 from pepicodash.sampling.estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class Draft(Channels):
     """`spectra` as in a result, but unchecked and from some 20 draws: for the eye alone."""
 
     spectra: Estimate
@@ -21,15 +22,3 @@ class Draft:
         """From [draw, channel, mass, energy]. Quantiles of so few would lie too far inside."""
         mean, sd = draws.mean(0), draws.std(0, ddof=1)
         return cls(Estimate(mean, sd, np.maximum(mean - 2 * sd, 0), mean + 2 * sd), parameters)
-
-    @property
-    def signal(self) -> Estimate:
-        return self.spectra[SIGNAL]
-
-    @property
-    def background(self) -> Estimate:
-        return self.spectra[BACKGROUND]
-
-    @property
-    def probe_background(self) -> Estimate | None:
-        return self.spectra[PROBE] if len(self.spectra.mean) > PROBE else None

@@ -9,9 +9,10 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL, Parameters
+from pepicodash.data.parameters import Parameters
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
+from pepicodash.results.channels import Channels
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.structure import Missed
@@ -20,7 +21,7 @@ from pepicodash.sampling.estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResultRecord:
+class ResultRecord(Channels):
     """The fields and properties of a `Result`, which describes them."""
 
     data: Measurement
@@ -47,18 +48,6 @@ class ResultRecord:
     @property
     def masses(self) -> Sequence[str]:
         return self.data.masses
-
-    @property
-    def signal(self) -> Estimate:
-        return self.spectra[SIGNAL]
-
-    @property
-    def background(self) -> Estimate:
-        return self.spectra[BACKGROUND]
-
-    @property
-    def probe_background(self) -> Estimate | None:
-        return self.spectra[PROBE] if self.data.probe_only else None
 
     @property
     def fluctuating(self) -> bool:
