@@ -101,7 +101,7 @@ def sample(
         draws = chain.swapaxes(0, 1).reshape(_CHAINS, -1, size)
         summary = summarise_few(draws[..., watched])
         converged = bool(summary.ess.min() >= effective and summary.rhat.max() <= _MAX_RHAT)
-        if converged or control.out_of_time:
+        if converged or control.out_of_time or attempt == rounds - 1:
             break
         # A round that was sound but too short is the first half of the next.
         earlier = chain[1::2] if attempt and summary.ess.min() > 0.4 * effective else None
