@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.every_shot import Histograms, HitRecord
 from pepicodash.data.parameters import CHANNELS_SEEN, Truth
+from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 
 MAX_BINS = 250_000
 
@@ -34,6 +35,9 @@ class Experiment:
         The hits of the shots that are no single coincidences.
     record : HitRecord, optional
         What a hit list shows of the source and the detectors.
+    trigger : {"", "electron", "ion", "any"}
+        Only shots with such a hit were recorded. `shots` still counts every laser shot. The
+        other cells are part of the remainder, and their hits are in no total or histogram.
     """
 
     counts: Ints
@@ -43,8 +47,10 @@ class Experiment:
     ions: Ints | None = None
     histograms: Histograms | None = None
     record: HitRecord | None = None
+    trigger: str = ""
 
     def __post_init__(self) -> None:
+        check_trigger(self.trigger)
         counts = np.atleast_2d(whole_counts(self.counts, "The spectrum"))
         if counts.ndim != 2 or counts.size == 0:
             raise DataError(f"The spectrum must be [mass, energy], but has shape {counts.shape}.")
@@ -75,7 +81,14 @@ class Experiment:
                 raise DataError(f"Count table cells are (electrons, ions) pairs, not {cell!r}.")
             electrons, ions = (int(n) for n in whole_counts(cell, f"The count table cell {cell}"))
             what = f"Shots with {electrons} electrons and {ions} ions"
-            table[electrons, ions] = int(whole_counts(number, what))
+            shots = int(whole_counts(number, what))
+            if not self.trigger or passes(self.trigger, electrons, ions):
+                table[electrons, ions] = shots
+            elif shots:
+                raise DataError(
+                    f"{what}: the count table has {shots:,}, but the trigger {self.trigger!r} "
+                    f"records only shots with {TRIGGERS[self.trigger]}. Leave that cell out."
+                )
         singles = int(self.counts.sum())
         if table.setdefault((1, 1), singles) != singles:
             raise DataError(
@@ -91,8 +104,20 @@ class Experiment:
 
     @property
     def remainder(self) -> int:
-        """Shots in none of the table's cells."""
+        """Shots in none of the table's cells, which includes those that were not recorded."""
         return self.shots - sum(self.multiplicities.values())
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the table is known to hold every recorded shot: a cell it lacks had none."""
+        if not self.trigger or self.record is None:
+            return not self.remainder
+        hits = sum(sum(cell) * shots for cell, shots in self.multiplicities.items())
+        return hits == int(self.record.electrons.sum() + self.record.ions.sum())
+
+    def recorded(self, size: int) -> Bools:
+        """The cells that the trigger lets through, [Ne, Ni], each from 0 to `size` − 1."""
+        return passes(self.trigger, *np.indices((size, size)))
 
 
 @dataclass(frozen=True, eq=False)

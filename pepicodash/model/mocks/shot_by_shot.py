@@ -14,6 +14,7 @@ from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import Truth
 from pepicodash.data.plausibility import checked
 from pepicodash.data.tallying import CellSums, Detected, GapSums
+from pepicodash.data.trigger import check_trigger, passes
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
 
@@ -42,8 +43,18 @@ class ShotRecord:
             np.bincount(self.ion_shot, minlength=self.shots),
         )
 
-    def tally(self, shape: tuple[int, ...]) -> Experiment:
-        return _tallied([self], self.shots, shape)
+    def triggered(self, trigger: str) -> "ShotRecord":
+        """Without the hits of the shots that this trigger does not record."""
+        if not trigger:
+            return self
+        kept = passes(trigger, *self.hits)
+        e, i = kept[self.electron_shot], kept[self.ion_shot]
+        electrons = self.electron_shot[e], self.electron_bin[e], self.electron_time[e]
+        ions = self.ion_shot[i], self.ion_index[i], self.ion_time[i]
+        return ShotRecord(self.shots, *electrons, *ions)
+
+    def tally(self, shape: tuple[int, ...], trigger: str = "") -> Experiment:
+        return _tallied([self], self.shots, shape, trigger)
 
 
 def fire(
@@ -100,6 +111,7 @@ def simulate_shots(
     shots: Shots | None = None,
     seed: int | np.random.Generator | None = None,
     progress: Callable[[float], None] | None = None,
+    trigger: str = "",
     **parameters: Any,
 ) -> Measurement:
     """Mock data made one molecule at a time, as if imported from hit lists.
@@ -114,6 +126,8 @@ def simulate_shots(
     seed : int or numpy.random.Generator, optional
     progress : callable, optional
         Called with the share done. It may raise to stop the work.
+    trigger : {"", "electron", "ion", "any"}
+        Record only the shots with such a hit.
     **parameters
         Any of `Parameters`, or of a `Mock`'s apparatus; the preset gives the rest.
 
@@ -129,6 +143,7 @@ def simulate_shots(
     >>> data.truth.parameters.window_e
     1.0
     """
+    check_trigger(trigger)
     mock, rng = as_mock(preset).changed(shots, **parameters), np.random.default_rng(seed)
     lengths = mock.shots_by_experiment
     densities = dict(zip(lengths, _wandering(mock, len(lengths), rng), strict=True))
@@ -142,8 +157,9 @@ def simulate_shots(
             if progress:
                 progress(done / sum(lengths.values()))
 
+    shape = mock.signal.shape
     runs = {
-        name: _tallied(reported(_pieces(mock, name, densities[name], rng)), n, mock.signal.shape)
+        name: _tallied(reported(_pieces(mock, name, densities[name], rng)), n, shape, trigger)
         for name, n in lengths.items()
     }
     data = mock.measurement(runs)
@@ -183,14 +199,16 @@ def _pieces(
         yield fire(mock, experiment, size, rng, density[knots])
 
 
-def _tallied(pieces: Iterable[ShotRecord], shots: int, shape: tuple[int, ...]) -> Experiment:
+def _tallied(
+    pieces: Iterable[ShotRecord], shots: int, shape: tuple[int, ...], trigger: str
+) -> Experiment:
     """A run of `shots`, from its consecutive pieces."""
     table, cells, gaps = Counter[tuple[int, int]](), CellSums(shape), (GapSums(), GapSums())
     counts, time_sums = np.zeros(shape, np.int64), np.zeros(shape[0])
     ions, electrons = (np.zeros(n, np.int64) for n in shape)
     blocks = min(_BLOCKS, shots)
     bounds, by_block = np.arange(blocks + 1) * shots // blocks, np.zeros((3, blocks), np.int64)
-    for piece in pieces:
+    for piece in (fired.triggered(trigger) for fired in pieces):
         n_e, n_i = piece.hits
         single = (n_e == 1) & (n_i == 1)
         mass = piece.ion_index[single[piece.ion_shot]]
@@ -213,7 +231,8 @@ def _tallied(pieces: Iterable[ShotRecord], shots: int, shape: tuple[int, ...]) -
             [own, *(s.searchsorted(own) for s in (piece.electron_shot, piece.ion_shot))]
         )
         bounds -= piece.shots
-    table[0, 0] = shots - table.total()
+    if not trigger:
+        table[0, 0] = shots - table.total()
     times = time_sums / np.where(ions, ions, np.nan)
     record = HitRecord(by_block[0], by_block[1], by_block[2], gaps[0].gaps(), gaps[1].gaps(), times)
-    return Experiment(counts, shots, table, electrons, ions, cells.histograms(), record)
+    return Experiment(counts, shots, table, electrons, ions, cells.histograms(), record, trigger)

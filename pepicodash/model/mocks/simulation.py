@@ -9,6 +9,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.trigger import check_trigger, passes
 from pepicodash.model.forward import expected_run
 from pepicodash.model.instrument import Instrument, early_end, electron_timing
 from pepicodash.model.mocks.mock import Mock, Shots
@@ -28,6 +29,7 @@ def simulate(
     order: int | None = None,
     every_shot: bool = False,
     progress: Callable[[float], None] | None = None,
+    trigger: str = "",
     **parameters: Any,
 ) -> Measurement:
     """Mock data from a preset, or from a `Mock` with your own spectra.
@@ -45,6 +47,8 @@ def simulate(
         Give all that a hit list would, with the whole count table, for up to 10⁷ shots a run.
     progress : callable, optional
         Called with the share done while shots are drawn one by one.
+    trigger : {"", "electron", "ion", "any"}
+        Record only the shots with such a hit.
     **parameters
         Any of `Parameters`, or of a `Mock`'s apparatus; the preset gives the rest. lambda3 > 0
         adds a probe-only run. Jitter, bursts and a wandering rate are drawn shot by shot, so
@@ -62,15 +66,15 @@ def simulate(
     """
     if order is not None and order < 2:
         raise DataError("The count table's order must be at least 2, to hold the coincidences.")
+    check_trigger(trigger)
     mock = as_mock(preset).changed(shots, **parameters)
     if every_shot or mock.jitter or mock.bursts or mock.wander:
         _check_shots(mock)
-        data = simulate_shots(mock, seed=seed, progress=progress)
+        data = simulate_shots(mock, seed=seed, progress=progress, trigger=trigger)
         return data if every_shot else _singles_only(data, order)
     rng = np.random.default_rng(seed)
-    return mock.measurement(
-        {name: _draw(mock, name, n, order, rng) for name, n in mock.shots_by_experiment.items()}
-    )
+    runs = {name: _draw(mock, name, n, order, rng) for name, n in mock.shots_by_experiment.items()}
+    return mock.measurement({name: _triggered(run, trigger) for name, run in runs.items()})
 
 
 def expected_shots(mock: Mock, experiment: str, most: int = 3) -> tuple[Floats, Floats]:
@@ -99,11 +103,16 @@ def _singles_only(data: Measurement, order: int | None) -> Measurement:
     runs: dict[str, Any] = {}
     for name, run in data.experiments.items():
         cells, shots = np.array(list(run.multiplicities)), [*run.multiplicities.values()]
-        most = order or _usual_order(cells.sum(1), np.divide(shots, run.shots))
+        most = order or _usual_order(cells.sum(1), np.divide(shots, sum(shots)))
         kept = [(e, i) for e in range(most + 1) for i in range(most + 1 - e)]
         table = {cell: run.multiplicities.get(cell, 0) for cell in kept}
-        runs[name] = Experiment(run.counts, run.shots, table)
+        runs[name] = Experiment(run.counts, run.shots, table, trigger=run.trigger)
     return replace(data, notices=(), **runs)
+
+
+def _triggered(run: Experiment, trigger: str) -> Experiment:
+    table = {cell: n for cell, n in run.multiplicities.items() if passes(trigger, *cell)}
+    return replace(run, multiplicities=table, trigger=trigger)
 
 
 def _usual_order(orders: Ints, shares: Floats) -> int:
