@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.axis_kind import early_end as early_end
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.units import is_time
 from pepicodash.model.layout import EFFICIENCIES, SLOT
 from pepicodash.model.spectra import Populations
 from pepicodash.model.timing import Timing
@@ -45,14 +45,6 @@ class Instrument:
         """For spectra λⱼqⱼ [..., channel, mass, energy]."""
         strays = (pi[..., SLOT[f"stray_{p}"], None] * getattr(self, f"stray_{p}") for p in "ei")
         return Populations.of(spectra, *self.efficiencies(pi), *strays)
-
-
-def early_end(data: Measurement) -> str:
-    """The end of the axis whose electrons come first: "high", unless it is a flight time or a
-    binding energy."""
-    label = data.energy_label.lower()
-    is_reversed = any(word in label for word in ("binding", "time", "tof", "ionis", "ioniz"))
-    return "low" if is_reversed or is_time(data.energy_unit) else "high"
 
 
 def electron_timing(data: Measurement, early: str) -> Timing:

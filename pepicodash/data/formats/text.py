@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Sequence
 
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.numbers import looks_numeric
 
 WINDOWS = "cp1252"
 # A spreadsheet's errors, such as #N/A, are cells and not comments.
@@ -49,6 +48,9 @@ def lines_of(text: str) -> list[str]:
 
 def delimiter_of(lines: Sequence[str]) -> str:
     """Tab, semicolon, bar, comma, or " " for any run of blanks, judged by the last rows."""
+    # Here, so that reading an axis' label does not load pyarrow.
+    from pepicodash.data.formats.numbers import looks_numeric
+
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
         return hint[1]
     rows = [line for line in lines if line.strip() and not COMMENT.match(line)]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.axis_kind import axis_kind
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.bins import Bins
@@ -35,7 +36,7 @@ def calibrated(values: Floats, source: Source, particle: str, calibration: Calib
 def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tuple[str, str]:
     """Label and unit of a particle's values once calibrated. All tables must agree on them."""
     quantity = QUANTITY[particle]
-    kinds, units = {}, {}
+    kinds, units, energies = {}, {}, {}
     for source in (s for run in runs for s in run.sources if particle in s.values):
         value = source.values[particle]
         kind, unit = value.kind, value.unit
@@ -43,12 +44,21 @@ def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tup
             kind, unit = quantity, "eV" if particle == "electron" else "u"
         place = f"{value.heading!r} in {source.table.label}"
         kinds[kind], units["u" if unit in ("amu", "da") else unit] = place, place
+        if value.kind == "energy":
+            energies[axis_kind(value.heading, value.unit)] = place
     for found in (kinds, units):
         found.pop("", None)
         if len(found) > 1:
             raise DataError(
                 f"The {particle} columns differ in unit: {' and '.join(found.values())}."
             )
+    if "binding" in energies:
+        if "kinetic" in energies:
+            raise DataError(
+                f"{energies['binding']} is a binding energy, but {energies['kinetic']} is a "
+                "kinetic one. Choose the same quantity in all files."
+            )
+        quantity = "binding energy"
     label = f"{particle.capitalize()} {'flight time' if 'time' in kinds else quantity}"
     return label, next(iter(units), "")
 

@@ -13,7 +13,7 @@ from pepicodash.data.hits.arrangements.derived import Arranged
 from pepicodash.data.hits.columns import QUANTITY, Columns
 from pepicodash.data.hits.guessing import Guess, is_open_ended
 from pepicodash.data.hits.table import Table
-from pepicodash.data.units import is_time, nanoseconds
+from pepicodash.data.units import is_energy, is_time, nanoseconds
 
 Chosen = tuple[Table, Columns]
 
@@ -184,9 +184,10 @@ def _source(guess: Guess, found: Arranged, calibration: Calibration | None) -> S
 
 def _value(particle: str, column: int, heading: str, choices: Columns, wanted: str) -> Value:
     quantity, unit = QUANTITY[particle], name_and_unit(heading)[1]
+    if is_energy(unit) if particle == "electron" else unit in ("u", "amu", "da"):
+        return Value(column, heading, quantity, unit)  # Whatever its name, as in "eTOF (eV)".
     if not (is_time(unit) or names.rank(heading, "time", particle) is not None):
-        is_final = unit.endswith("eV") if particle == "electron" else unit in ("u", "amu", "da")
-        if is_final or names.rank(heading, quantity, particle) is not None:
+        if names.rank(heading, quantity, particle) is not None:
             return Value(column, heading, quantity, unit)
         if not choices.time_unit:
             return Value(column, heading, "", "")
