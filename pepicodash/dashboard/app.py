@@ -11,7 +11,7 @@ from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.measurement.downloads import Downloads
 from pepicodash.dashboard.measurement.lessons import LessonCard
 from pepicodash.dashboard.measurement.opening import open_file, open_upload
-from pepicodash.dashboard.measurement.remedies import Remedy, remedies_for
+from pepicodash.dashboard.measurement.remedies import carry_out, remedies_for
 from pepicodash.dashboard.measurement.session import Session
 from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.source import Source
@@ -25,6 +25,7 @@ from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.spelling import printable
+from pepicodash.data.warning_codes import Remedy
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import PRESETS
 from pepicodash.results.result import Result
@@ -155,7 +156,7 @@ class Dashboard(w.HBox):
     def apply(self, remedy: Remedy) -> None:
         """What a click on a remedy's button does; a failure goes to the status line."""
         try:
-            remedy.apply(self)
+            carry_out(remedy, self)
         except DataError as error:
             self.session.fail(error)
 

@@ -13,7 +13,6 @@ import ipywidgets as w
 
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.measurement.choices import Choices
-from pepicodash.dashboard.measurement.remedies import Remedy
 from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.measurement.state import State
@@ -22,6 +21,7 @@ from pepicodash.dashboard.widgets.figure_view import FigureView, figures_in
 from pepicodash.dashboard.widgets.theme import styled
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.warning_codes import Remedy
 from pepicodash.results.result import Result
 
 

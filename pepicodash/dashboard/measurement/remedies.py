@@ -1,12 +1,15 @@
-"""What a click can do about a warning. A new code needs one entry in `REMEDIES`."""
+"""Offers and carries out the remedies that `data/warning_codes.py` declares."""
 
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import flag_overflow, swap_runs
+from pepicodash.data.warning_codes import Remedy, remedies_of
 from pepicodash.results.result import Result
+
+_COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge}
 
 
 class Instrument(Protocol):
@@ -19,49 +22,25 @@ class Instrument(Protocol):
     def sample_further(self) -> None: ...
 
 
-@dataclass(frozen=True)
-class Remedy:
-    """words: on the button. applies: whether it can help this result."""
-
-    words: str
-    apply: Callable[[Instrument], object]
-    applies: Callable[[Result], bool] = lambda _: True
-
-
-def _set(words: str, applies: Callable[[Result], bool] = lambda _: True, **values: Any) -> Remedy:
-    return Remedy(words, lambda instrument: instrument.set(**values), applies)
-
-
-def _merge(instrument: Instrument) -> None:
-    menu = instrument.controls["merge"]
-    instrument.set(merge=next((n for n in menu.options if n >= 2 * menu.value), menu.value))
-
-
-_MERGE = Remedy("Merge bins", _merge, lambda result: result.data.regular.stop >= 16)
-_FLAT = _set("Use the flat prior", lambda result: result.prior != "flat", prior="flat")
-
-REMEDIES: dict[str, tuple[Remedy, ...]] = {
-    "overflow-like": (Remedy("Flag as overflow bin", lambda i: i.amend(flag_overflow)),),
-    "swapped": (
-        Remedy("Swap the runs", lambda i: i.amend(swap_runs), lambda r: not r.data.probe_only),
-    ),
-    "not-converged": (Remedy("Sample further", lambda i: i.sample_further()), _MERGE),
-    "prior-dominated": (
-        _set("Use the smooth prior", lambda r: r.settings.prior == "flat", prior="smooth"),
-        _MERGE,
-    ),
-    "false-coincidences-ignored": (_set("Correct for them", ignore_false=False),),
-    "drift-like": (
-        _set("Allow for 1% drift", lambda r: r.findings.drift < 0.01, allowed_drift=0.01),
-    ),
-    "model-misfit": (
-        _set("Fit the detector", lambda r: r.settings.detector == "ideal", detector="auto"),
-        _set("Fit fluctuations", lambda r: r.settings.fluctuations == "off", fluctuations="auto"),
-    ),
-    "divergent": (_MERGE,),
-    "structure-missed": (_FLAT,),
-}
-
-
 def remedies_for(code: str, result: Result) -> list[Remedy]:
-    return [remedy for remedy in REMEDIES.get(code, ()) if remedy.applies(result)]
+    """Those that can help this result."""
+    return [r for r in remedies_of(code) if r.when is None or _holds(result, *r.when)]
+
+
+def carry_out(remedy: Remedy, instrument: Instrument) -> None:
+    match remedy.action:
+        case "set":
+            instrument.set(None, **remedy.values)
+        case "merge":
+            menu = instrument.controls["merge"]
+            instrument.set(merge=next((n for n in menu.options if n >= 2 * menu.value), menu.value))
+        case "sample_further":
+            instrument.sample_further()
+        case "flag_overflow":
+            instrument.amend(flag_overflow)
+        case "swap_runs":
+            instrument.amend(swap_runs)
+
+
+def _holds(result: Result, attribute: str, comparison: str, value: Any) -> bool:
+    return _COMPARISONS[comparison](operator.attrgetter(attribute)(result), value)

@@ -10,7 +10,6 @@ from pepicodash.analysis.band_table import BandTable, worded
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.choices import Choices
-from pepicodash.dashboard.measurement.remedies import Remedy
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State, tidy
 from pepicodash.dashboard.views.ion_roles import IonRoles
@@ -30,6 +29,7 @@ from pepicodash.dashboard.widgets.theme import (
 )
 from pepicodash.dashboard.widgets.warning_list import WarningList
 from pepicodash.data.errors import DataError
+from pepicodash.data.warning_codes import Remedy
 from pepicodash.plotting.band_signal import plot_bands
 from pepicodash.plotting.spectra import EnergyAxis
 from pepicodash.plotting.styles import SKY

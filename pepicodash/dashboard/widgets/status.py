@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import ipywidgets as w
 
-from pepicodash.dashboard.measurement.remedies import Remedy
 from pepicodash.dashboard.widgets.theme import button, note, show, styled
 from pepicodash.dashboard.widgets.warning_list import WarningList
 from pepicodash.data.errors import Notice
+from pepicodash.data.warning_codes import Remedy
 from pepicodash.results.result import Result
 
 

@@ -5,9 +5,10 @@ from functools import partial
 
 import ipywidgets as w
 
-from pepicodash.dashboard.measurement.remedies import Remedy, remedies_for
+from pepicodash.dashboard.measurement.remedies import remedies_for
 from pepicodash.dashboard.widgets.theme import button, folded, set_stale, styled
 from pepicodash.data.errors import Notice
+from pepicodash.data.warning_codes import Remedy
 from pepicodash.results.result import Result
 
 
