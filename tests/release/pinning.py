@@ -1,7 +1,9 @@
-"""What release 0.1.0 (commit 7d9434a) saved and offered, in a form that can be compared.
+"""What the releases saved and offered, in a form that can be compared.
 
-`files/` and the JSON files beside it were written by that commit, and must never be rewritten by
-a later one. With a checkout of it: PYTHONPATH=CHECKOUT python tests/release/pinning.py
+Each has a folder, named after its commit. That commit's code wrote all that is in it, and no later
+one may rewrite it. To pin a release, run `write_files.py`, and then with the same checkout:
+
+PYTHONPATH=CHECKOUT python tests/release/pinning.py COMMIT
 """
 
 import argparse
@@ -10,7 +12,8 @@ import dataclasses
 import inspect
 import io
 import json
-from dataclasses import replace
+import sys
+import tempfile
 from functools import cached_property
 from pathlib import Path
 from unittest import mock
@@ -21,10 +24,26 @@ import pepicodash as pd
 from pepicodash.cli import main
 
 HERE = Path(__file__).parent
-FILES = HERE / "files"
+RELEASES = ("7d9434a", "8a00c37")
+FILES = HERE / RELEASES[0] / "files"
 BAND = (0.5, 1.5)
-# Wording, and a scan's working parts: only that they exist is pinned.
-UNPINNED = {"verdict", "headline", "description", "interval", "digits", "axes", "runs"}
+# Wording that no file holds, and a scan's working parts: only that they exist is pinned. Where
+# `Rates` keeps a fault is its own affair, so faults are pinned by name.
+UNPINNED = {"verdict", "headline", "description", "interval", "digits", "advice", "shots_used"}
+UNPINNED |= {"Result.apparatus", "Recipe.text", "axes", "runs", "inversion"}
+UNPINNED |= {"Rates.places", "ScanApparatus.fault_index"}
+SCAN_PARAMETERS = ("lambda1", "lambda2", "lambda3", "xi_e", "xi_i", "drift")
+SCAN_PARAMETERS += tuple(f"{f}_{p}" for f in ("loss", "window", "echo", "stray") for p in "ei")
+COMMANDS = ("info", "info of every shot", "reconstruct", "scan", "scan with faults", "import")
+
+
+def files_of(release):
+    return HERE / release / "files"
+
+
+def pinned(name):
+    """A JSON file's content, for each release."""
+    return {r: json.loads((HERE / r / name).read_text("utf-8")) for r in RELEASES}
 
 
 def attribute_names(thing):
@@ -46,7 +65,9 @@ def is_method(thing, name):
 def values(thing):
     """Every number and text in an object, as JSON. Long arrays are given by weighted sums."""
     if is_ours(thing):
-        names = [n for n in attribute_names(thing) if n not in UNPINNED and not is_method(thing, n)]
+        kind = type(thing).__name__
+        names = [n for n in attribute_names(thing) if not {n, f"{kind}.{n}"} & UNPINNED]
+        names = [n for n in names if not is_method(thing, n)]
         return {name: values(getattr(thing, name)) for name in names if hasattr(thing, name)}
     if isinstance(thing, dict):
         return {str(key): values(item) for key, item in thing.items()}
@@ -60,28 +81,38 @@ def values(thing):
     return str(thing) if isinstance(thing, slice) else thing
 
 
-def reopened(name):
-    """All that is pinned of one file."""
-    path = FILES / name
-    if name.startswith("calibration"):
+def reopened(path):
+    """What one file holds, and what follows from that by arithmetic alone."""
+    if path.name.startswith("calibration"):
         return values(pd.Calibration.load(path))
-    if name.startswith("result"):
-        return values(pd.load_result(path)) | {"loaded as data": values(pd.load(path))}
-    if not name.startswith("scan"):
+    if path.name.startswith("recipe"):
+        return values(pd.Recipe.load(path))
+    if path.name.startswith("result"):
+        result = pd.load_result(path)
+        has_words = bool(result.apparatus) and all(result.apparatus)
+        return values(result) | {"loaded as data": values(pd.load(path)), "has words": has_words}
+    if not path.name.startswith("scan"):
         return values(pd.load(path))
     scan = pd.load_scan(path)
     derived = {
-        "band_yield": scan.band_yield(*BAND),
-        "fragment's band_yield": scan.band_yield(*BAND, 1),
-        "fragmentation": scan.fragmentation(*BAND),
         "predicted": scan.fit and scan.fit.predict([0, 250]),
-        **{name: scan.parameter(name) for name in ("lambda1", "xi_e", "xi_i")},
+        **{name: scan.parameter(name) for name in SCAN_PARAMETERS},
     }
     return values(scan) | values(derived)
 
 
-def band_of(name):
-    band = pd.load_result(FILES / name).band(*BAND)
+def curves_of(path):
+    """What a scan works out anew, by inverting its counts."""
+    scan = pd.load_scan(path)
+    return {
+        "band_yield": scan.band_yield(*BAND),
+        "fragment's band_yield": scan.band_yield(*BAND, 1),
+        "fragmentation": scan.fragmentation(*BAND),
+    }
+
+
+def band_of(path):
+    band = pd.load_result(path).band(*BAND)
     estimates = {"yields": band.yields, "fraction": band.fraction, "ratio": band.ratio(1, [0, 1])}
     return {key: estimate.to_dict() for key, estimate in estimates.items()}
 
@@ -105,9 +136,10 @@ def signatures(names):
 
 def returned_objects():
     """One of each kind of object that a program can get hold of."""
-    data, result = pd.load(FILES / "mock.nc"), pd.load_result(FILES / "result-smooth.nc")
-    scan, plan = pd.load_scan(FILES / "scan-spectra.nc"), pd.plan(result)
-    calibration = pd.Calibration.load(FILES / "calibration.toml")
+    files = files_of(RELEASES[-1])
+    data, result = pd.load(files / "mock.nc"), pd.load_result(files / "result-smooth.nc")
+    scan, plan = pd.load_scan(files / "scan-spectra.nc"), pd.plan(result)
+    calibration = pd.Calibration.load(files / "calibration.toml")
     table, dashboard = pd.band_table(result, *BAND), pd.Dashboard(result)
     dashboard.wait()
     return {
@@ -115,8 +147,8 @@ def returned_objects():
         "experiment": data.pump_only,
         "truth": data.truth,
         "parameters": data.truth.parameters,
-        "notice": pd.load(FILES / "totals.nc").notices[0],
-        "mock": _mock(),
+        "notice": pd.load(files / "totals.nc").notices[0],
+        "mock": small_mock(),
         "columns": pd.Columns(),
         "hit file": pd.HitFile("hits.csv"),
         "calibration": calibration,
@@ -140,6 +172,15 @@ def returned_objects():
         "plan": plan,
         "forecast": plan.bayesian,
         "dashboard": dashboard,
+        "histograms": data.pump_only.histograms,
+        "hit record": data.pump_only.record,
+        "gaps": data.pump_only.record.electron_gaps,
+        "recipe": pd.Recipe.load(files / "recipe.toml"),
+        "findings": result.findings,
+        "presentation": result.presentation,
+        "inverted": pd.invert(data),
+        "scan apparatus": scan.rates.apparatus,
+        "global fit": pd.load_scan(files / "scan-faulty.nc").global_fit,
     }
 
 
@@ -173,22 +214,25 @@ def flags():
     }
 
 
-def json_keys(command, folder):
+def json_keys(command, files, folder):
     """The path of every key that a command writes, such as bands/yields/mean."""
     hits = folder / "hits.csv"
     hits.write_text("shot,particle,value\n1,electron,1.0\n1,ion,58\n2,ion,58\n")
     band = ["--band", "{}:{}".format(*BAND)]
     words = {
-        "info": [FILES / "totals.nc"],
+        "info": [files / "totals.nc"],
+        "info of every shot": [files / "mock.nc"],
+        # An ideal detector's data, so that no key depends on which faults are found.
         "reconstruct": [FILES / "mock.nc", *band, "--seed", 1, "--min-ess", 50],
-        "scan": [FILES / "scan-spectra.nc", *band],
+        "scan": [files / "scan-spectra.nc", *band],
+        "scan with faults": [files / "scan-faulty.nc", *band],
         "import": [
             *("--pump-only", hits, "--pump-probe", hits, "--shots", 10, "--energy", "0:2:4"),
             *("--mass", "a=57:59", "-o", folder / "run.nc"),
         ],
     }[command]
     with contextlib.redirect_stdout(io.StringIO()) as output:
-        assert main([command, *map(str, words), "--json"]) == 0
+        assert main([command.split()[0], *map(str, words), "--json"]) == 0
 
     def paths(content, above):
         if isinstance(content, dict):
@@ -201,7 +245,7 @@ def json_keys(command, folder):
     return sorted(paths(json.loads(output.getvalue()), ""))
 
 
-def _mock(bins=24):
+def small_mock(bins=24):
     energy = (np.arange(bins) + 0.5) * 2.4 / bins
     peak = 0.05 + np.exp(-((energy - 1) ** 2) / 0.2)
     return pd.Mock(
@@ -214,88 +258,42 @@ def _mock(bins=24):
     )
 
 
-def _thinned(result):
-    """Few draws keep the files small."""
-    step = result.spectrum_draws.shape[1] // 24
-    return replace(
-        result,
-        spectrum_draws=result.spectrum_draws[:, ::step][:4],
-        parameter_draws={name: d[:4, ::step] for name, d in result.parameter_draws.items()},
-        count_draws={name: d[:4, :: d.shape[1] // 24] for name, d in result.count_draws.items()},
-    )
-
-
-def _write_files():
-    from pepicodash.data.errors import Notice
-
-    three = pd.simulate(_mock(), lambda3=0.1, seed=1)
-    plain = pd.simulate(_mock(6), seed=2)
-    runs = {
-        name: replace(run, electrons=3 * run.counts.sum(0), ions=4 * run.counts.sum(1))
-        for name, run in plain.experiments.items()
-    }
-    notices = (Notice("a-code", "A reader's warning."),)
-    totals = replace(plain, **runs, truth=None, delay=-12.5, overflow=True, notices=notices)
-    for suffix in (".nc", ".mat", ".npz", ".csv", ".xlsx"):
-        pd.save(three, FILES / f"mock{suffix}")
-        pd.save(totals, FILES / f"totals{suffix}")
-    pd.save_template(FILES / "template.csv")
-    energy = pd.EnergyCalibration(time_unit="25 ps", length_m=0.5, t0_ns=12.0, offset_ev=-0.1)
-    mass = pd.MassCalibration(time_unit="ns", k_ns=600.0, t0_ns=3.0)
-    pd.Calibration(energy, mass).save(FILES / "calibration.toml")
-
-    noisy = {"sigma1": 0.2, "sigma2": 0.15}
-    results = {
-        "flat": pd.reconstruct(totals, "flat", "off", concentration=0.5, seed=3),
-        "smooth": pd.reconstruct(three, "smooth", "off", resolution=0.1, seed=4),
-        "fluctuating": pd.reconstruct(pd.simulate(_mock(6), **noisy, seed=5), "flat", "on", seed=5),
-        "no-signal": pd.reconstruct(
-            pd.simulate(_mock(6), lambda2=0, seed=6), efficiencies=((0.3, 0.01),) * 2, seed=6
-        ),
-    }
-    for name, result in results.items():
-        _thinned(result).save(FILES / f"result-{name}.nc")
-
-    delays = (-200, 0, 100, 250, 500, 1500)
-    for name, spectra, given in (
-        ("spectra", True, {}),
-        ("plain", False, {"lambda3": 0.1, "shared_pump_only": True}),
-        ("fluctuating", False, noisy),
-    ):
-        data = pd.simulate_scan(_mock(6), delays, seed=7, **given)
-        scan = pd.reconstruct_scan(data, cross_correlation=84, spectra=spectra)
-        assert scan.rates.fluctuating == (name == "fluctuating")
-        draws = {key: d[:8, :: d.shape[1] // 32] for key, d in scan.fit.draws.items()}
-        kept = [_thinned(r) if r and k in (0, 2) else None for k, r in enumerate(scan.results)]
-        scan = replace(scan, fit=replace(scan.fit, draws=draws), results=tuple(kept))
-        scan.save(FILES / f"scan-{name}.nc")
-
-
-def _write(name, content):
+def _write(path, content):
     """One line for each entry of each section."""
     dump = lambda value: json.dumps(value, ensure_ascii=False, separators=(",", ":"))  # noqa: E731
     sections = [
         f"{dump(key)}: {{\n" + ",\n".join(f" {dump(k)}: {dump(v)}" for k, v in part.items()) + "\n}"
         for key, part in content.items()
     ]
-    (HERE / name).write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")
+    path.write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")
 
 
-if __name__ == "__main__":
-    import tempfile
-
-    assert "Result" in pd._HOMES, "This is not the released commit."
-    _write_files()
-    names = sorted(path.name for path in FILES.iterdir())
-    bands = {name: band_of(name) for name in names if name.startswith("result")}
-    _write("values.json", {name: reopened(name) for name in names} | {"bands": bands})
-    objects, commands = returned_objects(), ("info", "reconstruct", "scan", "import")
+def _pin(release):
+    files, folder = files_of(release), HERE / release
+    assert not list(folder.glob("*.json")), "This release is pinned already."
+    paths = sorted(files.iterdir())
+    content = {path.name: reopened(path) for path in paths}
+    content["bands"] = {path.name: band_of(path) for path in paths if "result" in path.name}
+    content["curves"] = {
+        path.name: {
+            key: curve.to_dict() | {"covariance": curve.covariance.tolist()}
+            for key, curve in curves_of(path).items()
+        }
+        for path in paths
+        if "scan" in path.name
+    }
+    objects = returned_objects()
     with tempfile.TemporaryDirectory() as scratch:
         interface = {
             "names": {"all": pd.__all__, "controls": sorted(objects["dashboard"].controls)},
             "signatures": signatures(pd.__all__),
             "objects": {name: members(thing) for name, thing in objects.items()},
             "flags": flags(),
-            "json": {command: json_keys(command, Path(scratch)) for command in commands},
+            "json": {command: json_keys(command, files, Path(scratch)) for command in COMMANDS},
         }
-    _write("interface.json", interface)
+    _write(folder / "values.json", content)
+    _write(folder / "interface.json", interface)
+
+
+if __name__ == "__main__":
+    _pin(sys.argv[1])

@@ -1,13 +1,21 @@
-"""Programs written against the release keep working. Anything may be added, at the end."""
-
-import json
+"""Programs written against a release keep working. Anything may be added, at the end."""
 
 import pinning
 import pytest
 
 import pepicodash
 
-PINNED = json.loads((pinning.HERE / "interface.json").read_text("utf-8"))
+PINNED = pinning.pinned("interface.json")
+each_release = pytest.mark.parametrize("release", PINNED)
+
+
+def entries(section):
+    return [(release, name) for release, pinned in PINNED.items() for name in pinned[section]]
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return pinning.returned_objects()
 
 
 def broken_calls(old, new):
@@ -40,22 +48,25 @@ def test_a_changed_signature_is_noticed(changed):
     assert not list(broken_calls(old, pinning.signature(lambda a, b=0, c=1, d=2: 0)))
 
 
-def test_the_public_names_remain():
+@each_release
+def test_the_public_names_remain(release):
     from pepicodash.dashboard.page import served_dashboard
 
-    assert set(PINNED["names"]["all"]) <= set(pepicodash.__all__)
+    assert set(PINNED[release]["names"]["all"]) <= set(pepicodash.__all__)
     assert not list(broken_calls([], pinning.signature(served_dashboard)))
     assert issubclass(pepicodash.DataError, ValueError)
 
 
-@pytest.mark.parametrize("name", PINNED["signatures"])
-def test_a_public_name_takes_the_same_arguments(name):
-    assert list(broken_calls(PINNED["signatures"][name], pinning.signatures([name])[name])) == []
+@pytest.mark.parametrize(("release", "name"), entries("signatures"))
+def test_a_public_name_takes_the_same_arguments(release, name):
+    old = PINNED[release]["signatures"][name]
+    assert list(broken_calls(old, pinning.signatures([name])[name])) == []
 
 
-def test_returned_objects_keep_their_attributes_and_methods():
-    objects, faults = pinning.returned_objects(), []
-    for label, pinned in PINNED["objects"].items():
+@each_release
+def test_returned_objects_keep_their_attributes_and_methods(release, objects):
+    faults = []
+    for label, pinned in PINNED[release]["objects"].items():
         thing = objects[label]
         for name, old in pinned.items():
             if name == "positional order":
@@ -67,19 +78,20 @@ def test_returned_objects_keep_their_attributes_and_methods():
                 new = pinning.signature(getattr(thing, name))
                 faults += [f"{label}.{name}: {fault}" for fault in broken_calls(old, new)]
     assert faults == []
-    assert set(PINNED["names"]["controls"]) <= set(objects["dashboard"].controls)
+    assert set(PINNED[release]["names"]["controls"]) <= set(objects["dashboard"].controls)
 
 
-@pytest.mark.parametrize("command", PINNED["flags"])
-def test_a_command_keeps_its_flags(command):
-    found = pinning.flags()[command]
-    for flag, old in PINNED["flags"][command].items():
+@pytest.mark.parametrize(("release", "command"), entries("flags"))
+def test_a_command_keeps_its_flags(release, command):
+    pinned, found = PINNED[release]["flags"][command], pinning.flags()[command]
+    for flag, old in pinned.items():
         assert found[flag]["nargs"] == old["nargs"], flag
         assert set(found[flag]["choices"]) >= set(old["choices"]), flag
-    required = {flag for flag, old in PINNED["flags"][command].items() if old["required"]}
+    required = {flag for flag, old in pinned.items() if old["required"]}
     assert {flag for flag, new in found.items() if new["required"]} <= required
 
 
-@pytest.mark.parametrize("command", PINNED["json"])
-def test_a_command_keeps_its_json_keys(command, tmp_path):
-    assert set(PINNED["json"][command]) - set(pinning.json_keys(command, tmp_path)) == set()
+@pytest.mark.parametrize(("release", "command"), entries("json"))
+def test_a_command_keeps_its_json_keys(release, command, tmp_path):
+    found = pinning.json_keys(command, pinning.files_of(release), tmp_path)
+    assert set(PINNED[release]["json"][command]) - set(found) == set()
