@@ -10,6 +10,7 @@ from pepicodash.data.parameters import Parameters
 
 # Leaving out the most crowded shots lowers the covariance, so only so few may be missing.
 _MOST_MISSING = 1e-3
+_ONE_SIDED = ("electron", "ion")  # Triggers that lose hits.
 
 
 def has_covariance(data: Measurement) -> bool:
@@ -50,6 +51,11 @@ def covariance_map(
     runs = data.experiments
     if run is not None and run not in runs:
         raise DataError(f"There is no run {run!r}; choose from {', '.join(runs)}.")
+    if one_sided := [run.trigger for run in runs.values() if run.trigger in _ONE_SIDED]:
+        raise DataError(
+            f"{data.name or 'The data'}: covariance mapping needs the mean numbers of electrons "
+            f"and of ions, but shots without an {one_sided[0]} were not recorded."
+        )
     if not has_covariance(data):
         raise DataError(
             f"{data.name or 'The data'}: covariance mapping needs the hits of every shot. Import "
@@ -66,10 +72,11 @@ def covariance_map(
 
 
 def _is_complete(run: Experiment) -> bool:
-    if run.histograms is None:
+    if run.histograms is None or run.trigger in _ONE_SIDED:
         return False
     electrons = sum(e * shots for (e, _), shots in run.multiplicities.items())
-    missing = electrons - run.counts.sum() - run.histograms.electrons.sum() + run.remainder
+    missing = electrons - run.counts.sum() - run.histograms.electrons.sum()
+    missing += 0 if run.is_complete else run.remainder
     return bool(missing <= _MOST_MISSING * electrons)
 
 
@@ -78,7 +85,7 @@ def _covariance(run: Experiment) -> tuple[Floats, Floats]:
     every = run.histograms
     assert every is not None
     cells = [(0, 0), (1, 1), *map(tuple, every.cells.tolist())]
-    shots = np.array([run.multiplicities.get(cell, 0) for cell in cells])
+    shots = np.array([run.blank or 0, *(run.multiplicities.get(cell, 0) for cell in cells[1:])])
     total = max(shots.sum(), 1)
     electrons = (run.counts.sum(0) + every.electrons.sum(0)) / total
     ions = (run.counts.sum(1) + every.ions.sum(0)) / total

@@ -61,12 +61,14 @@ def ion_signals(data: Measurement) -> tuple[Floats, Floats]:
     goes with minus the logarithm of its share of empty shots.
     """
     runs = data.experiments
-    has_empty = all(0 < run.multiplicities.get((0, 0), 0) < run.shots for run in runs.values())
+    blank = {name: (run.blank or 0) / run.shots for name, run in runs.items()}
+    is_alike = len({run.trigger for run in runs.values()}) == 1
+    has_empty = is_alike and all(0 < share < 1 for share in blank.values())
     signal, variance = np.zeros((2, data.shape[0]))
     for name, run in runs.items():
         counts, weight = run.counts.sum(axis=1), 1 / run.shots
         if has_empty:
-            weight = -np.log(run.multiplicities[0, 0] / run.shots) / max(counts.sum(), 1)
+            weight = -np.log(blank[name]) / max(counts.sum(), 1)
         signal += weight * counts * (1 if name == "pump_probe" else -1)
         variance += weight**2 * counts
     return signal, variance

@@ -60,6 +60,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     several("--chopped", "HITS", "hits of several experiments, with a flag column")
     several("--shots", "N", "laser shots in each run, empty ones included (chopped: of each "
             "experiment); one number, or one for each experiment or run", type=float)  # fmt: skip
+    add("--trigger", choices=("electron", "ion", "any"), help="only shots with such a hit were "
+        "recorded; --shots still counts all laser shots")  # fmt: skip
     add("--energy", type=lambda text: numbers(text, "LO:HI:BINS"), metavar="LO:HI:BINS",
         help="the electron axis")  # fmt: skip
     several("--mass", "NAME=LO:HI", "an ion's window", type=window)
@@ -104,6 +106,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.energy,
         arguments.mass and dict(arguments.mass),
         arguments.energy_unit,
+        arguments.trigger,
     )
     experiments = ("pump_only", "pump_probe", "probe_only", "chopped")
     words = {name: getattr(arguments, name) or [] for name in experiments}

@@ -115,6 +115,13 @@ class Experiment:
         hits = sum(sum(cell) * shots for cell, shots in self.multiplicities.items())
         return hits == int(self.record.electrons.sum() + self.record.ions.sum())
 
+    @property
+    def blank(self) -> int | None:
+        """Shots of which no hit was recorded; None if the table does not tell."""
+        if self.trigger:
+            return self.remainder if self.is_complete else None
+        return self.multiplicities.get((0, 0), 0 if self.is_complete else None)
+
     def recorded(self, size: int) -> Bools:
         """The cells that the trigger lets through, [Ne, Ni], each from 0 to `size` − 1."""
         return passes(self.trigger, *np.indices((size, size)))

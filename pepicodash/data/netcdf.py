@@ -31,7 +31,11 @@ def to_dataset(data: Measurement) -> xr.Dataset:
         cells = np.array(list(run.multiplicities), dtype=np.int64)
         variables |= {
             f"{name}_counts": (("mass", "energy"), run.counts),
-            f"{name}_shots": ((), np.int64(run.shots)),
+            f"{name}_shots": (
+                (),
+                np.int64(run.shots),
+                {"trigger": run.trigger} if run.trigger else {},
+            ),
             f"{name}_cell_electrons": (f"{name}_cell", cells[:, 0]),
             f"{name}_cell_ions": (f"{name}_cell", cells[:, 1]),
             f"{name}_cell_shots": (f"{name}_cell", np.array([*run.multiplicities.values()])),
@@ -89,7 +93,8 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
             if any(f"{name}_histogram_{part}" in dataset for part in _HISTOGRAMS):
                 histograms = Histograms(*(values(f"{name}_histogram_{p}") for p in _HISTOGRAMS))
             record = record_from(lambda part: optional(f"{name}_{part}"))
-            return Experiment(counts, shots, table, *totals, histograms, record)
+            trigger = dataset.variables[f"{name}_shots"].attrs.get("trigger", "")
+            return Experiment(counts, shots, table, *totals, histograms, record, trigger)
         except DataError as error:
             raise DataError(f"{name}: {error}") from error
 

@@ -7,6 +7,7 @@ from pepicodash.data.binning import looks_like_overflow
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.stability import instability
+from pepicodash.data.trigger_signs import unstated_trigger
 
 # Standard errors. Equal rates are ordinary (no signal), and must hardly ever be warned of.
 _SIGNIFICANT = 4
@@ -17,6 +18,8 @@ def checked(data: Measurement) -> Measurement:
     notices = [n for n in data.notices if n.code not in ("swapped", "overflow-like")]
     if any(run.record for run in data.experiments.values()):
         notices = [n for n in notices if n.code != "unstable"] + instability(data)
+    if not any(n.code == "triggered" for n in notices):  # An import's words name the file.
+        notices += unstated_trigger(data)
     for name, run in data.experiments.items():
         ours, theirs = _busy_shares(run, data.pump_probe)
         pooled = (ours * run.shots + theirs * data.pump_probe.shots) / (
@@ -74,7 +77,7 @@ def swap_runs(data: Measurement) -> Measurement:
 
 
 def _busy_shares(*runs: Experiment) -> list[float]:
-    """The share of shots with a hit, or else with a single coincidence."""
-    if all((0, 0) in run.multiplicities or not run.remainder for run in runs):
-        return [1 - run.multiplicities.get((0, 0), 0) / run.shots for run in runs]
+    """The share of shots with a recorded hit, or else with a single coincidence."""
+    if all(run.blank is not None and run.trigger == runs[0].trigger for run in runs):
+        return [1 - (run.blank or 0) / run.shots for run in runs]
     return [run.multiplicities[1, 1] / run.shots for run in runs]

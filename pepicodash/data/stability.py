@@ -67,11 +67,12 @@ def instability(data: Measurement) -> list[Notice]:
 
 
 def variance_per_shot(run: Experiment, electrons: float = 1, ions: float = 1) -> float:
-    """The variance of a shot's hits, with these weights on its electrons and its ions."""
+    """The variance of a shot's recorded hits, with these weights on its electrons and its ions."""
     hits = np.array(list(run.multiplicities)) @ [electrons, ions]
     shots = np.array(list(run.multiplicities.values()), dtype=float)
-    if run.remainder:  # Those shots have more hits than any that the table lists.
-        hits, shots = np.append(hits, hits.max() + 1), np.append(shots, run.remainder)
+    if run.remainder:  # Those shots were not recorded, or have more hits than any in the table.
+        rest = 0 if run.trigger else hits.max() + 1
+        hits, shots = np.append(hits, rest), np.append(shots, run.remainder)
     return float(np.cov(hits, aweights=shots, ddof=0))
 
 

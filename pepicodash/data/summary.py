@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.trigger import TRIGGERS, passes
 
 _IONS_SHOWN = 20
 
@@ -25,6 +26,7 @@ def as_dict(data: Measurement) -> dict[str, Any]:
             "counts": run.counts.tolist(),
             "multiplicities": {f"{e},{i}": n for (e, i), n in run.multiplicities.items()},
             "remainder": run.remainder,
+            "trigger": run.trigger,
         }
     return content | {"warnings": [asdict(notice) for notice in data.notices]}
 
@@ -44,6 +46,11 @@ def as_text(data: Measurement) -> str:
         lines.append(f"Delay: {data.delay:g} fs")
     if data.truth is not None:
         lines.append("Mock data, with their truth")
+    for trigger, hit in TRIGGERS.items():
+        if own := [
+            n.replace("_", "-") for n, r in data.experiments.items() if r.trigger == trigger
+        ]:
+            lines.append(f"Trigger: only shots with {hit} were recorded ({', '.join(own)})")
 
     rows: list[tuple[str, list[int | None]]] = [("Shots", [run.shots for run in runs])]
     cells = sorted({c for run in runs for c in run.multiplicities}, key=lambda c: (sum(c), c))
@@ -52,11 +59,20 @@ def as_text(data: Measurement) -> str:
         rows.append(
             (
                 f"  with {e} e, {i} ion{'s' * (i != 1)}",
-                [r.multiplicities.get((e, i), None if r.remainder else 0) for r in runs],
+                [
+                    r.multiplicities.get(
+                        (e, i), 0 if r.is_complete and passes(r.trigger, e, i) else None
+                    )
+                    for r in runs
+                ],
             )
         )
     shown = [sum(run.multiplicities.get(cell, 0) for cell in cells) for run in runs]
-    rows.append(("  all others", [run.shots - n for run, n in zip(runs, shown, strict=True)]))
+    unseen = [run.blank if run.trigger else 0 for run in runs]
+    others = [run.shots - n - (k or 0) for run, n, k in zip(runs, shown, unseen, strict=True)]
+    rows.append(("  all others" + " or not recorded" * (None in unseen), [*others]))
+    if any(unseen):
+        rows.append(("  not recorded", unseen))
     rows.append(("Single coincidences", [int(run.counts.sum()) for run in runs]))
     for index, ion in enumerate(data.masses[:_IONS_SHOWN]):
         rows.append((f"  {ion}", [int(run.counts[index].sum()) for run in runs]))

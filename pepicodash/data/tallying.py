@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pepicodash.data.arrays import Ints
+from pepicodash.data.arrays import Bools, Ints
 from pepicodash.data.every_shot import MOST_HITS, MOST_VALUES, Gaps, Histograms
 
 # In ns. The same for every run, so that runs add.
@@ -32,6 +32,13 @@ class Detected:
         """Each hit's place in `number`."""
         size = self.payload.size
         return np.bincount(self.number.cumsum(), minlength=size + 1)[:size].cumsum()
+
+    def of_shots(self, kept: Bools) -> "Detected":
+        if kept.all():
+            return self
+        own = kept[self.shot]
+        time = None if self.time is None else self.time[own]
+        return Detected(self.number[kept], self.payload[own], time)
 
 
 class CellSums:

@@ -15,16 +15,17 @@ from pepicodash.data.formats.files import Variables, check_version
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import FAULTS, Parameters, Truth
+from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 from pepicodash.data.workspace import Axes, Workspace
 
-VERSION = 2
+VERSION = 3
 SUFFIXES = {"pump_only": "alpha", "pump_probe": "beta", "probe_only": "gamma"}
 USUAL_CELLS = ((0, 0), (0, 1), (1, 0), (0, 2), (2, 0), (0, 3), (1, 2), (2, 1), (3, 0))
 
 _CELL = r"(?:(\d)(\d)|(\d+)_(\d+))"
 _TRUE_FAULTS = {name: f"{name}_real" for name in (*FAULTS, "drift")}
 _NAMES = re.compile(
-    rf"(spec|n|n_e|n_i|(?:n|hits){_CELL}|{'|'.join(DIMENSIONS)})_(alpha|beta|gamma)"
+    rf"(spec|n|n_e|n_i|trigger|(?:n|hits){_CELL}|{'|'.join(DIMENSIONS)})_(alpha|beta|gamma)"
     rf"|e|e_edges|masses|energy_(unit|label)|overflow|chopped|{'|'.join(_TRUE_FAULTS.values())}"
     r"|delay|notices|pepicodash_version|q[123]|lambda0|sigma|xi_[ei]_real",
     re.IGNORECASE,
@@ -41,7 +42,7 @@ def to_variables(data: Measurement) -> Variables:
     for name, run in data.experiments.items():
         suffix = SUFFIXES[name]
         numbers |= {f"spec_{suffix}": run.counts, f"N_{suffix}": run.shots}
-        zeros = dict.fromkeys(USUAL_CELLS, 0) if run.remainder == 0 else {}
+        zeros = dict.fromkeys(_usual_cells(run.trigger), 0) if run.is_complete else {}
         for cell, shots in (zeros | dict(run.multiplicities)).items():
             if cell != (1, 1):
                 numbers[_cell_name(cell, suffix)] = shots
@@ -64,7 +65,9 @@ def to_variables(data: Measurement) -> Variables:
         numbers["delay"] = data.delay
     numbers |= {"E_edges": data.edges, "overflow": data.overflow, "chopped": data.chopped}
     numbers["pepicodash_version"] = VERSION
+    triggers = {SUFFIXES[name]: run.trigger for name, run in data.experiments.items()}
     return {name: np.array(value, dtype=float) for name, value in numbers.items()} | {
+        **{f"trigger_{suffix}": np.array(word) for suffix, word in triggers.items() if word},
         "masses": np.array(data.masses),
         "energy_label": np.array(data.energy_label),
         "energy_unit": np.array(data.energy_unit),
@@ -112,6 +115,18 @@ def _is_set(found: Workspace, name: str) -> bool:
     return name in found and found.get(name).tolist() in (1, [1], [[1]])
 
 
+def _usual_cells(trigger: str) -> list[tuple[int, int]]:
+    return [cell for cell in USUAL_CELLS if passes(trigger, *cell)]
+
+
+def _trigger(found: Workspace, suffix: str) -> str:
+    """In a workspace that is not ours, the name may mean anything else."""
+    word = found.text(f"trigger_{suffix}").strip().lower()
+    trigger = word if word in TRIGGERS or "pepicodash_version" in found else ""
+    check_trigger(trigger)
+    return trigger
+
+
 def _cell_name(cell: tuple[int, int], suffix: str, prefix: str = "n") -> str:
     return f"{prefix}{cell[0]}{'_' if max(cell) > 9 else ''}{cell[1]}_{suffix}"
 
@@ -125,7 +140,8 @@ def _experiment(found: Workspace, suffix: str, axes: Axes, notices: list[Notice]
         if match := re.fullmatch(f"n{_CELL}_{suffix}", name):
             electrons, ions = (int(digits) for digits in match.groups() if digits)
             table[electrons, ions] = int(whole_counts(found.scalar(name), name))
-    missing = [cell for cell in USUAL_CELLS if cell not in table]
+    trigger = _trigger(found, suffix)
+    missing = [cell for cell in _usual_cells(trigger) if cell not in table]
     listed = sum((table | {(1, 1): int(counts.sum())}).values())
     if missing and listed < shots:
         names = ", ".join(_cell_name(cell, suffix) for cell in missing)
@@ -141,7 +157,7 @@ def _experiment(found: Workspace, suffix: str, axes: Axes, notices: list[Notice]
     if totals[0] is not None and axes.descending:
         totals[0] = totals[0][::-1]
     try:
-        run = Experiment(counts, shots, table, totals[0], totals[1])
+        run = Experiment(counts, shots, table, totals[0], totals[1], trigger=trigger)
     except DataError as error:
         raise DataError(f"{spectrum}, N_{suffix} and n00_{suffix}, …: {error}") from error
     # In a workspace that is not ours, these names may mean anything.

@@ -182,6 +182,12 @@ CODES = (
         "Check that each experiment counts its own shots.",
     ),
     Code(
+        "triggered",
+        "Shots seem to have been recorded only if they had an electron, or an ion; or a list "
+        "holds shots that its trigger would not record.",
+        "Import with the right `--trigger`, and with all laser shots as `--shots`.",
+    ),
+    Code(
         "shots-mismatch",
         "The shot numbers span clearly fewer shots than you gave, or more; or one of two joined "
         "tables ends early.",

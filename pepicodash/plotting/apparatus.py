@@ -94,7 +94,8 @@ def plot_rate(source: Measurement | Result, **look: Unpack[Look]) -> Chart:
                 style, shots.cumsum() - shots / 2, rate, rate + np.outer([-1, 1], error)
             )
             mean = Guide(Style("mean of the run", ORANGE), y=hits.sum() / shots.sum())
-            y = Axis(particles, particles.capitalize(), "per shot", part=label, zero=False)
+            words = f"Recorded {particles}" if run.trigger else particles.capitalize()
+            y = Axis(particles, words, "per shot", part=label, zero=False)
             row.append(Subplot(x, y, {"rate": points}, [mean], title=label * (row is rows[0])))
     if not rows[0]:
         raise DataError(f"These data do not hold the rate along the run. {_NO_RECORD}")

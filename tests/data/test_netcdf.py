@@ -30,7 +30,7 @@ def test_a_result_gives_its_measurement(data, tmp_path, assert_same_counts):
 
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
-    [("format_version", 3, "version 3.*newer"), ("pepicodash_format", "scan", "delay scan")],
+    [("format_version", 4, "version 4.*newer"), ("pepicodash_format", "scan", "delay scan")],
 )
 def test_other_contents_are_refused_with_a_pointer(name, value, cause, file):
     with h5py.File(file, "r+") as root:

@@ -71,7 +71,8 @@ def compatible(measurements: Sequence[Measurement]) -> tuple[list[Measurement], 
     """
     notices, usable = [], []
     for data in measurements:
-        if any(run.remainder and len(run.multiplicities) < 3 for run in data.experiments.values()):
+        runs = data.experiments.values()
+        if any(not run.is_complete and len(run.multiplicities) < 3 for run in runs):
             notices.append(skipped(f"{data.name}: its count tables have too few cells."))
         else:
             usable.append(data)

@@ -77,7 +77,7 @@ class ImportPanel(w.VBox):
         self._welcome = welcome(self.add_example)
         self.recipe_upload = Upload(
             "Open a recipe…", lambda paths: self.open_recipe(paths[0]), status.error, keep=False,
-            tooltip="Saved columns, calibration, axis and ions",
+            tooltip="Saved columns, calibration, trigger, axis and ions",
         )  # fmt: skip
         self.recipe_download = Download(
             "Save the recipe", "recipe.toml", lambda path: self.recipe.save(path), status.error,
@@ -114,7 +114,10 @@ class ImportPanel(w.VBox):
         entries = self.tables.entries
         columns = merged_columns(entries) if entries else self._columns
         return replace(
-            self.binning.recipe, columns=columns, calibration=self.calibrating.calibration
+            self.binning.recipe,
+            columns=columns,
+            calibration=self.calibrating.calibration,
+            trigger=self.shots.trigger.value,
         )
 
     def open_recipe(self, path: Path) -> None:
@@ -126,6 +129,7 @@ class ImportPanel(w.VBox):
             self.status.error(error)
             return
         self._columns = recipe.columns
+        self.shots.trigger.value = recipe.trigger
         self.binning.follow(recipe)
         self.calibrating.take(recipe.calibration)  # Reads the files again.
 
@@ -183,11 +187,13 @@ class ImportPanel(w.VBox):
         if not self._is_current:
             raise DataError("The hit lists are still being read.")
         given = self.survey.runs, self.shots.shots(), self.binning.binning, calibration
-        unit = self.binning.unit.value.strip()
+        unit, trigger = self.binning.unit.value.strip(), self.shots.trigger.value
         if self.delays.is_scan.value:
-            return partial(bin_scan, *given, unit)
+            return partial(bin_scan, *given, unit, trigger=trigger)
         delay = typed_number(self.binning.delay.value, "Delay")
-        return lambda *control: replace(bin_runs(*given, unit, *control), delay=delay)
+        return lambda progress, cancel: replace(
+            bin_runs(*given, unit, progress, cancel, trigger), delay=delay
+        )
 
     def _imported(self, found: Measurement | list[Measurement]) -> None:
         self.binning.keep_axis()
@@ -250,13 +256,15 @@ class ImportPanel(w.VBox):
         is_scan = self.delays.is_scan.value
         self.shots.explain(is_scan)
         words = f"Ready: press “Use these data”{' to analyse the scan' * is_scan}."
+        notices = self.survey.notices(is_scan)
         try:
+            notices += self.survey.trigger_notices(self.shots.trigger.value)
             if lacking := [name for name in ("pump_only", "pump_probe") if name not in present]:
                 raise DataError(f"Add the {lacking[0].replace('_', '-')} hit list in step 1.")
             self._import()
         except DataError as error:
             words = f"Next: {error}"
-        self.status.say(words, notices=self.survey.notices(is_scan))
+        self.status.say(words, notices=notices)
 
     def _turn(self) -> None:
         # A plot that is made in a hidden page has no size, so pages are swapped and not hidden.

@@ -42,6 +42,7 @@ def _for_the_page(words: str) -> str:
     """Without the command line's options; the same choices are in step 1."""
     words = re.sub(r" \(--ion-shift (?:[^=]*=)?([-:,\d]+)\)", r" (type \1)", words)
     words = re.sub(r" \((--|electrons=|events=)[^)]*\)", "", words)
+    words = re.sub(r"Give the trigger (“\w+”)", r"In step 1, give the trigger \1", words)
     words = words.replace("Import it as a scan.", "Tick “Delay scan”.")
     words = words.replace("Import them as a scan,", "Tick “Delay scan”,").replace(
         "or one delay at", "or take one delay at"

@@ -17,6 +17,7 @@ from pepicodash.data.hits.notices import on_added_delays, on_repeats
 from pepicodash.data.hits.reading import Progress, SortedRun, sort_runs
 from pepicodash.data.hits.runs import Run, paired
 from pepicodash.data.hits.sources import sources_of
+from pepicodash.data.hits.triggering import on_signs
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Survey:
             done for done in self.sorted_runs if "pump_probe" in done.experiments and not is_scan
         ]
         return found + on_added_delays([d.run for d in both], [d.delays for d in both])
+
+    def trigger_notices(self, trigger: str) -> list[Notice]:
+        """Raises where the lists surely had another trigger, before any shots are typed."""
+        return [notice for done in self.sorted_runs for notice in on_signs(done, trigger)]
 
     def values(self, particle: str, raw: bool = False) -> dict[str, Floats]:
         """Each experiment's single coincidences, in the same order for both particles."""

@@ -20,7 +20,7 @@ from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute
 from pepicodash.data.measurement import MAX_BINS
 from pepicodash.version import __version__
 
-VERSION = 2  # Of measurements, results and scans alike.
+VERSION = 3  # Of measurements, results and scans alike.
 Groups = Iterable[tuple[str, xr.Dataset]]  # Each with its path, parents first; the root's is "".
 
 _MOST_PACKED = 50  # Only counts are compressed, so honest values cannot outgrow their file by more.

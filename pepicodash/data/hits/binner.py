@@ -73,17 +73,19 @@ class Binner(Collector):
         calibration: Calibration,
         energy_unit: str,
         shared: Sequence[str] = (),
+        trigger: str = "",
     ) -> None:
         for name in ("pump_only", "pump_probe"):
             if not any(name in run.experiments for run in runs):
                 raise DataError(f"The {name.replace('_', '-')} hits are missing.")
         self.bins, self.calibration, self.shared = bins, calibration, shared
+        self.trigger = trigger
         self.label, unit = axis_of(runs, "electron", calibration)
         axis_of(runs, "ion", calibration)
         self.energy_unit = unit or energy_unit
         self._notices: dict[float | None, list[Notice]] = defaultdict(list)
         self._notices[None] += on_choices(runs, calibration)
-        self._tallies: dict[Key, Tally] = defaultdict(lambda: Tally(bins))
+        self._tallies: dict[Key, Tally] = defaultdict(lambda: Tally(bins, trigger))
         self._parts: dict[Key, list[tuple[SortedRun, Coincidences, int]]] = defaultdict(list)
         self._experiments: dict[Key, Experiment] = {}
 
@@ -127,8 +129,8 @@ class Binner(Collector):
         """All with the same bins and ions."""
         for key, parts in self._parts.items():
             parts[:] = self._without_empty(key, parts)
-            for _, hits, shots in parts:
-                self._tallies[key].add(hits, shots)
+            for done, hits, shots in parts:
+                self._tallies[key].add(hits, shots, done.counts_events)
             labelled = [(done.run.label, hits, shots) for done, hits, shots in parts]
             self._notices[key[0]] += on_added_rates(key[1], labelled)
         needs = [self._tallies[key].needs_outside() for key in self._parts]

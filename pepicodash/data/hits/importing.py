@@ -36,6 +36,7 @@ def import_hits(
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
     recipe: Recipe | None = None,
+    trigger: str | None = None,
 ) -> Measurement:
     """Sort hit lists into single coincidences (D₁), the count table (D₂) and all shots' histograms.
 
@@ -63,7 +64,9 @@ def import_hits(
     cancel : threading.Event, optional
         Setting it raises `Cancelled`.
     recipe : Recipe, optional
-        Stands for whichever of `energy` to `energy_unit` are not given.
+        Stands for whichever of `energy` to `energy_unit`, and `trigger`, are not given.
+    trigger : {"electron", "ion", "any", ""}, optional
+        Only shots with such a hit were recorded. `shots` still counts all laser shots.
 
     Returns
     -------
@@ -77,7 +80,7 @@ def import_hits(
     >>> data.pump_probe.counts
     array([[0, 1]])
     """
-    recipe = completed(recipe, columns, calibration, energy, masses, energy_unit)
+    recipe = completed(recipe, columns, calibration, energy, masses, energy_unit, trigger)
     bins, runs = recipe.bins, _runs(recipe, pump_only, pump_probe, probe_only, chopped)
     data = bin_runs(
         runs,
@@ -87,6 +90,7 @@ def import_hits(
         recipe.energy_unit,
         progress,
         cancel,
+        recipe.trigger,
     )
     return replace(data, delay=delay)
 
@@ -109,6 +113,7 @@ def import_scan(
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
     recipe: Recipe | None = None,
+    trigger: str | None = None,
 ) -> list[Measurement]:
     """Sort a delay scan's hit lists into one measurement for each delay, all on one axis.
 
@@ -128,7 +133,7 @@ def import_scan(
         Where the heading names none. 1 mm of a double-pass stage is 6,671.28 fs.
     pump_only, pump_probe, probe_only, chopped, progress, cancel
         As in `import_hits`.
-    energy, masses, columns, calibration, energy_unit, recipe
+    energy, masses, columns, calibration, energy_unit, recipe, trigger
         As in `import_hits`.
 
     Returns
@@ -143,7 +148,7 @@ def import_scan(
     >>> [data.delay for data in scan]
     [100.0, 300.0]
     """
-    recipe = completed(recipe, columns, calibration, energy, masses, energy_unit)
+    recipe = completed(recipe, columns, calibration, energy, masses, energy_unit, trigger)
     chosen = {k: v for k, v in (("delay", delay_column), ("delay_unit", delay_unit)) if v}
     files = pump_only, pump_probe, probe_only, chopped
     bins, runs = recipe.bins, _runs(recipe, *files, **chosen)
@@ -156,6 +161,7 @@ def import_scan(
         progress,
         cancel,
         given_delays(runs, delays),
+        recipe.trigger,
     )
 
 
@@ -172,11 +178,12 @@ def bin_runs(
     energy_unit: str = "",
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
+    trigger: str = "",
 ) -> Measurement:
     """`import_hits` for runs whose tables and columns are settled."""
-    binner, both = Binner(runs, bins, calibration, energy_unit), []
+    binner, both = Binner(runs, bins, calibration, energy_unit, trigger=trigger), []
     for done, given in zip(sort_runs(runs, binner, progress, cancel), shots, strict=True):
-        binner.add(done, given, check_shots(done, given))
+        binner.add(done, given, check_shots(done, given, trigger))
         both += [done] * ("pump_probe" in done.experiments)
     (data,) = binner.measurements([None])
     mixed = on_added_delays([done.run for done in both], [done.delays for done in both])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pepicodash.data.errors import DataError, NotBinned
 from pepicodash.data.formats.files import PathLike
-from pepicodash.data.hits.columns import Columns
+from pepicodash.data.hits.columns import QUANTITY, Columns
 from pepicodash.data.hits.containers import arrays_in, tables_in
 from pepicodash.data.hits.names import ELECTRON, ION, experiment_of, is_known, rank
 from pepicodash.data.hits.notices import on_repeats
@@ -18,6 +18,7 @@ from pepicodash.data.hits.sorting import Coincidences
 from pepicodash.data.hits.sources import Source, sources_of
 from pepicodash.data.hits.table import Table
 from pepicodash.data.loading import load
+from pepicodash.data.trigger_signs import signs_of
 
 _MOST_LINES = 200
 
@@ -26,10 +27,11 @@ def facts(hits: Coincidences) -> str:
     if not hits.listed:
         return "no hits"
     electrons, ions = (sum(cell[k] * n for cell, n in hits.table.items()) for k in (0, 1))
+    signs = signs_of(hits.table, max(hits.profile.span - hits.listed, 0))
     return (
         f"{electrons:,} electrons and {ions:,} ions in {hits.listed:,} shots, "
         f"numbered {hits.profile.first:,} to {hits.profile.last:,}"
-    )
+    ) + (f", as with the trigger “{signs.trigger}”" if signs and signs.trigger in QUANTITY else "")
 
 
 def first_shots(done: SortedRun) -> list[tuple[str, str, str]]:
@@ -151,4 +153,9 @@ def _outcome(done: SortedRun) -> list[str]:
     widths = [max(len(row[k]) for row in rows) for k in (0, 1)]
     lines += [f"  {a:>{widths[0]}}  {b:<{widths[1]}}  {c}" for a, b, c in rows]
     notices = done.notices + on_repeats(done.run, list(done.experiments.values()))
+    if done.counts_events:
+        lines.append(
+            "Its numbers count only the shots that were recorded: import it with --trigger, "
+            "and with all laser shots as --shots."
+        )
     return lines + [f"warning: {notice.message}" for notice in dict.fromkeys(notices)]

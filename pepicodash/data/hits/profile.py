@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pepicodash.data.arrays import Ints
+from pepicodash.data.arrays import Bools, Ints
 
 _SLICES = 4000
 
@@ -13,6 +13,7 @@ class Profile:
     stride: the step that all shot numbers keep. A shot's place counts these steps from `first`.
     listed, electrons, ions: the shots that the file lists in each slice, and their hits.
     pairs: of an electron and an ion of the same shot.
+    recorded: the electrons and the ions of the shots that pass the trigger, [2, slice].
     """
 
     def __init__(self, first: int, last: int, stride: int) -> None:
@@ -20,11 +21,12 @@ class Profile:
         self.span = (last - first) // stride + 1  # How many shots the numbers leave room for.
         self.width = -(-self.span // _SLICES)
         self.size = -(-self.span // self.width)
-        self._sums = np.zeros((4, self.size), np.int64)
-        self.listed, self.electrons, self.ions, self.pairs = self._sums
+        self._sums = np.zeros((6, self.size), np.int64)
+        self.listed, self.electrons, self.ions, self.pairs = self._sums[:4]
+        self.recorded = self._sums[4:]
 
-    def add(self, shots: Ints, electrons: Ints, ions: Ints) -> None:
-        """shots: their numbers, rising. electrons, ions: how many each had."""
+    def add(self, shots: Ints, electrons: Ints, ions: Ints, kept: Bools) -> None:
+        """shots: their numbers, rising. electrons, ions: how many each had. kept: recorded."""
         step = self.stride * self.width
         starts = np.searchsorted(
             (shots - np.int64(self.first)).view(np.uint64),
@@ -33,7 +35,8 @@ class Profile:
         sizes = np.diff(starts, append=shots.size)
         self.listed += sizes
         filled = np.flatnonzero(sizes)
-        for sums, numbers in zip(self._sums[1:], (electrons, ions, electrons * ions), strict=True):
+        hits = electrons, ions, electrons * ions, electrons * kept, ions * kept
+        for sums, numbers in zip(self._sums[1:], hits, strict=True):
             sums[filled] += np.add.reduceat(numbers, starts[filled])
 
     def shots(self, total: int) -> Ints | None:

@@ -14,6 +14,7 @@ from pepicodash.data.hits.delays import Delays, Spread
 from pepicodash.data.hits.names import ELECTRON, ION, NO_HIT
 from pepicodash.data.hits.notices import on_ranges, on_slip
 from pepicodash.data.hits.numbering import Numbering
+from pepicodash.data.hits.room import counts_events
 from pepicodash.data.hits.runs import CHOPPED, Run
 from pepicodash.data.hits.slips import find_slip
 from pepicodash.data.hits.sorting import Coincidences, Sorter, Visitor
@@ -34,6 +35,7 @@ class SortedRun:
     has_gaps: its shot numbers were put together, and may leave room for shots never fired.
     delays: what the run's delay column holds, if it has one and was not parted by it.
     opening: the shot, particle and value of each hit in the run's first few shots.
+    counts_events: its shot numbers count only the shots that were recorded.
     """
 
     run: Run
@@ -43,10 +45,13 @@ class SortedRun:
     has_gaps: bool = False
     delays: Spread | None = None
     opening: tuple[np.ndarray, ...] = ()
+    counts_events: bool = False
 
 
 class Collector:
-    """What the sort carries along for each hit, and who sees the sorted shots."""
+    """What the sort carries along for each hit, and who sees the shots that pass the trigger."""
+
+    trigger = ""
 
     def encode(
         self, source: Source, particles: np.ndarray, values: np.ndarray
@@ -121,10 +126,12 @@ class _Reader:
             self.notices += self.spread.notices(run)
         for index, delay in enumerate(delays):
             size = (1 - done) / len(delays)
-            found = self._sorted(delay, reporter(self.report, None, done + index * size, size))
+            found, by_event = self._sorted(
+                delay, reporter(self.report, None, done + index * size, size)
+            )
             notices, self.notices = self.notices, []
             yield SortedRun(
-                run, found, notices, delay, numbering.has_gaps, self.spread, self.opening
+                run, found, notices, delay, numbering.has_gaps, self.spread, self.opening, by_event
             )
 
     def _read(
@@ -177,7 +184,10 @@ class _Reader:
                 if own.size:
                     yield (delay, name), own if isinstance(rows, slice) else rows[own]
 
-    def _sorted(self, delay: float | None, report: Progress) -> dict[str, Coincidences]:
+    def _sorted(
+        self, delay: float | None, report: Progress
+    ) -> tuple[dict[str, Coincidences], bool]:
+        """Each experiment's hits, and whether their numbers count recorded shots only."""
         run, found = self.run, {}
         # A chopped run has probe-only shots only if it shows some.
         names = [
@@ -191,17 +201,20 @@ class _Reader:
             found[name] = sorter.finish(
                 partial(lambda own, share: own(share, f"Sorting {run.label}"), own),
                 self.collector.visitor((delay, name)),
+                self.collector.trigger,
             )
+        by_event = counts_events(list(found.values()))
         # Where the shot number tells the experiment, ions that slip land in the other one.
         is_cyclic = run.experiment == CHOPPED and bool(run.sources[0].choices.cycle)
         for name, hits in found.items():
             seen = list(sorters.values()) if is_cyclic else [sorters[name]]
             stride = math.gcd(hits.profile.stride, is_cyclic)
             slip = find_slip(hits.profile, partial(_window, seen), stride, len(run.sources) > 1)
-            if slip is not None:
+            # Among recorded shots alone, an electron need not make an ion more likely.
+            if slip is not None and not (by_event and slip.lag is None):
                 self.notices.append(on_slip(run, slip))
                 break
-        return found
+        return found, by_event
 
 
 def _window(sorters: list[Sorter], low: int, high: int) -> tuple[Ints, Ints]:

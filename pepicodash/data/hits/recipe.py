@@ -15,8 +15,9 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import PathLike, check_version, reading
 from pepicodash.data.hits.bins import Bins, Windows
 from pepicodash.data.hits.columns import Columns
+from pepicodash.data.trigger import check_trigger
 
-VERSION = 1
+VERSION = 2
 _OF_ONE_RUN = ("ion_shift", "holds")  # Wrong for the next run or table, so never saved.
 
 
@@ -30,7 +31,7 @@ class Recipe:
     calibration : Calibration
     energy : (low, high, bins) or list of edges, optional
     masses : mapping from names to (low, high)
-    energy_unit : str
+    energy_unit, trigger : str
         All as in `import_hits`.
 
     Examples
@@ -45,6 +46,10 @@ class Recipe:
     energy: ArrayLike | None = None
     masses: Windows = field(default_factory=dict)
     energy_unit: str = ""
+    trigger: str = ""
+
+    def __post_init__(self) -> None:
+        check_trigger(self.trigger)
 
     @property
     def bins(self) -> Bins:
@@ -70,6 +75,7 @@ class Recipe:
         for name, part in vars(self.calibration).items():
             sections[f"calibration.{name}"] = asdict(part) if part else {}
         lines = ["# How pepicodash imports this lab's hit lists.", f"recipe_version = {VERSION}"]
+        lines += [_entry("trigger", self.trigger)] * bool(self.trigger)
         for name, entries in sections.items():
             if entries:
                 lines += ["", f"[{name}]", *(_entry(key, value) for key, value in entries.items())]
@@ -88,7 +94,8 @@ class Recipe:
             if "recipe_version" not in content:
                 raise DataError("this is not a recipe: it has no recipe_version.")
             check_version(content.pop("recipe_version"), VERSION)
-            _check_names("A recipe", content, ("columns", "axis", "ions", "calibration"))
+            _check_names("A recipe", content, ("trigger", "columns", "axis", "ions", "calibration"))
+            trigger = content.pop("trigger", "")
             if not all(isinstance(section, dict) for section in content.values()):
                 raise DataError("columns, axis, ions and calibration are sections, as [axis].")
             axis = {key.lower(): value for key, value in content.get("axis", {}).items()}
@@ -100,6 +107,7 @@ class Recipe:
                 _energy(axis),
                 {name: _numbers(name, own, 2) for name, own in content.get("ions", {}).items()},  # type: ignore[misc]
                 str(axis.get("unit", "")),
+                trigger.strip().lower() if isinstance(trigger, str) else trigger,
             )
             Bins(recipe.energy or (0, 1, 1), recipe.masses or {"": (0, 1)})
             return recipe
@@ -112,6 +120,7 @@ def completed(
     energy: ArrayLike | None,
     masses: Windows | None,
     energy_unit: str,
+    trigger: str | None = None,
 ) -> Recipe:
     """The recipe with what is given in its place. Columns take its place choice by choice."""
     recipe = recipe or Recipe()
@@ -123,6 +132,7 @@ def completed(
         recipe.energy if energy is None else energy,
         recipe.masses if masses is None else masses,
         energy_unit or recipe.energy_unit,
+        recipe.trigger if trigger is None else trigger,
     )
 
 

@@ -13,8 +13,9 @@ from pepicodash.data.hits.binner import Binner
 from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.delays import Delays
 from pepicodash.data.hits.reading import Progress, SortedRun, reporter, sort_runs
+from pepicodash.data.hits.room import Room, room_of
 from pepicodash.data.hits.runs import CHOPPED, Run
-from pepicodash.data.hits.shots import RepeatedShots, Room, check_shots, room_of
+from pepicodash.data.hits.shots import RepeatedShots, check_shots
 from pepicodash.data.measurement import Measurement
 
 _FINDING = 0.3  # Of the time, where a column has to be read first for its delays.
@@ -38,6 +39,7 @@ def bin_scan(
     progress: Progress | None = None,
     cancel: threading.Event | None = None,
     given: Mapping[Run, float] | None = None,
+    trigger: str = "",
 ) -> list[Measurement]:
     """`import_scan` for runs whose tables and columns are settled."""
     has_column = any(source.delay is not None for run in runs for source in run.sources)
@@ -46,7 +48,7 @@ def bin_scan(
     start = _FINDING * has_column
     delays = Delays(runs, given or {}, reporter(progress, cancel, 0, start))
     wanted, shared, notices = _plan(runs, delays)
-    binner = Binner(runs, bins, calibration, energy_unit, shared)
+    binner = Binner(runs, bins, calibration, energy_unit, shared, trigger)
     report = reporter(progress, cancel, start, 1 - start)
     groups: dict[tuple[object, ...], list[SortedRun]] = defaultdict(list)
     for done in sort_runs(runs, binner, report, delays=delays):
@@ -60,7 +62,7 @@ def bin_scan(
         shares = _shared_out([of_runs[done.run] for done in parts], parts, rooms, is_parted)
         for done, own, room, parted in zip(parts, shares, rooms, is_parted, strict=True):
             try:
-                binner.add(done, own, check_shots(done, own, room if parted else None))
+                binner.add(done, own, check_shots(done, own, trigger, room if parted else None))
             except RepeatedShots:
                 if not parted or done.run.sources[0].choices.wrap:
                     raise
@@ -68,7 +70,9 @@ def bin_scan(
     if restarting:  # Counters often start again whenever the stage has moved.
         del binner, groups
         again = [_restarted(run) if run in restarting else run for run in runs]
-        return bin_scan(again, shots, bins, calibration, energy_unit, progress, cancel, given)
+        return bin_scan(
+            again, shots, bins, calibration, energy_unit, progress, cancel, given, trigger
+        )
     notices = list(dict.fromkeys([*delays.notices, *notices]))
     return [replace(d, notices=(*notices, *d.notices)) for d in binner.measurements(wanted)]
 

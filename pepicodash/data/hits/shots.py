@@ -1,9 +1,6 @@
 """The number of shots of each run: as the user gave it, and held against the shot numbers."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
@@ -11,8 +8,10 @@ from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.notices import UNLIKELY, on_repeats
 from pepicodash.data.hits.reading import SortedRun
+from pepicodash.data.hits.room import Room, range_of, room_of, share_numbers
 from pepicodash.data.hits.runs import CHOPPED, Run
-from pepicodash.data.hits.sorting import Coincidences, bucket_of
+from pepicodash.data.hits.sorting import Coincidences
+from pepicodash.data.hits.triggering import on_trigger
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 Shots = float | Sequence[float] | Mapping[str, float | Sequence[float]]
@@ -22,19 +21,6 @@ _TURNS = 20  # Changes of the experiment that make a run chopped.
 
 class RepeatedShots(DataError):
     """The counter starts again, and the number of shots bears that out."""
-
-
-@dataclass(frozen=True)
-class Room:
-    """About how many shots a delay's shot numbers cover, in how many visits, and give or take.
-
-    is_clear: the visits are long enough to be told apart.
-    """
-
-    shots: float
-    visits: int
-    error: float
-    is_clear: bool
 
 
 def shots_of_runs(shots: Shots | None, runs: Sequence[Run]) -> list[dict[str, int]]:
@@ -83,7 +69,9 @@ def _by_experiment(numbers: list[float], members: dict[str, list[Run]]) -> dict[
     )
 
 
-def check_shots(done: SortedRun, shots: dict[str, int], room: Room | None = None) -> list[Notice]:
+def check_shots(
+    done: SortedRun, shots: dict[str, int], trigger: str, room: Room | None = None
+) -> list[Notice]:
     """The empty shots set the rates' scale, so a wrong number biases every result.
 
     room: for a delay that is only part of its file.
@@ -101,8 +89,7 @@ def check_shots(done: SortedRun, shots: dict[str, int], room: Room | None = None
             )
     filled = {name: hits for name, hits in found.items() if hits.listed}
     groups, notices = [(list(filled.values()), sum(shots[name] for name in filled))], []
-    pairs = combinations(filled.values(), 2)
-    if any(np.intersect1d(a.some_shots, b.some_shots).size for a, b in pairs):
+    if share_numbers(list(filled.values())):
         words = (
             f"{run.label}: some shot numbers come with several flags. That is right only if each "
             "experiment counts its own shots."
@@ -112,6 +99,8 @@ def check_shots(done: SortedRun, shots: dict[str, int], room: Room | None = None
         room = room and room_of([next(iter(filled.values()))])
     for parts, total in groups if filled else ():
         notices += _repeats_notice(run, parts, total, room)
+        if done.counts_events:  # Such numbers say nothing of the laser's shots.
+            continue
         if room is None:
             notices += _span_notice(done, parts, total)
         elif room.is_clear and abs(room.shots - total) > room.error + 0.01 * total:
@@ -120,35 +109,7 @@ def check_shots(done: SortedRun, shots: dict[str, int], room: Room | None = None
                 f"{total:,} were given. Check that number, and that no sweep was cut short."
             )
             notices += [Notice("shots-mismatch", words)] * (not done.has_gaps or room.shots < total)
-    return notices
-
-
-def room_of(parts: list[Coincidences]) -> Room:
-    """From the gaps in a sample of the shot numbers. A very long one parts two visits."""
-    parts = [part for part in parts if part.listed]
-    if not parts:
-        return Room(0, 0, 0, False)
-    sampled = min(part.sampled for part in parts)
-    shots = np.unique(np.concatenate([part.some_shots for part in parts]))
-    shots = shots[bucket_of(shots) < sampled]
-    _, _, stride, span = _range(parts)
-    if shots.size < 10:
-        return Room(span, 1, span, False)
-    gaps = np.diff(shots.astype(float) - shots[0]) / stride
-    usual = gaps[gaps <= 30 * np.median(gaps)]
-    visits = gaps.size - usual.size + 1
-    error = 6 * usual.mean() * math.sqrt(2 * visits)
-    room = usual.sum() + visits * usual.mean()
-    # Visits of a few shots each look like one long visit at a low rate.
-    return Room(room, visits, error, usual.size > 20 * visits and usual.std() < 1.3 * usual.mean())
-
-
-def _range(parts: list[Coincidences]) -> tuple[int, int, int, int]:
-    """The first and last shot number, the step that all keep, and the room for shots."""
-    profiles = [part.profile for part in parts]
-    first, last = min(p.first for p in profiles), max(p.last for p in profiles)
-    stride = math.gcd(*(n for p in profiles for n in (p.stride, p.first - first)))
-    return first, last, stride, (last - first) // stride + 1
+    return notices + on_trigger(done, shots, trigger)
 
 
 def _repeats_notice(
@@ -158,7 +119,7 @@ def _repeats_notice(
     if not (notices := on_repeats(run, parts)):
         return []
     found = [part.repeats for part in parts if part.repeats]
-    span, rounds = room.shots if room else _range(parts)[3], max(r.rounds for r in found)
+    span, rounds = room.shots if room else range_of(parts)[3], max(r.rounds for r in found)
     is_short = shots - span > 0.5 * (rounds - 1) * span
     if is_short and shots < 1.5 * rounds * span:
         raise RepeatedShots(notices[0].message)
@@ -184,7 +145,7 @@ def is_interleaved(found: dict[str, Coincidences]) -> bool:
 
 
 def _span_notice(done: SortedRun, parts: list[Coincidences], shots: int) -> list[Notice]:
-    (first, last, _, span), listed = _range(parts), sum(p.listed for p in parts)
+    (first, last, _, span), listed = range_of(parts), sum(p.listed for p in parts)
     facts = (
         f"{done.run.label}: the shot numbers run from {first:,} to {last:,}, which is room for "
         f"{span:,} shots, but {shots:,} were given"

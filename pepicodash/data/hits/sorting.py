@@ -18,6 +18,7 @@ from pepicodash.data.hits.order import Repeats, RowOrder
 from pepicodash.data.hits.profile import Profile
 from pepicodash.data.hits.table import check_length
 from pepicodash.data.tallying import Detected
+from pepicodash.data.trigger import passes
 
 BUCKETS = 256
 HITS_AT_ONCE = 250_000
@@ -117,9 +118,12 @@ class Sorter:
         )
 
     def finish(
-        self, progress: Callable[[float], None] = lambda _: None, visit: Visitor | None = None
+        self,
+        progress: Callable[[float], None] = lambda _: None,
+        visit: Visitor | None = None,
+        trigger: str = "",
     ) -> Coincidences:
-        """visit: sees every shot once, in fair samples of the run."""
+        """visit: sees every shot that passes the trigger once, in fair samples of the run."""
         table: Counter[tuple[int, int]] = Counter()
         if not self.pieces:
             nothing = np.empty(0, np.uint8)
@@ -138,9 +142,10 @@ class Sorter:
             table.update({divmod(int(c), 2**32): int(n) for c, n in zip(cells, found, strict=True)})
             single = (electrons.number == 1) & (ions.number == 1)
             singles.append([d.payload[np.flatnonzero(single[d.shot])] for d in (electrons, ions)])
-            profile.add(shots, electrons.number, ions.number)
+            kept = passes(trigger, electrons.number, ions.number)
+            profile.add(shots, electrons.number, ions.number, kept)
             if visit is not None:
-                visit(electrons, ions)
+                visit(electrons.of_shots(kept), ions.of_shots(kept))
             if low < sampled:
                 some_shots = np.sort(np.append(some_shots, shots[bucket_of(shots) < sampled]))
         of_electrons, of_ions = map(np.concatenate, zip(*singles, strict=True))

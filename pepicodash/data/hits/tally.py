@@ -10,6 +10,7 @@ from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.sorting import Coincidences
 from pepicodash.data.measurement import Experiment
 from pepicodash.data.tallying import CellSums, Detected, GapSums
+from pepicodash.data.trigger import passes
 
 _BLOCKS, _HITS_IN_BLOCK = 200, 100
 _FEW_SHOTS = 100
@@ -18,7 +19,8 @@ _FEW_SHOTS = 100
 class Tally:
     """The sum of an experiment's runs, with a last ion and a last bin for what lies outside."""
 
-    def __init__(self, bins: Bins) -> None:
+    def __init__(self, bins: Bins, trigger: str = "") -> None:
+        self.trigger = trigger
         self.counts = np.zeros((len(bins.names) + 1, bins.size + 1), np.int64)
         self.ions, self.electrons = (np.zeros(n, np.int64) for n in self.counts.shape)
         self.table: Counter[tuple[int, int]] = Counter()
@@ -40,17 +42,17 @@ class Tally:
             for sums, weights in zip(self._ion_times, (ions.time[timed], None), strict=True):
                 sums += np.bincount(ions.payload[timed], weights, sums.size)
 
-    def add(self, found: Coincidences, shots: int) -> None:
-        """A run whose shots have all been visited."""
+    def add(self, found: Coincidences, shots: int, counts_events: bool = False) -> None:
+        """A run whose shots have all been visited. Numbers that count events tell no rate."""
         np.add.at(self.counts, (found.ions, found.electrons), 1)
         self.table.update(found.table)
         self.table[0, 0] += shots - found.listed
         self.shots += shots
         profile = found.profile
-        if (along := profile.shots(shots)) is None:
-            self._blocks.append(np.array([[shots, profile.electrons.sum(), profile.ions.sum()]]))
+        if counts_events or (along := profile.shots(shots)) is None:
+            self._blocks.append(np.array([[shots, *profile.recorded.sum(1)]]))
         else:
-            self._blocks.append(np.column_stack([along, profile.electrons, profile.ions]))
+            self._blocks.append(np.column_stack([along, *profile.recorded]))
 
     def needs_outside(self) -> tuple[bool, bool]:
         """Whether the ion, and the bin, for what lies outside are needed.
@@ -84,11 +86,12 @@ class Tally:
         return Experiment(
             self.counts[ions, bins],
             self.shots,
-            self.table,
+            {cell: n for cell, n in self.table.items() if passes(self.trigger, *cell)},
             self.electrons[bins],
             self.ions[ions],
             self._cells.histograms(ions, bins),
             record,
+            self.trigger,
         )
 
     def _merged_blocks(self) -> Ints:

@@ -21,6 +21,7 @@ SETTINGS = (
     "energy bins",
     "last bin is overflow",
     "delay",
+    "trigger on",  # A hit list may have a column "trigger".
 )
 AXIS = ("energy", "from", "to")
 _RUN = re.compile(r"(pump[\W_]*only|pump[\W_]*probe|probe[\W_]*only)\s*(?::(.*))?", re.I | re.S)

@@ -17,6 +17,7 @@ from pepicodash.data.measurement import MAX_BINS, Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.data.sheets.layout import AXIS, Block, Layout, Row, run_and_ion
 from pepicodash.data.sheets.writing import FORMULA_STARTS, VERSION
+from pepicodash.data.trigger import TRIGGERS
 
 _LIMIT = 32 * 2**20
 _NOT_BINNED = (
@@ -132,9 +133,19 @@ def _measurement(layout: Layout, decimal: str, notices: list[Notice]) -> Measure
     check_size("The spectrum", (len(ions), len(spectra.rows)), MAX_BINS)
     order, energy, edges = _axis(spectra, decimal)
     runs = {}
-    for run in dict.fromkeys(["pump_only", "pump_probe", *(run for run, _ in columns)]):
+    names = list(dict.fromkeys(["pump_only", "pump_probe", *(run for run, _ in columns)]))
+    triggers = text.plain(words("trigger on")).split() or ["none"]
+    triggers *= len(names) if len(triggers) == 1 else 1
+    if len(triggers) != len(names) or set(triggers) - {*TRIGGERS, "none"}:
+        raise DataError(
+            f"{layout.settings['trigger on'].place}: write electron, ion, any or none; "
+            "one word for all runs, or one for each."
+        )
+    for run, word in zip(names, triggers, strict=True):
         counts = [spectra.counts(_column(spectra, columns, run, ion), decimal) for ion in ions]
-        runs[run] = _experiment(table, run, np.array(counts)[:, order], decimal)
+        runs[run] = _experiment(
+            table, run, np.array(counts)[:, order], decimal, word.replace("none", "")
+        )
     if ("probe_only", "") in table.runs() and "probe_only" not in runs:
         raise DataError(f"{spectra.place}: the probe-only run has a count table but no spectra.")
     units = (text.name_and_unit(heading)[1] for heading in spectra.headings if ":" not in heading)
@@ -197,7 +208,9 @@ def _axis(spectra: Block, decimal: str) -> tuple[np.ndarray, Floats, Floats]:
     return order, centres, np.append(lows, highs[-1])
 
 
-def _experiment(table: Block, run: str, counts: np.ndarray, decimal: str) -> Experiment:
+def _experiment(
+    table: Block, run: str, counts: np.ndarray, decimal: str, trigger: str
+) -> Experiment:
     label = run.replace("_", "-")
     column = _column(table, table.runs(), run, "")
     electrons, ions = table.column("electrons"), table.column("ions")
@@ -220,8 +233,9 @@ def _experiment(table: Block, run: str, counts: np.ndarray, decimal: str) -> Exp
             raise DataError(f"{row[0]}: {e} electrons and {i} ions come a second time.")
         cells[e, i] = n
     shots = int(total.counts(column, decimal)[0])
+    given = {key: n for key, n in cells.items() if n >= 0}
     try:
-        experiment = Experiment(counts, shots, {key: n for key, n in cells.items() if n >= 0})
+        experiment = Experiment(counts, shots, given, trigger=trigger)
     except DataError as error:
         raise DataError(f"{label}, in the count table at {table.place}: {error}") from error
     if experiment.remainder and len(experiment.multiplicities) == 1:

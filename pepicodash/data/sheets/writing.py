@@ -9,7 +9,7 @@ import numpy as np
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.variables import USUAL_CELLS
 
-VERSION = 1
+VERSION = 2
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -61,6 +61,8 @@ def rows_of(data: Measurement) -> Iterator[Sequence[object]]:
     yield ["energy bins", data.shape[1]]
     yield ["last bin is overflow", "yes" if data.overflow else "no"]
     yield ["delay (fs)", "" if data.delay is None else float(data.delay)]
+    triggers = [run.trigger or "none" for run in runs.values()]
+    yield ["trigger on", " ".join(triggers if len(set(triggers)) > 1 else triggers[:1])]
     yield []
     yield ["# Laser shots: all of them and those with so many electrons and ions detected."]
     yield ["electrons", "ions", *runs]

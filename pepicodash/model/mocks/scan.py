@@ -39,6 +39,7 @@ def simulate_scan(
     every_shot: bool = False,
     drift_sd: float = 0.0,
     scatter: float = 0.0,
+    trigger: str = "",
     **parameters: Any,
 ) -> list[Measurement]:
     """A mock scan of one decay. The defaults are those of acetone.
@@ -56,7 +57,7 @@ def simulate_scan(
         The relative standard deviation of λ₁ between a pump-probe run and its pump-only run.
     scatter : float
         The relative standard deviation of λ₂ about the kinetics, from delay to delay.
-    shots, order, seed, every_shot, **parameters
+    shots, order, seed, every_shot, trigger, **parameters
         As in `simulate`. lambda2 and sigma2 are those at time zero for short pulses.
 
     Returns
@@ -80,6 +81,7 @@ def simulate_scan(
     return _simulated(
         mock, delays, np.tensordot(populations, species, 1), seed=seed, drift_sd=drift_sd,
         scatter=scatter, shared_pump_only=shared_pump_only, order=order, every_shot=every_shot,
+        trigger=trigger,
     )  # fmt: skip
 
 
@@ -98,6 +100,7 @@ def simulate_cascade(
     every_shot: bool = False,
     drift_sd: float = 0.0,
     scatter: float = 0.0,
+    trigger: str = "",
     **parameters: Any,
 ) -> list[Measurement]:
     """A mock scan in which a parent's band decays into a fragment's, and that into a lasting one.
@@ -114,7 +117,7 @@ def simulate_cascade(
         Gives the background, the axes and the parameters for your own `species`.
     delays, cross_correlation, time_zero, shared_pump_only, shots, order, seed, every_shot
         As in `simulate_scan`.
-    drift_sd, scatter, **parameters
+    drift_sd, scatter, trigger, **parameters
         Likewise.
 
     Returns
@@ -131,6 +134,7 @@ def simulate_cascade(
     return _simulated(
         mock, delays, np.tensordot(populations, spectra, 1), seed=seed, drift_sd=drift_sd,
         scatter=scatter, shared_pump_only=shared_pump_only, order=order, every_shot=every_shot,
+        trigger=trigger,
     )  # fmt: skip
 
 

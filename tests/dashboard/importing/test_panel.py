@@ -221,3 +221,19 @@ def test_a_script_that_adds_files_while_others_open_gets_each_once(panel, tmp_pa
     (path := tmp_path / "dark.csv").write_text(PLAIN.format(2))
     panel.add_files([path, recipe], "pump_only")
     assert "twice" not in said(panel) and len(panel.tables.entries) == 1
+
+
+def test_a_triggered_list_asks_for_its_trigger(panel, tmp_path):
+    rows = [f"{n},electron,{n % 7}\n" + f"{n},ion,58\n" * (n % 2) for n in range(200)]
+    hits = "shot,particle,value\n" + "".join(rows)
+    assert "give the trigger “electron”" in add(panel, tmp_path, pump_only=hits, pump_probe=hits)
+    Recipe(energy=(0, 7, 7), masses={"m": (57, 59)}, trigger="electron").save(tmp_path / "a.toml")
+    panel.open_recipe(tmp_path / "a.toml")
+    panel.shots.fields[0].value = "5000"
+    assert "Ready" in said(panel) and panel.recipe.trigger == "electron"
+    panel.use()
+    assert "in use" in said(panel)
+    assert (panel.received[0].pump_probe.trigger, panel.received[0].pump_only.blank) == (
+        "electron",
+        4800,
+    )

@@ -151,7 +151,7 @@ def test_a_recipe_comes_back_as_it_was_saved(lab, tmp_path, assert_same_counts):
     ("content", "cause"),
     [
         ("format_version = 1", "not a recipe"),
-        ("recipe_version = 2", "newer pepicodash"),
+        ("recipe_version = 3", "newer pepicodash"),
         ("recipe_version = 1\n[columns]\nshots = 1", "no entry 'shots'"),
         ("recipe_version = 1\n[columns]\nparticles = 3", "particles cannot be 3"),
         ("recipe_version = 1\n[axis]\nlow = 1", "low, high and bins"),
