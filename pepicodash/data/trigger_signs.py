@@ -60,11 +60,12 @@ def signs_of(table: Table, unlisted: int = 0) -> Signs | None:
     share = busy / max(sum(table.values()) + unlisted, 1)
     lacking = {}
     for name, own in _views(table).items():
-        if table.get((1, 1), 0) < 2 * _MANY or any(n for (a, b), n in own.items() if b and not a):
+        if any(n for (a, b), n in own.items() if b and not a):
             continue
         # A perfect detector has no such shots either, but then it never sees the fewer hits.
         missed = sum(n for (a, b), n in own.items() if b > a)
-        if missed or sum(n for (_, b), n in own.items() if b > 1) < 2 * _MANY:
+        is_perfect = not missed and sum(n for (_, b), n in own.items() if b > 1) >= 2 * _MANY
+        if share**missed < _NEVER or (table.get((1, 1), 0) >= 4 * _MANY and not is_perfect):
             lacking[name] = missed
     if any(table.get(cell) for cell in ((0, 1), (1, 0))):
         return next((Signs(name, share**n < _NEVER) for name, n in lacking.items()), None)

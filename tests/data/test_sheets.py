@@ -100,7 +100,7 @@ def test_a_code_page_is_read_with_a_warning_or_as_named(loaded):
         ("pump-probe: b", "pump-prob: b", "line 11: the heading 'pump-prob: b'"),
         ("delay", "dealy", "line 2.*not a setting"),
         ("energy unit,eV", "energy bins,3", "announces 3 energy bins"),
-        ("energy unit,eV", "format version,2", "newer pepicodash"),
+        ("energy unit,eV", "format version,3", "newer pepicodash"),
     ],
 )
 def test_mistakes_are_named_with_their_place(old, new, cause, loaded):

@@ -61,7 +61,7 @@ class ShotFields(w.VBox):
                 text.value = f"{label}: {facts(hits)}"
                 self._lines.append((done.run, name, field))
                 shown.append(self._rows[key])
-        self.children = [self._hint, *shown, self._trigger_row] if shown else []
+        self.children = [self._trigger_row, self._hint, *shown] if shown else []
 
     def shots(self) -> list[dict[str, int]]:
         """For each run, as `bin_runs` takes them."""

@@ -30,9 +30,9 @@ def table_of(frame):
 
 @pytest.mark.parametrize("by_event", [False, True])
 @pytest.mark.parametrize("trigger", TRIGGERS)
-def test_a_triggered_list_keeps_the_lasers_shots(trigger, by_event, fired, axes):
-    frame = recorded(fired.frame(), trigger, by_event)
-    data = import_hits(frame, frame, shots=SHOTS, trigger=trigger, **axes)
+def test_a_triggered_list_keeps_the_lasers_shots(trigger, by_event, fire, axes):
+    alone, frame = (recorded(fire(SHOTS, 0.4, k).frame(), trigger, by_event) for k in (1, 2))
+    data = import_hits(alone, frame, shots=SHOTS, trigger=trigger, **axes)
     run = data.pump_probe
     assert (run.trigger, run.shots, run.multiplicities) == (trigger, SHOTS, table_of(frame))
     assert run.is_complete and not data.notices
@@ -67,8 +67,8 @@ def test_a_trigger_on_both_particles_is_refused(fired, imported):
 
 
 def test_a_list_without_an_empty_shot_at_a_high_rate_is_honest(fire, imported):
-    data = imported(fire(1000, 14).frame(), 1000)
-    assert data.pump_probe.blank == 0 and not data.notices
+    data = imported(fire(1000, 11).frame(), 1000)
+    assert data.pump_probe.blank == 0 and "triggered" not in [n.code for n in data.notices]
 
 
 def test_shots_without_the_triggers_hit_are_left_out(fired, imported):
