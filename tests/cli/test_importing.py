@@ -31,6 +31,7 @@ def test_import_and_info_give_the_counts(run):
         "counts": [[0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 0, 0]],
         "multiplicities": {"0,0": 7, "0,1": 1, "1,1": 2},
         "remainder": 0,
+        "trigger": "",
     }
     assert (found["masses"], found["warnings"]) == (["a", "b", "c"], [])
 
