@@ -79,7 +79,8 @@ def in_our_coordinates(data):
     settings, log_density = Settings().as_paper(), papers_posterior(data)
     fit = sample_counts(data, settings, 0, Control())
     prior = choose_posterior(data, fit, settings, Control()).posterior.prior
-    scale, centre, width, lean = prior.numbers.reshape(4, 2, -1)
+    bins = prior.arrays
+    scale, centre, width, lean = bins.scale, bins.centre, bins.width, bins.lean
     joint = pepicodash.reconstruct(data, paper=True, seed=0).parameter_draws
     draws = np.array([joint[name].ravel() for name in ("lambda1", "lambda2", "xi_e", "xi_i")])
     draws = np.vstack([np.log(draws[:2]), logit(draws[2:])])

@@ -6,6 +6,7 @@ from .analysis.difference import difference as difference
 from .analysis.export import save_bands_csv as save_bands_csv
 from .analysis.export import save_spectra_csv as save_spectra_csv
 from .analysis.inverted import invert as invert
+from .analysis.measuring import measure_apparatus as measure_apparatus
 from .analysis.planning.plan import plan as plan
 from .analysis.reconstruction import reconstruct as reconstruct
 from .analysis.reconstruction import sample_further as sample_further
@@ -34,6 +35,8 @@ from .data.measurement import Measurement as Measurement
 from .data.parameters import Parameters as Parameters
 from .data.plausibility import flag_overflow as flag_overflow
 from .data.plausibility import swap_runs as swap_runs
+from .data.saved_apparatus import SavedApparatus as SavedApparatus
+from .data.saved_apparatus import load_apparatus as load_apparatus
 from .inference.count_fit import fit_counts as fit_counts
 from .inference.kinetics.lifetime import fit_lifetime as fit_lifetime
 from .model.mocks.mock import Mock as Mock

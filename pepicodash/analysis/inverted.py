@@ -7,16 +7,19 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import FAULTS, SIGNAL, Parameters
-from pepicodash.inference.apparatus import Apparatus, examine
+from pepicodash.data.parameters import FAULTS, SIGNAL, SOURCE_OF, TABLE, Parameters
+from pepicodash.inference.apparatus.carry import spectral_changes
+from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
 from pepicodash.inference.count_fit import require_information
-from pepicodash.inference.counts.likelihood import difference_steps
 from pepicodash.inference.inversion import Inverter
+from pepicodash.inference.observation import Observation
 from pepicodash.inference.settings import Settings
-from pepicodash.model.layout import EFFICIENCIES, as_parameters
+from pepicodash.model.layout import SLOT, as_parameters
+from pepicodash.model.shots import UNIFORM
 from pepicodash.results.channels import Channels
 from pepicodash.results.findings import Findings
 from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.optimiser import root_of
 from pepicodash.sampling.threads import serial_blas
 
 Z95 = 1.959964
@@ -53,7 +56,7 @@ def invert(data: Measurement, **settings: Any) -> Inverted:
     -------
     Inverted
         Its `signal` is an `Estimate` [mass, energy] in events per shot. The errors hold the
-        counting noise and those of the parameters.
+        counting noise and those of the whole apparatus.
 
     Examples
     --------
@@ -62,29 +65,25 @@ def invert(data: Measurement, **settings: Any) -> Inverted:
     >>> found.signal.mean.shape, round(float(found.signal.mean.sum()), 1)
     ((2, 175), 0.6)
     """
-    chosen = Settings(**settings)
+    chosen = Settings.of(**settings)
     require_information(data, chosen)
-    apparatus = examine(data, chosen)
-    inverter, peak = apparatus.observe(data), apparatus.peak
-    likelihood, found = peak.likelihood, inverter.inversion
-    steps = difference_steps(peak.pi[SIGNAL])[likelihood.slots]
-    steps[np.isin(likelihood.slots, EFFICIENCIES)] = 1e-4
-    moved = np.array([likelihood.pi(x) for x in peak.x + np.diag(steps)])
-    slopes = (inverter.at(moved) - found.spectra).reshape(steps.size, -1) / steps[:, None]
-    variance = found.variance + (slopes * (peak.covariance @ slopes)).sum(0).reshape(
-        found.spectra.shape
+    apparatus = fit_apparatus([data], chosen)
+    inverter, peak = apparatus.invert(), apparatus.peak
+    found, changes = (
+        inverter.inversion,
+        spectral_changes(inverter, apparatus, root_of(peak.covariance)),
     )
-    if apparatus.offsets:
-        variance += np.diag(apparatus.offsets.covariance)[:, None] * found.spectra**2
+    variance = found.variance + (changes**2).sum(0)
     mean, sd = found.spectra, np.sqrt(variance + found.unit**2 * (variance < found.unit**2))
     estimate = Estimate(mean, sd, mean - Z95 * sd, mean + Z95 * sd)
     return Inverted(estimate, as_parameters(peak.pi[SIGNAL]))
 
 
 def findings(
-    data: Measurement, apparatus: Apparatus, inverter: Inverter, by_ion: list[Estimate]
+    apparatus: Apparatus, inverter: Inverter, by_ion: list[Estimate], delay: int = 0
 ) -> Findings:
-    """`inverter` is the inversion under the `apparatus`, and `by_ion` each ion's fitted ξi."""
+    """`inverter` is one measurement's inversion, and `by_ion` each ion's fitted ξi."""
+    data, peak, own = apparatus.measurements[delay], apparatus.peak, apparatus.runs(delay)
     observation, runs = inverter.observation, data.experiments.values()
     recorded = used = 0.0
     for k, run in enumerate(runs):
@@ -100,18 +99,28 @@ def findings(
         drift=apparatus.drift,
         drift_source=apparatus.drift_source,
         early_electrons=apparatus.early_electrons,
+        faults={
+            name: peak.estimate(name, own[SIGNAL])
+            for name, row in TABLE.items()
+            if SOURCE_OF[row.group] in ("detector", "source")
+            and peak.likelihood.index[own[SIGNAL], SLOT[name]] >= 0
+        },
+        is_saved=bool(peak.freedom.saved),
     )
-    freedom, settings = apparatus.fit.freedom, apparatus.settings
-    is_given = any(freedom.fixed.values()) or settings.efficiency_e or settings.efficiency_i
-    if not (by_ion or is_given or any(freedom.fits(name) for name in FAULTS)):
+    settings = apparatus.settings
+    if not (settings.efficiency_e or settings.efficiency_i or any(map(peak.freedom.has, FAULTS))):
         return found
-    plain = replace(settings, faults=None, efficiency_e=None, efficiency_i=None)
-    coincidences = "single" if any(run.counts.any() for run in runs) else "auto"
-    ideal = examine(data, replace(plain, detector="ideal", coincidences=coincidences, drift=0.0))
+    base = apparatus.shapes.base
+    even = replace(
+        base, efficiency_e=base.efficiency_e**0, efficiency_i=base.efficiency_i**0, extra={}
+    )
+    weight = apparatus.weight * (not any(run.counts.any() for run in runs))
+    pi, averages = apparatus.ideal.pi[own], np.tile(UNIFORM, (own.size, 1))
+    ideal = Inverter(Observation.of(data, even, pi, averages, weight, settings.false_coincidences))
     return replace(
         found,
-        ideal_lambda2=ideal.peak.estimate("lambda2", SIGNAL),
-        yield_shifts=tuple(_shifts(inverter, ideal.observe(data)).tolist()),
+        ideal_lambda2=apparatus.ideal.estimate("lambda2", own[SIGNAL]),
+        yield_shifts=tuple(_shifts(apparatus.spectra[delay], ideal).tolist()),
     )
 
 
@@ -121,8 +130,8 @@ def _electrons_kept(run: Experiment) -> float:
     return float((run.counts if run.electrons is None else run.electrons).sum())
 
 
-def _shifts(real: Inverter, ideal: Inverter) -> Floats:
+def _shifts(real: Floats, ideal: Inverter) -> Floats:
     """The relative change of each ion's signal, for those that are known to a tenth."""
-    after, before = (each.spectra[SIGNAL].sum(1) for each in (real, ideal))
+    after, before = (spectra[SIGNAL].sum(1) for spectra in (real, ideal.spectra))
     is_clear = before > 10 * np.sqrt(ideal.inversion.variance[SIGNAL].sum(1))
     return np.where(is_clear, after / np.where(is_clear, before, 1) - 1, 0)

@@ -8,23 +8,24 @@ from dataclasses import replace
 from pepicodash.analysis.inverted import findings
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
+from pepicodash.data.formats.files import PathLike
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import SIGNAL, TABLE
+from pepicodash.data.parameters import SIGNAL
+from pepicodash.data.saved_apparatus import SavedApparatus, as_saved_apparatus
 from pepicodash.inference import compilation
 from pepicodash.inference.count_fit import CountFit, sample_counts
 from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
 from pepicodash.inference.inversion import Inversion
-from pepicodash.inference.posterior import ION_EFFICIENCY
 from pepicodash.inference.prior_choice import Choice, choose_posterior
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
-from pepicodash.model.layout import SLOT
+from pepicodash.model.layout import DRIFTS, SLOT
 from pepicodash.results import notices
 from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.results.structure import missed_places, residuals
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control, Progress
-from pepicodash.sampling.diagnostics import Diagnostics
+from pepicodash.sampling.diagnostics import Diagnostics, summarise
 from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
 
@@ -52,6 +53,7 @@ def reconstruct(
     efficiency_e: Sequence[float] | None = None,
     efficiency_i: Sequence[float] | None = None,
     early_electrons: str = "auto",
+    apparatus: SavedApparatus | PathLike | None = None,
 ) -> Result:
     """Sample the posterior of the signal and background spectra, and of all parameters.
 
@@ -61,7 +63,7 @@ def reconstruct(
     prior : {"auto", "smooth", "flat"}
         "flat" is the paper's form-free Dirichlet, and "auto" is smooth where that fits.
     fluctuations : {"auto", "on", "off"}
-        Whether each channel's λ is gamma-distributed; "auto" asks the count tables.
+        Whether the laser's and the gas' changes from shot to shot are fitted; "auto" is "on".
     false_coincidences : bool
         False ignores them (κ = 0), to show what they do.
     concentration : float
@@ -81,12 +83,12 @@ def reconstruct(
     cancel : threading.Event, optional
         Set it from another thread, and this raises `Cancelled`.
     detector : {"auto", "ideal", "real"}
-        "ideal" is the paper's, "real" frees every fault, and "auto" those that the data ask for.
+        "ideal" is the paper's; "auto" and "real" both fit every fault.
     coincidences : {"auto", "single", "all"}
         "single" is the paper's, and "auto" uses all shots that the data describe.
     drift : float, optional
-        The relative standard deviation of λ₁ between the runs, such as 0.02. By default it is what
-        a hit list shows, or else 0.
+        The relative standard deviation of the backgrounds between the runs, such as 0.02. By
+        default it is what a hit list shows, or else 0.
     paper : bool
         The paper's method: flat prior, constant laser, ideal detector, single coincidences, no
         drift.
@@ -99,6 +101,8 @@ def reconstruct(
         The end of the energy axis whose electrons arrive first, which dead time favours. By default
         it is the high end, unless the axis is a time or a binding energy, or all shots show
         otherwise.
+    apparatus : SavedApparatus or path, optional
+        From `measure_apparatus`. It is the prior of the faults and the efficiencies.
 
     Returns
     -------
@@ -118,6 +122,7 @@ def reconstruct(
         prior, fluctuations, false_coincidences, concentration, resolution, efficiencies,
         min_ess, max_rhat, max_seconds, secrets.randbits(31) if seed is None else seed,
         detector, coincidences, drift, faults, efficiency_e, efficiency_i, early_electrons,
+        as_saved_apparatus(apparatus),
     )  # fmt: skip
     settings = settings.as_paper() if paper else settings
     return reconstruct_with(data, settings, progress, cancel)
@@ -141,25 +146,33 @@ def reconstruct_with(
     choice = choose_posterior(data, fit, settings, control)
     watch = (lambda first: on_draft(Draft.of(first, fit.best))) if on_draft else None
     chains = sample(choice.posterior, settings, control, watch)
-    summary, draws = chains.parameter_summary, chains.parameters
-    by_ion = [Estimate.from_draws(d) for name, d in draws.items() if ION_EFFICIENCY in name]
-    draws = {name: d for name, d in draws.items() if ION_EFFICIENCY not in name}
-    inversion = _inversion_to_check(data, fit, choice, draws)
+    summary, held = chains.parameter_summary, chains.spectrum_summary.estimate
+    inversion = _inversion_to_check(choice, chains.parameters)
+    # The flat prior follows every bin, and its excess over many is `prior-dominated`.
+    missed = () if choice.prior == "flat" else missed_places(inversion, chains.spectra, data.edges)
+
+    moves = fit.held.draw(chains.spectra.shape[:2], settings.seed)
+    changes = moves.changes(choice.inverter.without_noise(held.mean))
+    spectra, systematics = moves.spectra(chains.spectra, changes)
+    draws, by_ion = moves.parameters(chains.parameters, spectra.sum((3, 4), dtype=float)), []
+    if fit.apparatus.shapes.fits_each_ion:
+        each = Estimate.from_draws(moves.ion_efficiencies(draws["xi_i"]))
+        by_ion = [each[ion] for ion in range(data.shape[0])]
     result = Result(
         data=data,
         settings=settings,
         prior=choice.prior,
         prior_reason=choice.reason,
-        spectra=chains.spectrum_summary.estimate,
-        spectrum_draws=chains.spectra,
+        spectra=summarise(spectra).estimate if changes.size else held,
+        spectrum_draws=spectra,
         parameter_draws=draws,
         count_draws=fit.draws,
-        count_cells=fit.apparatus.fit.cells(),
+        count_cells=fit.apparatus.alone.cells(),
         diagnostics=Diagnostics(
             chains.spectrum_summary.ess,
             chains.spectrum_summary.rhat,
-            dict(zip(draws, summary.ess.tolist(), strict=False)),
-            dict(zip(draws, summary.rhat.tolist(), strict=False)),
+            dict(zip(chains.parameters, summary.ess.tolist(), strict=True)),
+            dict(zip(chains.parameters, summary.rhat.tolist(), strict=True)),
             converged=chains.meet(settings) and fit.converged,
             deviance=fit.deviance,
             dof=fit.dof,
@@ -167,39 +180,35 @@ def reconstruct_with(
             divergences=chains.divergences,
         ),
         lambda2_limit=None if choice.has_signal else fit.lambda2_limit,
-        findings=findings(data, fit.apparatus, choice.inverter, by_ion),
-        residuals=residuals(inversion, chains.spectrum_summary.estimate.mean),
-        # The flat prior follows every bin, and its excess over many is `prior-dominated`.
-        missed=()
-        if choice.prior == "flat"
-        else missed_places(inversion, chains.spectra, data.edges),
+        findings=findings(fit.apparatus, choice.inverter, by_ion),
+        residuals=residuals(inversion, held.mean),
+        missed=missed,
+        systematics=systematics,
     )
     control.report(1.0, "Done")
-    own = notices.about(result, choice.posterior.prior.weakness, _is_drift_like(fit, choice))
+    own = notices.about(result, choice.posterior.prior.weakness, _drift_like(fit, choice))
     return replace(result, warnings=(*data.notices, *fit.apparatus.notices, *own))
 
 
-def _inversion_to_check(
-    data: Measurement, fit: CountFit, choice: Choice, draws: dict[str, Floats]
-) -> Inversion:
-    """What the counts say at the parameters that the result found."""
+def _inversion_to_check(choice: Choice, draws: dict[str, Floats]) -> Inversion:
+    """What the counts say at the rates and efficiencies that the result found."""
     inverter, found = choice.inverter, choice.inverter.observation.pi[SIGNAL].copy()
-    for name in draws:
-        if TABLE[name].group != "fluctuation":
-            found[SLOT[name]] = draws[name].mean()
+    for name, values in draws.items():
+        found[SLOT[name]] = values.mean()
     pi = choice.posterior.shot_model.counts.by_run(found)
-    if fit.apparatus.weight and pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].any():
-        # The other shots would bring in the error of the strays' spectra, which is not counted.
-        return replace(fit.apparatus.at(data, pi), weight=0.0).observe(data, pi=pi).inversion
-    return replace(inverter.inversion, spectra=inverter.at(pi))
+    return replace(inverter.inversion, spectra=inverter.at(replace(inverter.observation, pi=pi)))
 
 
-def _is_drift_like(fit: CountFit, choice: Choice) -> bool:
-    """Whether a signal is claimed that a drift, which nothing rules out, would explain as well."""
+def _drift_like(fit: CountFit, choice: Choice) -> int | None:
+    """The background whose drift, which nothing rules out, would explain the signal as well."""
     is_ruled_out = fit.apparatus.drift_source == "chopped" or fit.apparatus.settings.drift
-    if is_ruled_out or not choice.has_signal or fit.best.lambda2 > LARGEST_DRIFT * fit.best.lambda1:
-        return False
-    return has_background_shape(choice.inverter.spectra, choice.inverter.inversion.variance)
+    if is_ruled_out or not choice.has_signal:
+        return None
+    found, rates = choice.inverter.inversion, fit.best.rates
+    channels = (j for j in DRIFTS if rates[SIGNAL] <= LARGEST_DRIFT * rates[j])
+    return next(
+        (j for j in channels if has_background_shape(found.spectra, found.variance, j)), None
+    )
 
 
 def sample_further(

@@ -1,4 +1,4 @@
-"""The options that choose the method, which `reconstruct` and `scan` share."""
+"""The options that choose the method, which several commands share."""
 
 import argparse
 from typing import Any
@@ -14,18 +14,24 @@ _NAMES = (
     "efficiency_e",
     "efficiency_i",
     "early_electrons",
+    "apparatus",
 )
 
 
-def add_method_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the apparatus").add_argument
+def add_method_options(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
+    group = parser.add_argument_group("the apparatus")
+
+    def add(flag: str, **options: Any) -> None:
+        if flag not in without:
+            group.add_argument(flag, **options)
+
     # fmt: off
     add("--detector", choices=DETECTORS, default="auto",
-        help="ideal is the paper's; real frees every fault; auto those that the data ask for")
+        help="ideal is the paper's; auto and real both fit every fault")
     add("--coincidences", choices=COINCIDENCES, default="auto",
         help="single is the paper's; auto uses every shot that the file describes")
     add("--drift", type=float, metavar="SHARE",
-        help="relative standard deviation of λ₁ between the runs, such as 0.02")
+        help="relative standard deviation of the backgrounds between the runs, such as 0.02")
     add("--paper", action="store_true",
         help="flat prior, constant laser, ideal detector, single coincidences, no drift")
     add("--fault", type=_fault, action="append", default=[], metavar="NAME=VALUE[:SD]",
@@ -35,12 +41,13 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     add("--efficiency-i", type=_numbers, metavar="X,X,...", help="the same for each ion")
     add("--early-electrons", choices=EARLY_ENDS, default="auto",
         help="the end of the axis that arrives first, which dead time favours")
+    add("--apparatus", metavar="FILE", help="from `pepicodash apparatus`; it tightens the errors")
     # fmt: on
 
 
 def method_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """As arguments of `reconstruct`."""
-    settings = {name: getattr(arguments, name) for name in _NAMES}
+    settings = {name: getattr(arguments, name) for name in _NAMES if name in arguments}
     return settings | {"faults": dict(arguments.fault) or None}
 
 

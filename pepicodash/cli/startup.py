@@ -19,7 +19,7 @@ def import_sampler() -> None:
     finally:
         for name in hidden:
             del sys.modules[name]
-    import_module("pepicodash.sampling.jit").skip_extensions()
+    import_module("pepicodash.sampling.numba_hooks").skip_extensions()
     import_module("pepicodash.analysis.reconstruction")
     gc.freeze()
     gc.enable()

@@ -22,6 +22,23 @@ CHANNELS_SEEN = {
     "probe_only": (PROBE,),
 }
 
+FOUND = 3.0  # Standard deviations above 0, at which a fault is said to be found.
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A Gaussian. Within `limits`, the fit may leave a parameter's physical range, since an
+    estimate that must stay positive is biased near 0. The source's may go only a little below 0,
+    or they would stand in for dead time.
+
+    If `per_hit`, `sd` is a share of the hits that the busiest run has in one shot.
+    """
+
+    mean: float
+    sd: float
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    per_hit: bool = False
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -32,18 +49,22 @@ class Parameter:
     symbol, words, explanation : str
         How it is shown: alone, beside a control, and as a tooltip.
     group : str
-        "rate", "fluctuation", "efficiency", "fault" or "drift".
+        "rate", "fluctuation", "efficiency", "fault", "source" or "drift".
     bounds : (float, float)
         The values that it can take.
     slider : (float, float)
         The values that a control offers.
     rate_power : int
         It grows with this power of the sample's density.
-    prior_width : float
-        For a fault: the scale of its half-normal prior. For hits per shot, which have no upper
-        bound, it is a share of the detected rate. Infinity is a uniform prior.
-    prior_falloff : float
-        That prior is also divided by this power of the fault, which favours its absence.
+    prior : Prior
+        For λ that of λξeξi, for ξ that of 1/ξ − 1, and for σ that of σ²/λ². The first two only
+        hold what the data leave open. A drift's width is the user's to give.
+    describes : str
+        The fault whose form it gives. Without that fault it has no effect.
+    limit : str
+        How it reads where it is not found, with {} for the upper limit.
+    remedy : str
+        What would shrink the error that it brings.
     """
 
     symbol: str
@@ -53,57 +74,94 @@ class Parameter:
     bounds: tuple[float, float] = (0.0, math.inf)
     slider: tuple[float, float] = (0.0, 1.0)
     rate_power: int = 0
-    prior_width: float = math.inf
-    prior_falloff: float = 0.0
+    prior: Prior = Prior(0, math.inf)
+    describes: str = ""
+    limit: str = ""
+    remedy: str = ""
+
+    def is_found(self, value: float, error: float) -> bool:
+        """Whether a fault stands out from 0."""
+        return not self.limit or value > FOUND * error
+
+    def reading(self, value: float, error: float) -> str:
+        """The value with its error, or the 95% upper limit of a fault that is not found."""
+        is_found, highest = self.is_found(value, error), max(value, 0) + 1.645 * error
+        if self.group == "fluctuation":  # Fitted as σ²/λ², and read as σ/λ.
+            value, highest = math.sqrt(max(value, 1e-300)), math.sqrt(highest)
+            error /= 2 * value
+        if is_found:
+            digits = min(max(1 - math.floor(math.log10(error)), 0), 15) if error else 4
+            return f"{value:z.{digits}f} ± {error:.{digits}f}" + " of it" * (
+                self.group == "fluctuation"
+            )
+        places = max(1 - math.floor(math.log10(highest)), 0)
+        return self.limit.format(f"{highest:.{places}f}")
+
+
+_SHARE = (0.0, 1.0)
+_SAVE = "Measure the apparatus once, from long runs at two or three rates, and use that file."
+_STEADY = "Keep every shot, and steady the laser and the gas or lower the rate."
+_ALTERNATE = "Alternate the runs shot by shot, or in short turns."
 
 
 def _channel(j: int, words: str, explanation: str) -> dict[str, Parameter]:
     index = "₁₂₃"[j - 1]
-    spread = f"Shot-to-shot standard deviation of λ{index}, as from an unsteady laser"
+    lowest = -math.inf if j - 1 == SIGNAL else 0.0
     return {
         f"lambda{j}": Parameter(
-            f"λ{index}", words, explanation, "rate", slider=(0, 5), rate_power=1
+            f"λ{index}", words, explanation, "rate", slider=(0, 5), rate_power=1,
+            prior=Prior(0, 30, (lowest, math.inf)),
         ),
         f"sigma{j}": Parameter(
-            f"σ{index}",
-            f"fluctuation of λ{index}",
-            spread,
-            "fluctuation",
-            slider=(0, 2),
-            rate_power=1,
+            f"σ{index}", f"fluctuation of λ{index}",
+            f"Shot-to-shot standard deviation of λ{index}, as from an unsteady laser",
+            "fluctuation", slider=(0, 2), rate_power=1, prior=Prior(0, 1, (-0.05, math.inf)),
+            limit="under {} of it", remedy=_STEADY,
         ),
-    }
+    }  # fmt: skip
 
 
 def _detector(particle: str) -> dict[str, Parameter]:
-    p, share = particle[0], (0.0, 1.0)
+    p = particle[0]
     return {
         f"xi_{p}": Parameter(
             f"ξ{p}", f"{particle} detection", f"Probability that an {particle} is detected",
-            "efficiency", share,
+            "efficiency", _SHARE, prior=Prior(0, 1e3, (0, math.inf)), remedy=_SAVE,
         ),
         f"loss_{p}": Parameter(
             f"ℓ{p}", f"{particle} dead-time loss",
             f"Probability that a shot's second {particle} is lost in the dead time of its first",
-            "fault", share,
+            "fault", _SHARE, prior=Prior(0, 0.5, (-1, 0.999)),
+            limit="under {} of the second hits", remedy=_SAVE,
         ),
         f"window_{p}": Parameter(
             f"ω{p}", f"{particle} blind window",
             f"0 if the first {particle} weakens the detector for the rest of the shot; "
             "1 if each one blinds it for a fixed time",
-            "fault", share,
+            "fault", _SHARE, prior=Prior(0.5, 0.5, (-0.2, 1.2)), describes=f"loss_{p}",
+            remedy=_SAVE,
         ),
         f"echo_{p}": Parameter(
             f"r{p}", f"{particle} echoes", f"Probability that an {particle} is counted twice",
-            "fault", share, (0, 0.2), prior_width=0.1,
+            "fault", _SHARE, (0, 0.2), prior=Prior(0, 0.05),
+            limit="under {} of the hits", remedy=_SAVE,
         ),
         f"stray_{p}": Parameter(
             f"b{p}", f"stray {particle}s",
             f"Detected {particle}s per shot that come from no molecule of the sample",
-            # Under a level prior, strays that are not there would lower λ₂ by more than its error.
-            "fault", slider=(0, 0.2), prior_width=0.3, prior_falloff=0.5,
+            "fault", slider=(0, 0.2), prior=Prior(0, 0.1, per_hit=True),
+            limit="fewer than {} a shot",
+            remedy="Measure the apparatus once, also with the gas off, and use that file.",
         ),
     }  # fmt: skip
+
+
+def _drift(symbol: str, rate: str, run: str) -> Parameter:
+    return Parameter(
+        symbol, f"drift of {rate}",
+        f"How much higher {rate} is in the pump-probe run than in the {run} run",
+        "drift", (-1.0, math.inf), (-0.1, 0.1), remedy=_ALTERNATE,
+    )  # fmt: skip
 
 
 TABLE: dict[str, Parameter] = {
@@ -115,15 +173,66 @@ TABLE: dict[str, Parameter] = {
                "Molecules that the probe pulse alone ionises; above 0 it adds a third run"),
     **_detector("electron"),
     **_detector("ion"),
-    "drift": Parameter(
-        "δ", "drift of λ₁", "How much higher λ₁ is in the pump-probe run than in the pump-only run",
-        "drift", (-1.0, math.inf), (-0.1, 0.1),
+    "bursts": Parameter(
+        "p", "bursts of ions", "Share of the shots with a burst of ions that brings no electron",
+        "fault", _SHARE, (0, 0.02), prior=Prior(0, 0.01, per_hit=True),
+        limit="in under {} of the shots", remedy=_SAVE,
+    ),
+    "burst_size": Parameter(
+        "m", "ions in a burst", "Mean number of detected ions in a burst",
+        "fault", slider=(1, 10), prior=Prior(3, 2, (1, 30)), describes="bursts", remedy=_SAVE,
+    ),
+    "correlation": Parameter(
+        "ρ", "common fluctuation",
+        "0 if the channels fluctuate independently; 1 if all follow the background",
+        "source", _SHARE, prior=Prior(0.5, 0.5), describes="sigma1", remedy=_STEADY,
+    ),
+    "bright": Parameter(
+        "w", "bright shots", "Share of all events that come in rare, very bright shots",
+        "source", _SHARE, (0, 0.5), prior=Prior(0, 0.1, (-0.002, 0.999)),
+        limit="under {} of the events", remedy=_STEADY,
+    ),
+    "brightness": Parameter(
+        "B", "their brightness", "Mean events in such a shot, as a multiple of the mean of all",
+        "source", (1.0, math.inf), (2, 50), prior=Prior(15, 15, (3, 1000)), describes="bright",
+        remedy=_STEADY,
+    ),
+    "drift": _drift("δ", "λ₁", "pump-only"),
+    "drift_probe": _drift("δ₃", "λ₃", "probe-only"),
+}  # fmt: skip
+# The order in which the groups are shown, and the line of the error budget that each belongs to.
+SOURCE_OF = {
+    "rate": "counting",
+    "efficiency": "counting",
+    "fluctuation": "source",
+    "source": "source",
+    "fault": "detector",
+    "drift": "drift",
+}
+TABLE = dict(sorted(TABLE.items(), key=lambda item: list(SOURCE_OF).index(item[1].group)))
+FAULTS = tuple(name for name, row in TABLE.items() if row.group == "fault")
+# What differs from ion to ion, with one parameter for each. Strays' spectra go with their rates.
+ION_EFFICIENCY, ION_ORDER = "efficiency_i", "ion_order"
+SHAPES = {
+    ION_EFFICIENCY: Parameter(
+        "ξi", "each ion's own efficiency", "How much higher an ion's 1/ξi is than the mean",
+        "fault", (-1.0, math.inf), prior=Prior(0, 0.2, (-0.8, math.inf)),
+        remedy="Give the ions' relative efficiencies, or measure the apparatus on this sample.",
+    ),
+    ION_ORDER: Parameter(
+        "", "the ions' order in time", "From −1 for the last ion to arrive to 1 for the first",
+        "fault", (-math.inf, math.inf), prior=Prior(0, 3**-0.5),
+        remedy="Name the ions by their masses, or import the hit lists.",
     ),
 }  # fmt: skip
-# Rates, fluctuations and efficiencies come first, in the order in which scan files hold them.
-_GROUPS = ("rate", "fluctuation", "efficiency", "fault", "drift")
-TABLE = dict(sorted(TABLE.items(), key=lambda item: _GROUPS.index(item[1].group)))
-FAULTS = tuple(name for name, row in TABLE.items() if row.group == "fault")
+# All that the paper and its authors' program lack.
+OPTIONAL = tuple(name for name, row in TABLE.items() if row.group in ("fault", "source", "drift"))
+
+
+def row_of(name: str) -> Parameter:
+    """Also for a parameter of a shape, such as "stray_i:parent"."""
+    kind = name.partition(":")[0]
+    return TABLE.get(kind) or SHAPES[kind]
 
 
 def checked_value(name: str, given: float) -> float:
@@ -161,6 +270,15 @@ class Parameters:
         Detected hits per shot that have no partner, the same in all runs.
     drift : float
         The pump-probe run's background is (1 + drift) λ₁.
+    bursts, burst_size : float
+        The share of shots with a burst of ions and no electron, and its mean number of ions.
+    correlation : float
+        The relative covariance of any two channels' rates is this times σ₁²/λ₁².
+    bright, brightness : float
+        The share of all events that come in rare bright shots, and how many times the mean number
+        such a shot has.
+    drift_probe : float
+        The pump-probe run's probe-only background is (1 + drift_probe) λ₃.
     """
 
     lambda1: float
@@ -180,6 +298,12 @@ class Parameters:
     stray_e: float = 0.0
     stray_i: float = 0.0
     drift: float = 0.0
+    bursts: float = 0.0
+    burst_size: float = 3.0
+    correlation: float = 0.0
+    bright: float = 0.0
+    brightness: float = 15.0
+    drift_probe: float = 0.0
 
     def __post_init__(self) -> None:
         for name in TABLE:
@@ -188,7 +312,8 @@ class Parameters:
     @property
     def faults(self) -> dict[str, float]:
         """The detector's faults that are not 0."""
-        return {name: value for name in FAULTS if (value := getattr(self, name))}
+        values = {name: value for name in FAULTS if (value := getattr(self, name))}
+        return values if self.bursts else {k: v for k, v in values.items() if k != "burst_size"}
 
     @property
     def rates(self) -> Floats:

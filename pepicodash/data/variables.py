@@ -14,7 +14,7 @@ from pepicodash.data.every_shot import Histograms
 from pepicodash.data.formats.files import Variables, check_version
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import FAULTS, Parameters, Truth
+from pepicodash.data.parameters import OPTIONAL, Parameters, Truth
 from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 from pepicodash.data.workspace import Axes, Workspace
 
@@ -23,7 +23,7 @@ SUFFIXES = {"pump_only": "alpha", "pump_probe": "beta", "probe_only": "gamma"}
 USUAL_CELLS = ((0, 0), (0, 1), (1, 0), (0, 2), (2, 0), (0, 3), (1, 2), (2, 1), (3, 0))
 
 _CELL = r"(?:(\d)(\d)|(\d+)_(\d+))"
-_TRUE_FAULTS = {name: f"{name}_real" for name in (*FAULTS, "drift")}
+_TRUE_FAULTS = {name: f"{name}_real" for name in OPTIONAL}
 _NAMES = re.compile(
     rf"(spec|n|n_e|n_i|trigger|(?:n|hits){_CELL}|{'|'.join(DIMENSIONS)})_(alpha|beta|gamma)"
     rf"|e|e_edges|masses|energy_(unit|label)|overflow|chopped|{'|'.join(_TRUE_FAULTS.values())}"
@@ -60,7 +60,9 @@ def to_variables(data: Measurement) -> Variables:
         numbers |= {f"q{j + 1}": q for j, q in enumerate(data.truth.spectra)}
         numbers |= {"lambda0": truth.rates[:channels], "sigma": truth.sigmas[:channels]}
         numbers |= {"xi_e_real": truth.xi_e, "xi_i_real": truth.xi_i}
-        numbers |= {key: v for name, key in _TRUE_FAULTS.items() if (v := getattr(truth, name))}
+        for name, key in _TRUE_FAULTS.items():
+            if getattr(truth, name) != getattr(Parameters, name):
+                numbers[key] = getattr(truth, name)
     if data.delay is not None:
         numbers["delay"] = data.delay
     numbers |= {"E_edges": data.edges, "overflow": data.overflow, "chopped": data.chopped}

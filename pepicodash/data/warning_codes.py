@@ -277,6 +277,11 @@ CODES = (
         ),
     ),
     Code(
+        "apparatus-changed",
+        "The data contradict the saved apparatus, which the result trusts all the same.",
+        "Leave the file out, or measure the apparatus again.",
+    ),
+    Code(
         "shots-disagree",
         "Shots with different numbers of hits contradict each other. Only single coincidences are "
         "used; if they are too few, the errors are widened instead.",

@@ -10,15 +10,15 @@ import tempfile
 import threading
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
-from functools import cache
 from pathlib import Path
 
 from pepicodash.inference import warm_up
-from pepicodash.sampling import code_cache
+from pepicodash.sampling import code_cache, numba_hooks
 from pepicodash.sampling.control import Control
 
 _USUAL_SECONDS = 15
 _LONGEST_WAIT = 300  # Seconds, for another process that compiles and may have been suspended.
+_INDEX = "index.nbi"  # It lists the files of all compiled code.
 _ROOM = 4 * 2**20  # Bytes; all kernels need less.
 
 _lock, _ready = threading.Lock(), threading.Event()
@@ -26,19 +26,11 @@ _job: Future[None] | None = None
 _words = ""
 
 
-@cache
-def _index_name() -> str:
-    """Of the file that lists all of this version's compiled code."""
-    package = code_cache.PACKAGE
-    sources = [*package.glob("sampling/*.py"), *package.glob("inference/**/*.py")]
-    return f"index-{code_cache.sources_digest(sources)}.nbi"
-
-
 def is_compiled() -> bool:
     """Whether all code for this version and this processor is at hand, and intact."""
     if not _ready.is_set():
-        names = (code_cache.read(_index_name()) or b"").decode().split()
-        if names and all(code_cache.read(name) for name in names):
+        names = (code_cache.read(_INDEX) or b"").decode().split()
+        if numba_hooks.ARE_PRESENT and names and all(code_cache.read(name) for name in names):
             _ready.set()
     return _ready.is_set()
 
@@ -65,7 +57,11 @@ def compile_kernels(control: Control | None = None) -> None:
 
 def _explain_and_find_room() -> str:
     folder, takes = code_cache.folder(), f"this takes about {_USUAL_SECONDS} s"
-    was_complete = (folder / _index_name()).exists()
+    if not numba_hooks.ARE_PRESENT:
+        return (
+            "Compiling, as this version of Numba does not let the code be kept; this takes a minute"
+        )
+    was_complete = (folder / _INDEX).exists()
     trouble = code_cache.write(probe := f"probe-{os.getpid()}", os.urandom(_ROOM))
     with suppress(OSError):
         (folder / probe).unlink()
@@ -101,7 +97,7 @@ def _run(job: Future[None]) -> None:
                 if not (names and all(map(code_cache.read, names))):
                     warm_up.run_every_kernel()  # It compiles whatever they have not.
                     names = code_cache.in_use
-                code_cache.write(_index_name(), " ".join(sorted(names)).encode())
+                code_cache.write(_INDEX, " ".join(sorted(names)).encode())
                 _ready.set()
     except Exception as error:
         job.set_exception(error)
@@ -113,7 +109,7 @@ def _compile_in_processes() -> set[str]:
     """Numba compiles one function at a time, and would hold up this process's other threads.
 
     Returns the names of the files, or none if either process failed."""
-    if code_cache.write("writable", b""):
+    if not numba_hooks.ARE_PRESENT or code_cache.write("writable", b""):
         return set()
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(filter(None, [str(code_cache.PACKAGE.parent), *sys.path])),

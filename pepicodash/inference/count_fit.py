@@ -1,6 +1,6 @@
 """Stage 1: the parameters from the count tables alone, p(π | D₂)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,9 +11,10 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import BACKGROUND, SIGNAL, Parameters
-from pepicodash.inference.apparatus import Apparatus, examine
+from pepicodash.inference.apparatus.carry import Held
+from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
 from pepicodash.inference.count_posterior import CountPosterior
-from pepicodash.inference.counts.likelihood import Peak
+from pepicodash.inference.counts.likelihood import Likelihood
 from pepicodash.inference.settings import Efficiencies, Settings
 from pepicodash.model.layout import RATES, as_parameters
 from pepicodash.sampling import walkers
@@ -23,6 +24,7 @@ from pepicodash.sampling.threads import serial_blas
 
 _EFFECTIVE = 400, 2000  # The effective draws of the walk follow `min_ess` within these.
 _DRAWS_TO_FIT = 20  # For each coordinate. Walkers that are stuck would make the fit far too narrow.
+_CLEAR = 10.0  # Standard deviations of λ₂ beyond which a likelihood ratio would say nothing new.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +34,20 @@ class CountFit:
     Attributes
     ----------
     posterior, peak, points
-        The density, its maximum, and draws [chain, draw, coordinate] of its coordinates.
+        The density of the rates and efficiencies with all else held, its maximum, and draws
+        [chain, draw, coordinate] of its coordinates.
     converged : bool
         Whether the optimiser and the draws have.
     most_likely : Parameters
-        The likelihood's peak, where the deviance is taken. With a misfit it can hold faults that
-        the posterior leaves out.
+        The likelihood's peak, where the deviance is taken.
     deviance, dof
         Of the model that was fitted, before any widening of the errors.
     significance : float
         Of λ₂ > 0, in standard deviations, from the likelihood ratio. It allows for drift.
     apparatus
-        Which faults were freed, and all else that the fit rests on.
+        The fit of the faults, and all else that this one rests on.
+    held, seed
+        Where the faults were held, and the seed of their draws.
     """
 
     posterior: CountPosterior
@@ -55,10 +59,12 @@ class CountFit:
     dof: int
     significance: float
     apparatus: Apparatus
+    held: Held = field(kw_only=True)
+    seed: int | None = field(default=None, kw_only=True)
 
     @property
     def fluctuating(self) -> bool:
-        return self.apparatus.peak.freedom.fluctuating
+        return self.apparatus.peak.freedom.has("sigma1")
 
     @cached_property
     def best(self) -> Parameters:
@@ -68,7 +74,8 @@ class CountFit:
     @cached_property
     def draws(self) -> dict[str, Floats]:
         """By name, each [chain, draw]."""
-        return self.posterior.named(self.points)
+        moves = self.held.draw(self.points.shape[:2], self.seed)
+        return moves.parameters(self.posterior.named(self.points))
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
@@ -89,7 +96,7 @@ def fit_counts(
     control: Control | None = None,
     **settings: Any,
 ) -> CountFit:
-    """Sample the rates, the efficiencies and any faults from the count tables, without spectra.
+    """The rates, the efficiencies and all faults, without spectra.
 
     It takes a fraction of a second, and no compilation.
 
@@ -113,7 +120,7 @@ def fit_counts(
     >>> round(float(fit.parameters["lambda2"].mean), 1)
     0.6
     """
-    chosen = Settings(fluctuations=fluctuations, efficiencies=efficiencies, **settings)
+    chosen = Settings.of(fluctuations=fluctuations, efficiencies=efficiencies, **settings)
     return sample_counts(data, chosen, seed, control or Control())
 
 
@@ -121,22 +128,25 @@ def sample_counts(
     data: Measurement, settings: Settings, seed: int | None, control: Control
 ) -> CountFit:
     require_information(data, settings)
-    apparatus = examine(data, settings)
+    apparatus = fit_apparatus([data], settings)
+    held = Held(apparatus)
     control.check()
     posterior, peak, (points, converged) = _walked(
-        CountPosterior.of(apparatus.peak), settings.min_ess, seed, control
+        CountPosterior.of(held.peak), settings.min_ess, seed, control
     )
-    fit = apparatus.fit
+    fit = apparatus.alone
     return CountFit(
         posterior,
         peak,
         points,
-        converged and fit.converged,
+        converged and apparatus.peak.converged,
         as_parameters(fit.pi[SIGNAL]),
         fit.deviance,
         max(round(fit.dof), 0),
-        _significance(apparatus.peak),
+        _significance(apparatus),
         apparatus,
+        held=held,
+        seed=seed,
     )
 
 
@@ -158,14 +168,19 @@ def _walked(
     return posterior, posterior.peak()[0], walk(posterior.log_density, [peak], [covariance])
 
 
-def _significance(peak: Peak) -> float:
-    if peak.estimate("lambda2", SIGNAL)[0] <= 0:
-        return 0.0
-    start = peak.pi.copy()
-    start[:, RATES[BACKGROUND]] += start[SIGNAL, RATES[SIGNAL]] / 2  # The runs will meet halfway.
-    freedom = replace(peak.freedom, fixed={**peak.freedom.fixed, "lambda2": 0.0})
-    null = peak.refitted(freedom, start=start)
-    return float(np.sqrt(np.clip(null.cost - peak.cost, 0, 1e30)))
+def _significance(apparatus: Apparatus) -> float:
+    """In pairs, which the overall scale leaves alone. Few counts need the likelihood ratio."""
+    peak = apparatus.peak
+    signal, background = peak.likelihood.index[SIGNAL, RATES[[SIGNAL, BACKGROUND]]]
+    ratio = float(peak.x[signal] / np.sqrt(peak.covariance[signal, signal]))
+    if not 0 < ratio < _CLEAR:
+        return max(ratio, 0.0)
+    tables = Likelihood(peak.tables, peak.freedom)
+    start, (lower, upper) = peak.x.copy(), (end.copy() for end in tables.bounds)
+    start[background] += start[signal] / 2  # The runs will meet halfway.
+    lower[signal] = upper[signal] = 0
+    gain = tables.peak(start, (lower, upper)).cost - tables.peak(peak.x).cost
+    return float(np.sqrt(np.clip(gain, 0, 1e30)))
 
 
 def _shots_with_hits(run: Experiment) -> int:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import TABLE, Parameters
+from pepicodash.data.parameters import Parameters
 from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.space import Space
@@ -65,10 +65,8 @@ class CountPosterior:
 
     @property
     def names(self) -> list[str]:
-        """Of the parameters that are sampled, in the order in which they are shown."""
-        order = ("rate", "efficiency", "fluctuation", "fault", "drift")
-        names = [NAMES[slot] for slot in sorted(self.space.slots)]
-        return sorted(names, key=lambda name: order.index(TABLE[name].group))
+        """Of the parameters that are sampled."""
+        return [NAMES[slot] for slot in self.space.slots]
 
     def named(self, points: Floats) -> dict[str, Floats]:
         """The sampled parameters by name, for points [..., z]."""

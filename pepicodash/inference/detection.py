@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import BACKGROUND, SIGNAL
+from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.information import coarse_labels, groups
 from pepicodash.inference.priors.protocol import Traces
 
@@ -24,7 +24,8 @@ def stands_out(traces: Traces, channel: int, drift: float = 0.0) -> bool:
     A line in a quiet part of the spectrum can be plain while it drowns in the count tables.
     """
     signal, noise, unit = traces.signal[channel], traces.noise[channel], traces.unit[channel]
-    drifting = drift * (channel == SIGNAL) * traces.signal[BACKGROUND] * traces.unit[BACKGROUND]
+    backgrounds = np.delete(traces.signal * traces.unit, SIGNAL, 0).sum(0)
+    drifting = drift * (channel == SIGNAL) * backgrounds
     sums = np.cumsum(np.pad([signal, noise, drifting / unit], ((0, 0), (0, 0), (1, 0))), -1)
     best, width = 0.0, 1
     while width < 2 * signal.shape[1]:
@@ -37,9 +38,9 @@ def stands_out(traces: Traces, channel: int, drift: float = 0.0) -> bool:
     return bool(best > _STANDS_OUT + math.log(signal.size))
 
 
-def _coarse(spectra: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+def _coarse(spectra: Floats, variance: Floats, channel: int) -> tuple[Floats, Floats, Floats]:
     """The signal, the background and the signal's variance in a few merged cells."""
-    background = spectra[BACKGROUND]
+    background = spectra[channel]
     bins = groups(coarse_labels(np.abs(background).sum(0) + 1e-100, 8)).T
     ions = groups(np.minimum(np.argsort(np.argsort(-background.sum(1))), 3))
     signal, shape, noise = (
@@ -48,24 +49,24 @@ def _coarse(spectra: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
     return signal, shape, noise + 1e-6 * noise.max() + 1e-300
 
 
-def has_background_shape(spectra: Floats, variance: Floats) -> bool:
-    """Whether the signal is a multiple of the background within its noise, on a few merged bins.
+def has_background_shape(spectra: Floats, variance: Floats, channel: int) -> bool:
+    """Whether the signal is a multiple of a background within its noise, on a few merged bins.
 
     Both arguments are [channel, mass, energy].
     """
-    signal, shape, noise = _coarse(spectra, variance)
+    signal, shape, noise = _coarse(spectra, variance, channel)
     weights = 1 / noise
     multiple = (weights * shape) @ signal / ((weights * shape) @ shape + 1e-300)
     chi2 = weights @ (signal - multiple * shape) ** 2
     return bool(signal.size < 2 or chdtrc(signal.size - 1, chi2) > _LIKE_A_DRIFT)
 
 
-def likeliest_drift(spectra: Floats, variance: Floats, drift: float) -> float:
-    """The drift that leaves the signal least negative, for its price under a Gaussian prior.
+def likeliest_drift(spectra: Floats, variance: Floats, channel: int, drift: float) -> float:
+    """A background's drift that leaves the signal least negative, for its price under its prior.
 
     The spectra [channel, mass, energy] are those without any. The result is 0 or less.
     """
-    signal, shape, noise = _coarse(spectra, variance)
+    signal, shape, noise = _coarse(spectra, variance, channel)
     trials = drift * np.linspace(-4, 0, 81)
     below = np.minimum(signal - np.outer(trials, shape), 0)
     return float(trials[np.argmin(below**2 @ (1 / noise) + (trials / drift) ** 2)])

@@ -65,7 +65,7 @@ def has_other_shots(run: Experiment) -> bool:
 def _others(run: Experiment, shots: Shots) -> list[tuple[int, Floats, Floats]]:
     """(0 for pairs, 1 for electrons or 2 for ions, the histogram, its cells [Ne, Ni])."""
     if run.histograms is None:
-        rest, found = 1 - Selection.singles(shots.size).pairs[0], []
+        rest, found = run.recorded(shots.size) - Selection.singles(shots.size).pairs[0], []
         for kind, totals in ((1, run.electrons), (2, run.ions)):
             if totals is not None and (others := totals - run.counts.sum(kind - 1)).any():
                 found.append((kind, others.astype(float), rest))

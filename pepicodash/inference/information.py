@@ -27,6 +27,13 @@ class Linearised(NamedTuple):
     def __add__(self, other: "Linearised") -> "Linearised":  # type: ignore[override]
         return Linearised(*map(operator.add, self, other))
 
+    def at(self, change: Floats) -> float:
+        return float(self.chi2 - 2 * self.score @ change + change @ self.information @ change)
+
+    def around(self, change: Floats) -> "Linearised":
+        """The same χ², as a function of the distance from this point."""
+        return self._replace(chi2=self.at(change), score=self.score - self.information @ change)
+
 
 def linearised(run: RunHistograms, expected: Entries, steps: Floats) -> Linearised:
     """The composite likelihood in its Gaussian approximation.

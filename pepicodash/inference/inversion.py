@@ -7,7 +7,7 @@ the ions, and lone ions refine each ion's total.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,14 +16,15 @@ from scipy.ndimage import uniform_filter1d
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.observation import Observation
-from pepicodash.model.layout import RATES
-from pepicodash.model.shots import Mixing
+from pepicodash.model.layout import EFFICIENCIES, LOSSES, RATES
+from pepicodash.model.shots import STRAYS, Mixing
 from pepicodash.model.spectra import Entries
 from pepicodash.model.timing import as_shares
 
 _ENOUGH = 12  # Counts that a window must hold before their mean serves as an expectation.
 _SETTLED = 1e-9  # A correction this small, relative to the run's rate, ends the iteration.
 _ROUNDS = 12
+_BATCH = 10**5  # Bins times points that are inverted at a time, to stay in the processor's cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +83,48 @@ class Inverter:
             run.start(spectra)
         return spectra
 
-    def at(self, pi: Floats) -> Floats:
-        """λⱼqⱼ [..., channel, mass, energy] for other parameters π [..., run, slot]."""
-        spectra = np.broadcast_to(self.spectra, (*pi.shape[:-2], *self.spectra.shape)).copy()
+    @classmethod
+    def with_dead_time(cls, observation: Observation, guess: Floats | None = None) -> "Inverter":
+        """Its leanings follow from the spectra, and so from a `guess` or an inversion without."""
+        if not observation.pi[:, LOSSES].any():
+            return cls(observation)
+        if guess is None:
+            guess = cls(observation.with_dead_time(cls(observation).spectra)).spectra
+        return cls(observation.with_dead_time(guess))
+
+    def at(self, moved: Observation) -> Floats:
+        """λⱼqⱼ [..., channel, mass, energy] for the same histograms and another apparatus."""
+        seen = (each.pi[..., SIGNAL, EFFICIENCIES].prod(-1) for each in (self.observation, moved))
+        spectra = np.multiply.outer(next(seen) / next(seen), self.spectra)
         for k, run in self._runs.items():
-            run.solve(spectra, pi, self.observation.mixing(k, self.observation.shots(k, pi)))
+            run.solve(spectra, moved, moved.mixing(k, moved.shots(k)))
         return spectra
+
+    def changes(self, moved: Callable[[Floats], Observation], x: Floats, steps: Floats) -> Floats:
+        """Of λⱼqⱼ, [step, channel, mass, energy], for small steps [step, x] away from x. `moved`
+        gives the observation at points [point, x]."""
+        changes, batch = (
+            np.empty((len(steps), *self.spectra.shape)),
+            _BATCH // self.spectra.size + 1,
+        )
+        for first in range(0, len(steps), batch):
+            spectra = self.at(moved(x + np.insert(steps[first : first + batch], 0, 0, axis=0)))
+            changes[first : first + batch] = spectra[1:] - spectra[0]
+        return changes
+
+    def without_noise(self, spectra: Floats) -> "Inverter":
+        """Of the histograms that these spectra λⱼqⱼ would be expected to give."""
+        runs = []
+        for k, run in enumerate(self.observation.runs):
+            both = zip(run.observed, self.observation.entries(k, spectra), strict=True)
+            scaled = (
+                np.reshape(
+                    [e * n.sum() / (e.sum() or 1) for n, e in zip(*b, strict=True)], b[0].shape
+                )
+                for b in both
+            )
+            runs.append(replace(run, observed=Entries(*scaled)))
+        return Inverter(replace(self.observation, runs=runs))
 
     @cached_property
     def inversion(self) -> Inversion:
@@ -115,7 +152,7 @@ class _Run:
         self.detected = np.outer(xi_i, xi_e)
         pairs = self.observed.pairs.sum(0) + 1e-6 * observation.pooled_pairs
         self.rows, self.columns = as_shares(pairs.sum(1)), as_shares(pairs.sum(0))
-        self.smoothed = _smoother(self.observed.pairs.sum(0))
+        self.smoothed = smoother(self.observed.pairs.sum(0))
         self.composition: Floats | None = None
         # Lone hits for each paired one.
         self.odds = self.rows @ (1 / xi_i - 1), self.columns @ (1 / xi_e - 1)
@@ -124,11 +161,11 @@ class _Run:
         """Fill in this channel: first from the pairs alone, which also fixes the weights."""
         spectra[self.channel] = self.pi[self.channel, RATES[self.channel]] * self._shape
         self._linearise(spectra)
-        self.solve(spectra, self.pi, self.mixing)
+        self.solve(spectra, self.observation, self.mixing)
         if len(self.observed.electrons):
             pairs = self.smoothed(self._seen(spectra, self.mixing.true[0]))
             self.composition = as_shares(pairs.ravel()).reshape(pairs.shape)
-            self.solve(spectra, self.pi, self.mixing)
+            self.solve(spectra, self.observation, self.mixing)
 
     @cached_property
     def _shape(self) -> Floats:
@@ -148,7 +185,7 @@ class _Run:
         scale = [
             np.maximum(a.reshape(len(a), -1 if len(a) else 0).sum(1), 1e-300) for a in expected
         ]
-        own = np.zeros((2, 2 * n + 1))
+        own = np.zeros((2, len(populations.ions)))
         own[:, k], own[:, n + k] = 1, self.odds
         self.direct = np.maximum(mixing.true[:, k], 1e-300) / scale[0]
         self.gains = (
@@ -163,15 +200,15 @@ class _Run:
         weights = (self.totals.pairs + 1e-9) * slopes**2 / (1 - 0.7 * true)
         self.weights = weights / weights.sum()
 
-    def solve(self, spectra: Floats, pi: Floats, mixing: Mixing) -> None:
-        k, own = self.channel, pi[..., self.channel, :]
-        xi_e, xi_i = self.observation.instrument.efficiencies(own)
+    def solve(self, spectra: Floats, observation: Observation, mixing: Mixing) -> None:
+        k, own = self.channel, observation.pi[..., self.channel, :]
+        xi_e, xi_i = observation.instrument.efficiencies(own)
         detected, rate = xi_i[..., :, None] * xi_e[..., None, :], own[..., RATES[k], None, None]
         channel = spectra[..., k, :, :]
         channel += (rate - channel.sum((-2, -1), keepdims=True)) * self._shape
         for _ in range(_ROUNDS * bool(self.totals.pairs.any())):
-            populations = self.observation.instrument.populations(spectra, own)
-            step = self._step(self.observation.expected(k, populations, mixing)) / detected
+            populations = observation.instrument.populations(spectra, own)
+            step = self._step(observation.expected(k, populations, mixing)) / detected
             step -= step.sum((-2, -1), keepdims=True) * self._shape
             channel += step
             if np.abs(step).max() <= _SETTLED * np.abs(own[..., RATES]).max():
@@ -256,9 +293,9 @@ class _Run:
             return 0 * from_pairs
         populations = self.observation.instrument.populations(spectra, self.pi[self.channel])
         expected = self.mixing.electrons @ populations.electrons
-        strays = self.mixing.electrons[:, -1] / expected.sum(1).clip(1e-300)
+        strays = self.mixing.electrons[:, STRAYS] / expected.sum(1).clip(1e-300)
         weights = self.totals.electrons * self.by_electrons**2 + 1e-300
-        return np.average(strays, weights=weights) * populations.electrons[-1].clip(0)
+        return np.average(strays, weights=weights) * populations.electrons[STRAYS].clip(0)
 
 
 def _residuals(observed: Floats, expected: Floats, totals: Floats, axes: tuple[int, ...]) -> Floats:
@@ -271,7 +308,7 @@ def _residuals(observed: Floats, expected: Floats, totals: Floats, axes: tuple[i
     return shares * (totals > 0)
 
 
-def _smoother(counts: Floats) -> Callable[[Floats], Floats]:
+def smoother(counts: Floats) -> Callable[[Floats], Floats]:
     """Averages [..., mass, energy] over the narrowest window in which `counts` holds enough."""
     windows, open_bins, width = [], counts < _ENOUGH, 1
     while open_bins.any() and width < counts.shape[-1]:

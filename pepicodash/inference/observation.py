@@ -1,7 +1,7 @@
 """One measurement as the model sees it: its histograms, and the apparatus that made them."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,15 +9,12 @@ import numpy as np
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.histograms import RunHistograms
-from pepicodash.model.dead_time import DeadTime
+from pepicodash.model.dead_time import Leaning, leanings, preference
 from pepicodash.model.instrument import Instrument
-from pepicodash.model.layout import ACTS_ON, RATES, SLOT
+from pepicodash.model.layout import ACTS_ON, LOSSES, RATES
 from pepicodash.model.shots import Mixing, Shots, table_size
 from pepicodash.model.spectra import Entries, Populations, Preference, expected_entries
 from pepicodash.model.timing import as_shares
-
-LOSSES = [SLOT["loss_e"], SLOT["loss_i"]]
-EARLINESS = "earliness"  # Of an ion, from −1 to 1, where their order in time is not known.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +23,13 @@ class Observation:
 
     Attributes
     ----------
-    pi : [run, slot]
-        The best estimate, at which dead time's preferences are worked out.
-    averages : [run, average]
+    pi : [..., run, slot]
+        The best estimate. With more axes in front, as the instrument and the averages may have too,
+        it is many points near that.
+    averages : [..., run, average]
         See `model.shots.Averages`.
-    preferences
-        For each run; empty without dead time.
-    variations
-        Their slopes by each loss and window, and by `EARLINESS`, as far as those have any.
+    leanings
+        Of each run's dead time; empty without any.
     """
 
     runs: list[RunHistograms]
@@ -41,8 +37,7 @@ class Observation:
     pi: Floats
     averages: Floats
     false_coincidences: bool = True
-    preferences: tuple[Preference, ...] = ()
-    variations: dict[str, tuple[Preference, ...]] = field(default_factory=dict)
+    leanings: tuple[dict[str, Leaning], ...] = ()
 
     @classmethod
     def of(
@@ -85,7 +80,7 @@ class Observation:
     def shots(self, run: int, pi: Floats | None = None) -> Shots:
         """For all runs' π [..., run, slot]; by default the best."""
         own = (self.pi if pi is None else pi)[..., run, :]
-        return Shots.of(own, self.size, self.averages[run], len(self.runs))
+        return Shots.of(own, self.size, self.averages[..., run, :], len(self.runs))
 
     def mixing(self, run: int, shots: Shots) -> Mixing:
         """Each histogram's weights, on a scale that hardly depends on the parameters: for pairs,
@@ -103,51 +98,28 @@ class Observation:
         preferred = self.preferences[run] if self.preferences else None
         return expected_entries(populations, mixing, preferred)
 
-    def _dead_times(self, spectra: Floats, pi: Floats) -> Iterator[DeadTime]:
-        for k, run in enumerate(self.runs):
-            populations = self.instrument.populations(spectra * self.seen(k)[:, None, None], pi[k])
-            yield DeadTime(self.shots(k, pi), run.selection, populations, self.instrument.timings)
+    @cached_property
+    def preferences(self) -> tuple[Preference, ...]:
+        """For each run; empty without dead time."""
+        return tuple(
+            preference(own, self.pi[..., k, :], self.instrument.earliness)
+            for k, own in enumerate(self.leanings)
+        )
 
-    def with_dead_time(self, spectra: Floats, with_slopes: bool = False) -> "Observation":
-        """With the preferences that follow from an estimate of λⱼqⱼ [channel, mass, energy], and
-        `with_slopes` also their `variations`, which only a fit of the faults needs."""
+    def entries(self, run: int, spectra: Floats) -> Entries:
+        """What is `expected` of spectra λⱼqⱼ [..., channel, mass, energy]."""
+        populations = self.instrument.populations(spectra, self.pi[..., run, :])
+        return self.expected(run, populations, self.mixing(run, self.shots(run)))
+
+    def with_dead_time(self, spectra: Floats) -> "Observation":
+        """With the leanings that follow from an estimate of λⱼqⱼ [channel, mass, energy]."""
         if not self.pi[:, LOSSES].any():
             return self
-        found = list(self._dead_times(spectra, self.pi))
-        preferences, variations = tuple(run.preference() for run in found), {}
-
-        def slopes(moved: Iterable[Preference], step: float) -> tuple[Preference, ...]:
-            return tuple(
-                Preference(*((a - b) / step for a, b in zip(*both, strict=True)))
-                for both in zip(moved, preferences, strict=True)
-            )
-
-        for particle, slot in zip("ei", LOSSES, strict=True):
-            if with_slopes and (loss := self.pi[0, slot]):
-                window = f"window_{particle}"
-                step = 0.5 if self.pi[0, SLOT[window]] < 0.5 else -0.5
-                moved = {window: self.pi[0, SLOT[window]] + step}
-                variations[window] = slopes((run.preference(**moved) for run in found), step)
-                # The loss also sets a fixed dead time's length, which the histograms know better.
-                lower = self.pi - 0.03 * loss * (np.arange(len(SLOT)) == slot)
-                others = (run.preference() for run in self._dead_times(spectra, lower))
-                variations[f"loss_{particle}"] = slopes(others, -0.03 * loss)
-        if self.pi[0, SLOT["loss_i"]] and not self.instrument.timings[1].known:
-            variations[EARLINESS] = tuple(run.by_earliness() for run in found)
-        return replace(self, preferences=preferences, variations=variations)
-
-    def varied(self, changes: Mapping[str, Floats | float]) -> "Observation":
-        """With the preferences moved along those `variations` that have a change: a number, or
-        one for each ion, [..., mass or 1]."""
-        preferences = self.preferences
-        for name in filter(changes.__contains__, self.variations):
-            by_ion = np.atleast_1d(changes[name])[..., None, :]
-            amounts = by_ion[..., None], by_ion[..., None], by_ion[..., :1], by_ion
-            preferences = tuple(
-                Preference(*(p + a * s for p, a, s in zip(own, amounts, slopes, strict=True)))
-                for own, slopes in zip(preferences, self.variations[name], strict=True)
-            )
-        return replace(self, preferences=preferences)
+        found, timings = [], self.instrument.timings
+        for k, (run, pi, mean) in enumerate(zip(self.runs, self.pi, self.averages, strict=True)):
+            populations = self.instrument.populations(spectra * self.seen(k)[:, None, None], pi)
+            found.append(leanings(pi, mean, run.selection, populations, timings))
+        return replace(self, leanings=tuple(found))
 
     def merged(self, ions: Floats, bins: Floats, spectra: Floats) -> "Observation":
         """With ions and energies summed by matrices of 0 and 1, [group, mass] and [group, energy].
@@ -170,8 +142,8 @@ class Observation:
             efficiency_i=1 / mean(1 / old.efficiency_i, pairs.sum(1), ions),
             stray_e=bins @ old.stray_e,
             stray_i=ions @ old.stray_i,
-            stray_knots=(),
-            stray_lines=(),
+            extra={k: v @ (bins if k == "stray_e" else ions).T for k, v in old.extra.items()},
+            earliness=mean(old.earliness, pairs.sum(1), ions),
         )
         runs = [
             replace(run, observed=Entries(ions @ p @ bins.T, e @ bins.T, i @ ions.T))
@@ -179,21 +151,20 @@ class Observation:
             for p, e, i in [run.observed]
         ]
 
-        def averaged(preferences: tuple[Preference, ...]) -> Iterator[Preference]:
-            for k, (true, false, electrons, hits) in enumerate(preferences):
-                summed = np.tensordot(self.seen(k), spectra, 1)
-                columns, rows = as_shares(summed.sum(0)), as_shares(summed.sum(1))
+        def averaged(run: int, leaning: Leaning) -> Iterator[Preference]:
+            summed = np.tensordot(self.seen(run), spectra, 1)
+            columns, rows = as_shares(summed.sum(0)), as_shares(summed.sum(1))
+            for true, false, electrons, hits in (leaning.soft, leaning.fixed):
                 yield Preference(
                     mean_2d(true, summed.clip(0)),
                     mean_2d(false, np.outer(rows, columns)),
                     mean(electrons, columns, bins),
                     mean(hits, rows, ions),
                 )
+            yield leaning.early
 
-        return replace(
-            self,
-            runs=runs,
-            instrument=instrument,
-            preferences=tuple(averaged(self.preferences)),
-            variations={name: tuple(averaged(each)) for name, each in self.variations.items()},
+        merged = tuple(
+            {particle: Leaning(*averaged(k, each)) for particle, each in own.items()}
+            for k, own in enumerate(self.leanings)
         )
+        return replace(self, runs=runs, instrument=instrument, leanings=merged)

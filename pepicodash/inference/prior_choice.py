@@ -7,14 +7,13 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.allowance import HeldFaults, to_hold, without_noise
 from pepicodash.inference.count_fit import CountFit
-from pepicodash.inference.detection import DETECTION, likeliest_drift, stands_out
+from pepicodash.inference.detection import DETECTION, stands_out
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.priors.protocol import Traces, prior_named
 from pepicodash.inference.settings import Settings
-from pepicodash.model.layout import RATES, SLOT
+from pepicodash.model.layout import RATES
 from pepicodash.sampling.control import Control
 
 
@@ -30,30 +29,17 @@ class Choice:
     traces: Traces
 
 
-def _inverted(data: Measurement, fit: CountFit) -> tuple[Inverter, Floats, HeldFaults | None]:
-    """At the count posterior's peak; the errors of the rates; and the faults, if they are held."""
-    held = HeldFaults(fit, _highest_drift(data, fit)) if to_hold(fit) else None
-    counts, peak = (held.counts, held.peak) if held else (fit.posterior, fit.peak)
-    pi = counts.by_run(counts.pi(peak))
-    errors = counts.pi(held.points if held else fit.points[0])[:, RATES[: len(pi)]].std(0)
-    return fit.apparatus.at(data, pi).observe(data, pi=pi, with_slopes=True), errors, held
-
-
-def _highest_drift(data: Measurement, fit: CountFit) -> float:
-    """The count tables cannot tell the drift, but a signal that would be negative does."""
-    if not fit.apparatus.drift:
-        return 0.0
-    pi = fit.posterior.by_run(fit.posterior.pi(fit.peak))
-    pi[SIGNAL, RATES[SIGNAL]] += pi[SIGNAL, SLOT["drift"]] * pi[SIGNAL, RATES[0]]
-    pi[SIGNAL, SLOT["drift"]] = 0
-    steady = fit.apparatus.observe(data, pi=pi).inversion
-    return likeliest_drift(steady.spectra, steady.variance, fit.apparatus.drift)
+def _inverted(fit: CountFit) -> tuple[Inverter, Floats]:
+    """At the count posterior's peak, and the errors of the rates."""
+    counts = fit.posterior
+    pi = counts.by_run(counts.pi(fit.peak))
+    return fit.held.invert(pi), counts.pi(fit.points[0])[:, RATES[: len(pi)]].std(0)
 
 
 def choose_posterior(
     data: Measurement, fit: CountFit, settings: Settings, control: Control
 ) -> Choice:
-    inverted, errors, held = _inverted(data, fit)
+    inverted, errors = _inverted(fit)
     traces = Traces.of(inverted, errors)
     shown = [stands_out(traces, j, fit.apparatus.drift) for j in range(errors.size)]
     has_signal = shown[SIGNAL] or fit.significance > DETECTION
@@ -75,27 +61,21 @@ def choose_posterior(
     reason = f"{name.capitalize()} prior{'' if is_auto else ', as asked'}: {why}."
     if name == "flat":
         reason = f"Flat prior, the paper's form-free method: {why_flat}."
-    posterior = Posterior.of(fit, held, inverted, prior)
-    if held:
-        centre = posterior.observe(np.zeros((1, posterior.size)))[1].reshape(posterior.shape)
-        allowance = held.allowance(without_noise(inverted.observation, centre))
-        posterior = replace(posterior, allowance=allowance)
+    posterior = Posterior.of(fit.posterior, fit.points, fit.peak, inverted, prior)
     return Choice(name, posterior, reason, has_signal, inverted, traces)
 
 
 def merged_posterior(
-    data: Measurement, fit: CountFit, settings: Settings, inside: np.ndarray, control: Control
-) -> tuple[Posterior, Floats]:
-    """Under the flat prior, with the bins `inside` merged to one and all others to a second.
+    data: Measurement, fit: CountFit, settings: Settings, bins: Floats, control: Control
+) -> tuple[Posterior, Inverter, Floats]:
+    """Under the flat prior, with the energies summed by `bins` [group, energy].
 
-    Also returns what that first bin lacks [mass] where ξe varies within it, as merging is exact
-    for all else.
+    Also returns the inversion before merging, and what the signal's first group lacks [mass] where
+    ξe varies within it, as merging is exact for all else.
     """
-    fine, errors, held = _inverted(data, fit)
-    bins = np.array([inside] if inside.all() else [inside, ~inside], dtype=float)
+    fine, errors = _inverted(fit)
     merged = Inverter(fine.observation.merged(np.eye(data.shape[0]), bins, fine.spectra))
     prior = prior_named("flat").coordinates(Traces.of(merged, errors), data, settings, control)
     lacking = fine.spectra[SIGNAL] @ bins[0] - merged.spectra[SIGNAL, :, 0]
-    posterior = Posterior.of(fit, held, merged, prior, is_merged=True)
-    allowance = held.allowance(fine, bins) if held else None
-    return replace(posterior, allowance=allowance), lacking * bool(settings.efficiency_e)
+    posterior = Posterior.of(fit.posterior, fit.points, fit.peak, merged, prior)
+    return posterior, fine, lacking * bool(settings.efficiency_e)

@@ -7,7 +7,9 @@ from typing import Any
 
 from pepicodash.data.errors import DataError
 from pepicodash.data.parameters import FAULTS, checked_value
+from pepicodash.data.saved_apparatus import SavedApparatus, as_saved_apparatus
 
+MOST_DRIFT = 0.3
 PRIORS = ("auto", "flat", "smooth")
 FLUCTUATIONS = ("auto", "on", "off")
 DETECTORS = ("auto", "ideal", "real")
@@ -49,6 +51,12 @@ class Settings:
     efficiency_e: Sequence[float] | None = None
     efficiency_i: Sequence[float] | None = None
     early_electrons: str = "auto"
+    apparatus: SavedApparatus | None = field(default=None, hash=False)
+
+    @classmethod
+    def of(cls, paper: bool = False, **settings: Any) -> "Settings":
+        """From the arguments of `reconstruct`."""
+        return cls(**settings).as_paper() if paper else cls(**settings)
 
     @property
     def is_paper(self) -> bool:
@@ -58,7 +66,7 @@ class Settings:
 
     def as_paper(self) -> "Settings":
         """The paper's method; refuses choices that contradict it."""
-        for name in (*PAPER, "faults", "efficiency_e", "efficiency_i"):
+        for name in (*PAPER, "faults", "efficiency_e", "efficiency_i", "apparatus"):
             if (value := getattr(self, name)) not in (getattr(Settings, name), PAPER.get(name)):
                 raise DataError(f"The paper's method cannot have {name} = {value!r}; drop one.")
         return replace(self, **PAPER)
@@ -85,7 +93,7 @@ class Settings:
             if len(pairs) != 2 or not all(0 < mean <= 1 and sd > 0 for mean, sd in pairs):
                 raise DataError("efficiencies is a (mean, sd) for ξe and one for ξi, all above 0.")
             object.__setattr__(self, "efficiencies", pairs)
-        if self.drift is not None and not 0 <= self.drift <= 0.3:
+        if self.drift is not None and not 0 <= self.drift <= MOST_DRIFT:
             raise DataError(f"drift is a share from 0 to 0.3, such as 0.02, not {self.drift!r}.")
         if self.coincidences == "all" and not self.false_coincidences:
             raise DataError("Only single coincidences can be fitted without false coincidences.")
@@ -93,6 +101,11 @@ class Settings:
         for name in ("efficiency_e", "efficiency_i"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checked_efficiency(name, values))
+        object.__setattr__(self, "apparatus", saved := as_saved_apparatus(self.apparatus))
+        if saved and self.detector == "ideal" and set(saved.names) & set(FAULTS):
+            raise DataError(
+                "An ideal detector cannot have the faults of a saved apparatus; drop one."
+            )
         # NumPy's numbers would not go into a saved result.
         for name, value in vars(self).items():
             if hasattr(value, "item"):

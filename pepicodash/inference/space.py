@@ -1,78 +1,69 @@
-"""Unbounded coordinates for the parameters, and their priors, all from the parameter table.
+"""Unbounded coordinates for the rates and the efficiencies, and their priors. All else is held.
 
-The sampled values θ are those of π, but for two changes that make the data nearly linear in them:
-a rate becomes the rate of pairs λξeξi, and an efficiency the odds (1 − ξ)/ξ of missing a particle.
+The sampled values θ are the coordinates of `counts.likelihood`: rates of pairs, and odds.
 
 Priors: Jeffreys' 1/λ of the paper's Eq. (35), levelled off where λ cannot be told from 0, which
-keeps an empty channel proper; ξ uniform; σ/λ half-normal with scale 1; a fault half-normal or
-uniform, and strays also Jeffreys' 1/√rate, as the table says; the drift Gaussian. What is known
-from other data is Gaussian instead.
+keeps an empty channel proper; ξ uniform, or Gaussian where it is known from other data.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import log_expit
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.parameters import TABLE
-from pepicodash.inference.counts.likelihood import Peak, fault_width
-from pepicodash.model.layout import EFFICIENCIES, HIGHEST, NAMES, RATES, SLOT
-from pepicodash.sampling.optimiser import with_slopes
+from pepicodash.data.parameters import SIGNAL
+from pepicodash.inference.counts.likelihood import Peak
+from pepicodash.model.layout import EFFICIENCIES, NAMES, RATES, SLOT
+from pepicodash.sampling.optimiser import root_of
 
-LINEAR, SOFTPLUS, LOGISTIC, SQUARED = range(4)
 LEVELLING = 10.0  # The rate, in its own errors, below which its prior is level.
-_FEW_STRAYS = 0.02  # Likewise for strays.
-# A part of the strays has a prior that falls between these numbers of widths, by up to this power.
-_SPARSE, _STEEPEST = (0.02, 2.0), 1.25
-_HIGHEST = np.where(np.isin(range(len(NAMES)), EFFICIENCIES), np.inf, HIGHEST)  # Of θ.
 _LOGARITHMIC = 1e3  # Softplus on a scale this far above a value is its logarithm.
 
 
 class Axis(NamedTuple):
-    """One coordinate x: θ is scale · (x, softplus x, logistic x or softplus² x), and for softplus
-    that lies above `least`. Its log prior is
+    """One coordinate x, with θ = scale · softplus x. Its log prior is
 
-    power · ln(θ + floor) − falloff · ln(θ + level) − rate · θ − precision · (t − mean)²/2,
+    power · ln θ − falloff · ln(θ + level) − precision · (1/(1 + θ) − known)²/2.
 
-    where t is θ, or the efficiency 1/(1 + θ) if `is_odds`. x itself is centre + width · z, plus the
-    pull of earlier coordinates: their distance from `typical`, in θ or (if `pulls_by_x`) in x.
+    x itself is centre + width · z, plus the pull of earlier coordinates: their distance from
+    `typical`, in θ for a rate and in x if it `is_odds`.
     """
 
-    kind: float = LINEAR
     scale: float = 1.0
-    power: float = 0.0
-    falloff: float = 0.0
-    level: float = 1.0
-    rate: float = 0.0
-    mean: float = 0.0
-    precision: float = 0.0
-    is_odds: float = False
     centre: float = 0.0
     width: float = 1.0
     typical: float = 0.0
-    pulls_by_x: float = False
-    floor: float = 0.0
-    least: float = 0.0
+    is_odds: bool = False
+    power: float = 0.0
+    falloff: float = 0.0
+    level: float = 1.0
+    known: float = 0.0
+    precision: float = 0.0
+
+
+def as_table(axes: Iterable[Axis]) -> np.recarray:
+    """With the fields of `Axis` by name, for a row or for a whole column."""
+    return np.rec.array(list(axes), dtype=list(Axis.__annotations__.items()))
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Each coordinate leans on the values of those before it. That straightens the ridges along
-    which faults trade against rates, right up to where a fault reaches 0.
+    """The channels' rates, then ξe and ξi. Each coordinate leans on those before it.
 
     Attributes
     ----------
-    axes : [coordinate, field of `Axis`]
+    axes : [coordinate] of `Axis`
     pulls : [coordinate, earlier coordinate]
-        Of the first coordinates, which stand for the `slots` of π.
+    slots : [coordinate]
+        Of π.
     base : [slot]
-        π where it is not sampled.
+        The pump-probe run's π, which counts where it is not sampled.
     """
 
-    axes: Floats
+    axes: np.recarray
     pulls: Floats
     slots: Ints
     base: Floats
@@ -80,199 +71,85 @@ class Space:
     @classmethod
     def of(cls, peak: Peak) -> "Space":
         """For one measurement, scaled to the count tables' errors."""
-        likelihood, pi = peak.likelihood, peak.pi[1]
-        fitted = [name for name in NAMES if likelihood.index[1, SLOT[name]] >= 0]
-        order = ("fault", "fluctuation", "rate", "drift", "efficiency")
-        fitted.sort(key=lambda n: (order.index(TABLE[n].group), TABLE[n].prior_width < np.inf))
-        slots = np.array([SLOT[name] for name in fitted])
-        space = cls(np.empty(0), np.empty(0), slots, likelihood.base[1])
-        places = likelihood.index[1, slots]
-
-        def theta(x: Floats) -> Floats:
-            moved = np.tile(pi, (len(x), 1))
-            moved[:, slots] = np.where(np.isin(slots, EFFICIENCIES), expit(x), x)
-            return space.theta(moved)
-
-        covariance = peak.covariance[np.ix_(places, places)]
-        mean, slopes = with_slopes(theta, peak.x[places], 1e-3 * np.sqrt(np.diag(covariance)))
-        root = _cholesky(slopes @ covariance @ slopes.T)
+        pi, index = peak.pi[SIGNAL], peak.likelihood.index[SIGNAL]
+        slots = np.append(RATES[index[RATES] >= 0], EFFICIENCIES)
+        places = index[slots]
+        mean, root = peak.x[places], root_of(peak.covariance[np.ix_(places, places)]).T
         errors = np.diag(root)
-        axes = [_axis(*each, peak) for each in zip(fitted, mean, errors, strict=True)]
-        pulls = np.eye(len(axes)) - errors[:, None] * np.linalg.inv(root)
-        pulls *= [[axis.kind != LOGISTIC and not axis.pulls_by_x] for axis in axes]
-        pulls = np.tril(pulls, -1) * [not axis.pulls_by_x for axis in axes]
-        pulls /= [[axis.scale / (axis.width if axis.kind == SQUARED else 1)] for axis in axes]
-        return replace(space, axes=np.array(axes, dtype=float), pulls=pulls)
-
-    @cached_property
-    def columns(self) -> Axis:
-        """Each field for all coordinates, as arrays."""
-        return Axis(*self.axes.T)
+        axes = as_table(
+            (_odds_axis if slot in EFFICIENCIES else _rate_axis)(slot, value, error, peak)
+            for slot, value, error in zip(slots, mean, errors, strict=True)
+        )
+        pulls = np.tril(-errors[:, None] * np.linalg.inv(root), -1) / axes.scale[:, None]
+        return cls(axes, pulls * np.outer(~axes.is_odds, ~axes.is_odds), slots, pi)
 
     def place(self, name: str) -> int:
-        """A parameter's coordinate; −1 if it has none."""
-        return int(np.argmax(self.slots == SLOT[name])) if SLOT[name] in self.slots else -1
-
-    def theta(self, pi: Floats) -> Floats:
-        """θ [..., coordinate] for π [..., slot]."""
-        values, xi = pi.copy(), pi[..., EFFICIENCIES]
-        values[..., RATES] *= xi.prod(-1, keepdims=True)
-        values[..., EFFICIENCIES] = 1 / xi - 1
-        return values[..., self.slots]
+        """A sampled parameter's coordinate."""
+        return self.slots.tolist().index(SLOT[name])
 
     def pi(self, theta: Floats) -> Floats:
-        """π [..., slot] of the pump-probe run."""
+        """π [..., slot] of the pump-probe run, for θ [..., coordinate]."""
         pi = np.broadcast_to(self.base, (*theta.shape[:-1], self.base.size)).copy()
-        pi[..., self.slots] = theta[..., : self.slots.size]
+        pi[..., self.slots] = theta
         pi[..., EFFICIENCIES] = 1 / (1 + pi[..., EFFICIENCIES])
         pi[..., RATES] /= pi[..., EFFICIENCIES].prod(-1, keepdims=True)
         return pi
 
     def unfold(self, z: Floats) -> tuple[Floats, Floats]:
         """x and θ for z [..., coordinate]."""
-        c = self.columns
-        x = (c.centre + c.width * z).T.copy()  # With the coordinates first, each is one block.
-        theta, distances = (c.scale * x.T).T.copy(), np.zeros((len(self.pulls), x[0].size))
-        for k, axis in enumerate(map(Axis._make, self.axes[: len(self.pulls)].tolist())):
-            x[k] += (self.pulls[k] @ distances).reshape(x.shape[1:])
-            if axis.kind in (SOFTPLUS, SQUARED):
-                theta[k] = axis.scale * np.logaddexp(0, x[k]) ** (1 + (axis.kind == SQUARED))
-                theta[k] += axis.least
-            else:
-                theta[k] = expit(x[k]) if axis.kind else axis.scale * x[k]
-            distances[k] = (x if axis.pulls_by_x else theta)[k].ravel() - axis.typical
-        return x.T, theta.T
+        x = self.axes.centre + self.axes.width * z
+        theta, distances = np.empty_like(x), np.zeros_like(x)
+        for k, axis in enumerate(map(Axis._make, self.axes.tolist())):
+            x[..., k] += distances @ self.pulls[k]
+            theta[..., k] = axis.scale * np.logaddexp(0, x[..., k])
+            distances[..., k] = (x if axis.is_odds else theta)[..., k] - axis.typical
+        return x, theta
 
     def log_prior(self, x: Floats, theta: Floats) -> Floats:
         """As a density in z, up to a constant."""
-        c, positive = self.columns, np.abs(theta) + 1e-300
-        t = np.where(c.is_odds, 1 / (1 + positive), theta)
-        terms = c.power * np.log(positive + c.floor) - c.falloff * np.log(positive + c.level)
-        terms -= c.rate * theta
-        terms += (c.kind != LINEAR) * (1 + (c.kind == LOGISTIC)) * log_expit(x)
-        terms -= (c.kind == LOGISTIC) * x
-        terms -= c.precision * (t - c.mean) ** 2 / 2
-        is_allowed = (theta[..., : self.slots.size] <= _HIGHEST[self.slots]).all(-1)
-        return np.where(is_allowed, terms.sum(-1), -np.inf)
+        a = self.axes
+        terms = a.power * np.log(theta + 1e-300) - a.falloff * np.log(theta + a.level)
+        return (terms + log_expit(x) - a.precision * (1 / (1 + theta) - a.known) ** 2 / 2).sum(-1)
 
     def fitted_to(self, z: Floats) -> "Space":
         """With the centres, widths and pulls under which these draws [draw, z] are white."""
         x, theta = self.unfold(z)
-        leaned_on = np.where(self.columns.pulls_by_x, x, theta)
+        leaned_on = np.where(self.axes.is_odds, x, theta)
         typical, sd = leaned_on.mean(0), leaned_on.std(0) + 1e-300
         regressors, pulls, rest = (leaned_on - typical) / sd, np.zeros_like(self.pulls), x.copy()
         for k in range(1, len(pulls)):
             fit = np.linalg.lstsq(regressors[:, :k], x[:, k] - x[:, k].mean())[0]
             pulls[k, :k], rest[:, k] = fit / sd[:k], x[:, k] - regressors[:, :k] @ fit
-        columns = self.columns._replace(centre=rest.mean(0), width=rest.std(0), typical=typical)
-        return replace(self, axes=np.column_stack(columns), pulls=pulls)
+        moved = self.changed(centre=rest.mean(0), width=rest.std(0), typical=typical)
+        return replace(moved, pulls=pulls)
 
-    def whitened(self, curvature: Floats) -> "Space":
-        """With the coordinates after π white, under their `curvature` [those, all] at z = 0."""
-        first, c = self.slots.size, self.columns
-        width, centre = (np.array(column)[first:] for column in (c.width, c.centre))
-        values, vectors = np.linalg.eigh((curvature[:, first:] + curvature[:, first:].T) / 2)
-        covariance = vectors / np.abs(values).clip(1) @ vectors.T
-        root = width[:, None] * np.linalg.cholesky(covariance)
-        unmixed = np.diag(root)[:, None] * np.linalg.inv(root)
-
-        def distances(z: Floats) -> Floats:
-            x, theta = self.unfold(np.pad(z, ((0, 0), (0, len(root)))))
-            return (np.where(c.pulls_by_x, x, theta) - c.typical)[:, :first]
-
-        at_start, slopes = with_slopes(distances, np.zeros(first), np.full(first, 0.01))
-        following = -width[:, None] * covariance @ curvature[:, :first]
-        pulls = np.pad(self.pulls, (0, len(root)))
-        pulls[first:, :first] = unmixed @ following @ np.linalg.inv(slopes)
-        pulls[first:, first:] = np.tril(-unmixed, -1)
-        axes, column = self.axes.copy(), Axis._fields.index
-        axes[first:, column("width")], axes[first:, column("typical")] = np.diag(root), centre
-        axes[first:, column("centre")] -= pulls[first:, :first] @ at_start
-        return replace(self, axes=axes, pulls=pulls)
-
-    def as_amounts(self, places: dict[int, float]) -> "Space":
-        """With these linear coordinates bent where they come within their width of 0.
-
-        Their prior is level above that. Below, it rises the more steeply the larger the share of
-        their axis that is empty, which `places` gives. Level throughout, many empty ones would add
-        up to a false amount; falling throughout, it would pull all that trades against them.
-        """
-        space = replace(self, pulls=self.pulls.copy())
-        for place, empty in places.items():
-            axis = Axis(*self.axes[place])
-            space.pulls[place] /= axis.width
-            bent = {"scale": axis.width, "centre": axis.centre / axis.width, "width": 1.0}
-            floor, level = (end * axis.width for end in _SPARSE)
-            power = -min(2 * empty**2, _STEEPEST)
-            prior = {"power": power, "floor": floor, "falloff": power, "level": level}
-            space = space.changed(place, kind=SOFTPLUS, **bent, **prior)
-        return space
-
-    def above(self, name: str, least: float) -> "Space":
-        """With a softplus coordinate bent at a value below which the data rule it out. Without
-        the bend, trajectories would run into that wall at full speed."""
-        if (place := self.place(name)) < 0 or (axis := Axis(*self.axes[place])).kind != SOFTPLUS:
-            return self
-        start = max(np.logaddexp(0, axis.centre) - least / axis.scale, 0.7)
-        return self.changed(place, least=least, centre=float(softplus_inverse(np.array(start))))
-
-    def changed(self, place: int, **fields: float) -> "Space":
+    def changed(self, **columns: Floats) -> "Space":
+        """With other values [coordinate] for these fields of `Axis`."""
         axes = self.axes.copy()
-        axes[place] = Axis(*axes[place])._replace(**fields)
+        for name, values in columns.items():
+            axes[name] = values
         return replace(self, axes=axes)
-
-    def extended(self, axes: list[Axis]) -> "Space":
-        """With further coordinates that are linear, and no part of π."""
-        return replace(self, axes=np.array([*self.axes, *axes], dtype=float))
 
 
 def softplus_inverse(value: Floats) -> Floats:
     return value + np.log(-np.expm1(-value))
 
 
-def _axis(name: str, value: float, error: float, peak: Peak) -> Axis:
+def _rate_axis(slot: int, value: float, error: float, peak: Peak) -> Axis:
     """`value` and `error` are θ's, the error given all earlier coordinates."""
-    row, known = TABLE[name], peak.freedom.known.get(name)
-    prior = Axis(mean=known[0], precision=known[1] ** -2) if known else Axis()
-    if row.group == "drift":
-        drift = peak.freedom.drift
-        return Axis(scale=drift, precision=drift**-2, width=error / drift)
-    if row.group == "rate":
-        variances = peak.tables.busy_rates[1]
-        counting = np.sqrt(variances.sum() if name == "lambda2" else variances[int(name[-1]) - 1])
-        counting *= peak.pi[1, EFFICIENCIES].prod()
-        error = float(np.clip(error, counting / 10, 30 * counting))
-        drifting = (name == "lambda2") * peak.freedom.drift * peak.pi[1, RATES[0]]
-        level = LEVELLING * np.hypot(counting, drifting * peak.pi[1, EFFICIENCIES].prod())
-        prior = Axis(falloff=1, level=level)
-    elif row.group == "fluctuation":
-        # σ/λ is the softplus, so its half-normal prior needs no further Jacobian.
-        error = min(error, 1)
-        root = np.sqrt(max(value / error, 0.5))
-        centre, width = float(softplus_inverse(root)), 1 / (1 + 2 * max(root - 1, 0))
-        return Axis(SQUARED, error, rate=0.5, centre=centre, width=width, typical=error * root**2)
-    elif row.group == "efficiency":
-        prior = prior._replace(falloff=2, is_odds=True)
-        value = float(np.clip(value, 1 / peak.tables.shots.sum(), 1e3))
-        # Strays trade against the odds along a straight line; all else, against their logarithm.
-        if not (peak.freedom.free & {"stray_e", "stray_i"} and error < value / 5):
-            centre, width = -np.log(_LOGARITHMIC), min(error / value, 1.0)
-            shape = {"centre": centre, "width": width, "typical": centre, "pulls_by_x": True}
-            return prior._replace(kind=SOFTPLUS, scale=_LOGARITHMIC * value, **shape)
-    elif row.prior_width == np.inf:
-        value = float(np.clip(value, min(error, 0.3), 1 - min(error, 0.3)))
-        width = min(error / (value * (1 - value)), 1.5)
-        return prior._replace(kind=LOGISTIC, centre=logit(value), width=width, typical=value)
-    elif not known:
-        prior = Axis(precision=fault_width(name, peak.pi) ** -2)
-        level = _FEW_STRAYS * peak.estimate(name, 1)[1]
-        prior = prior._replace(falloff=row.prior_falloff, level=level or 1.0)
+    variances, channel = peak.tables.busy_rates[1], RATES.tolist().index(slot)
+    counting = np.sqrt(variances.sum() if channel == SIGNAL else variances[channel])
+    counting *= peak.pi[SIGNAL, EFFICIENCIES].prod()
+    error = float(np.clip(error, counting / 10, 30 * counting))
     value = max(value, 0.7 * error)
     centre = float(softplus_inverse(np.array(value / error)))
-    return prior._replace(kind=SOFTPLUS, scale=error, centre=centre, typical=value)
+    return Axis(error, centre, typical=value, falloff=1, level=LEVELLING * counting)
 
 
-def _cholesky(covariance: Floats) -> Floats:
-    sd = np.sqrt(np.diag(covariance)) + 1e-150
-    correlation = covariance / np.outer(sd, sd)
-    return sd[:, None] * np.linalg.cholesky(correlation + 1e-10 * np.eye(sd.size))
+def _odds_axis(slot: int, value: float, error: float, peak: Peak) -> Axis:
+    """On a logarithmic scale, along which the rates trade against the odds in a straight line."""
+    mean, sd = peak.freedom.known.get(NAMES[slot], (0.0, np.inf))
+    value = float(np.clip(value, min(1 / peak.tables.shots.sum(), sd), 1e3))
+    centre, width = -np.log(_LOGARITHMIC), min(error / value, 1.0)
+    shape = Axis(_LOGARITHMIC * value, centre, width, typical=centre, is_odds=True)
+    return shape._replace(falloff=2, known=mean, precision=sd**-2)

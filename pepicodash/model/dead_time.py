@@ -9,6 +9,7 @@ A hit that is recorded with another molecule's ion has also outrun that ion's ow
 was detected. So false coincidences lean the other way in the ion, and likewise in the electron.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,27 +17,57 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.model.blindness import response, survival
-from pepicodash.model.layout import SLOT
+from pepicodash.model.layout import HIGHEST, LOSSES, LOWEST, SLOT
 from pepicodash.model.shots import Response, Selection, Shots
 from pepicodash.model.spectra import Populations, Preference
 from pepicodash.model.timing import Pieces, Timing, as_shares
 
+LEAST_LOSS = 0.03  # Below this, all that dead time does is as good as linear in the loss.
+_LEAST_FACTOR = 0.02  # Keeps a preference positive.
 _MOST_ARRIVALS = 16  # A fixed dead time is given no preference in shots with more hits.
 _STEP = 1e-4  # Of a spectrum toward another, for a derivative.
 
 
-class _Side(NamedTuple):
-    """What one detector multiplies by, each [(window = 0, window = 1), histogram, ...]: the two
-    kinds of pairs, its own hits, and the other detector's."""
+class Leaning(NamedTuple):
+    """What one detector's dead time adds to a `Preference` of 1, for each unit of its loss: if it
+    weakens the detector, if it has a fixed length, and for each unit of an ion's earliness."""
 
-    true: Floats
-    false: Floats
-    own: Floats
-    others: Floats
+    soft: Preference
+    fixed: Preference
+    early: Preference
 
 
-class DeadTime:
-    """For one run at one π, from an estimate of its populations. `timings`: electrons', ions'."""
+def leanings(
+    pi: Floats,
+    averages: Floats,
+    selection: Selection,
+    populations: Populations,
+    timings: tuple[Timing, Timing],
+) -> dict[str, Leaning]:
+    """For one run, by the particles "e" and "i" whose loss is not 0. A small or negative loss gets
+    those of `LEAST_LOSS`, so that the preferences pass smoothly through 0."""
+    lossy, physical = pi[LOSSES] != 0, np.clip(pi, LOWEST, HIGHEST)
+    physical[LOSSES] = np.maximum(pi[LOSSES], LEAST_LOSS) * lossy
+    shots = Shots.of(physical, selection.pairs.shape[-1], averages, len(populations.pairs))
+    run = _Run(shots, selection, populations, timings)
+    return {p: run.leaning(side) for side, p in enumerate("ei") if lossy[side]}
+
+
+def preference(found: Mapping[str, Leaning], pi: Floats, earliness: Floats) -> Preference:
+    """Of both detectors, for a run's π [..., slot] and the ions' `earliness` [..., mass]."""
+    by_ion, factors = earliness[..., None, :], [np.ones(1)] * 4
+    amounts = by_ion[..., None], by_ion[..., None], by_ion[..., :1], by_ion
+    for p, leaning in found.items():
+        for k, (soft, fixed, early, amount) in enumerate(zip(*leaning, amounts, strict=True)):
+            own = pi.reshape(*pi.shape[:-1], *[1] * soft.ndim, -1)
+            loss, window = own[..., SLOT[f"loss_{p}"]], own[..., SLOT[f"window_{p}"]]
+            change = soft + window * (fixed - soft) + (1 - window / 2) * early * amount
+            factors[k] = factors[k] * np.maximum(1 + loss * change, _LEAST_FACTOR)
+    return Preference(*factors)
+
+
+class _Run:
+    """One run at one π, from an estimate of its populations. `timings`: electrons', ions'."""
 
     def __init__(
         self,
@@ -46,41 +77,15 @@ class DeadTime:
         timings: tuple[Timing, Timing],
     ) -> None:
         self._shots, self._selection, self._timings = shots, selection, timings
-        weights = np.concatenate([shots.exposure, shots.exposure, [1]])
+        weights = np.concatenate([shots.exposure, shots.exposure, [1, 1]])
         self._pairs = np.tensordot(shots.exposure, populations.pairs, 1)
         self._spectra = weights @ populations.electrons, weights @ populations.ions
         self._table = np.maximum(shots.arrivals(), 0)
-        (self._electrons, _), (self._ions, self._strengths) = self._side(0), self._side(1)
 
-    def preference(
-        self, window_e: float | None = None, window_i: float | None = None
-    ) -> Preference:
-        """By default for the kinds of dead time that π has."""
-        sides = []
-        for side, name, window in ((self._electrons, "e", window_e), (self._ions, "i", window_i)):
-            share = self._shots.pi[SLOT[f"window_{name}"]] if window is None else window
-            sides.append(_Side(*(soft + share * (fixed - soft) for soft, fixed in side)))
-        e, i = sides
-        factors = e.true * i.true, e.false * i.false, e.own * i.others, i.own * e.others
-        return Preference(*(np.maximum(factor, 0.02) for factor in factors))
-
-    def by_earliness(self) -> Preference:
-        """How much the preference of an ion would rise if it were the earliest, and fall if it
-        were the latest, where their order is not known."""
-        (true, false, electrons, ions), (pairs, own) = self.preference(), self._strengths
-        share = 1 - self._shots.pi[SLOT["window_i"]] / 2
-        pairs, own = share * pairs[:, None, None], share * own[:, None]
-        return Preference(true * pairs, false * pairs, 0 * electrons, ions * own)
-
-    def _side(self, side: int) -> tuple[_Side, tuple[Floats, Floats]]:
-        """Also how much being first is worth in the pairs' histograms and in the hits' own."""
+    def leaning(self, side: int) -> Leaning:
         turn = (lambda a: a.swapaxes(-1, -2)) if side else (lambda a: a)
         selection, pairs, spectra = self._selection, turn(self._pairs), self._spectra
-        if not (loss := self._shots.loss("ei"[side]).item()) > 0:
-            n_pairs, n_own, n_others = (len(selection[k]) for k in (0, 1 + side, 2 - side))
-            even = np.ones((2, n_pairs, *self._pairs.shape))
-            hits = np.ones((2, n_own, pairs.shape[1])), np.ones((2, n_others, pairs.shape[0]))
-            return _Side(even, even, *hits), (np.zeros(n_pairs), np.zeros(n_own))
+        loss = self._shots.loss("ei"[side]).item()
         paired = max(pairs.sum(), 1e-100)
         lone = [max(spectrum.sum() - paired, 0) for spectrum in spectra]
         own, other = self._shots.detectors[side], self._shots.detectors[1 - side]
@@ -107,8 +112,15 @@ class DeadTime:
 
         any_pair = paired * (true + beside) + lone[1 - side] * alone
         in_pairs, in_own = (_first_weights(_normalised(w)).sum(-1) for w in (any_pair, single))
-        factors = turn(blind.factors(true)[:, :, None]), turn(false), blind.factors(single)
-        return _Side(*factors, 1 + others), (in_pairs, in_own)
+        true = np.broadcast_to(blind.factors(true)[:, :, None], false.shape)
+        hits = [blind.factors(single) - 1, others][:: 1 - 2 * side]
+        changes = turn(true) - 1, turn(false) - 1, *hits
+        # Only ions can come in an unknown order.
+        first = in_pairs[:, None, None], in_pairs[:, None, None], np.zeros(1), in_own[:, None]
+        unit = self._shots.pi[LOSSES[side]]
+        soft, fixed = (Preference(*(change[kind] / unit for change in changes)) for kind in (0, 1))
+        early = Preference(*(worth / unit if side else np.zeros(1) for worth in first))
+        return Leaning(soft, fixed, early)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +198,7 @@ class _Blindness:
             soft = 1 + _first_weights(weights) @ (first - 1)
         changes = self._chances[:, :, 0] - self._mean[..., None]
         fixed = 1 + np.tensordot(self._relative(weights, self._mean), changes, 2)
-        return np.array([soft, self.pieces.by_bin(fixed).clip(0.02)])
+        return np.array([soft, self.pieces.by_bin(fixed).clip(_LEAST_FACTOR)])
 
     def presence(self, weights: Floats) -> Floats:
         """The relative change of a cell's chance, [histogram, other bin], as one of its arrivals

@@ -5,9 +5,9 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import Parameters
 from pepicodash.model.blindness import hazards
-from pepicodash.model.dead_time import DeadTime
+from pepicodash.model.dead_time import LEAST_LOSS, leanings, preference
 from pepicodash.model.instrument import Instrument
-from pepicodash.model.layout import RATES, SLOT, as_vector
+from pepicodash.model.layout import LOSSES, RATES, as_vector
 from pepicodash.model.shots import HAZARDS, Averages, Selection, Shots, table_size
 from pepicodash.model.spectra import expected_entries
 from pepicodash.model.timing import Pieces, as_shares
@@ -41,6 +41,12 @@ def counts_per_event(parameters: Parameters, experiment: str, shots: float) -> f
     return float(shots * count_table(parameters, experiment, 1)[1, 1] / rate)
 
 
+def arriving(instrument: Instrument, side: int, spectrum: Floats, pi: Floats) -> Pieces:
+    """The electrons (`side` 0) or ions (1) of a run with this summed spectrum [mass, energy]."""
+    hits = instrument.populations(spectrum[None], pi)[1 + side].sum(0)
+    return Pieces(instrument.timings[side], as_shares(hits))
+
+
 def averages(instrument: Instrument, spectra: Floats, pis: Floats, reference: int) -> Floats:
     """`Averages` [run, :] for each run's summed spectrum [run, mass, energy] and π [run, slot].
 
@@ -52,12 +58,11 @@ def averages(instrument: Instrument, spectra: Floats, pis: Floats, reference: in
     for factor in (factors[0] * factors[1], *factors):
         weighted = (spectra * factor).sum((1, 2)) / np.where(totals > 0, totals, np.inf)
         columns.append(np.clip(weighted, factor.min(), factor.max()))
-    populations = instrument.populations(spectra[:, None], pis)
     crowding, shapes = np.ones((len(pis), 2)), np.ones((len(pis), 2, HAZARDS, HAZARDS))
-    for side, (timing, hits) in enumerate(zip(instrument.timings, populations[1:], strict=True)):
-        if (loss := pis[reference, SLOT[f"loss_{'ei'[side]}"]]) > 0:
-            runs = [Pieces(timing, as_shares(run.sum(0))) for run in hits]
-            length = runs[reference].length_for(loss)
+    for side, loss in enumerate(pis[reference, LOSSES]):
+        if loss:
+            runs = [arriving(instrument, side, *run) for run in zip(spectra, pis, strict=True)]
+            length = runs[reference].length_for(max(loss, LEAST_LOSS))
             crowding[:, side] = [run.collisions(length) for run in runs]
             shapes[:, side] = [hazards(run, length, HAZARDS) for run in runs]
     crowding = np.clip(crowding / crowding[reference], 0.2, 5)
@@ -92,7 +97,8 @@ def expected_run(
     shots = Shots(populations.rates, pis[0], table_size(pis[0], 1e14), crowding)
     selection, preferred = Selection.singles(shots.size), None
     if parameters.loss_e or parameters.loss_i:
-        preferred = DeadTime(shots, selection, populations, instrument.timings).preference()
+        found = leanings(pis[0], crowding, selection, populations, instrument.timings)
+        preferred = preference(found, pis[0], instrument.earliness)
     singles = expected_entries(populations, shots.mixing(selection), preferred).pairs[0].clip(0)
     table = np.maximum(shots.cells(most + 1), 0)
     return table, singles * (table[1, 1] / (singles.sum() or 1))

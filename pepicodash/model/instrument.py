@@ -1,6 +1,7 @@
 """What an apparatus does that varies along the energy axis or from ion to ion."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from pepicodash.data.axis_kind import early_end as early_end
 from pepicodash.data.measurement import Measurement
 from pepicodash.model.layout import EFFICIENCIES, SLOT
 from pepicodash.model.spectra import Populations
-from pepicodash.model.timing import Timing
+from pepicodash.model.timing import Timing, as_shares
+
+FOREIGN = ("stray_e", "stray_i", "bursts")  # The hits that come from no molecule of the sample.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +24,13 @@ class Instrument:
     efficiency_e, efficiency_i : [energy], [mass]
         Factors on ξe and ξi.
     stray_e, stray_i : [energy], [mass]
-        The strays' spectra, each summing to 1.
+        The strays' spectra, each summing to 1. Bursts have that of the stray ions.
     timings
         When the electrons' and the ions' bins arrive.
-    stray_knots, stray_lines
-        If `stray_e` was fitted: its spline's knots, and the bins that stand apart from that.
+    extra : dict of [..., energy] or [..., mass]
+        For any of `FOREIGN`: hits per shot beyond its rate times that spectrum. They sum to 0.
+    earliness : [..., mass]
+        Where the ions' order is not known: from −1 for the last to arrive to 1 for the first.
     """
 
     efficiency_e: Floats
@@ -33,18 +38,39 @@ class Instrument:
     stray_e: Floats
     stray_i: Floats
     timings: tuple[Timing, Timing]
-    stray_knots: tuple[int, ...] = ()
-    stray_lines: tuple[int, ...] = ()
+    extra: Mapping[str, Floats] = field(default_factory=dict)
+    earliness: Floats = field(default_factory=lambda: np.zeros(1))
 
     def efficiencies(self, pi: Floats) -> tuple[Floats, Floats]:
         """ξe [..., energy] and ξi [..., mass] for π [..., slot]."""
         xi_e, xi_i = (pi[..., slot, None] for slot in EFFICIENCIES)
         return xi_e * self.efficiency_e, xi_i * self.efficiency_i
 
+    def usual(self, name: str) -> Floats:
+        """The spectrum of one of `FOREIGN`, before any `extra`."""
+        return self.stray_e if name == "stray_e" else self.stray_i
+
+    def foreign(self, name: str, pi: Floats) -> Floats:
+        """Hits per shot of one of `FOREIGN`, [..., energy] or [..., mass]."""
+        return foreign_rate(name, pi)[..., None] * self.usual(name) + self.extra.get(name, 0.0)
+
+    def physical(self, pi: Floats) -> "Instrument":
+        """With no negative strays or bursts in any bin, and as many in all as π [slot] has."""
+        extra = {
+            name: foreign_rate(name, pi) * (as_shares(self.foreign(name, pi)) - self.usual(name))
+            for name in self.extra
+        }
+        return replace(self, extra=extra)
+
     def populations(self, spectra: Floats, pi: Floats) -> Populations:
         """For spectra λⱼqⱼ [..., channel, mass, energy]."""
-        strays = (pi[..., SLOT[f"stray_{p}"], None] * getattr(self, f"stray_{p}") for p in "ei")
-        return Populations.of(spectra, *self.efficiencies(pi), *strays)
+        foreign = (self.foreign(name, pi) for name in FOREIGN)
+        return Populations.of(spectra, *self.efficiencies(pi), *foreign)
+
+
+def foreign_rate(name: str, pi: Floats) -> Floats:
+    """Hits per shot of one of `FOREIGN`, for π [..., slot]."""
+    return pi[..., SLOT[name]] * (pi[..., SLOT["burst_size"]] if name == "bursts" else 1)
 
 
 def electron_timing(data: Measurement, early: str) -> Timing:

@@ -7,7 +7,7 @@ vector may leave the physical range: an estimate that must stay positive is bias
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import CHANNELS_SEEN, TABLE, Parameters
+from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, PROBE, TABLE, Parameters
 
 NAMES = tuple(TABLE)
 SLOT = {name: k for k, name in enumerate(NAMES)}
@@ -15,11 +15,15 @@ RATES, SPREADS, EFFICIENCIES = (
     np.array([SLOT[name] for name in NAMES if TABLE[name].group == group])
     for group in ("rate", "fluctuation", "efficiency")
 )
+LOSSES = np.array([SLOT["loss_e"], SLOT["loss_i"]])
+DRIFTS = {BACKGROUND: "drift", PROBE: "drift_probe"}  # By the channel that each multiplies.
 LOWEST, HIGHEST = np.array([row.bounds for row in TABLE.values()]).T
 # Which slots act on each experiment, [experiment, slot].
 ACTS_ON = np.ones((len(CHANNELS_SEEN), len(NAMES)), dtype=bool)
 ACTS_ON[:, RATES] = ACTS_ON[:, SPREADS] = [np.isin(range(3), s) for s in CHANNELS_SEEN.values()]
-ACTS_ON[:, SLOT["drift"]] = [name == "pump_probe" for name in CHANNELS_SEEN]
+ACTS_ON[:, [SLOT[name] for name in (*DRIFTS.values(), "correlation")]] = [
+    [name == "pump_probe"] for name in CHANNELS_SEEN
+]
 
 
 def as_vector(parameters: Parameters, experiment: str = "pump_probe") -> Floats:

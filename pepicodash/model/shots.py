@@ -1,30 +1,34 @@
 """The shot model: from parameters to the probabilities and the make-up of each kind of shot.
 
 A shot holds three populations from each channel: true pairs, lone electrons and lone ions. Their
-numbers are Poisson, given the laser's gamma-distributed strength. Strays join them, dead time
-thins the hits that arrive, and echoes double some. Only this module knows any of that. Everything
-is analytic in π, so negative rates work and derivatives are taken by differences.
+numbers are Poisson, given the shot's strength, which `source` describes. Strays and bursts join
+them, dead time thins the hits that arrive, and echoes double some. Everything is analytic in π, so
+negative values work and derivatives are taken by differences.
 
 References
 ----------
 Rumetshofer et al., Phys. Rev. A 97, 062503 (2018), "the paper": the generating function Φ(x, y) of
-its last appendix, here with a fluctuating laser and strays.
+its last appendix, here with a fluctuating source, strays and bursts.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import comb
+from scipy.special import comb, gammainc
 
 from pepicodash.data.arrays import Bools, Floats
-from pepicodash.model.layout import EFFICIENCIES, RATES, SLOT, SPREADS
+from pepicodash.model.layout import DRIFTS, EFFICIENCIES, RATES, SLOT, SPREADS
+from pepicodash.model.source import BURSTS, STEADY, Term, terms
 
 LARGEST_SIZE, HAZARDS = 64, 8
+STRAYS = -2  # Their place among the populations of `Mixing`.
 _RESPONSES = [SLOT[f"{fault}_{particle}"] for fault in ("loss", "echo") for particle in "ei"]
 _OVERFLOWING = 0.03  # The shots of a run that may have more hits than a table has room for.
+_LONGEST_TAIL = 40  # Room beyond this for bright shots and bursts would cost more than it gains.
 _DAMPING = 1e-2  # Φ is sampled just inside the unit circle, which weakens that tail's alias.
 
 
@@ -46,7 +50,8 @@ class Selection(NamedTuple):
 class Mixing(NamedTuple):
     """Expected entries of each histogram in one shot, for each unit of a population's rate.
 
-    Populations are, for J channels: the hits with a partner (J), those without (J), strays (1).
+    Populations are, for J channels: the hits with a partner (J), those without (J), strays
+    and bursts.
 
     Attributes
     ----------
@@ -85,9 +90,17 @@ class Averages(NamedTuple):
         hazards = flat[..., 5:].reshape(*flat.shape[:-1], 2, HAZARDS, HAZARDS)
         return cls(flat[..., :3], flat[..., 3:5], hazards)
 
+    def with_ions(self, factor: Floats) -> "Averages":
+        """With the ions' mean efficiency multiplied by `factor` [...]."""
+        efficiencies = self.efficiencies * factor[..., None] ** np.array([1, 0, 1])
+        return self._replace(efficiencies=efficiencies)
+
     @property
     def flat(self) -> Floats:
-        return np.concatenate([part.ravel() for part in self])
+        shape = self.efficiencies.shape[:-1]
+        parts = self.crowding, self.hazards.reshape(*self.hazards.shape[:-3], -1)
+        rest = (np.broadcast_to(part, (*shape, part.shape[-1])) for part in parts)
+        return np.concatenate([self.efficiencies, *rest], -1)
 
 
 UNIFORM = Averages().flat
@@ -144,42 +157,43 @@ class Shots:
     @cached_property
     def exposure(self) -> Floats:
         """What drift multiplies each channel by, [..., channel]."""
-        return 1 + self.pi[..., SLOT["drift"], None] * (np.arange(self.rates.shape[-1]) == 0)
+        exposure = np.ones((*self.pi.shape[:-1], len(RATES)))
+        exposure[..., list(DRIFTS)] += self.pi[..., [SLOT[name] for name in DRIFTS.values()]]
+        return exposure[..., : self.rates.shape[-1]]
 
     @cached_property
-    def _generating_function(self) -> tuple[np.ndarray, dict[int, tuple[Floats, np.ndarray]]]:
-        """Φ(x, y), and for each fluctuating channel its spread c and ct.
+    def _generating_function(self) -> tuple[np.ndarray, list[Term]]:
+        """Φ(x, y), and the terms by which ln Φ departs from that of Poisson numbers.
 
-        A channel gives exp(t) with t = A(xy − 1) + B(x − 1) + C(y − 1), or (1 − ct)^(−1/c) once
-        averaged over a gamma distribution.
+        A steady channel gives exp(t) with t = A(xy − 1) + B(x − 1) + C(y − 1).
         """
         rates = self.rates * self.exposure[..., None, :]
-        steady = self.pi[..., [SLOT["stray_e"], SLOT["stray_i"]]] @ np.eye(3)[1:]
-        log_phi, unsteady = 0.0, {}
-        for j in range(rates.shape[-1]):
-            if not self.pi[..., SPREADS[j]].any():
-                steady = steady + rates[..., j]
-                continue
-            spread = self.pi[..., SPREADS[j], None, None] + 1e-100  # At 0 it is 0/0.
-            t = _on_grid(rates[..., j], self.size)
-            unsteady[j] = spread, spread * t
-            log_phi = log_phi - _log_of_one_less(unsteady[j][1]) * (1 / spread)
-        if unsteady:
-            return np.exp(log_phi + _on_grid(steady, self.size)), unsteady
-        return _poisson_on_grid(steady, self.size), unsteady
+        steady = rates.sum(-1) + self.pi[..., [SLOT["stray_e"], SLOT["stray_i"]]] @ np.eye(3)[1:]
 
-    def arrivals(self, *channels: int, most: int = 0) -> Floats:
+        def t(channels: Sequence[int]) -> np.ndarray:
+            return _on_grid(rates[..., channels].sum(-1), self.size)
+
+        found = terms(self.pi, rates.shape[-1], t, _grid(self.size)[2, :1])
+        if not found:
+            return _poisson_on_grid(steady, self.size), found
+        return np.exp(sum((term.value for term in found), _on_grid(steady, self.size))), found
+
+    def _terms_of(self, origin: int) -> tuple[int, ...]:
+        """Those that a channel, or `BURSTS`, takes part in."""
+        found = self._generating_function[1]
+        return tuple(k for k, term in enumerate(found) if origin in term.origins)
+
+    def arrivals(self, *known: tuple[int, ...], most: int = 0) -> Floats:
         """P(n electrons and m ions arrive), [..., n, m], for fewer than `most` if that is given.
 
-        With `channels`, of the rest of a shot that is known to hold an event of each. A
-        fluctuating laser is stronger in such a shot, and makes two events more likely than chance.
+        With `known`, of the rest of a shot that holds one or two events with these `_terms_of`.
+        Such a shot tends to be a strong one.
         """
-        phi, unsteady = self._generating_function
-        known = [j for j in channels if j in unsteady]
-        for j in known:
-            phi = phi / (1 - unsteady[j][1])
-        if len(known) == 2 and known[0] == known[1]:
-            phi = phi * (1 + unsteady[known[0]][0])
+        phi, found = self._generating_function
+        if any(known):
+            factor = math.prod(1 + sum(found[k].slope for k in own) for own in known)
+            shared = set(known[0]) & set(known[1]) if len(known) == 2 else ()
+            phi = phi * sum((found[k].curvature for k in shared), factor)
         return _coefficients(phi, most or self.size)
 
     @cached_property
@@ -226,17 +240,18 @@ class Shots:
         partners are recorded in one of the histogram's cells.
         """
         n = self.rates.shape[-1]
-        unsteady = self._generating_function[1]
-        channels = [j if j in unsteady else -1 for j in [*range(n), *range(n), -1]]
-        paired = [int(p < n) for p in range(2 * n + 1)]
+        is_seen = np.broadcast_to(seen, n)
+        channels = [self._terms_of(j if is_seen[j] else STEADY) for j in range(n)] * 2
+        channels += [self._terms_of(STEADY), self._terms_of(BURSTS)]
+        paired = [int(p < n) for p in range(len(channels))]
         rest = cache(lambda *known: self.arrivals(*known))
 
         def weigher(cells: Floats, electrons: Floats, ions: Floats) -> Callable[..., Floats]:
             counted = electrons.swapaxes(-1, -2)[..., None, :, :] @ cells @ ions[..., None, :, :]
 
             @cache
-            def weight(more_e: int, more_i: int, *known: int) -> Floats:
-                table = rest(*sorted(j for j in known if j >= 0))
+            def weight(more_e: int, more_i: int, *known: tuple[int, ...]) -> Floats:
+                table = rest(*sorted(filter(None, known)))
                 table = table[..., : self.size - more_e, : self.size - more_i]
                 return np.einsum("...hnm,...nm->...h", counted[..., more_e:, more_i:], table)
 
@@ -252,7 +267,7 @@ class Shots:
         true = np.stack([pair(1, 1, j) for j in channels[:n]], -1)
         false = np.stack([pair(1 + b, 1 + a, j, k) for a, j in kinds for b, k in kinds], -1)
         scale = (self.exposure * seen)[..., None, :]
-        scale = np.concatenate([scale, scale, np.ones_like(scale[..., :1])], -1)
+        scale = np.concatenate([scale, scale, np.ones((*scale.shape[:-1], 2))], -1)
         return Mixing(
             true * scale[..., :n],
             false[..., kind[:, None] * len(kinds) + kind] * scale[..., None] * scale[..., None, :],
@@ -263,7 +278,7 @@ class Shots:
 
 def table_size(pi: Floats, shots: float = 1e10) -> int:
     """Room for all but a fraction of one of so many shots, in the busiest run of π [..., slot]."""
-    pi = np.abs(pi).reshape(-1, pi.shape[-1])
+    pi = pi.reshape(-1, pi.shape[-1]).clip(0)
     hits = pi[:, RATES] * pi[:, EFFICIENCIES].max(1, keepdims=True)
     mean = hits.sum(1) + pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
     mean, excess = 1.2 * mean.max() + 1e-9, (hits * pi[:, SPREADS]).max()
@@ -271,7 +286,15 @@ def table_size(pi: Floats, shots: float = 1e10) -> int:
     n = np.arange(1, LARGEST_SIZE)
     first = -mean * np.log1p(excess + 1e-9) / (excess + 1e-9)
     logs = first + np.cumsum(np.log((mean + (n - 1) * excess) / ((1 + excess) * n)))
-    needed = n[logs > np.log(_OVERFLOWING / max(shots, 1e5))].max(initial=0) + 1
+    rarest = _OVERFLOWING / max(shots, 1e5)
+    needed = n[logs > np.log(rarest)].max(initial=0) + 1
+    bright, brightness, bursts, ions = (
+        pi[:, SLOT[name]].max() for name in ("bright", "brightness", "bursts", "burst_size")
+    )
+    # The chance of more than n hits from either, roughly. Only its damped alias does harm.
+    tails = bright / max(brightness, 1) * n * (1 + 2 / (max(brightness, 1) * mean)) ** -n
+    tails += bursts * gammainc(n, ions + mean)
+    needed = max(needed, min(n[tails * _DAMPING > 10 * rarest].max(initial=0), _LONGEST_TAIL))
     return int(np.clip(needed + (pi[:, _RESPONSES].any()), 5, LARGEST_SIZE))
 
 
@@ -317,14 +340,6 @@ def _coefficients(phi: np.ndarray, most: int) -> Floats:
     half = (phi.reshape(-1, phi.shape[-1]) @ along_y).reshape(*phi.shape[:-1], most)
     full = half.swapaxes(-1, -2).reshape(-1, len(along_x)) @ along_x
     return full.real.reshape(*phi.shape[:-2], most, most).swapaxes(-1, -2)
-
-
-def _log_of_one_less(x: np.ndarray) -> np.ndarray:
-    """ln(1 − x) for complex x, accurate near 0."""
-    real, imaginary, logarithm = x.real.copy(), -x.imag, np.empty_like(x)
-    logarithm.real = np.log1p(real * (real - 2) + imaginary**2) / 2
-    logarithm.imag = np.arctan2(imaginary, 1 - real)
-    return logarithm
 
 
 def _thinning(loss: Floats, window: Floats, hazards: Floats, size: int) -> Floats:

@@ -28,21 +28,27 @@ class Populations(NamedTuple):
 
     @classmethod
     def of(
-        cls, spectra: Floats, xi_e: Floats, xi_i: Floats, stray_e: Floats, stray_i: Floats
+        cls,
+        spectra: Floats,
+        xi_e: Floats,
+        xi_i: Floats,
+        stray_e: Floats,
+        stray_i: Floats,
+        bursts: Floats | float = 0.0,
     ) -> "Populations":
-        """From λⱼqⱼ [..., channel, mass, energy], and efficiencies and strays along each axis."""
+        """From λⱼqⱼ [..., channel, mass, energy], and all else along its own axis."""
         xi_e, xi_i = xi_e[..., None, None, :], xi_i[..., None, :, None]
         with_electron, with_ion = spectra * xi_e, spectra * xi_i
         pairs = with_electron * xi_i
 
-        def stacked(paired: Floats, detected: Floats, strays: Floats) -> Floats:
-            strays = np.broadcast_to(strays[..., None, :], paired[..., :1, :].shape)
-            return np.concatenate([paired, detected - paired, strays], -2)
+        def stacked(paired: Floats, detected: Floats, *foreign: Floats | float) -> Floats:
+            rows = [np.broadcast_to(row, paired[..., 0, :].shape)[..., None, :] for row in foreign]
+            return np.concatenate([paired, detected - paired, *rows], -2)
 
         return cls(
             pairs,
-            stacked(pairs.sum(-2), with_electron.sum(-2), stray_e),
-            stacked(pairs.sum(-1), with_ion.sum(-1), stray_i),
+            stacked(pairs.sum(-2), with_electron.sum(-2), stray_e, 0.0),
+            stacked(pairs.sum(-1), with_ion.sum(-1), stray_i, bursts),
         )
 
     @property
@@ -50,7 +56,7 @@ class Populations(NamedTuple):
         """As `Shots` takes them, [..., (pairs, lone electrons, lone ions), channel]."""
         n = self.pairs.shape[-3]
         electrons, ions = self.electrons.sum(-1), self.ions.sum(-1)
-        return np.stack([electrons[..., :n], electrons[..., n:-1], ions[..., n:-1]], -2)
+        return np.stack([electrons[..., :n], electrons[..., n : 2 * n], ions[..., n : 2 * n]], -2)
 
 
 class Preference(NamedTuple):

@@ -1,7 +1,7 @@
 """The signal integrated over an energy range."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.data.spelling import printable
+from pepicodash.inference.apparatus.budget import Budget, Systematics, with_budget
 from pepicodash.inference.count_fit import sample_counts
 from pepicodash.inference.prior_choice import merged_posterior
 from pepicodash.results.record import ResultRecord
@@ -44,6 +45,9 @@ class Band:
         Events per shot, [chain, draw, mass].
     warnings
         The band's own, beside the result's.
+    systematics
+        How the apparatus' errors moved each draw. None in a file of format version 1 or 2, whose
+        budgets are None too.
     """
 
     lo: float
@@ -52,6 +56,7 @@ class Band:
     inside: Bools
     draws: Floats
     warnings: tuple[Notice, ...] = ()
+    systematics: Systematics | None = None
 
     @property
     def range(self) -> tuple[float, float]:
@@ -66,12 +71,33 @@ class Band:
     @property
     def fraction(self) -> Estimate:
         """Each ion's share of the band's signal, [mass]."""
-        return Estimate.from_draws(self.draws / self.draws.sum(-1, keepdims=True))
+        return Estimate.from_draws(shares(self.draws))
+
+    @property
+    def budget(self) -> Budget | None:
+        """The yields' standard deviations [mass] by source, as in `Result.budget`."""
+        return self._budget(np.asarray)
+
+    @property
+    def fraction_budget(self) -> Budget | None:
+        """The same for the shares."""
+        return self._budget(shares)
+
+    def ratio_budget(self, numerator: Ions, denominator: Ions) -> Budget | None:
+        """The same for `ratio`."""
+        return self._budget(self._ratio(numerator, denominator))
+
+    def _budget(self, function: Callable[[Floats], Floats]) -> Budget | None:
+        return self.systematics.budget(self.draws, function) if self.systematics else None
+
+    def _ratio(self, numerator: Ions, denominator: Ions) -> Callable[[Floats], Floats]:
+        above, below = self._chosen(numerator), self._chosen(denominator)
+        return lambda yields: yields[..., above].sum(-1) / yields[..., below].sum(-1)
 
     @property
     def upper_limits(self) -> Bools:
         """Whether an ion is undetected, so that its yield's `hi95` is an upper limit, [mass]."""
-        return _is_undetected(self.draws)
+        return _is_undetected(self._shapes)
 
     def ratio(self, numerator: Ions, denominator: Ions) -> Estimate:
         """The ratio of two sums of yields.
@@ -88,8 +114,7 @@ class Band:
             With a faint denominator the mean and `sd` are set by a few extreme draws, so quote
             the interval, and see `limit`.
         """
-        above, below = self._chosen(numerator), self._chosen(denominator)
-        return Estimate.from_draws(self._sum(above) / self._sum(below))
+        return Estimate.from_draws(self._ratio(numerator, denominator)(self.draws))
 
     def limit(self, numerator: Ions, denominator: Ions) -> str:
         """Whether the interval of `ratio` is only a limit.
@@ -112,13 +137,15 @@ class Band:
         rising, falling = (above & ~below, below) if above[below].all() else (above, below & ~above)
         # Absent ions' offsets add up, so a sum is not detected unless one of its ions is.
         no_floor, no_ceiling = (
-            self.upper_limits[ions].all() or _is_undetected(self._sum(ions))
+            self.upper_limits[ions].all() or _is_undetected(self._shapes[..., ions].sum(-1))
             for ions in (rising, falling)
         )
         return ("", "upper", "lower", "neither")[no_floor + 2 * no_ceiling]
 
-    def _sum(self, ions: Bools) -> Floats:
-        return self.draws[..., ions].sum(-1)
+    @property
+    def _shapes(self) -> Floats:
+        """The draws without the overall scale, which has no say in whether an ion is there."""
+        return self.systematics.without_scale(self.draws) if self.systematics else self.draws
 
     def _chosen(self, ions: Ions) -> Bools:
         chosen = np.zeros(len(self.masses), dtype=bool)
@@ -138,16 +165,29 @@ class Band:
     def summary(self) -> str:
         """One line for each ion, with its yield and its share."""
         yields, fraction = self.yields, self.fraction
+        amounts, parts = by_ion(yields, self.budget), by_ion(fraction, self.fraction_budget)
         width, everyone = max(map(len, self.masses)), range(len(self.masses))
         lines = [f"Band {self.lo:g} to {self.hi:g}"]
         for k, is_limit in enumerate(self.upper_limits):
-            amount = worded_interval(yields[k], "upper") if is_limit else yields[k]
+            amount = worded_interval(yields[k], "upper") if is_limit else amounts[k]
             interval = worded_interval(fraction[k], self.limit(k, everyone))
             lines.append(
-                f"  {self.masses[k]:{width}}  {amount} events per shot, share {fraction[k]} "
+                f"  {self.masses[k]:{width}}  {amount} events per shot, share {parts[k]} "
                 f"(95%: {interval})"
             )
         return "\n".join(lines)
+
+
+def shares(yields: Floats) -> Floats:
+    return yields / yields.sum(-1, keepdims=True)
+
+
+def by_ion(estimate: Estimate, budget: Budget | None) -> list[str]:
+    """`with_budget` for each ion."""
+    return [
+        with_budget(estimate[k], budget and {name: sd[k] for name, sd in budget.items()})
+        for k in range(len(estimate.mean))
+    ]
 
 
 def _is_undetected(draws: Floats) -> Bools:
@@ -175,25 +215,32 @@ def integrate(
     key = inside.tobytes()
     if key not in cache:
         if result.prior == "flat":
-            draws, converged = _from_merged_counts(result, inside, cancel)
+            draws, moved, converged = _from_merged_counts(result, inside, cancel)
         else:
             draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
+            moved = result.systematics and result.systematics.summed(inside)
             converged = result.diagnostics.converged
-        cache[key] = Band(lo, hi, result.masses, inside, draws, _warnings(draws, converged))
+        band = Band(lo, hi, result.masses, inside, draws, systematics=moved)
+        cache[key] = replace(band, warnings=_warnings(band._shapes, converged))
     return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
 
 
 @serial_blas()
 def _from_merged_counts(
     result: ResultRecord, inside: Bools, cancel: threading.Event | None
-) -> tuple[Floats, bool]:
+) -> tuple[Floats, Systematics | None, bool]:
     """The flat prior adds about a count to every bin, so a sum of many bins would be biased."""
     settings = replace(result.settings, min_ess=1000, max_seconds=60)
     control = Control(cancel=cancel, max_seconds=settings.max_seconds)
     fit = sample_counts(result.data, settings, settings.seed, control)
-    posterior, lacking = merged_posterior(result.data, fit, settings, inside, control)
+    bins = np.array([inside] if inside.all() else [inside, ~inside], dtype=float)
+    posterior, fine, lacking = merged_posterior(result.data, fit, settings, bins, control)
     chains = sample(posterior, settings, control)
-    return np.abs(chains.spectra[:, :, SIGNAL, :, 0] + lacking), chains.meet(settings)
+    draws = chains.spectra.astype(float)
+    draws[:, :, SIGNAL, :, 0] = np.abs(draws[:, :, SIGNAL, :, 0] + lacking)
+    moves = fit.held.draw(draws.shape[:2], settings.seed)
+    draws, systematics = moves.spectra(draws, moves.changes(fine) @ bins.T)
+    return draws[:, :, SIGNAL, :, 0], systematics.summed([0]), chains.meet(settings)
 
 
 def _warnings(draws: Floats, converged: bool) -> tuple[Notice, ...]:

@@ -1,5 +1,7 @@
 """The channels of any estimate of the spectra, by name."""
 
+from dataclasses import dataclass
+
 from pepicodash.data.parameters import BACKGROUND, PROBE, SIGNAL
 from pepicodash.sampling.estimate import Estimate
 
@@ -18,3 +20,10 @@ class Channels:
     @property
     def probe_background(self) -> Estimate | None:
         return self.spectra[PROBE] if len(self.spectra.mean) > PROBE else None
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra(Channels):
+    """An estimate [channel, mass, energy], with `signal`, `background` and `probe_background`."""
+
+    spectra: Estimate

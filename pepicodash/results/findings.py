@@ -1,12 +1,11 @@
 """What a reconstruction found out about the apparatus, as numbers and in words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pepicodash.data.parameters import TABLE
 from pepicodash.sampling.estimate import Estimate
 
-_CLEAR = 3.0  # Standard deviations above 0, at which a fault is said to be found.
 _DRIFT_SOURCES = {
     "given": "as given",
     "record": "as the rate along the runs shows",
@@ -32,12 +31,16 @@ class Findings:
     ion_efficiencies : tuple of (mean, sd, lo95, hi95)
         ξi of each ion, if they were fitted.
     widening : float
-        The factor on the errors of the count cells that show a misfit that is left.
+        The factor on the errors of the count tables, for a misfit.
     drift, drift_source
-        The relative standard deviation of λ₁ between the runs that the errors allow for, and how it
+        The relative standard deviation between the runs that the errors allow for, and how it
         is known: "given", "chopped", "record", "repeats", or "" if it is not.
     early_electrons : str
         The end of the energy axis that dead time was taken to favour, "low" or "high".
+    faults : dict of (value, error)
+        Each fault as it was fitted, which may be below 0; for a σ, that of σ²/λ².
+    is_saved : bool
+        Whether a saved apparatus was their prior.
     """
 
     coincidences: str = "single"
@@ -49,11 +52,14 @@ class Findings:
     drift: float = 0.0
     drift_source: str = ""
     early_electrons: str = "high"
+    faults: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
+    is_saved: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ideal_lambda2", self.ideal_lambda2 and tuple(self.ideal_lambda2))
         object.__setattr__(self, "yield_shifts", tuple(self.yield_shifts))
         object.__setattr__(self, "ion_efficiencies", tuple(map(tuple, self.ion_efficiencies)))
+        object.__setattr__(self, "faults", {k: tuple(v) for k, v in self.faults.items()})
 
     @property
     def drift_is_open(self) -> bool:
@@ -71,31 +77,39 @@ class Findings:
         share = self.electron_share
         return which + ("." if share is None else f": {share:.0%} of the electrons were used.")
 
+    def readings(self, parameters: Mapping[str, Estimate]) -> dict[str, tuple[bool, str]]:
+        """For each fault: whether it is found, and its value or else its upper limit in words.
+        Results of format version 2 have them in their `parameters` only."""
+        faults = self.faults or {
+            name: (e.mean, e.sd) for name, e in parameters.items() if TABLE[name].group == "fault"
+        }
+        found = {name for name, fit in faults.items() if TABLE[name].is_found(*fit)}
+        return {
+            name: (name in found, TABLE[name].reading(*fit))
+            for name, fit in faults.items()
+            if TABLE[name].describes in ("", *found)
+        }
+
     def in_words(self, parameters: Mapping[str, Estimate], masses: Sequence[str]) -> list[str]:
         """A sentence or two on each subject. `parameters` are those of the count tables."""
-        lines = [self.shots_used, *self._detector(parameters, masses), self._drift(parameters)]
-        is_blind = self.coincidences == "single" and not self.ion_efficiencies
-        if is_blind and len(masses) > 1 and self.ideal_lambda2:
-            lines.insert(-1, "Single coincidences cannot tell the ions' efficiencies apart.")
-        return lines
-
-    def _detector(self, parameters: Mapping[str, Estimate], masses: Sequence[str]) -> list[str]:
-        if self.ideal_lambda2 is None:
-            return ["The detector is taken as ideal."]
-        faults = {
-            TABLE[name].words: e
-            for name, e in parameters.items()
-            if TABLE[name].group == "fault" and not name.startswith("window")
-        }
-        found = [f"{words} {e}" for words, e in faults.items() if e.mean > _CLEAR * e.sd]
-        allowed = [words for words, e in faults.items() if e.mean <= _CLEAR * e.sd]
+        readings = self.readings(parameters)
+        found = [f"{TABLE[n].words} {text}" for n, (is_found, text) in readings.items() if is_found]
+        absent = [
+            f"{TABLE[n].words} ({text})" for n, (is_found, text) in readings.items() if not is_found
+        ]
         if self.ion_efficiencies:
             each = zip(masses, self.ion_efficiencies, strict=True)
             found.append("ξi of " + ", ".join(f"{Estimate(*e)} for {ion}" for ion, e in each))
-        lines = [f"Found: {'; '.join(found)}."] * bool(found)
-        lines += [f"Allowed for, but not clear: {', '.join(allowed)}."] * bool(allowed)
-        if "loss_e" in parameters:
+        lines = [self.shots_used, *["The saved apparatus is used."] * self.is_saved]
+        lines += [f"Found: {'; '.join(found)}."] * bool(found)
+        lines += [f"Not found: {'; '.join(absent)}."] * bool(absent)
+        if readings.get("loss_e", (False,))[0]:
             lines.append(f"Dead time favours the {self.early_electrons} end of the energy axis.")
+        return [*lines, self._detector(parameters, masses), self._drift(parameters)]
+
+    def _detector(self, parameters: Mapping[str, Estimate], masses: Sequence[str]) -> str:
+        if self.ideal_lambda2 is None:
+            return "The detector is taken as ideal."
         (mean, sd), fitted = self.ideal_lambda2, parameters["lambda2"]
         moved = (
             f"An ideal detector would give λ₂ = {Estimate(mean, sd, 0, 0)}; the apparatus moves it "
@@ -106,10 +120,9 @@ class Findings:
             moved += f" It moves the yield of {ion} most, by {shift:+.1%}."
         if self.widening > 1:
             moved += (
-                " For the misfit that is left, the errors of the counts that show it are "
-                f"widened {self.widening:.1f} times."
+                f" For a misfit, the count tables' errors are widened {self.widening:.1f} times."
             )
-        return [*lines, moved]
+        return moved
 
     def _drift(self, parameters: Mapping[str, Estimate]) -> str:
         if self.drift:
@@ -117,7 +130,8 @@ class Findings:
             return f"The errors allow for {self.drift:.2%} of drift between the runs, {source}."
         if not self.drift_is_open:
             return "The beam was chopped, so nothing drifts between the runs."
-        shift, lambda2 = 0.01 * parameters["lambda1"].mean, parameters["lambda2"]
+        backgrounds = sum(parameters[n].mean for n in ("lambda1", "lambda3") if n in parameters)
+        shift, lambda2 = 0.01 * backgrounds, parameters["lambda2"]
         return (
             f"The errors allow for no drift between the runs. 1% of it would move λ₂ by "
             f"{shift:.{lambda2.digits}f}, which is {shift / lambda2.sd:.1f} standard deviations."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scipy.special import chdtrc
 
 from pepicodash.data.errors import Notice
-from pepicodash.inference.counts.choice import MISFIT_CHANCE
+from pepicodash.inference.apparatus.checks import MISFIT_CHANCE
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.model.forward import counts_per_event
 from pepicodash.results.report import SYMBOLS
@@ -16,7 +16,8 @@ _DIVERGENT = 0.05  # The share of trajectories beyond which the draws may miss a
 _DISAGREEMENT = 3.0  # standard deviations between joint and count-only parameters
 
 
-def about(result: Result, weakness: str, is_drift_like: bool) -> Iterator[Notice]:
+def about(result: Result, weakness: str, drifting: int | None) -> Iterator[Notice]:
+    """`drifting` is the background, if any, whose drift would explain the signal."""
     d, settings = result.diagnostics, result.settings
     if not d.converged and d.ess_min >= settings.min_ess and d.rhat_max <= settings.max_rhat:
         yield Notice(
@@ -38,11 +39,12 @@ def about(result: Result, weakness: str, is_drift_like: bool) -> Iterator[Notice
             f"{d.divergences:,} of the sampler's trajectories diverged, so the draws may miss a "
             "part of the posterior. Merge bins, or compare with the other prior.",
         )
-    if is_drift_like:
+    if drifting is not None:
         rates = result.best_parameters.rates
         yield Notice(
             "drift-like",
-            f"The signal is {rates[1] / rates[0]:.1%} of the background and has its shape. "
+            f"The signal is {rates[1] / rates[drifting]:.1%} of the "
+            f"{'probe-only ' * bool(drifting)}background and has its shape. "
             "That is just what a drift of that size between the runs would give. Give the drift "
             "that your source may have, or alternate the runs shot by shot, before you claim it.",
         )
@@ -78,9 +80,12 @@ def about(result: Result, weakness: str, is_drift_like: bool) -> Iterator[Notice
 
 def _prior_dominance(result: Result) -> str:
     joint, alone = result.parameters, result.count_parameters
-    shifts = {name: abs(joint[name].mean - e.mean) / e.sd for name, e in alone.items()}
-    if result.findings.coincidences != "single":  # Histograms rightly know more of the faults.
-        shifts = {name: shift for name, shift in shifts.items() if name == "lambda2"}
+    # The faults move both alike, so only the counting errors can tell them apart.
+    counting = result.budget["counting"] / joint["lambda2"].sd if result.budget else 1
+    names = ["lambda2"] if result.systematics and result.systematics.sources else list(alone)
+    shifts = {n: abs(joint[n].mean - alone[n].mean) / (counting * alone[n].sd) for n in names}
+    if result.findings.coincidences != "single":  # Histograms rightly know more of ξ.
+        shifts = {"lambda2": shifts["lambda2"]}
     name = max(shifts, key=shifts.__getitem__)
     if shifts[name] > _DISAGREEMENT:
         return (
@@ -122,8 +127,8 @@ def _misfit(result: Result) -> str:
     why = (
         f"There are {', and '.join(causes)}."
         if causes
-        else "Usual causes are bursts of ions from clusters or discharges, efficiencies that "
-        "change between the runs or along the axis, swapped runs or a wrong number of shots."
+        else "Usual causes are double ionisation, efficiencies that change between the runs or "
+        "along the axis, swapped runs or a wrong number of shots."
     )
     advice = (
         "The error bars assume the model, so λ, ξ and the false-coincidence correction may be off "
@@ -131,7 +136,7 @@ def _misfit(result: Result) -> str:
     )
     if result.settings.detector != "ideal":
         advice = (
-            f"The errors of these cells are widened {result.findings.widening:.1f} times, and that "
+            f"The count tables' errors are widened {result.findings.widening:.1f} times, and that "
             "reaches λ, the spectra and the bands. To narrow them again, find the cause, or "
             "measure at a lower rate."
         )

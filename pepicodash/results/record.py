@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import Parameters
+from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, Parameters
+from pepicodash.inference.apparatus.budget import Budget, Systematics, as_floats, normalised
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
-from pepicodash.results.channels import Channels
+from pepicodash.results.channels import Channels, Spectra
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.structure import Missed
@@ -40,6 +43,7 @@ class ResultRecord(Channels):
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
     residuals: Floats | None = field(default=None, kw_only=True)
     missed: tuple[Missed, ...] = field(default=(), kw_only=True)
+    systematics: Systematics | None = field(default=None, kw_only=True)
 
     @property
     def energy(self) -> Floats:
@@ -65,9 +69,58 @@ class ResultRecord(Channels):
 
     @property
     def best_parameters(self) -> Parameters:
-        """The count tables' posterior means, which no prior on the spectra can bias."""
+        """The count tables' posterior means, which no prior on the spectra can bias. A fault has
+        its median, which is 0 as often as not where there is none."""
         fixed = {k: v for k, v in (self.settings.faults or {}).items() if not isinstance(v, tuple)}
-        return Parameters(**fixed, **{name: e.mean for name, e in self.count_parameters.items()})
+        means = {name: e.mean for name, e in self.count_parameters.items()}
+        medians = {name: float(np.median(self.count_draws[name])) for name in self.findings.faults}
+        return Parameters(**fixed | means | medians)
+
+    @property
+    def _total(self) -> tuple[Systematics, Floats] | None:
+        """The signal's sum, and what moved it."""
+        if self.systematics is None:
+            return None
+        draws = self.spectrum_draws[:, :, SIGNAL].sum((2, 3), dtype=float)
+        return self.systematics.summed(slice(None), (1, 2)), draws
+
+    @cached_property
+    def budget(self) -> Budget | None:
+        """λ₂'s standard deviation by source: "counting", "detector", "source" (laser and gas) and
+        "drift". They add in quadrature. None in a file of format version 1 or 2."""
+        if not (total := self._total):
+            return None
+        variances = {name: sd**2 for name, sd in total[0].budget(total[1]).items()}
+        return as_floats(normalised(variances, self.parameters["lambda2"].sd))
+
+    @cached_property
+    def impacts(self) -> dict[str, float]:
+        """How far each fault's own error moves λ₂, the largest first."""
+        found = total[0].impacts(total[1]) if (total := self._total) else {}
+        return {name: float(found[name]) for name in sorted(found, key=lambda n: -found[n])}
+
+    @cached_property
+    def assumptions(self) -> dict[str, float]:
+        """What is in no error, and how far it would move λ₂: 1% of "drift", and one ion's
+        "efficiency_i" 10% off that of the others. Only what does apply is listed."""
+        found = {}
+        if self.findings.drift_is_open:
+            found["drift"] = float(self._drifted.sum())
+        if (total := self._total) and (effect := total[0].assumed(total[1])) is not None:
+            found[ION_EFFICIENCY] = float(effect)
+        return found
+
+    @property
+    def scale_error(self) -> float:
+        """The relative error that the apparatus gives all rates and spectra alike."""
+        return self.systematics.scale_error if self.systematics else 0.0
+
+    @cached_property
+    def without_scale(self) -> Spectra:
+        """`signal` and `background` without `scale_error`: the band that goes with their shapes."""
+        if not (self.systematics and self.scale_error):
+            return Spectra(self.spectra)
+        return Spectra(Estimate.from_draws(self.systematics.without_scale(self.spectrum_draws)))
 
     @property
     def apparatus(self) -> list[str]:
@@ -76,8 +129,12 @@ class ResultRecord(Channels):
 
     def drift_shift(self, lo: float, hi: float) -> Floats:
         """How far each ion's yield in a band would be too high, in events per shot [mass], if the
-        background were 1% higher in the pump-probe run than the errors allow for."""
-        return 0.01 * self.background.mean[:, bins_in_band(self.data, lo, hi)].sum(1)
+        backgrounds were 1% higher in the pump-probe run than the errors allow for."""
+        return self._drifted[:, bins_in_band(self.data, lo, hi)].sum(1)
+
+    @property
+    def _drifted(self) -> Floats:
+        return 0.01 * np.delete(self.spectra.mean, SIGNAL, 0).sum(0)
 
     @property
     def verdict(self) -> str:

@@ -6,8 +6,9 @@ from html import escape
 from typing import Any
 
 from pepicodash.data.errors import Notice
-from pepicodash.data.parameters import TABLE
+from pepicodash.data.parameters import ION_EFFICIENCY, TABLE, row_of
 from pepicodash.data.spelling import printable
+from pepicodash.inference.apparatus.budget import as_floats, by_source, with_budget
 from pepicodash.results.bands import Band
 from pepicodash.results.record import ResultRecord
 
@@ -41,11 +42,17 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
         "parameters": {name: e.to_dict() for name, e in result.parameters.items()},
         "count_parameters": {name: e.to_dict() for name, e in result.count_parameters.items()},
         "lambda2_limit": result.lambda2_limit,
+        "budget": result.budget,
+        "impacts": result.impacts,
+        "assumptions": result.assumptions,
+        "scale_error": result.scale_error,
         "bands": [
             {
                 "range": list(b.range),
                 "fraction": b.fraction.to_dict(),
                 "yields": b.yields.to_dict(),
+                "budget": b.budget and as_floats(b.budget),
+                "fraction_budget": b.fraction_budget and as_floats(b.fraction_budget),
                 "drift_shift": result.drift_shift(*b.range).tolist(),
                 "upper_limits": b.upper_limits.tolist(),
             }
@@ -59,6 +66,24 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
         "diagnostics": {name: getattr(d, name) for name in _DIAGNOSTICS},
         "warnings": [asdict(notice) for notice in all_warnings(result, bands)],
     }
+
+
+def budget_lines(result: ResultRecord) -> list[str]:
+    """λ₂ with its two errors, where the systematic one comes from, and what would shrink it."""
+    lambda2, budget = result.parameters["lambda2"], result.budget
+    lines = [f"λ₂ = {with_budget(lambda2, budget)} events per shot."]
+    if budget and result.impacts:
+        largest = row_of(next(iter(result.impacts)))
+        lines.append(
+            f"Its error by source: {by_source(budget, lambda2.digits)}. The overall scale is "
+            f"known to {result.scale_error:.1%}. Most comes from: {largest.words}. {largest.remedy}"
+        )
+    if effect := result.assumptions.get(ION_EFFICIENCY):
+        lines.append(
+            "All ions are taken as detected alike. If one is 10% off, so is its yield, and λ₂ "
+            f"moves by up to {effect:.{lambda2.digits}f}."
+        )
+    return lines
 
 
 def as_text(result: ResultRecord, bands: Sequence[Band] = ()) -> str:
@@ -95,11 +120,12 @@ def as_html(result: ResultRecord) -> str:
 
 def _summary(result: ResultRecord) -> list[str]:
     n_masses, n_bins = result.data.shape
-    d, laser = result.diagnostics, "fluctuating" if result.fluctuating else "constant"
+    d = result.diagnostics
     return [
         f"Reconstruction of {result.data.name or 'a measurement'}: {n_masses} × {n_bins} bins",
         result.prior_reason,
-        f"Count tables: {laser} laser, deviance {d.deviance:,.1f} for {d.dof} degrees of freedom.",
+        *budget_lines(result),
+        f"Count tables: deviance {d.deviance:,.1f} for {d.dof} degrees of freedom.",
         *result.apparatus,
         result.verdict,
     ]
@@ -110,4 +136,5 @@ def _parameter_rows(result: ResultRecord) -> list[tuple[str, ...]]:
     return [
         (SYMBOLS[name], str(joint), joint.interval, str(alone[name]), alone[name].interval)
         for name, joint in result.parameters.items()
+        if name not in result.findings.faults
     ]

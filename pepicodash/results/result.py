@@ -48,6 +48,8 @@ class Result(ResultRecord):
         The places of `structure-missed`: `channel`, `ion`, `lo`, `hi` and `sigma`.
     presentation : Presentation
         The ions' roles, bands and view that are saved with it.
+    systematics : Systematics or None
+        How the apparatus' errors moved each draw; `budget` and `impacts` come from it.
     """
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
@@ -58,7 +60,11 @@ class Result(ResultRecord):
 
     def renamed(self, masses: Sequence[str]) -> "Result":
         """The same result with other names for its ions."""
-        return replace(self, data=replace(self.data, masses=masses))
+        settings = self.settings
+        if saved := settings.apparatus:
+            new = dict(zip(self.masses, masses, strict=False))
+            settings = replace(settings, apparatus=saved.renamed(new))
+        return replace(self, data=replace(self.data, masses=masses), settings=settings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write netCDF that `load_result`, xarray and ArviZ open."""

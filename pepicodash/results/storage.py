@@ -20,6 +20,7 @@ from pepicodash.data.formats.netcdf import (
 )
 from pepicodash.data.netcdf import from_dataset, to_dataset
 from pepicodash.data.parameters import CHANNEL_NAMES
+from pepicodash.inference.apparatus.budget import Systematics
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
 from pepicodash.results.findings import Findings
@@ -36,6 +37,13 @@ DRAWS = ("chain", "draw")
 _BINS = ("mass", "energy")
 # What a file of format version 1 was made with.
 _FIRST_METHOD = {"detector": "ideal", "coincidences": "single", "drift": 0.0}
+_SYSTEMATICS = {
+    "changes": ("direction", *_BINS),
+    "scale": ("direction",),
+    "faults": ("parameter", "direction"),
+    "scores": (*DRAWS, "direction"),
+    "scales": DRAWS,
+}
 _ENOUGH_DRAWS = 400  # For a band's error to be good to 4%.
 
 
@@ -66,7 +74,8 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
     groups = {"": summary, "count_posterior": alone, "observed_data": observed}
 
     chains, length = result.spectrum_draws.shape[:2]
-    room = 0.95 * max_bytes - sum(map(stored_bytes, [*groups.values(), joint]))
+    moved = [_systematics(result.systematics)] if result.systematics else []
+    room = 0.95 * max_bytes - sum(map(stored_bytes, [*groups.values(), joint, *moved]))
     each = result.spectrum_draws[:, 0].nbytes + joint.nbytes / joint.sizes["draw"]
     wanted = int(np.clip(room // each, 2, length))
     kept: Any = slice(None) if wanted == length else np.arange(wanted) * length // wanted
@@ -75,11 +84,31 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
         posterior[name] = (DRAWS + _BINS, result.spectrum_draws[:, :, j][:, kept], unit)
     if posterior.sizes["draw"] < joint.sizes["draw"]:
         groups["parameter_posterior"] = joint
+    if moved:
+        groups["systematics"] = moved[0].isel(draw=kept)
     warnings = list(result.warnings)
     if wanted < length and chains * wanted < _ENOUGH_DRAWS and result.prior != "flat":
         warnings.append(_few_draws(chains * wanted))
     summary.attrs = _attributes(result, warnings)
     return (groups | {"posterior": posterior}).items()
+
+
+def _systematics(found: Systematics) -> xr.Dataset:
+    if not found.sources:  # netCDF takes a dimension of length 0 for an unlimited one.
+        return xr.Dataset({"scales": (DRAWS, found.scales)})
+    variables = {name: (axes, getattr(found, name)) for name, axes in _SYSTEMATICS.items()}
+    labels = {"sources": found.sources, "names": found.names}
+    return xr.Dataset(variables, attrs={name: json.dumps(v) for name, v in labels.items()})
+
+
+def _read_systematics(group: Group, shape: tuple[int, ...]) -> Systematics:
+    if "scores" not in group.dataset:
+        scales, none = group.values("scales", *DRAWS), np.empty(0)
+        return Systematics(
+            (), np.empty((0, *shape)), none, (), none, np.empty((*scales.shape, 0)), scales
+        )
+    arrays: dict[str, Any] = {n: group.values(n, *axes) for n, axes in _SYSTEMATICS.items()}
+    return Systematics(tuple(group.json("sources")), names=tuple(group.json("names")), **arrays)
 
 
 def _paired(result: ResultRecord, kept: Any) -> Any:
@@ -115,6 +144,7 @@ def _attributes(result: ResultRecord, warnings: list[Notice]) -> dict[str, Any]:
         "findings": asdict(result.findings),
         "missed": [asdict(place) for place in result.missed],
         "lambda2_limit": result.lambda2_limit,
+        "budget": result.budget,
     }
     as_text = {
         "prior": result.prior,
@@ -156,6 +186,9 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
         residuals=by_channel(root, "_residuals") if "signal_residuals" in root.dataset else None,
         missed=tuple(Missed(**place) for place in root.json("missed", "[]")),
         presentation=Presentation.from_json(root.text("presentation", "{}")),
+        systematics=_read_systematics(root["systematics"], data.shape)
+        if "systematics" in root
+        else None,
     )
     if not result.spectrum_draws.shape[3:] == result.signal.mean.shape == data.shape:
         raise DataError("its draws do not match its data in shape.")

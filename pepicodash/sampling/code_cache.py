@@ -1,4 +1,4 @@
-"""Compiled code on disk: a file for each function, named by all that it depends on, and checked.
+"""Compiled code on disk: a checked file for each function, in a folder named by all they depend on.
 
 Numba's own cache trusts its files, fails on a full disk, and misses a change in a function that
 another file's has inlined.
@@ -6,20 +6,16 @@ another file's has inlined.
 
 import hashlib
 import os
-import pickle
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
+from llvmlite import binding
 from platformdirs import user_cache_path
 
 from pepicodash.data.atomic import atomic_path
@@ -28,7 +24,8 @@ from pepicodash.version import __version__
 
 FOLDER_VARIABLE = "NUMBA_CACHE_DIR"
 PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from pepicodash\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+# Those that hold compiled code, and all that they may import; see the layers in pyproject.toml.
+LAYERS = ("inference", "sampling", "model", "data")
 
 in_use: set[str] = set()  # The files that this process has loaded or saved.
 
@@ -42,42 +39,33 @@ def _usual_root() -> Path:
     return Path(os.environ.get(FOLDER_VARIABLE) or user_cache_path("pepicodash", appauthor=False))
 
 
+def sources_digest(package: Path) -> str:
+    """Of every file from which compiled code could take a function or a constant."""
+    files = sorted(file for layer in LAYERS for file in (package / layer).rglob("*.py"))
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
+
+
 root = _usual_root()
+_sources = sources_digest(PACKAGE)  # Now, as a later edit does not reach this process's code.
 
 
 @cache
 def _machine() -> str:
     """Computers with different processors may share a home folder."""
-    processor = cpu_target.target_context.codegen().magic_tuple()
+    processor = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM does not know them on every system.
+        processor.append(binding.get_host_cpu_features().flatten())
     settings = sorted((k, v) for k, v in os.environ.items() if re.match("NUMBA_(?!CACHE|NUM)", k))
     return _digest(processor, settings, sys.version, numba.__version__, __version__)
 
 
 def folder() -> Path:
-    return root / "compiled" / _machine()
+    return root / "compiled" / _digest(_machine(), _sources)
 
 
-@cache
-def _kernel_source(file: Path) -> bytes:
-    """Empty for a file that holds no compiled code."""
-    code = file.read_bytes() if file.is_file() else b""
-    return code if file.name == "jit.py" or b"sampling.jit import" in code else b""
-
-
-def sources_digest(files: Iterable[Path]) -> str:
-    """Of those files that hold compiled code, and of all such files that they import."""
-    found: dict[Path, bytes] = {}
-    pending = list(files)
-    while pending:
-        if (file := pending.pop()) in found or not (code := _kernel_source(file)):
-            continue
-        found[file] = code
-        for module, names in _IMPORT.findall(code):
-            place = PACKAGE.joinpath(*module.decode().split("."))
-            pending.append(place.with_suffix(".py"))
-            if place.is_dir():
-                pending += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-    return _digest(sorted(hashlib.sha256(code).digest() for code in found.values()))
+def name_of(function: Callable[..., Any], signature: object) -> str:
+    key = _digest(function.__module__, function.__qualname__, str(signature))
+    return f"{function.__name__}-{key}.nbc"
 
 
 def read(name: str) -> bytes | None:
@@ -99,29 +87,3 @@ def write(name: str, content: bytes) -> str:
         cause = error.__cause__ or error
         return getattr(cause, "strerror", None) or str(cause)
     return ""
-
-
-class CodeCache(NullCache):
-    """What Numba asks of a cache, for one function."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def _name(self, signature: Any) -> str:
-        function = self._function
-        sources = sources_digest([Path(function.__code__.co_filename)])
-        key = _digest(function.__module__, function.__qualname__, sources, str(signature))
-        return f"{function.__name__}-{key}.nbc"
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (content := read(name := self._name(sig))) is None:
-            return None
-        # Running needs only the runtime. Numba would set up all that compiling needs, too.
-        rtsys.initialize(target_context)
-        in_use.add(name)
-        return CompileResult._rebuild(target_context, *pickle.loads(content))
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        if not cres.library.has_dynamic_globals:  # An address means nothing to another process.
-            in_use.add(name := self._name(sig))
-            write(name, dumps(cres._reduce()))

@@ -2,51 +2,58 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Annotated, Any, get_type_hints
 
 import numba
-import numba.experimental.function_type  # Lets a kernel take a `Pointer` without any compiling.
-from numba.core import entrypoints
-from numba.core.ccallback import CFunc
-from numba.core.compiler import Compiler
-from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
+import numpy as np
+from numba.extending import register_jitable
 
-from pepicodash.sampling.code_cache import CodeCache
+from pepicodash.data.arrays import Floats, Ints
+from pepicodash.sampling import numba_hooks
+
+# The arrays that a `Pointer` takes, all contiguous. Each carries an example of its type.
+Vector = Annotated[Floats, np.zeros(1)]
+Matrix = Annotated[Floats, np.zeros((1, 1))]
+Cube = Annotated[Floats, np.zeros((1, 1, 1))]
+Indices = Annotated[Ints, np.zeros(1, np.int64)]
+# As indices they spare the check for negative ones, which would stop vectorising.
+Unsigned = Annotated[np.ndarray, np.zeros(1, np.uint64)]
 
 # Reordering lets sums vectorise. NaN and infinity keep their meaning, as rejections rely on it.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
-
-
-def skip_extensions() -> None:
-    """Numba would import every installed package that extends it. Our kernels use none."""
-    vars(entrypoints)["_already_initialized"] = True
+# Otherwise freshly compiled and cached code would link to differently optimised copies of what
+# they call, and a seed would not repeat from the first run to the second.
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True} | numba_hooks.UNWRAPPED
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cached on disk, releasing the GIL.
+    """Compile on first use, cached on disk, releasing the GIL."""
+    return numba_hooks.cached(numba.njit(nogil=True, **_INLINED)(function))
 
-    Kernels are inlined into their callers. Otherwise freshly compiled and cached code would link
-    to differently optimised copies, and a seed would not repeat from the first run to the second.
-    """
-    options: dict[str, Any] = _OPTIONS | {
-        "nogil": True,
-        "forceinline": True,
-        "no_cfunc_wrapper": True,
-    }
-    dispatcher: Any = numba.njit(**options)(function)
-    dispatcher._cache = CodeCache(function)
-    return dispatcher
+
+def part(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel, which Python does not call compiled. It makes and returns no array."""
+    return register_jitable(**_INLINED | numba_hooks.PART)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A scalar helper that disappears into its caller's loop, its arithmetic kept in order."""
+    options: dict[str, Any] = _INLINED | {"fastmath": {"contract"}}
+    return numba.njit(**options)(function)
 
 
 class Pointer:
-    """A function that kernels call through its address. Each is compiled once, on first use,
-    however many callers it has."""
+    """A function that kernels call through its address. It makes no array.
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self.function, self._signature = function, signature
+    It is compiled once, on first use, for the types in its annotations: numbers, the arrays above,
+    and NamedTuples of those.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
         self._compiled: Any = None
         self._lock = threading.Lock()
 
@@ -54,73 +61,15 @@ class Pointer:
     def compiled(self) -> Any:
         with self._lock:
             if self._compiled is None:
-                signature = self._signature.args, self._signature.return_type
-                compiled: Any = CFunc(self.function, signature, locals={}, options=dict(_OPTIONS))
-                compiled._cache = CodeCache(self.function)
-                compiled.compile()
-                # Or Numba would work it out for every call, which takes longer than a gradient.
-                compiled._numba_type_ = numba.typeof(compiled)
-                self._compiled = compiled
+                *arguments, result = map(numba.typeof, _examples(self.function))
+                signature = result(*arguments)
+                self._compiled = numba_hooks.cached_cfunc(self.function, signature, _OPTIONS)
         return self._compiled
 
 
-def pointer(signature: Any) -> Callable[[Callable[..., Any]], Pointer]:
-    return lambda function: Pointer(function, signature)
-
-
-class _PartCompiler(Compiler):
-    """Leaves the optimising to the kernel, which would take three times as long to do it again."""
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        library = self.state.targetctx.codegen().create_library(func.__qualname__)
-        library._optimize_final_module = lambda: None
-        self.state.library = library
-        return super().compile_extra(func)
-
-
-def part(function: Callable[..., Any]) -> Any:
-    """A piece of one kernel, which Python does not call compiled."""
-    options = {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": _PartCompiler}
-    return register_jitable(**options, **_OPTIONS)(function)
-
-
-@cast(Any, intrinsic)  # Callers leave out `context`.
-def address(context: Any, array: Any, offset: Any) -> Any:
-    """Of an entry, for `numba.carray`. Slicing and reshaping would cost as much as a small sum."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.gep(data, [arguments[1]])
-
-    return numba.types.CPointer(array.dtype)(array, numba.intp), generate
-
-
-def tail(array: Any, start: Any) -> Any:
-    """`array[start:]`, of an argument. Compiled, it does not keep that alive, and hides which array
-    it is part of: a loop that walks through one array at two speeds would not be vectorised."""
-    return array[start:]
-
-
-@cast(Any, type_callable)(tail)
-def _type_tail(context: Any) -> Any:
-    return lambda array, start: array
-
-
-@lower_builtin(tail, numba.types.Array, numba.types.Integer)
-def _lower_tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    make, start = context.make_array(signature.args[0]), arguments[1]
-    whole, rest = make(context, builder, arguments[0]), make(context, builder)
-    first = builder.ptrtoint(whole.data, start.type)
-    first = builder.add(first, builder.mul(start, whole.itemsize))
-    context.populate_array(
-        rest, data=builder.inttoptr(first, whole.data.type), strides=whole.strides, meminfo=None,
-        shape=[builder.sub(whole.nitems, start)], itemsize=whole.itemsize,
-    )  # fmt: skip
-    return rest._getvalue()
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A scalar helper that disappears into its caller's loop, its arithmetic kept in order."""
-    options: dict[str, Any] = {"forceinline": True, "fastmath": {"contract"}}
-    options["no_cfunc_wrapper"] = True
-    return numba.njit(error_model="numpy", **options)(function)
+def _examples(annotated: Any) -> list[Any]:
+    """A value of each type that a function or a NamedTuple is annotated with."""
+    return [
+        hint.__metadata__[0] if hasattr(hint, "__metadata__") else hint(*_examples(hint))
+        for hint in get_type_hints(annotated, include_extras=True).values()
+    ]

@@ -95,6 +95,12 @@ def inverse(curvature: Floats) -> Floats:
     return np.linalg.inv(curvature / scale + 1e-13 * np.eye(norms.shape[-1])) / scale
 
 
+def root_of(covariance: Floats) -> Floats:
+    """Cholesky's factor as [direction, x], for errors that differ by many powers of ten."""
+    sd = np.sqrt(np.diag(covariance)) + 1e-150
+    return np.linalg.cholesky(covariance / np.outer(sd, sd) + 1e-10 * np.eye(sd.size)).T * sd
+
+
 def with_slopes(
     function: Callable[[Floats], Floats], x: Floats, steps: Floats
 ) -> tuple[Floats, Floats]:

@@ -1,54 +1,57 @@
 """A posterior as the compiled sampler sees it: a prior that turns coordinates into positive values
 u, and a likelihood of u and of further coordinates. It calls both through their addresses."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from pepicodash.data.arrays import Floats, Ints
-from pepicodash.sampling.jit import Pointer, kernel, part, pointer
-
-_F, _I = types.float64[::1], types.int64[::1]
-# (z, numbers, indices, u, kept): sets u, and what the pull-back needs. Returns the log prior in z.
-EXPAND = types.float64(_F, _F, _I, _F, _F)
-# (z, numbers, indices, u, kept, by_u, by_z): sets by_z, prior included. It may overwrite by_u.
-PULL_BACK = types.void(_F, _F, _I, _F, _F, _F, _F)
-# (z, store, layout, u, exact, with_value, by_u, by_z): sets both gradients and returns the value.
-# Without `with_value` it may skip the logarithms. `exact` is empty, or replaces its
-# approximations; it may then skip the gradients.
-LIKELIHOOD = types.float64(_F, _F, _I, _F, _F, types.boolean, _F, _F)
+from pepicodash.data.arrays import Floats
+from pepicodash.sampling.jit import Pointer, kernel, part
 
 
 class Memory(NamedTuple):
-    """The constants and the scratch space of one thread. z starts with `split` of the prior's."""
+    """The prior's side, for one thread: its own NamedTuple of `arrays`, u and the gradient by u.
+    z starts with `split` of its coordinates."""
 
-    numbers: Floats
-    indices: Ints
-    store: Floats
-    layout: Ints
+    arrays: Any
     u: Floats
-    kept: Floats
     by_u: Floats
     split: int
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
+    """
+    Attributes
+    ----------
+    expand : (z, arrays, u)
+        Sets u, and what the pull-back needs. Returns the log prior in z.
+    pull_back : (z, arrays, u, by_u, by_z)
+        Sets by_z, prior included. It may overwrite by_u.
+    likelihood : (z, workspace, u, exact, with_value, by_u, by_z)
+        Sets both gradients, unless by_z is empty, and returns the value. Without `with_value` it
+        may skip the logarithms. `exact` is empty, or replaces its approximations.
+    workspace
+        The likelihood's NamedTuple of arrays, with a `copy` for another thread.
+    """
+
     expand: Pointer
     pull_back: Pointer
-    likelihood: Pointer
     memory: Memory
+    likelihood: Pointer
+    workspace: Any
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        return self.expand.compiled, self.pull_back.compiled, self.likelihood.compiled, self.memory
+        """The first ones of `log_density`."""
+        prior = self.expand.compiled, self.pull_back.compiled, self.memory
+        return *prior, self.likelihood.compiled, self.workspace
 
     def copy(self) -> "Program":
         """For another thread."""
-        scratch = {n: getattr(self.memory, n).copy() for n in ("store", "u", "kept", "by_u")}
-        return replace(self, memory=self.memory._replace(**scratch))
+        return replace(self, memory=deepcopy(self.memory), workspace=self.workspace.copy())
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """The log density [point] and its gradient at points [point, z]."""
@@ -61,14 +64,13 @@ class Program:
     def exact_likelihood(self, points: Floats, u: Floats, exact: Floats) -> Floats:
         """Its logarithm [point], with `exact` [point, :] in place of its approximations."""
         arrays = map(np.ascontiguousarray, (points[:, self.memory.split :], u, exact))
-        return _exact(self.likelihood.compiled, self.memory, *arrays)
+        return _exact(self.likelihood.compiled, self.workspace, self.memory.by_u, *arrays)
 
     def gradients_of_sums(self, points: Floats, weights: Floats) -> Floats:
         """Of Σ weights · u by z for each of weights [sum, u], averaged over points [point, z]."""
+        prior = self.expand.compiled, self.pull_back.compiled, self.memory
         without, *with_sums = (
-            replace(self, likelihood=_weighted_sum, memory=self.memory._replace(store=w))
-            .evaluate(points)[1]
-            .mean(0)
+            _pull_back(*prior, np.ascontiguousarray(points), np.tile(w, (len(points), 1))).mean(0)
             for w in (0 * weights[0], *weights)
         )
         return np.array(with_sums) - without
@@ -78,29 +80,30 @@ class Program:
 def log_density(
     expand: Any,
     pull_back: Any,
-    likelihood: Any,
     m: Memory,
+    likelihood: Any,
+    workspace: Any,
     z: Floats,
     with_value: bool,
     gradient: Floats,
 ) -> float:
     own = z[: m.split]
-    value = expand(own, m.numbers, m.indices, m.u, m.kept)
+    value = expand(own, m.arrays, m.u)
     value += likelihood(
-        z[m.split :], m.store, m.layout, m.u, z[:0], with_value, m.by_u, gradient[m.split :]
+        z[m.split :], workspace, m.u, z[:0], with_value, m.by_u, gradient[m.split :]
     )
-    pull_back(own, m.numbers, m.indices, m.u, m.kept, m.by_u, gradient[: m.split])
+    pull_back(own, m.arrays, m.u, m.by_u, gradient[: m.split])
     return value if value < np.inf else -np.inf
 
 
 @kernel
 def _evaluate(
-    expand: Any, pull_back: Any, likelihood: Any, memory: Memory, points: Floats
+    expand: Any, pull_back: Any, memory: Memory, likelihood: Any, workspace: Any, points: Floats
 ) -> tuple[Floats, Floats]:
     values, gradients = np.empty(len(points)), np.empty(points.shape)
     for i in range(len(points)):
         values[i] = log_density(
-            expand, pull_back, likelihood, memory, points[i], i >= 0, gradients[i]
+            expand, pull_back, memory, likelihood, workspace, points[i], i >= 0, gradients[i]
         )
     return values, gradients
 
@@ -109,31 +112,25 @@ def _evaluate(
 def _expand(expand: Any, m: Memory, points: Floats) -> tuple[Floats, Floats]:
     u, values = np.empty((len(points), m.u.size)), np.empty(len(points))
     for i in range(len(points)):
-        values[i] = expand(points[i][: m.split], m.numbers, m.indices, u[i], m.kept)
+        values[i] = expand(points[i][: m.split], m.arrays, u[i])
     return u, values
 
 
 @kernel
-def _exact(likelihood: Any, m: Memory, z: Floats, u: Floats, exact: Floats) -> Floats:
+def _pull_back(expand: Any, pull_back: Any, m: Memory, points: Floats, by_u: Floats) -> Floats:
+    by_z = np.zeros(points.shape)
+    for i in range(len(points)):
+        own = points[i][: m.split]
+        expand(own, m.arrays, m.u)
+        pull_back(own, m.arrays, m.u, by_u[i], by_z[i][: m.split])
+    return by_z
+
+
+@kernel
+def _exact(
+    likelihood: Any, workspace: Any, by_u: Floats, z: Floats, u: Floats, exact: Floats
+) -> Floats:
     values = np.empty(len(z))
     for i in range(len(z)):
-        values[i] = likelihood(z[i], m.store, m.layout, u[i], exact[i], i >= 0, m.by_u, z[i][:0])
+        values[i] = likelihood(z[i], workspace, u[i], exact[i], i >= 0, by_u, z[i][:0])
     return values
-
-
-@pointer(LIKELIHOOD)
-def _weighted_sum(
-    z: Floats,
-    weights: Floats,
-    layout: Ints,
-    u: Floats,
-    exact: Floats,
-    with_value: bool,
-    by_u: Floats,
-    by_z: Floats,
-) -> float:
-    for i in range(u.size):
-        by_u[i] = weights[i]
-    for i in range(z.size):
-        by_z[i] = 0.0
-    return 0.0

@@ -86,8 +86,9 @@ def _energy(momentum: Floats, metric: Metric, along: Floats) -> float:
 def transitions(
     expand: Any,
     pull_back: Any,
-    likelihood: Any,
     memory: Memory,
+    likelihood: Any,
+    workspace: Any,
     points: Floats,
     values: Floats,
     gradients: Floats,
@@ -128,7 +129,7 @@ def transitions(
             if n < last:
                 _drift(z, drift, momentum, metric, along)
                 value = log_density(
-                    expand, pull_back, likelihood, memory, z, n == last - 1, gradient
+                    expand, pull_back, memory, likelihood, workspace, z, n == last - 1, gradient
                 )
         gain += value - _energy(momentum, metric, along)
         gains[turn, walker] = gain if gain < np.inf else -np.inf  # Also for NaN.

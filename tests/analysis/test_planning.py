@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pepicodash.inference.counts.choice import first_fit
 
 from pepicodash import (
     DataError,
@@ -15,7 +16,6 @@ from pepicodash import (
     simulate_shots,
 )
 from pepicodash.analysis.planning.plan import at_rate
-from pepicodash.inference.counts.choice import first_fit
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.settings import Settings

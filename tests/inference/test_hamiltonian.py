@@ -8,14 +8,15 @@ from scipy.stats import kstest
 
 from pepicodash import Mock, Parameters, fit_counts, reconstruct, simulate
 from pepicodash.inference.likelihood import shot_model
-from pepicodash.inference.likelihood import store as s
 from pepicodash.sampling.ensemble import Ensembles
 from pepicodash.sampling.hamiltonian import fill_with_noise
 from pepicodash.sampling.trajectory import _DRIFT, _KICK, _balance
 
 MOCK = Mock([[5, 1], [1, 2]], [[0.1, 4], [3, 0.1]], Parameters(0.7, 0.6, 0.5, 0.4), 1500)
 DATA = simulate(MOCK, seed=5, order=2)
-LEVEL = fit_counts(DATA, seed=1).posterior.space.columns.level[:2]  # In pairs per shot.
+LEVEL = fit_counts(DATA, "off", seed=1, detector="ideal").posterior.space.axes.level[
+    :2
+]  # In pairs per shot.
 
 
 def unpack(x):
@@ -80,13 +81,13 @@ def distance(a, b):
 @pytest.mark.parametrize("error", [0, pytest.param(0.15, marks=pytest.mark.slow)])
 def test_the_hamiltonian_move_agrees_with_stock_emcee(stock, error, monkeypatch):
     """Also if the compiled approximation of the shot model is made wrong on purpose."""
-    right = shot_model.ShotModel.parts
+    right = shot_model.ShotModel.polynomial
 
     def wrong(self, centre, steps):
-        parts = right(self, centre, steps)
-        return parts | {s.SLOPES: parts[s.SLOPES] * (1 + error)}
+        polynomial = right(self, centre, steps)
+        return polynomial._replace(slopes=polynomial.slopes * (1 + error))
 
-    monkeypatch.setattr(shot_model.ShotModel, "parts", wrong)
+    monkeypatch.setattr(shot_model.ShotModel, "polynomial", wrong)
     draws = ours()
     assert distance(draws, stock) < 0.06
     np.testing.assert_allclose(draws.std(0), stock.std(0), rtol=0.05)

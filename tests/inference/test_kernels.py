@@ -6,20 +6,27 @@ import numpy as np
 import pytest
 from scipy.special import expit, xlogy
 
-from pepicodash import Mock, Parameters, rebin, simulate, simulate_shots
-from pepicodash.inference.count_fit import sample_counts
-from pepicodash.inference.likelihood import store
-from pepicodash.inference.prior_choice import choose_posterior
+from pepicodash import Mock, Parameters, simulate, simulate_shots
+from pepicodash.data.parameters import TABLE
+from pepicodash.inference.apparatus import unexamined
+from pepicodash.inference.count_posterior import CountPosterior
+from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.priors import flat
+from pepicodash.inference.priors.protocol import Traces, prior_named
 from pepicodash.inference.settings import Settings
-from pepicodash.model.layout import SLOT, as_parameters
+from pepicodash.model.layout import NAMES, RATES, SLOT, as_parameters
 from pepicodash.model.mocks.simulation import expected_shots
+from pepicodash.model.shots import Shots
 from pepicodash.sampling import vector_math
+from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
 
 X = np.linspace(0.1, 3, 18)
 MOCK = Mock([X, 3.1 - X], [np.sin(X), X**2], shots=30_000)
-STRAYS = {"stray_e": 0.3, "stray_i": 0.2, "shots": 200_000}
+STRAYS = {"stray_e": 0.3, "stray_i": 0.2}
+DEAD_TIME = {"loss_e": 0.4, "echo_i": 0.03}
+SPREADS = {"sigma1": 0.1, "sigma2": 0.2}  # Held as σ²/λ².
+UNEVEN = {"efficiency_e": 1 - X / 10, "efficiency_i": (0.8, 1)}
 BUSY = {"lambda3": 0.5, "sigma1": 0.3, "sigma2": 0.4}
 
 
@@ -31,17 +38,18 @@ def test_vector_functions_match_the_c_library():
         assert pair == pytest.approx((np.logaddexp(0, x / 5), expit(x / 5)), rel=1e-11, abs=0)
 
 
-def posterior_of(data, **options):
-    settings = Settings(**{"prior": "flat"} | options)
-    fit = sample_counts(data, settings, 1, Control(max_seconds=0))
-    return choose_posterior(data, fit, settings, Control()).posterior
-
-
-def faulty():
-    """Without the ions' flight times, so that their order is fitted too."""
-    changes = {"stray_e": 0.03, "stray_i": 0.02, "efficiency_i": [0.8, 1, 1.3]}
-    data = rebin(simulate_shots("real-detector", shots=10**5, seed=1, **changes), 6)
-    return replace(data, **{k: replace(run, record=None) for k, run in data.experiments.items()})
+def posterior_of(data, held=None, **options):
+    """With the parameters `held` at these values, and every other fault at 0."""
+    settings = Settings(**{"prior": "flat", "detector": "ideal", "fluctuations": "off"} | options)
+    apparatus = unexamined(data, settings)
+    peak = apparatus.peak.refitted(replace(apparatus.peak.freedom, fixed=held or {}))
+    counts = CountPosterior.of(peak)
+    z, covariance = counts.peak()
+    points = np.random.default_rng(0).multivariate_normal(z, covariance, (4, 200))
+    inverter = apparatus.observe(data, pi=counts.by_run(counts.pi(z)))
+    traces = Traces.of(inverter, counts.pi(points[0])[:, RATES[: len(peak.pi)]].std(0))
+    prior = prior_named(settings.prior).coordinates(traces, data, settings, Control())
+    return Posterior.of(counts, points, z, inverter, prior)
 
 
 def numpy_likelihood(posterior, z):
@@ -55,44 +63,37 @@ def numpy_likelihood(posterior, z):
     value = xlogy(prior.sums**2 / prior.variances, sums).sum() - sums @ (
         prior.sums / prior.variances
     )
-    value += xlogy(counts.tables.observed, counts.tables.probabilities(pi)).sum()
-    instrument = observation.instrument
-    for k in posterior.fields.linear:
-        strays = posterior.fields.at(k, theta[None])[0]
-        name = "stray_e" if k == store.STRAY_E else "stray_i"
-        assert strays.sum() == pytest.approx(pi[0, SLOT[name]])
-        instrument = replace(instrument, **{name: strays / strays.sum()})
+    cells = []
     for k, run in enumerate(observation.runs):
-        populations = instrument.populations(spectra, pi[k])
-        expected = observation.expected(
-            k, populations, observation.mixing(k, observation.shots(k, pi))
-        )
+        populations = observation.instrument.populations(spectra, pi[k])
+        rates = populations.rates * observation.seen(k)
+        shots = Shots(rates, pi[k], observation.size, observation.averages[k])
+        cells.append(counts.tables.flattened(shots))
+        expected = observation.expected(k, populations, observation.mixing(k, shots))
         for kind, (observed, model) in enumerate(zip(run.observed, expected, strict=True)):
             for n, p in zip(observed, model, strict=True):
                 value += xlogy(n, p / p.sum()).sum()
                 for axis in (0, 1) if kind == 0 and not run.whole else ():
                     value -= xlogy(n.sum(axis), p.sum(axis) / p.sum()).sum()
+    value += xlogy(counts.tables.observed, counts.tables.with_remainder(np.array(cells))).sum()
     return value + posterior.space.log_prior(x, theta), spectra, pi
 
 
 @pytest.mark.parametrize(
-    ("changes", "options"),
+    ("changes", "held", "options"),
     [
-        (BUSY, {"coincidences": "single"}),
-        (BUSY, {}),
-        (
-            {"loss_e": 0.4, "echo_i": 0.03},
-            {"faults": {"loss_e": 0.4, "window_e": 0, "echo_i": 0.03}},
-        ),
-        (STRAYS, {"faults": {"stray_e": (0.3, 0.01), "stray_i": 0.2}}),
+        (BUSY, SPREADS, {"coincidences": "single"}),
+        (BUSY, SPREADS | {"drift": 0.02}, {}),
+        (DEAD_TIME, DEAD_TIME, {}),
+        (STRAYS, STRAYS, {}),
+        (STRAYS | DEAD_TIME, STRAYS | DEAD_TIME, UNEVEN),
     ],
 )
-def test_the_compiled_likelihood_equals_the_numpy_model(changes, options, monkeypatch):
+def test_the_compiled_likelihood_equals_the_numpy_model(changes, held, options, monkeypatch):
     # Uniform in u instead of Dirichlet on the measured spectra, which leaves the Jacobian out.
     dirichlet = flat.coordinates
     monkeypatch.setattr(flat, "coordinates", lambda *a: replace(dirichlet(*a), concentration=None))
-    posterior = posterior_of(simulate_shots(MOCK, seed=1, **changes), detector="ideal", **options)
-    assert len(posterior.fields.linear) == 2 * (changes is STRAYS)
+    posterior = posterior_of(simulate_shots(MOCK, seed=1, **changes), held, **options)
     points = np.random.default_rng(0).standard_normal((4, posterior.size))
     offsets = [flat_prior_removed(posterior, z) - numpy_likelihood(posterior, z)[0] for z in points]
     assert np.ptp(offsets) < 1e-5
@@ -100,7 +101,7 @@ def test_the_compiled_likelihood_equals_the_numpy_model(changes, options, monkey
 
 def flat_prior_removed(posterior, z):
     """The exact log density without the softplus' slopes, which follow from u."""
-    scale = posterior.prior.numbers[: posterior.prior.size]
+    scale = posterior.prior.arrays.scale.ravel()
     slopes = -np.expm1(-posterior.program.expanded(z[None])[0][0] / scale)
     return posterior.observe(z[None])[0][0] - np.log(slopes).sum()
 
@@ -111,11 +112,9 @@ def test_the_jacobian_equals_a_numerical_determinant(shape):
     spectra = rng.random((3, *shape))
     mock = Mock(*spectra[:2], Parameters(0.7, 1.1, 0.6, 0.3, 0.4, 0.9, 0.5, 0.1), 3000, spectra[2])
     data = simulate(mock, seed=1)
-    posterior = posterior_of(data, fluctuations="on", detector="ideal")
+    posterior = posterior_of(data, SPREADS)
     # The posterior's own Space holds the Jacobian's power of the rates.
-    plain = posterior.space.axes.copy()
-    plain[posterior.space.place("lambda1") :][:3, 2] = 0
-    bare = replace(posterior, space=replace(posterior.space, axes=plain))
+    bare = replace(posterior, space=posterior.space.changed(power=0))
 
     def determinant(q, pi):
         def on_simplex(free):
@@ -143,20 +142,50 @@ def test_the_jacobian_equals_a_numerical_determinant(shape):
 
 @pytest.mark.parametrize("prior", ["flat", "smooth"])
 @pytest.mark.parametrize(
-    ("data", "options"),
+    ("data", "held", "options"),
     [
-        (lambda: simulate(MOCK, seed=1, **BUSY), {"fluctuations": "on"}),
-        (lambda: simulate(MOCK, seed=1, lambda1=0, lambda2=4), {"concentration": 2.5}),
+        (lambda: simulate(MOCK, seed=1, **BUSY), SPREADS, {}),
+        (lambda: simulate(MOCK, seed=1, lambda1=0, lambda2=4), {}, {"concentration": 2.5}),
         (
             lambda: simulate(MOCK, seed=1),
+            {},
             {"false_coincidences": False, "efficiencies": ((0.5, 0.01), (0.5, 0.02))},
         ),
-        (faulty, {"detector": "real", "drift": 0.01}),
+        (lambda: simulate_shots(MOCK, seed=1, **STRAYS), STRAYS, {}),
+        (lambda: simulate_shots(MOCK, seed=1, **STRAYS, **DEAD_TIME), STRAYS | DEAD_TIME, UNEVEN),
     ],
 )
-def test_the_gradient_equals_finite_differences(prior, data, options):
-    program = (posterior := posterior_of(data(), prior=prior, **options)).program
+def test_the_gradient_equals_finite_differences(prior, data, held, options):
+    program = (posterior := posterior_of(data(), held, prior=prior, **options)).program
     z = 0.5 * np.random.default_rng(0).standard_normal(posterior.size)
     steps = 1e-4 * np.eye(z.size)
     numerical = (program.evaluate(z + steps)[0] - program.evaluate(z - steps)[0]) / 2e-4
     np.testing.assert_allclose(program.evaluate(z[None])[1][0], numerical, rtol=1e-5, atol=1e-4)
+
+
+def test_the_coordinates_span_the_declared_range_of_each_sampled_parameter():
+    space = posterior_of(simulate(MOCK, seed=1, **BUSY)).space
+    far = 1e6 * np.eye(len(space.axes))
+    reached = space.pi(space.unfold(np.vstack([far, -far]))[1])
+    for slot in space.slots:
+        lowest, highest = TABLE[NAMES[slot]].bounds
+        assert reached[:, slot].min() == pytest.approx(lowest, abs=1e-4)
+        assert min(highest, 100) - 1e-4 < reached[:, slot].max() <= highest
+
+
+@pytest.mark.parametrize("sd", [1e-4, 1e-7])
+def test_a_narrow_prior_holds_the_efficiencies(sd):
+    posterior = posterior_of(simulate(MOCK, seed=1), efficiencies=((0.52, sd), (0.48, sd)))
+    chains = sample(posterior, Settings(), Control())
+    assert chains.meet(Settings())
+    assert list(chains.parameters) == ["lambda1", "lambda2", "xi_e", "xi_i"]
+    for name, mean in (("xi_e", 0.52), ("xi_i", 0.48)):
+        assert chains.parameters[name].mean() == pytest.approx(mean, abs=sd)
+        assert chains.parameters[name].std() == pytest.approx(sd, rel=0.15)
+
+
+@pytest.mark.parametrize("prior", ["flat", "smooth"])
+def test_strays_may_be_held_below_zero_where_the_spectrum_is_empty(prior):
+    data = simulate_shots(Mock([X < 1, X < 1.5], [X < 2, X < 1], shots=30_000), seed=1)
+    posterior = posterior_of(data, {"stray_e": -0.01, "stray_i": -0.01}, prior=prior)
+    assert sample(posterior, Settings(), Control()).meet(Settings())

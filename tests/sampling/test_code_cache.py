@@ -1,6 +1,9 @@
 """Compiled code that is damaged, foreign or has no room."""
 
 import errno
+import shutil
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -8,7 +11,7 @@ import pytest
 
 from pepicodash import Cancelled
 from pepicodash.inference import compilation, warm_up
-from pepicodash.sampling import code_cache
+from pepicodash.sampling import code_cache, numba_hooks
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.jit import kernel
 
@@ -56,9 +59,8 @@ def test_a_damaged_file_is_made_again_with_a_word(pattern, damage, start):
 
 def test_another_processor_compiles_with_a_word_and_leaves_the_first_its_code(start, monkeypatch):
     start()
-    codegen = code_cache.cpu_target.target_context.codegen()
     with monkeypatch.context() as other:
-        other.setattr(type(codegen), "magic_tuple", lambda _: ("another", "processor", ""))
+        other.setattr(code_cache.binding, "get_host_cpu_name", lambda: "another")
         other.setattr(code_cache, "_machine", code_cache._machine.__wrapped__)
         assert "processor" in start()
     assert start() == ""
@@ -86,10 +88,32 @@ def test_compiling_can_be_left_and_is_outside_the_time_budget(start, monkeypatch
     assert control.seconds > 0.5 and not control.out_of_time
 
 
-def test_a_kernel_depends_on_the_kernels_that_it_imports_and_on_no_others(monkeypatch):
-    joint = [code_cache.PACKAGE / "inference/likelihood/joint.py"]
-    before, source = code_cache.sources_digest(joint), code_cache._kernel_source
-    for name, matters in (("vector_math.py", True), ("store.py", True), ("ranks.py", False)):
-        edited = lambda file, name=name: source(file) + b"#" * (file.name == name)  # noqa: E731
-        monkeypatch.setattr(code_cache, "_kernel_source", edited)
-        assert (code_cache.sources_digest(joint) != before) == matters
+def test_an_edit_of_any_module_that_the_kernels_load_voids_the_cache(tmp_path, start, monkeypatch):
+    script = (
+        "import sys, pepicodash.sampling.chains, pepicodash.inference.posterior\n"
+        "from pepicodash.inference.priors import flat, smooth\n"
+        "print(*(m.__file__ for n, m in sys.modules.items() if 'pepicodash.' in n), sep='|')"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).strip().split("|")
+    files = {Path(file).relative_to(code_cache.PACKAGE) for file in loaded}
+    assert Path("inference/space.py") in files
+    copy = tmp_path / "package"
+    shutil.copytree(code_cache.PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    digests = [code_cache.sources_digest(copy)]
+    for file in files - {Path("version.py")}:  # The version itself names the folder.
+        (copy / file).write_bytes((copy / file).read_bytes() + b"#")
+        digests.append(code_cache.sources_digest(copy))
+    assert len(set(digests)) == len(digests)
+    (copy / "dashboard/app.py").write_text("")
+    assert code_cache.sources_digest(copy) == digests[-1]
+
+    start()
+    assert was_loaded()
+    monkeypatch.setattr(code_cache, "_sources", digests[-1])
+    assert not was_loaded() and "Compiling" in start()
+
+
+def test_code_that_numba_can_no_longer_load_is_compiled_again(monkeypatch):
+    assert not was_loaded() and was_loaded()
+    monkeypatch.setattr(numba_hooks, "_rebuild", lambda: None)
+    assert not was_loaded()

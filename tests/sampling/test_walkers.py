@@ -43,6 +43,14 @@ def test_a_box_is_never_left_and_finds_a_plateau_and_a_peak_that_was_not_given()
     assert converged and shares == pytest.approx([0.56, 0.08, 0.36], abs=0.04)
 
 
+def test_a_box_may_reach_below_zero():
+    draws, converged = sample(
+        lambda x: -(x**2).sum(1) / 2, [np.zeros(1)], [np.eye(1)], box=(-1, 2), seed=3
+    )
+    assert converged
+    assert stats.kstest(draws.ravel(), stats.truncnorm(-1, 2).cdf).statistic < 0.04
+
+
 def test_a_walk_that_runs_out_of_time_says_that_it_has_not_converged():
     def log_density(x):
         return np.where(x[:, 0] > -3, -((x[:, 1] - 30 * x[:, 0] ** 2) ** 2) * 50, np.nan)

@@ -18,10 +18,10 @@ from pepicodash.data.parameters import BACKGROUND, SIGNAL
 from pepicodash.inference.counts.likelihood import difference_steps
 from pepicodash.inference.histograms import RunHistograms, expected_selection
 from pepicodash.inference.information import linearised, positive
-from pepicodash.model.dead_time import DeadTime
+from pepicodash.model.dead_time import leanings, preference
 from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
-from pepicodash.model.shots import Shots, table_size
+from pepicodash.model.shots import UNIFORM, Shots, table_size
 from pepicodash.model.spectra import Entries, expected_entries
 from pepicodash.sampling.optimiser import inverse, with_slopes
 
@@ -77,7 +77,9 @@ class Expectation:
     @cached_property
     def _free(self) -> np.ndarray:
         """An empty channel, a steady laser and an absent fault are seen to be so."""
-        free = (self.pi > 0) & [not name.startswith(("window", "drift")) for name in NAMES]
+        free = (self.pi > 0) & [
+            not name.startswith(("window", "drift", "burst_size", "brightness")) for name in NAMES
+        ]
         free[SPREADS] = free[RATES] & self.pi[SPREADS].any()
         return np.flatnonzero(free)
 
@@ -104,7 +106,8 @@ class Expectation:
         second = self.instrument.populations(pi[0, RATES, None, None] * shapes, pi[0])
         if self.pi[[SLOT["loss_e"], SLOT["loss_i"]]].any():
             at_truth = type(first)(*(a[0] for a in first))
-            preferred = DeadTime(truth, selection, at_truth, self.instrument.timings).preference()
+            found = leanings(pi[0], UNIFORM, selection, at_truth, self.instrument.timings)
+            preferred = preference(found, pi[0], self.instrument.earliness)
         parts = (
             expected_entries(first, mixing, preferred),
             expected_entries(second, type(mixing)(*(a[0] for a in mixing)), preferred),

@@ -4,23 +4,28 @@ No prior enters, which leaves it unbiased where there is no signal.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pepicodash.analysis.scan.alignment import on_common_axes
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.apparatus import inverter
+from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL
+from pepicodash.inference.apparatus.budget import Effects
+from pepicodash.inference.apparatus.shapes import Modes, Shapes
 from pepicodash.inference.information import coarse_labels, groups, spectral_sensitivity
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.observation import Observation
 from pepicodash.model.instrument import Instrument, electron_timing, ion_timing
-from pepicodash.model.shots import UNIFORM
+from pepicodash.model.shots import UNIFORM, Averages
+from pepicodash.model.timing import as_shares
 
+_STEP = 0.03  # Of a parameter's error, and at most its square, for slopes by differences.
 _STRETCHES = 6  # Of the axis, and so many ions, whose differences lone hits can make use of.
 
 
@@ -32,20 +37,35 @@ class ScanInversion:
         self.runs = of_delay[:, : len(measurements[0].experiments)]
 
     @cached_property
-    def inverters(self) -> list[Inverter]:
-        known, first, n = self.rates.apparatus, self.measurements[0], self.runs.shape[1]
-        shapes = [
+    def _shapes(self) -> tuple[Shapes, Ints, Floats]:
+        """The shapes, their parameters' places, and the covariance of all parameters."""
+        known, first, covariance = self.rates.apparatus, self.measurements[0], self.rates.covariance
+        arrays = [
             np.array(getattr(known, f"{name}_{particle}") or np.ones(size))
             for name in ("efficiency", "stray")
             for particle, size in zip("ei", first.shape[::-1], strict=True)
         ]
         timings = electron_timing(first, known.early_electrons), ion_timing(first)
-        instrument = Instrument(shapes[0], shapes[1], shapes[2], shapes[3], timings)
+        extra = {name: np.array(values) for name, values in known.extra.items()}
+        earliness = np.array(known.earliness)
+        base = Instrument(arrays[0], arrays[1], arrays[2], arrays[3], timings, extra, earliness)
+        kinds = known.shapes
+        if known.offset_covariance is not None:
+            places = len(covariance) + np.arange(first.shape[0])
+            kinds = {ION_EFFICIENCY: {"places": places, "slopes": np.diag(base.efficiency_i)}}
+            covariance = block_diag(covariance, known.offset_covariance)
+        modes = {kind: Modes.of(np.array(own["slopes"])) for kind, own in kinds.items()}
+        places = np.array([place for own in kinds.values() for place in own["places"]], dtype=int)
+        return Shapes(base, modes), places, covariance
+
+    @cached_property
+    def inverters(self) -> list[Inverter]:
+        known, n, instrument = self.rates.apparatus, self.runs.shape[1], self._shapes[0].base
         averages = np.tile(UNIFORM, (len(self.runs), 3, 1))
         if known.averages:  # A saved scan may have the first few only.
             averages[..., : np.shape(known.averages)[-1]] = known.averages
         return [
-            inverter(
+            Inverter.with_dead_time(
                 Observation.of(
                     data, instrument, self.rates.pi(k)[:n], averages[k, :n], known.weight
                 )
@@ -59,41 +79,48 @@ class ScanInversion:
         return np.array([each.spectra[SIGNAL] for each in self.inverters])
 
     @cached_property
+    def _places(self) -> Ints:
+        """The parameters that act on each delay, [delay, parameter]. A constant fills the rows."""
+        (_, shapes, covariance), n = self._shapes, self.runs.shape[1]
+        errors, nothing = np.diag(covariance), self.rates.mean.size - 1
+        rows = [np.append(np.unique(own[:n] % (nothing + 1)), shapes) for own in self.rates.places]
+        rows = [row[errors[row] > 0] for row in rows]
+        size = max(map(len, rows))
+        return np.array(
+            [np.pad(row, (0, size - row.size), constant_values=nothing) for row in rows]
+        )
+
+    @cached_property
     def sensitivity(self) -> tuple[Floats, Floats]:
         """The slopes [delay, mass, energy, parameter] by each delay's parameters, and the
         covariance [delay, parameter, delay, parameter] of those."""
-        rates, n = self.rates, self.runs.shape[1]
-        errors = np.sqrt(np.diag(rates.covariance))
-        places = [[p for p in np.unique(own[:n]) if errors[p] > 0] for own in rates.places]
-        size = max(map(len, places))
-        slopes = np.zeros((*self.signal.shape, size))
-        for k, (own, found) in enumerate(zip(places, self.inverters, strict=True)):
-            shifts = (
-                np.eye(errors.size)[own] * (steps := 0.03 * np.minimum(errors[own], 0.03))[:, None]
-            )
-            ahead, behind = found.at(
-                rates.pi(k, rates.mean + np.array([shifts, -shifts]))[..., :n, :]
-            )
-            slopes[k, ..., : len(own)] = np.moveaxis((ahead - behind)[:, SIGNAL], 0, -1) / (
-                2 * steps
-            )
-        index = np.array([own + [-1] * (size - len(own)) for own in places])
-        covariance = rates.covariance[index[:, :, None, None], index]
-        if (offsets := rates.apparatus.offset_covariance) is None:
-            return slopes, covariance
-        # An ion's own efficiency scales its whole spectrum, at all delays alike.
-        variances, directions = np.linalg.eigh(offsets)
-        root = (directions * np.sqrt(variances.clip(0)))[:, -_STRETCHES * 2 :]
-        root = root * np.array(rates.apparatus.efficiency_i)[:, None]
-        covariance = np.pad(covariance, [(0, 0), (0, root.shape[1])] * 2)
-        covariance[:, size:, :, size:] = np.eye(root.shape[1])[:, None]
-        return np.concatenate([slopes, self.signal[..., None] * root[:, None]], -1), covariance
+        (shapes, places, covariance), index = self._shapes, self._places
+        mean = np.pad(self.rates.mean, (0, len(covariance) - self.rates.mean.size))
+        steps = _STEP * np.minimum(np.sqrt(np.diag(covariance)), _STEP)[index] + 1e-300
+        slopes = np.zeros((*self.signal.shape, index.shape[1]))
+        for k, found in enumerate(self.inverters):
+            observation = found.observation
+            ions = as_shares(np.array([run.observed.pairs.sum((0, 2)) for run in observation.runs]))
 
-    def sums(self, ions: Bools, ranges: Bools) -> tuple[Floats, Floats]:
+            def moved(
+                points: Floats, k: int = k, own: Observation = observation, ions: Floats = ions
+            ) -> Observation:
+                instrument = shapes.instrument(points[:, places])
+                factors = 1 / (shapes.base.efficiency_i / instrument.efficiency_i @ ions.T)
+                averages = Averages.of(own.averages).with_ions(factors).flat
+                pi = self.rates.pi(k, points[:, : self.rates.mean.size])[:, : len(own.runs)]
+                return replace(own, pi=pi, instrument=instrument, averages=averages)
+
+            changes = found.changes(moved, mean, steps[k, :, None] * np.eye(mean.size)[index[k]])
+            slopes[k] = np.moveaxis(changes[:, SIGNAL], 0, -1) / steps[k]
+        return slopes, covariance[index[:, :, None, None], index]
+
+    def sums(self, ions: Bools, ranges: Bools) -> tuple[Floats, Floats, Effects | None]:
         """The signal summed over groups of ions [group, mass] and ranges of bins [range, energy].
 
-        Returns the sums [delay, cell] and their covariance [delay, cell, delay, cell]; a cell is a
-        group and a range. Neither may overlap, and both may lack trailing ions or bins.
+        Returns the sums [delay, cell], their covariance [delay, cell, delay, cell] and the
+        apparatus' effects on them; a cell is a group and a range. Neither may overlap, and both may
+        lack trailing ions or bins.
         """
         _, n_masses, n_bins = self.signal.shape
         rows, columns = (
@@ -105,7 +132,10 @@ class ScanInversion:
         slopes = slopes.reshape(len(slopes), -1, slopes.shape[-1])
         joint = np.einsum("dcp,dpeq,efq->dcef", slopes, covariance, slopes, optimize=True)
         mean = (rows @ self.signal @ columns.T).reshape(len(slopes), -1)
-        return mean, joint + self._counting(rows, columns)
+        if effects := self.rates.effects:
+            changes = np.einsum("dcp,xdp->xdc", slopes, effects.changes[:, self._places])
+            effects = effects._replace(changes=changes)
+        return mean, joint + self._counting(rows, columns), effects
 
     def _counting(self, rows: Floats, columns: Floats) -> Floats:
         """The part of the covariance that the histograms' own noise brings."""

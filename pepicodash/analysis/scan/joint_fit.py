@@ -9,19 +9,23 @@ from scipy.special import chdtrc
 
 from pepicodash.analysis.inverted import findings
 from pepicodash.analysis.scan.alignment import on_common_axes
-from pepicodash.analysis.scan.rates import Rates, ScanApparatus, gaussian, split
+from pepicodash.analysis.scan.rates import Rates, rates_of
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import FAULTS, SIGNAL
-from pepicodash.inference.apparatus import examine, examine_together, unexamined
-from pepicodash.inference.counts.choice import MISFIT_CHANCE, OPTIONAL, misfits
+from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL
+from pepicodash.inference.apparatus.checks import MISFIT_CHANCE, misfits
+from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
+from pepicodash.inference.apparatus.saved import summary
 from pepicodash.inference.counts.likelihood import Peak
+from pepicodash.inference.counts.runs import table_print
+from pepicodash.inference.kinetics.curve import Z95
 from pepicodash.inference.settings import FLUCTUATIONS, Settings
-from pepicodash.model.layout import EFFICIENCIES, NAMES, SLOT
+from pepicodash.model.layout import EFFICIENCIES
+from pepicodash.model.timing import Pieces
 from pepicodash.sampling.estimate import Estimate
 
-_DIFFERENT = 1e-2  # The chance of taking a shared parameter for one that differs by delay.
-_VAGUE = 0.3  # An error of logit ξ that is too large, or too near 0 or 1, to be a Gaussian's.
+_DIFFERENT = 1e-2  # The chance of taking shared efficiencies for ones that differ by delay.
+_OWN = frozenset({"efficiency"})
 
 
 class JointFit:
@@ -33,120 +37,69 @@ class JointFit:
         if share_efficiencies not in FLUCTUATIONS:
             raise DataError(f"share_efficiencies is auto, on or off, not {share_efficiencies!r}.")
         self.measurements = measurements = on_common_axes(measurements)
-        self.settings, self._share = settings, share_efficiencies
+        self.settings, self.is_shared = settings, share_efficiencies != "off"
         settings = replace(settings, false_coincidences=True)
-        # Strays' spectra and each ion's efficiency show best where the signal is strongest.
-        self._telling = int(np.argmax([_excess(data) for data in measurements]))
-        like = unexamined(measurements[self._telling], settings)
-        like = examine(measurements[self._telling], settings) if like.weight else like
-        found = examine_together(measurements, settings, frozenset(), like)
-        own, self._apart, self.drifts = frozenset[str](), found.fit, False
-        if len(measurements) > 1:
-            self._apart = found.fit.refitted(
-                replace(found.fit.freedom, own=frozenset({"efficiency"}))
-            )
-            self.drifts = _improves(found.fit, self._apart)
-            if share_efficiencies == "off" or (share_efficiencies == "auto" and self.drifts):
-                own = frozenset({"efficiency"})
-                found = examine_together(measurements, settings, own, like)
-            if found.fit.freedom.fluctuating and misfits(found.fit, _DIFFERENT):
-                wider = replace(found.fit.freedom, own=own | {"fluctuation"})
-                if _improves(found.fit, found.fit.refitted(wider)):
-                    found = examine_together(measurements, settings, wider.own, like)
-        self.apparatus, self.runs = found, found.fit.tables.runs
-        self.is_shared = share_efficiencies != "off" and not own
+        found = fit_apparatus(measurements, settings, frozenset() if self.is_shared else _OWN)
+        self._apart: Peak | None = None  # The fit with each delay's own ξ, if it is clearly better.
+        if self.is_shared and len(measurements) > 1:
+            apart = found.alone.refitted(replace(found.alone.freedom, own=_OWN))
+            self._apart = apart if _improves(found.alone, apart) else None
+        if self._apart and share_efficiencies == "auto":
+            found, self.is_shared = fit_apparatus(measurements, settings, _OWN), False
+        self.apparatus, self.runs = found, found.peak.tables.runs
 
     @cached_property
     def rates(self) -> Rates:
-        found, instrument = self.apparatus, self.apparatus.instrument
-        mean, covariance, places, knees = gaussian(found.peak)
-        index, fault_index = split(places)
-        apparatus = ScanApparatus(
-            instrument.efficiency_e.tolist(),
-            instrument.efficiency_i.tolist(),
-            instrument.stray_e.tolist(),
-            instrument.stray_i.tolist(),
-            found.offsets.covariance.tolist() if found.offsets else None,
-            found.fit.tables.averages[self.runs.of_delay].tolist(),
-            fault_index,
-            found.early_electrons,
-            found.weight,
-            found.drift,
-            self._words(),
-        )
-        fit = found.fit
-        return Rates(
-            mean, covariance, index, knees, found.peak.freedom.fluctuating, self.is_shared,
-            fit.deviance, max(round(fit.dof), 0), apparatus=apparatus,
-        )  # fmt: skip
+        return rates_of(self.apparatus, self.is_shared, self._words())
 
     def _words(self) -> list[str]:
         """As for a single measurement, at the delay with the strongest signal."""
-        found, data = self.apparatus, self.measurements[self._telling]
-        run, by_ion = self.runs.of_delay[self._telling, SIGNAL], []
+        found, peak = self.apparatus, self.apparatus.peak
+        delay, by_ion = found.telling[0], []
+        data, run = self.measurements[delay], found.runs(delay)[SIGNAL]
         parameters = {
-            name: Estimate(*found.peak.estimate(name, run), 0, 0)
-            for name in NAMES
-            if found.peak.freedom.fits(name)
+            name: Estimate(*peak.estimate(name, run), 0, 0) for name in peak.freedom.priors
         }
-        if found.offsets:
-            xi = parameters["xi_i"].mean * found.instrument.efficiency_i
-            errors = xi * found.instrument.efficiency_i * np.sqrt(np.diag(found.offsets.covariance))
+        if found.shapes.fits_each_ion:
+            likelihood, relative = peak.likelihood, found.instrument.efficiency_i
+            xi, slopes = parameters["xi_i"].mean * relative, np.zeros((peak.x.size, relative.size))
+            slopes[likelihood.index[run, EFFICIENCIES[1]]] = parameters["xi_i"].mean
+            slopes[likelihood.shape_places] = found.shapes.field(ION_EFFICIENCY) * relative
+            errors = xi * np.sqrt(np.diag(slopes.T @ peak.covariance @ slopes))
             by_ion = [
-                Estimate(x, sd, x - 2 * sd, x + 2 * sd) for x, sd in zip(xi, errors, strict=True)
+                Estimate(x, sd, x - Z95 * sd, x + Z95 * sd)
+                for x, sd in zip(xi, errors, strict=True)
             ]
-        summary = findings(data, found, found.observe(data, self._telling), by_ion)
-        lines = summary.in_words(parameters, data.masses)
+        lines = findings(found, found.invert(delay), by_ion, delay).in_words(
+            parameters, data.masses
+        )
         where = f"At {data.delay:g} fs: " if data.delay is not None else ""
-        return [where * ("λ₂" in line) + line for line in lines]
+        return [
+            where * line.startswith(("An ideal", "The errors allow for no")) + line
+            for line in lines
+        ]
+
+    @cached_property
+    def _arriving(self) -> list[Pieces]:
+        return self.apparatus.arriving
 
     def settings_for(self, delay: int) -> Settings:
-        """For one delay's reconstruction: the scan's choices, and what the other runs tell."""
-        found, freedom = self.apparatus, self.apparatus.peak.freedom
-        known = self._from_others(delay)
-        efficiencies = (known.pop("xi_e"), known.pop("xi_i")) if "xi_e" in known else None
-        faults = dict(self.settings.faults or {}) | known
-        detector = "ideal"
-        if self.settings.detector != "ideal" and (found.offsets or freedom.free & set(FAULTS)):
-            detector = "real" if found.offsets else "auto"
-            faults = {name: 0.0 for name in OPTIONAL if not freedom.fits(name)} | faults
+        """For one delay's reconstruction: the whole scan's fit is its saved apparatus."""
+        found, common = self.apparatus, self.measurements[delay]
+        groups = ("fault", "fluctuation", "source", *["efficiency"] * self.is_shared)
+        saved = summary(found.peak, found.runs(delay), groups, common, self._arriving)
+        saved = saved and replace(saved, runs=[table_print(common.pump_probe)])
         return replace(
             self.settings,
-            fluctuations="on" if freedom.fluctuating else "off",
-            efficiencies=efficiencies,
-            detector=detector,
-            # Only the other shots show the ions' efficiencies, even if they are then set aside.
-            coincidences="auto" if found.weight or found.offsets else "single",
+            coincidences="auto" if found.weight else "single",
             drift=float(f"{found.drift:.3g}") if found.drift else self.settings.drift,
-            faults=faults,
             early_electrons=found.early_electrons,
+            apparatus=saved if len(self.measurements) > 1 else self.settings.apparatus,
         )
-
-    def _from_others(self, delay: int) -> dict[str, tuple[float, float]]:
-        """What the runs that are not this delay's say of the shared efficiencies and faults."""
-        peak, own = self.apparatus.peak, [run for run in self.runs.of_delay[delay] if run >= 0]
-        names = [name for name in FAULTS if peak.freedom.fits(name)]
-        if len(own) == len(self.runs.kinds):
-            return {}
-        x, covariance = peak.without(own)
-        index, natural = peak.likelihood.index[0], peak.likelihood.natural(x)
-        if self.is_shared and np.diag(covariance)[index[EFFICIENCIES]].max() < _VAGUE**2:
-            names += ["xi_e", "xi_i"]
-        if not names:
-            return {}
-        places = index[[SLOT[name] for name in names]]
-        block, mean = covariance[np.ix_(places, places)], natural[places]
-        sd = np.sqrt(np.diag(block))
-        # They are passed on as independent, so they are widened to hold their correlation.
-        sd *= np.sqrt(np.linalg.eigvalsh(block / np.outer(sd, sd))[-1])
-        sd *= np.where(peak.likelihood.is_xi[places], mean * (1 - mean), 1)
-        # Rounded, so that the last bits of a computer's arithmetic do not void a checkpoint.
-        rounded = ((float(f"{m:.7g}"), float(f"{s:.3g}")) for m, s in zip(mean, sd, strict=True))
-        return dict(zip(names, rounded, strict=True))
 
     def notices(self, names: Sequence[str]) -> Iterator[Notice]:
         yield from self.apparatus.notices
-        if self.drifts and self._share != "off":
+        if self._apart:
             xi = self._apart.pi[self.runs.of_delay[:, SIGNAL]][:, EFFICIENCIES]
             (lo_e, lo_i), (hi_e, hi_i) = xi.min(0), xi.max(0)
             outcome = "Each delay therefore has its own. Check the detectors' gain over the scan."
@@ -157,31 +110,28 @@ class JointFit:
                 f"The efficiencies differ between the runs by more than chance: ξe from {lo_e:.3f} "
                 f"to {hi_e:.3f}, ξi from {lo_i:.3f} to {hi_i:.3f}. {outcome}",
             )
-        fit = self.apparatus.fit
-        chances = chdtrc(fit.tables.kept.sum(1), fit.deviances.sum(1))
-        is_odd = chances < MISFIT_CHANCE / chances.size
-        is_odd &= fit.deviances.sum(1) > fit.deviances.sum(1).max() / 4
-        odd = np.append(is_odd, False)[self.runs.of_delay].any(1)
-        if odd.any() or misfits(fit):
-            which = [names[k] for k in np.flatnonzero(odd).tolist()]
-            where = f", most of all in {', '.join(which)}" if 0 < len(which) <= 3 else ""
-            outcome = "λ₂ may be off by more than its errors."
-            if (widening := self.apparatus.widening) > 1:
-                outcome = f"The errors of the counts that show it are widened {widening:.1f} times."
-            yield Notice(
-                "model-misfit",
-                f"The count tables do not follow the model (deviance {fit.deviance:,.0f} for "
-                f"{fit.dof:.0f} degrees of freedom){where}. {outcome} Check the numbers of shots, "
-                "and look at one delay's Apparatus view.",
-            )
+        yield from misfit_notices(self.apparatus, names)
 
 
-def _excess(data: Measurement) -> float:
-    """About how many standard deviations the pump-probe run is busier than the pump-only run."""
-    runs = data.pump_only, data.pump_probe
-    empty = [run.multiplicities.get((0, 0), run.remainder) + 1 for run in runs]
-    rates = [-np.log(n / (run.shots + 1)) for n, run in zip(empty, runs, strict=True)]
-    return float((rates[1] - rates[0]) * np.sqrt(min(run.shots for run in runs)))
+def misfit_notices(found: Apparatus, names: Sequence[str]) -> Iterator[Notice]:
+    """Names the measurements that misfit most."""
+    fit = found.alone
+    chances = chdtrc(fit.tables.kept.sum(1), fit.deviances.sum(1))
+    is_odd = chances < MISFIT_CHANCE / chances.size
+    is_odd &= fit.deviances.sum(1) > fit.deviances.sum(1).max() / 4
+    odd = np.append(is_odd, False)[fit.tables.runs.of_delay].any(1)
+    if odd.any() or misfits(fit):
+        which = [names[k] for k in np.flatnonzero(odd).tolist()]
+        where = f", most of all in {', '.join(which)}" if 0 < len(which) <= 3 else ""
+        outcome = "λ₂ may be off by more than its errors."
+        if found.widening > 1:
+            outcome = f"The count tables' errors are widened {found.widening:.1f} times."
+        yield Notice(
+            "model-misfit",
+            f"The count tables do not follow the model (deviance {fit.deviance:,.0f} for "
+            f"{fit.dof:.0f} degrees of freedom){where}. {outcome} Check the numbers of shots, "
+            "and look at the Apparatus view of one measurement.",
+        )
 
 
 def _improves(narrow: Peak, wide: Peak) -> bool:

@@ -1,24 +1,43 @@
 """The rates, efficiencies and faults at all delays, as one Gaussian."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
-from pepicodash.data.parameters import SIGNAL
-from pepicodash.inference.counts.likelihood import Peak
+from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL
+from pepicodash.inference.apparatus.budget import SOURCES, Effects
+from pepicodash.inference.apparatus.fit import Apparatus
 from pepicodash.model.layout import EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
+from pepicodash.sampling.optimiser import root_of
 
-_MAIN = int(EFFICIENCIES[-1]) + 1  # The slots of `Rates.index`.
+# The parameters of `Rates.index`, and those of `fault_index` in files that do not name them.
+_MAIN = ("lambda1", "lambda2", "lambda3", "sigma1", "sigma2", "sigma3", "xi_e", "xi_i")
+_UNNAMED = (*(f"{f}_{p}" for p in "ei" for f in ("loss", "window", "echo", "stray")), "drift")
 _KNEE = 10.0  # In errors of λ.
 
 
 @dataclass(frozen=True)
 class ScanApparatus:
-    """What it takes to invert a scan's spectra again; see `inference.apparatus.Apparatus`.
+    """What it takes to invert a scan's spectra again; see `inference.apparatus.fit.Apparatus`.
 
     The defaults are an ideal detector and single coincidences. `words` say what was found.
+
+    Attributes
+    ----------
+    fault_index, fault_names : [delay, experiment, fault], [fault]
+        Where the parameters that `Rates.index` lacks are in `Rates.mean`, and their names.
+    extra, earliness
+        As in `Instrument`.
+    shapes
+        For each kind of shape: its parameters' `places`, and their `slopes` [parameter, bin].
+    offset_covariance : [mass, mass]
+        Of the ions' 1/ξi, in files of format version 2, which have no `shapes`.
+    sources, scale : [parameter]
+        Each one's line of the budget, and the slope of the overall scale's logarithm by it.
     """
 
     efficiency_e: list[float] | None = None
@@ -32,6 +51,12 @@ class ScanApparatus:
     weight: float = 0.0
     drift: float = 0.0
     words: list[str] = field(default_factory=list)
+    fault_names: list[str] = field(default_factory=lambda: list(_UNNAMED))
+    extra: dict[str, list[float]] = field(default_factory=dict)
+    earliness: list[float] = field(default_factory=lambda: [0.0])
+    shapes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    sources: list[str] | None = None
+    scale: list[float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +82,16 @@ class Rates:
     dof: int
     apparatus: ScanApparatus = field(default_factory=ScanApparatus, kw_only=True)
 
-    @property
+    @cached_property
     def places(self) -> Ints:
         """`index` for all slots of π, [delay, experiment, slot]."""
-        faults = np.full((*self.index.shape[:2], len(NAMES) - _MAIN), -1)
-        if (known := self.apparatus.fault_index) is not None:
-            faults[..., : np.shape(known)[-1]] = known
-        return np.concatenate([self.index, faults], -1)
+        places, known = np.full((*self.index.shape[:2], len(NAMES)), -1), self.apparatus
+        places[..., [SLOT[name] for name in _MAIN]] = self.index
+        if known.fault_index is not None:
+            if unknown := set(known.fault_names) - set(SLOT):
+                raise DataError(f"it has a fault {min(unknown)!r} that is new; please update.")
+            places[..., [SLOT[name] for name in known.fault_names]] = known.fault_index
+        return places
 
     def pi(self, delay: int, mean: Floats | None = None) -> Floats:
         """One delay's π [..., experiment, slot], at the mean or at others [..., parameter]."""
@@ -79,15 +107,65 @@ class Rates:
         places = self.places[:, SIGNAL, SLOT[name]]
         return self.mean[places], self.covariance[np.ix_(places, places)]
 
+    @cached_property
+    def effects(self) -> Effects | None:
+        """Of the apparatus' independent errors on all parameters. None in an older file."""
+        sources, scale = self.apparatus.sources, self.apparatus.scale
+        if sources is None or scale is None:
+            return None
+        held = [k for line in SOURCES[:0:-1] for k, own in enumerate(sources) if own == line]
+        root = root_of(self.covariance[np.ix_(held, held)])
+        changes = np.linalg.solve(root.T, self.covariance[held])
+        return Effects(tuple(sources[k] for k in held), changes, changes @ scale)
 
-def gaussian(peak: Peak) -> tuple[Floats, Floats, Ints, Floats]:
-    """The `mean`, `covariance`, `places` and `knees` of `Rates`."""
-    likelihood, tables = peak.likelihood, peak.tables
-    runs, index, natural = tables.runs, likelihood.index.copy(), likelihood.natural(peak.x)
-    mean, rows = (
-        list(natural),
-        list(np.diag(np.where(likelihood.is_xi, natural * (1 - natural), 1))),
+
+def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:
+    peak, instrument, shapes = found.peak, found.instrument, found.shapes
+    mean, covariance, places, knees = _gaussian(found)
+    others, own = [name for name in NAMES if name not in _MAIN], peak.likelihood.shape_places
+    # The shapes' parameters count from the fit, where the instrument is.
+    mean[own], relative = 0, instrument.efficiency_i / shapes.base.efficiency_i
+    modes = {
+        kind: {
+            "places": (shapes.of_kind(kind) @ own).astype(int).tolist(),
+            "slopes": (each.slopes * (relative if kind == ION_EFFICIENCY else 1)).tolist(),
+        }
+        for kind, each in shapes.modes.items()
+        if kind != ION_EFFICIENCY or shapes.fits_each_ion
+    }
+    scale = np.linalg.solve(peak.likelihood.jacobian(peak.x).T, found.scale_slopes.sum(0))
+    spare = mean.size - peak.x.size
+    apparatus = ScanApparatus(
+        efficiency_e=instrument.efficiency_e.tolist(),
+        efficiency_i=instrument.efficiency_i.tolist(),
+        stray_e=instrument.stray_e.tolist(),
+        stray_i=instrument.stray_i.tolist(),
+        averages=found.averages[peak.tables.runs.of_delay].tolist(),
+        fault_index=places[..., [SLOT[name] for name in others]].tolist(),
+        early_electrons=found.early_electrons,
+        weight=found.weight,
+        drift=found.drift,
+        words=words,
+        fault_names=others,
+        extra={name: values.tolist() for name, values in instrument.extra.items()},
+        earliness=instrument.earliness.tolist(),
+        shapes=modes,
+        sources=found.sources + [""] * spare,
+        scale=np.pad(scale, (0, spare)).tolist(),
     )
+    return Rates(
+        mean, covariance, places[..., [SLOT[name] for name in _MAIN]], knees,
+        peak.freedom.has("sigma1"), is_shared, found.alone.deviance, max(round(found.alone.dof), 0),
+        apparatus=apparatus,
+    )  # fmt: skip
+
+
+def _gaussian(found: Apparatus) -> tuple[Floats, Floats, Ints, Floats]:
+    """The `mean`, `covariance`, `places` and `knees` of `Rates`."""
+    peak = found.peak
+    likelihood, tables = peak.likelihood, peak.tables
+    runs, index = tables.runs, likelihood.index.copy()
+    mean, rows = list(likelihood.natural(peak.x)), list(likelihood.jacobian(peak.x))
     seen = 1 - np.prod(1 - peak.pi[:, EFFICIENCIES], axis=1)
     variances = np.append(tables.busy_rates[1], 0)[runs.channels]
     knees = (
@@ -115,8 +193,3 @@ def gaussian(peak: Peak) -> tuple[Floats, Floats, Ints, Floats]:
         np.where(runs.of_delay[..., None] < 0, -1, index[runs.of_delay]),
         np.append(knees, 1)[runs.channels][runs.of_delay],
     )
-
-
-def split(places: Ints) -> tuple[Ints, list[list[list[int]]]]:
-    """Into `Rates.index` and `ScanApparatus.fault_index`."""
-    return places[..., :_MAIN], places[..., _MAIN:].tolist()

@@ -16,10 +16,13 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.parameters import SIGNAL, TABLE
+from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.model.layout import SLOT
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
@@ -88,7 +91,12 @@ class ScanRecord:
 
     def parameter(self, name: str) -> Curve:
         """A rate, efficiency, fault or drift, by its name in `Parameters`, against delay."""
-        return Curve.gaussian(self.delays, *self.rates.of(name), SYMBOLS[name])
+        mean, covariance = self.rates.of(name)
+        if effects := self.rates.effects:
+            places = self.rates.places[:, SIGNAL, SLOT[name]]
+            is_rate = TABLE[name].group == "rate"
+            effects = Effects(effects.sources, effects.changes[:, places], effects.scale * is_rate)
+        return Curve.gaussian(self.delays, mean, covariance, SYMBOLS[name], effects)
 
     def band_yield(self, lo: float, hi: float, ions: Ions | None = None) -> Curve:
         """The signal in a band against delay.
@@ -106,9 +114,10 @@ class ScanRecord:
             In events per shot, [delay].
         """
         chosen = chosen_ions(self.masses, ions)
-        mean, covariance = self._yields(lo, hi, [chosen])
+        mean, covariance, effects = self._yields(lo, hi, [chosen])
+        effects = effects and effects._replace(changes=effects.changes[..., 0])
         label = f"{' + '.join(self.masses[ion] for ion in chosen)}, {lo:g} to {hi:g}"
-        return Curve.gaussian(self.delays, mean[:, 0], covariance[:, 0, :, 0], label)
+        return Curve.gaussian(self.delays, mean[:, 0], covariance[:, 0, :, 0], label, effects)
 
     def parent_and_fragments(
         self, parent: Ions | None = None, fragments: Ions | None = None
@@ -163,7 +172,9 @@ class ScanRecord:
             signal += ion_signals(data)[0][ions]
         return sorted(np.argsort(-signal)[:most].tolist())
 
-    def _yields(self, lo: float, hi: float, groups: list[list[int]]) -> tuple[Floats, Floats]:
+    def _yields(
+        self, lo: float, hi: float, groups: list[list[int]]
+    ) -> tuple[Floats, Floats, Effects | None]:
         reference = self.axes.reference
         inside = bins_in_band(reference, lo, hi)[reference.regular]
         ions = np.array([np.isin(range(len(self.masses)), group) for group in groups])

@@ -8,6 +8,7 @@ import numpy as np
 
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.parameters import BACKGROUND
+from pepicodash.inference.apparatus.budget import as_floats
 from pepicodash.inference.kinetics.curve import Curve
 
 Bands = Sequence[tuple[float, float]]
@@ -29,6 +30,9 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
         "delays": scan.delays.tolist(),
         "lambda2": scan.lambda2.to_dict(),
         "lifetime": fit and fit.lifetime.to_dict(),
+        "budget": (budget := scan.lambda2.budget) and as_floats(budget),
+        "lifetime_budget": fit and fit.budget,
+        "scale_error": scan.lambda2.scale_error,
         "files": [data.name for data in scan.measurements],
         "lambda2_covariance": scan.lambda2.covariance.tolist(),
         "parameters": {name: scan.parameter(name).to_dict() for name in names},
@@ -41,12 +45,14 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
             "chi2": fit.chi2,
             "dof": fit.dof,
             "error_scale": fit.error_scale,
+            "budgets": fit.budgets,
         },
         "global": scan.global_fit and axes | scan.global_fit.to_dict(),
         "bands": [
             {
                 "range": list(band),
                 "yields": {ion: curve.to_dict() for ion, curve in yields.items()},
+                "budget": {ion: c.budget and as_floats(c.budget) for ion, c in yields.items()},
                 "fragmentation": broken and broken.to_dict(),
             }
             for band, (yields, broken) in zip(bands, curves, strict=True)
@@ -74,8 +80,7 @@ def summary(scan: ScanRecord) -> str:
         efficiencies = f"shared ξe = {scan.parameter('xi_e')[0]}, ξi = {scan.parameter('xi_i')[0]}"
     return (
         f"{delays.size} delay{'s' * (delays.size > 1)} from {delays[0]:g} to {delays[-1]:g} fs, "
-        f"{background}; {efficiencies}; "
-        f"{'fluctuating' if scan.rates.fluctuating else 'constant'} laser."
+        f"{background}; {efficiencies}."
     )
 
 

@@ -86,9 +86,7 @@ def reconstruct_scan(
     """
     if "efficiencies" in settings:
         raise DataError("A scan measures its own efficiencies; see share_efficiencies.")
-    is_paper = settings.pop("paper", False)
-    base = Settings(fluctuations=fluctuations, seed=seed, **settings)
-    base = base.as_paper() if is_paper else base
+    base = Settings.of(fluctuations=fluctuations, seed=seed, **settings)
     Choices(cross_correlation)
     if global_ is not None:
         check_decays(global_)

@@ -37,6 +37,7 @@ def run_job(job: Job, cancel: threading.Event | None = None) -> Result:
         result,
         spectrum_draws=result.spectrum_draws[:, kept],
         parameter_draws={name: d[:, kept] for name, d in result.parameter_draws.items()},
+        systematics=result.systematics and result.systematics.thinned(kept),
     )
 
 

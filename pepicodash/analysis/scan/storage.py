@@ -1,7 +1,7 @@
 """A scan as one netCDF file: a summary at its root, then a group for each delay."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,7 +57,8 @@ def save_scan(scan: ScanRecord, path: PathLike) -> None:
 
 
 def _scan_groups(scan: ScanRecord) -> Groups:
-    rates = vars(scan.rates) | {"apparatus": vars(scan.rates.apparatus)}
+    rates = {field.name: getattr(scan.rates, field.name) for field in fields(scan.rates)}
+    rates["apparatus"] = vars(scan.rates.apparatus)
     joint = xr.Dataset(
         {name: (dimensions, rates[name]) for name, dimensions in _RATE_ARRAYS.items()},
         attrs={"fit": json.dumps({k: v for k, v in rates.items() if k not in _RATE_ARRAYS})},

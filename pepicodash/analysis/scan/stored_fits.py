@@ -51,7 +51,11 @@ def fit_groups(scan: ScanRecord) -> dict[str, xr.Dataset]:
 
 def _group(fit: LifetimeFit | GlobalFit, numbers: tuple[str, ...], **more: Any) -> xr.Dataset:
     about = {name: getattr(fit, name) for name in numbers}
-    about |= {"model": asdict(fit.model), "warnings": [asdict(n) for n in fit.warnings]}
+    about |= {
+        "budgets": fit.budgets,
+        "model": asdict(fit.model),
+        "warnings": [asdict(n) for n in fit.warnings],
+    }
     draws = {name: (("chain", "draw"), values) for name, values in fit.draws.items()}
     variables = draws | more | {"used": ("delay", fit.used.astype("i1"))}
     return xr.Dataset(variables, attrs={"fit": json.dumps(about)})
@@ -61,6 +65,7 @@ def _fields(group: Group, numbers: tuple[str, ...]) -> dict[str, Any]:
     about = group.json("fit")
     return {name: about[name] for name in numbers} | {
         "model": Kinetics(**about["model"]),
+        "budgets": about.get("budgets", {}),
         "used": group.values("used").astype(bool),
         "residuals": group.values("residuals"),
         "warnings": tuple(Notice(**notice) for notice in about["warnings"]),

@@ -18,7 +18,7 @@ from contextlib import suppress
 
 from pepicodash.dashboard import page
 from pepicodash.dashboard.serving import kernel
-from pepicodash.sampling.jit import skip_extensions
+from pepicodash.sampling.numba_hooks import skip_extensions
 
 
 def main(listener: socket.socket) -> None:

@@ -1,228 +1,215 @@
 """One likelihood for all count tables, in which a run that several delays share enters once.
 
-It is the multinomial of the paper's Eq. (36). Its peak leaves λ₂ free to go negative.
+It is the multinomial of the paper's Eq. (36). Its coordinates x are those of π and then those of
+the shapes, but for two changes that make the data nearly linear in them: a rate becomes the rate of
+pairs λξeξi, and an efficiency the odds (1 − ξ)/ξ of missing a particle.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, SIGNAL, TABLE
+from pepicodash.data.parameters import CHANNELS_SEEN, ION_EFFICIENCY, SHAPES, SIGNAL, TABLE
+from pepicodash.inference.apparatus.model import Freedom
 from pepicodash.inference.counts.tables import CountCell, Tables, poisson_deviance
-from pepicodash.model.layout import (
-    ACTS_ON,
-    EFFICIENCIES,
-    HIGHEST,
-    LOWEST,
-    NAMES,
-    RATES,
-    SLOT,
-    SPREADS,
-)
-from pepicodash.sampling.optimiser import bounded_step, inverse, minimise, with_slopes
+from pepicodash.inference.information import Linearised
+from pepicodash.model.layout import ACTS_ON, DRIFTS, EFFICIENCIES, NAMES, RATES, SLOT
+from pepicodash.model.shots import Averages
+from pepicodash.model.timing import as_shares
+from pepicodash.sampling.optimiser import inverse, minimise, with_slopes
 
-# Weak priors, which only hold what the data leave open: on λ, on σ²/λ² and on logit ξ.
-_WIDTHS = {"rate": 30.0, "fluctuation": 3.0, "efficiency": 10.0}
-
-
-@dataclass(frozen=True)
-class Freedom:
-    """What is fitted, by the names of the parameter table. Rates and efficiencies always are.
-
-    Attributes
-    ----------
-    free
-        The fluctuations and faults that are fitted.
-    own
-        The groups of parameters that each delay has for itself, and not in common.
-    fixed, known
-        Values, and (mean, standard deviation) from other data.
-    drift
-        The relative standard deviation of λ₁ between two runs.
-    """
-
-    free: frozenset[str] = frozenset()
-    own: frozenset[str] = frozenset()
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    known: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    drift: float = 0.0
-
-    def freeing(self, names: frozenset[str]) -> "Freedom":
-        """With just these free. A dead time of unknown kind brings its `window` along."""
-        names = frozenset(name for name in names if not name.startswith("window"))
-        for particle in "ei":
-            loss = f"loss_{particle}"
-            if loss in (*names, *self.known) or self.fixed.get(loss):
-                names |= {f"window_{particle}"}
-        return replace(self, free=names - set(self.fixed))
-
-    def fits(self, name: str) -> bool:
-        always = TABLE[name].group in ("rate", "efficiency") or (name == "drift" and self.drift > 0)
-        return name not in self.fixed and (always or name in self.free or name in self.known)
-
-    @property
-    def fluctuating(self) -> bool:
-        return "sigma1" in self.free
-
-
-def fault_width(name: str, pi: Floats) -> float:
-    """The scale of a fault's half-normal prior, for runs with π [run, slot]."""
-    row = TABLE[name]
-    hits = np.abs(pi[:, RATES].sum(1)) * pi[:, EFFICIENCIES].max(1)
-    hits += pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
-    return row.prior_width * (1.0 if np.isfinite(row.bounds[1]) else float(hits.max()) + 1e-12)
+_STEP = 1e-4  # For differences: small for the model, yet far above its rounding errors.
 
 
 class Likelihood:
-    """The free parameters x are as in π, but with the logits of ξ.
+    """With the priors, and with the `evidence` of histograms as a χ² around x = 0.
 
     `index` [run, slot] says where in x a run's parameters are; −1 is for those that are not fitted.
     """
 
-    def __init__(self, tables: Tables, freedom: Freedom, start: Floats) -> None:
-        self.tables, self.freedom = tables, freedom
-        runs = tables.runs
-        self.index: Ints = np.full(start.shape, -1)
-        self.base = ACTS_ON[runs.kinds] * [freedom.fixed.get(name, 0.0) for name in NAMES]
-        places: dict[tuple[int, int], int] = {}
-        for run, name in ((r, n) for r in range(len(start)) for n in NAMES if freedom.fits(n)):
+    def __init__(
+        self, tables: Tables, freedom: Freedom, evidence: Linearised | None = None
+    ) -> None:
+        self.tables, self.freedom, self.evidence = tables, freedom, evidence
+        kinds, shapes = tables.runs.kinds, freedom.shapes
+        self.index: Ints = np.full((kinds.size, len(NAMES)), -1)
+        self.base = ACTS_ON[kinds] * [freedom.fixed.get(name, 0.0) for name in NAMES]
+        places: dict[tuple[str, int], int] = {}
+        for run, name in ((r, n) for r in range(kinds.size) for n in freedom.priors):
             if (owner := self._owner(run, name)) >= 0:
-                self.index[run, SLOT[name]] = places.setdefault((SLOT[name], owner), len(places))
-        self.slots = np.array([slot for slot, _ in places])
-        self.is_xi = np.isin(self.slots, EFFICIENCIES)
-        is_signed = self.is_xi | (self.slots == RATES[SIGNAL])
-        if "fluctuation" in freedom.own:
-            is_signed |= np.isin(self.slots, SPREADS)
-        self.bounds = (
-            np.where(is_signed, -np.inf, LOWEST[self.slots]),
-            np.where(is_signed, np.inf, HIGHEST[self.slots]),
-        )
-        self.start = self._gather(start)
-        is_window = np.array([NAMES[slot].startswith("window") for slot in self.slots])
-        self.start[is_window & (self.start == 0)] = 0.5
-        self.start = np.clip(self.start, *self.bounds)
-        self.start[self.is_xi] = logit(np.clip(self.start[self.is_xi], 1e-12, 1 - 1e-12))
-        priors = np.array([self._prior(NAMES[slot], start) for slot in self.slots])
-        self.centre, self.precision = priors[:, 0], priors[:, 1] ** -2.0
-        # Each pump-probe run may be off by the whole drift. A run that they share moves them all
-        # at once, by its own half of the variance between two runs.
-        shared = self.index[runs.kinds == BACKGROUND, SLOT["drift"]]
-        self.precision[shared[shared >= 0]] *= 2
+                self.index[run, SLOT[name]] = places.setdefault((name, owner), len(places))
+        self.names = [name for name, _ in places] + (shapes.names if shapes else [])
+        self.shape_places = np.arange(len(places), len(self.names))
+        self._odds = np.unique(self.index[:, EFFICIENCIES])
+        # Each run adds one rate, which counts in pairs by that run's own efficiencies.
+        self._rates = self.index[range(kinds.size), RATES[kinds]]
 
     def _owner(self, run: int, name: str) -> int:
         """The same number for runs that have this parameter in common; −1 if the run lacks it."""
         runs, group = self.tables.runs, TABLE[name].group
         if group == "drift":
-            is_shared = runs.kinds[run] == BACKGROUND and runs.owners[run] == run
-            return run if runs.kinds[run] == SIGNAL or is_shared else -1
+            channel = next(j for j, own in DRIFTS.items() if own == name)
+            is_shared = runs.kinds[run] == channel and runs.owners[run] == run
+            is_seen = runs.kinds[run] == SIGNAL and runs.channels[run, channel] >= 0
+            return run if is_seen or is_shared else -1
         if group in ("rate", "fluctuation"):
             adder = int(runs.channels[run, int(name[-1]) - 1])
             return adder if group == "rate" or group in self.freedom.own else min(adder, 0)
+        if not ACTS_ON[runs.kinds[run], SLOT[name]]:
+            return -1
         return int(runs.owners[run]) if group in self.freedom.own else 0
 
-    def _prior(self, name: str, pi: Floats) -> tuple[float, float]:
-        """A Gaussian's mean and standard deviation that stand in for the prior."""
-        row = TABLE[name]
-        if name in self.freedom.known:
-            mean, sd = self.freedom.known[name]
-            if row.group != "efficiency":
-                return mean, sd
-            mean = min(mean, 1 - sd / 2, 1 - 1e-9) if sd < 1 else 0.5
-            return logit(mean), sd / (mean * (1 - mean))
-        if row.group == "drift":
-            return 0.0, self.freedom.drift
-        if name.startswith("window"):  # The moments of its uniform prior.
-            return 0.5, 12**-0.5
-        return 0.0, _WIDTHS.get(row.group) or min(fault_width(name, pi), 3.0)
+    @cached_property
+    def prior(self) -> tuple[Floats, Floats]:
+        """Its mean [x] and its precision [x, x]."""
+        freedom, size = self.freedom, len(self.names) - self.shape_places.size
+        rows = [freedom.priors[name] for name in self.names[:size]]
+        modes = freedom.shapes.modes.values() if freedom.shapes else ()
+        mean = np.pad([row.mean for row in rows], (0, self.shape_places.size)).astype(float)
+        widths = np.hstack([[row.sd for row in rows], *(own.widths for own in modes)])
+        precision = np.diag(widths**-2.0)
+        # Each run has half of the variance between two runs. So a background run that all delays
+        # share gets that half, and the two drifts of a pump-probe run have it in common.
+        drifts = self.index[:, [SLOT[name] for name in DRIFTS.values()]]
+        for kind, places in zip(self.tables.runs.kinds, drifts, strict=True):
+            if (own := places[places >= 0]).size:
+                covariance = (1 + np.eye(own.size) * (kind == SIGNAL)) / 2 * widths[own] ** 2
+                precision[np.ix_(own, own)] = np.linalg.inv(covariance)
+        if saved := freedom.saved:
+            own = [self.names.index(name) for name in saved.names]
+            mean[own], precision[np.ix_(own, own)] = saved.mean, inverse(saved.covariance)
+        return mean, precision
 
-    def _gather(self, pi: Floats) -> Floats:
-        x = np.zeros(self.slots.size + 1)
-        x[self.index] = pi
-        return x[:-1]
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        rows = {**TABLE, ION_EFFICIENCY + ":": SHAPES[ION_EFFICIENCY]}
+        kinds = ["".join(name.partition(":")[:2]) for name in self.names]
+        limits = [rows[kind].prior.limits if kind in rows else (-np.inf, np.inf) for kind in kinds]
+        lower, upper = np.array(limits, dtype=float).T
+        return lower, upper
 
     def natural(self, x: Floats) -> Floats:
-        """x with ξ in place of its logit."""
-        return np.where(self.is_xi, expit(x), x)
+        """x [..., coordinate] with λ and ξ in place of the pairs and the odds."""
+        values = x.copy()
+        values[..., self._odds] = 1 / (1 + x[..., self._odds])
+        values[..., self._rates] *= (1 + x[..., self.index[:, EFFICIENCIES]]).prod(-1)
+        return values
+
+    def jacobian(self, x: Floats) -> Floats:
+        """Of `natural`."""
+        values, slopes = self.natural(x), np.eye(x.size)
+        slopes[self._odds, self._odds] = -(values[self._odds] ** 2)
+        odds = self.index[:, EFFICIENCIES]
+        slopes[self._rates, self._rates] = 1 / values[odds].prod(1)
+        slopes[self._rates[:, None], odds] = values[self._rates, None] * values[odds]
+        return slopes
+
+    def coordinates(self, pi: Floats) -> Floats:
+        """x for π [run, slot], with no shapes."""
+        x = np.zeros(len(self.names) + 1)
+        x[self.index] = pi
+        x[self._rates] *= pi[:, EFFICIENCIES].prod(1)
+        x[self._odds] = 1 / x[self._odds] - 1
+        return x[:-1]
 
     def pi(self, x: Floats) -> Floats:
-        """Each run's parameters, [run, slot]."""
-        return np.where(self.index < 0, self.base, self.natural(x)[self.index])
+        """Each run's parameters, [..., run, slot]."""
+        return np.where(self.index < 0, self.base, self.natural(x)[..., self.index])
+
+    @cached_property
+    def _by_ions(self) -> Floats:
+        """How each run's mean 1/ξi rises with the ions' own, [run, x]."""
+        slopes, shapes = np.zeros((len(self.index), len(self.names))), self.freedom.shapes
+        if shapes and ION_EFFICIENCY in shapes.modes:
+            shares = as_shares(self.tables.pairs_by_ion)
+            slopes[:, self.shape_places] = shares @ shapes.field(ION_EFFICIENCY).T
+        return slopes
+
+    def ion_factors(self, x: Floats) -> Floats:
+        """What the ions' own efficiencies multiply each run's mean ξi by, [..., run]."""
+        return 1 / (1 + x @ self._by_ions.T)
+
+    def tables_at(self, x: Floats) -> Tables:
+        """With the averages that go with x [..., coordinate]."""
+        if not self._by_ions.any():
+            return self.tables
+        averages = Averages.of(self.tables.averages).with_ions(self.ion_factors(x))
+        return replace(self.tables, averages=averages.flat)
 
     @cached_property
     def _observed(self) -> Floats:
-        """Half a shot in the remainder keeps a run without any hit off the edge of the model."""
-        observed = self.tables.observed.copy()
-        observed[:, -1] = np.maximum(observed[:, -1], 0.5)
-        return observed
+        """Half a shot in each cell keeps a run without any hit off the edge of the model."""
+        return np.maximum(self.tables.observed, 0.5 * self.tables.used)
 
     def deviances(self, x: Floats) -> Floats:
         """[run, cell + 1], without any widening; infinite where the model has no probability."""
         with np.errstate(all="ignore"):
-            expected = self.tables.shots * self.tables.probabilities(self.pi(x))
+            expected = self.tables.shots * self.tables_at(x).probabilities(self.pi(x))
             terms = np.where(expected > 0, poisson_deviance(self._observed, expected), np.inf)
         return np.where(self.tables.used, np.nan_to_num(terms, nan=np.inf, posinf=np.inf), 0)
 
     def cost(self, x: Floats) -> float:
-        misfit = (self.tables.weights * self.deviances(x)).sum()
-        return float(misfit + self.precision @ (x - self.centre) ** 2)
+        (mean, precision), deviance = self.prior, (self.tables.weights * self.deviances(x)).sum()
+        histograms = self.evidence.at(x) if self.evidence else 0.0
+        return float(deviance + histograms + (x - mean) @ precision @ (x - mean))
 
-    def shares(self, x: Floats, cautious: bool = False) -> tuple[Floats, Floats]:
-        """Each run's score [run, slot] and information [run, slot, slot], in the coordinates of x.
+    def derivatives(self, x: Floats, cautious: bool = False) -> tuple[Floats, Floats]:
+        """The gradient of the log posterior, and its expected curvature.
 
         `cautious` takes a cell that holds more than expected as stiffer, not to overshoot.
         """
-        t, pi = self.tables, self.pi(x)
+        t, pi, (mean, precision) = self.tables_at(x), self.pi(x), self.prior
         size, steps = t.size(pi), difference_steps(pi) * (self.index >= 0)
         p, slopes = with_slopes(lambda moved: t.probabilities(moved, size), pi, steps)
-        slopes[..., EFFICIENCIES] *= (pi * (1 - pi))[:, None, EFFICIENCIES]
         p = np.maximum(p, 1e-16)
         ratio = self._observed / p
         stiffness = t.weights * (np.maximum(ratio, t.shots) if cautious else t.shots) / p
         scores = np.einsum("rc,rck->rk", t.weights * (ratio - t.shots), slopes)
-        return scores, (slopes * stiffness[..., None]).swapaxes(1, 2) @ slopes
+        information = (slopes * stiffness[..., None]).swapaxes(1, 2) @ slopes
+        gradient, curvature = precision @ (mean - x), precision.copy()
+        jacobian, by_ions = self.jacobian(x), self.ion_factors(x)[:, None] * self._by_ions
+        for run, places in enumerate(self.index):
+            by_x = jacobian[places] * (places >= 0)[:, None]
+            by_x[SLOT["xi_i"]] -= pi[run, SLOT["xi_i"]] * by_ions[run]
+            by_x = by_x[:, own := np.flatnonzero(by_x.any(0))]
+            gradient[own] += scores[run] @ by_x
+            curvature[np.ix_(own, own)] += by_x.T @ information[run] @ by_x
+        if found := self.evidence:
+            return gradient + found.score - found.information @ x, curvature + found.information
+        return gradient, curvature
 
-    def combine(self, x: Floats, scores: Floats, information: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the curvature of the log posterior, from the runs' shares."""
-        gradient, curvature = np.zeros(x.size + 1), np.zeros((x.size + 1, x.size + 1))
-        np.add.at(gradient, self.index, scores)
-        np.add.at(curvature, (self.index[:, :, None], self.index[:, None, :]), information)
-        pull = self.precision * (x - self.centre)
-        return gradient[:-1] - pull, curvature[:-1, :-1] + np.diag(self.precision)
-
-    def peak(self) -> "Peak":
-        """By Fisher scoring."""
-        longest = np.where(np.isin(self.slots, RATES), np.inf, 1.0)
+    def peak(self, start: Floats, bounds: tuple[Floats, Floats] | None = None) -> "Peak":
+        """By Fisher scoring, in steps of at most a prior's width."""
         x, cost, converged = minimise(
             self.cost,
-            lambda x: self.combine(x, *self.shares(x, cautious=True)),
-            self.start,
-            self.bounds,
-            longest,
+            lambda x: self.derivatives(x, cautious=True),
+            start,
+            bounds or self.bounds,
+            np.maximum(np.diag(self.prior[1]) ** -0.5, 1),
         )
-        return Peak(self, x, cost, converged)
+        return Peak(self, x, cost, converged, inverse(self.derivatives(x)[1]))
 
 
 def difference_steps(pi: Floats) -> Floats:
-    """Steps [..., slot] that are small for the model, yet far above its rounding errors."""
-    steps = np.full(pi.shape, 1e-4)
-    unbounded = np.isinf(HIGHEST) & (LOWEST == 0) & ~np.isin(np.arange(len(NAMES)), SPREADS)
-    steps[..., unbounded] *= np.minimum(np.abs(pi[..., RATES]).sum(-1, keepdims=True), 1) + 1e-7
+    """Steps [..., slot] for the model's slopes."""
+    steps, rate = np.full(pi.shape, _STEP), np.abs(pi[..., RATES]).sum(-1, keepdims=True)
+    per_shot = [row.prior.per_hit or row.group == "rate" for row in TABLE.values()]
+    steps[..., per_shot] *= np.minimum(rate, 1) + 1e-7
     steps[..., EFFICIENCIES] *= pi[..., EFFICIENCIES]
     return steps
 
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """The most likely point x, the cost there, and whether the optimiser converged."""
+    """The most likely x, the cost there, whether the optimiser converged, and x's covariance."""
 
     likelihood: Likelihood
     x: Floats
     cost: float
     converged: bool
+    covariance: Floats
 
     @property
     def tables(self) -> Tables:
@@ -238,19 +225,16 @@ class Peak:
         return self.likelihood.pi(self.x)
 
     @cached_property
-    def _shares(self) -> tuple[Floats, Floats]:
-        return self.likelihood.shares(self.x)
-
-    @cached_property
-    def covariance(self) -> Floats:
-        """Of x."""
-        return inverse(self.likelihood.combine(self.x, *self._shares)[1])
+    def natural_covariance(self) -> Floats:
+        """Of `Likelihood.natural`."""
+        jacobian = self.likelihood.jacobian(self.x)
+        return jacobian @ self.covariance @ jacobian.T
 
     def estimate(self, name: str, run: int) -> tuple[float, float]:
         """A slot's value in one run, and its standard deviation."""
-        value, place = float(self.pi[run, SLOT[name]]), self.likelihood.index[run, SLOT[name]]
-        slope = value * (1 - value) if SLOT[name] in EFFICIENCIES else 1
-        return value, float(slope * np.sqrt(self.covariance[place, place])) if place >= 0 else 0.0
+        place = self.likelihood.index[run, SLOT[name]]
+        variance = self.natural_covariance[place, place] * (place >= 0)
+        return float(self.pi[run, SLOT[name]]), float(np.sqrt(variance))
 
     @cached_property
     def deviances(self) -> Floats:
@@ -265,40 +249,27 @@ class Peak:
     def dof(self) -> float:
         """A parameter that only its prior or its bound holds costs none."""
         lower, upper = self.likelihood.bounds
-        inside = np.flatnonzero((self.x > lower) & (self.x < upper))
-        curvature = self.likelihood.combine(self.x, *self._shares)[1][np.ix_(inside, inside)]
-        fitted = inside.size - np.diag(inverse(curvature)) @ self.likelihood.precision[inside]
-        return float(self.tables.kept.sum() - fitted)
+        fitted = 1 - np.einsum("ij,ji->i", self.covariance, self.likelihood.prior[1])
+        return float(self.tables.kept.sum() - fitted @ ((self.x > lower) & (self.x < upper)))
 
     def refitted(
         self,
         freedom: Freedom | None = None,
         tables: Tables | None = None,
-        start: Floats | None = None,
+        evidence: Linearised | None = None,
     ) -> "Peak":
-        """The peak of another likelihood, sought from here or from π `start` [run, slot]."""
-        start = self.pi if start is None else start
-        return Likelihood(tables or self.tables, freedom or self.freedom, start).peak()
-
-    def promise(self, freedom: Freedom) -> float:
-        """About how far the cost would fall with more freedom."""
-        wider = Likelihood(self.tables, freedom, self.pi)
-        x, (lower, upper) = wider.start, wider.bounds
-        gradient, curvature = wider.combine(x, *wider.shares(x))
-        step = bounded_step(gradient, curvature, lower - x, upper - x)
-        return float(self.cost - wider.cost(x) + 2 * gradient @ step - step @ curvature @ step)
-
-    def without(self, runs: Sequence[int]) -> tuple[Floats, Floats]:
-        """x and its covariance had these runs not been measured."""
-        scores, information = (share.copy() for share in self._shares)
-        scores[list(runs)] = information[list(runs)] = 0
-        gradient, curvature = self.likelihood.combine(self.x, scores, information)
-        covariance = inverse(curvature)
-        return self.x + covariance @ gradient, covariance
+        """The peak of another likelihood, sought from here. What is new starts at its prior."""
+        other = Likelihood(tables or self.tables, freedom or self.freedom, evidence)
+        old = dict(zip(self.likelihood.names, self.x, strict=True))
+        start = other.coordinates(self.pi)
+        for place, name in enumerate(other.names):
+            if name not in self.freedom.priors:
+                start[place] = old.get(name, other.prior[0][place])
+        return other.peak(start)
 
     def cells(self) -> list[CountCell]:
         """Observed against expected shots, run after run."""
-        t, names = self.tables, list(CHANNELS_SEEN)
+        t, names = self.likelihood.tables_at(self.x), list(CHANNELS_SEEN)
         expected = t.shots * t.probabilities(self.pi)
         return [
             CountCell(

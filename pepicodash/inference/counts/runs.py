@@ -21,6 +21,12 @@ def fingerprint(run: Experiment) -> str:
     return digest.hexdigest()
 
 
+def table_print(run: Experiment) -> str:
+    """The same for every copy of a run, however its ions and bins are ordered or merged."""
+    table = [(cell, n) for cell, n in run.multiplicities.items() if n and max(cell) <= 1]
+    return hashlib.sha256(repr((run.shots, table)).encode()).hexdigest()[:16]
+
+
 def is_distinctive(run: Experiment) -> bool:
     """Whether an equal run must be a copy. Runs with hardly a hit can be equal by chance."""
     return run.counts.sum() >= 5 or sum(n > 0 for n in run.multiplicities.values()) >= 8

@@ -1,5 +1,6 @@
 """The count tables D₂ of any number of runs, as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, NAMES, RATES
 from pepicodash.model.shots import UNIFORM, Shots, table_size
+from pepicodash.model.timing import as_shares
 
 _RARE = 5.0  # Cells with fewer shots are pooled, or the deviance would not follow χ².
 
@@ -82,6 +84,10 @@ class Tables:
         good[:, 0] = True
         kept = np.zeros_like(self.given)
         np.put_along_axis(kept, order, good, 1)
+        # A quiet run's lowest cells stay even if empty, or negative strays could hide its rate.
+        is_lowest = np.indices((self.side, self.side)).max(0).ravel() <= 1
+        kept |= self.given & is_lowest & (self.busy_rates[0] < 1)[:, None]
+        kept[:, 0] &= self.shots[:, 0] - (expected * kept).sum(1) >= _RARE
         return replace(self, kept=kept)
 
     def with_remainder(self, cells: Floats, total: Floats | float = 1.0) -> Floats:
@@ -132,6 +138,19 @@ class Tables:
         rates = -np.log(empty / (shots + 0.75))
         return rates, (np.expm1(rates) + 1 / shots) / shots
 
+    @cached_property
+    def pairs_by_ion(self) -> Floats:
+        """[run, mass]."""
+        runs = self.runs.experiments
+        pairs = [
+            run.counts + (run.histograms.pairs.sum(0) if run.histograms else 0) for run in runs
+        ]
+        return np.sum(pairs, axis=2, dtype=float)
+
+    def ion_shares(self, masses: Sequence[str]) -> dict[str, float]:
+        """Of all runs' pairs."""
+        return dict(zip(masses, as_shares(self.pairs_by_ion.sum(0)).tolist(), strict=True))
+
     def first_guess(self) -> Floats:
         """π [run, slot] for an ideal detector."""
         table = self.counts.reshape(-1, self.side, self.side)
@@ -145,12 +164,17 @@ class Tables:
         else:
             busy, lone = self.busy_rates[0], np.array([table[:, 0, 1], table[:, 1, 0]])
             pairs = table[:, 1, 1] - lone.prod(0) / (self.shots[:, 0] * np.exp(-busy))
+        is_recorded = np.array([run.recorded(2)[[0, 1], [1, 0]] for run in self.runs.experiments]).T
+        lone = np.where(
+            is_recorded, lone, lone[::-1]
+        )  # A trigger hides one kind; guess them alike.
         total = max(pairs.sum(), 1)
         xi = np.clip(total / (total + lone.sum(1)), 0.005, 0.995)
         rates = np.append(busy + 1e-12, 0)[self.runs.channels]
         rates[:, SIGNAL] -= (self.runs.kinds == SIGNAL) * (rates.sum(1) - rates[:, SIGNAL])
         pi = np.zeros((len(rates), len(NAMES)))
-        pi[:, RATES], pi[:, EFFICIENCIES] = rates / (1 - np.prod(1 - xi)), xi
+        seen = 1 - np.prod(1 - xi[::-1, None] * is_recorded, 0)
+        pi[:, RATES], pi[:, EFFICIENCIES] = rates / seen[:, None], xi
         return pi * ACTS_ON[self.runs.kinds]
 
 

@@ -37,9 +37,7 @@ def cells_of(spectra: CorrectedSpectra, used: Bools) -> Signals:
     groups = _groups(signal.sum(1), noise.sum(1), min(wanted // 2, _MOST_GROUPS))
     ranges = _ranges(signal.sum(0), noise.sum(0), wanted // len(groups))
 
-    means, covariance = spectra.merged(groups, ranges)
-    covariance = covariance[used][:, :, used].reshape(means[used].size, -1)
-    cells = Signals(spectra.delays[used], means[used], covariance)
+    cells = Signals.of(spectra.delays, *spectra.merged(groups, ranges), used)
     counts = (variances / spectra.one_count[used, None, None] ** 2).mean(0)
     is_sparse = (groups @ counts @ ranges.T).ravel() < _FEWEST_COUNTS
     if is_sparse.sum() < 2 or is_sparse.all():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats, Ints
+from pepicodash.inference.apparatus.budget import Effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,9 @@ class CorrectedSpectra:
         Of those parameters.
     merged : callable
         Takes groups of ions [group, mass] and ranges of bins [range, energy], neither overlapping.
-        Returns the sums [delay, cell] and their covariance [delay, cell, delay, cell], where a
-        cell is a group and a range. Unlike `variances`, it holds how bins are correlated.
+        Returns the sums [delay, cell], their covariance [delay, cell, delay, cell] and the
+        apparatus' effects, where a cell is a group and a range. Unlike `variances`, it holds how
+        bins are correlated.
     """
 
     delays: Floats
@@ -41,7 +43,7 @@ class CorrectedSpectra:
     one_count: Floats
     slopes: Floats
     covariance: Floats
-    merged: Callable[[Bools, Bools], tuple[Floats, Floats]]
+    merged: Callable[[Bools, Bools], tuple[Floats, Floats, Effects | None]]
 
     def counting_covariance(self, variances: Floats) -> Floats:
         """Between the delays, [bin, delay, delay], for variances [experiment, delay, bin]."""

@@ -1,11 +1,12 @@
 """A quantity against delay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtri
 
 from pepicodash.data.arrays import Floats
+from pepicodash.inference.apparatus.budget import Budget, Effects
 from pepicodash.sampling.estimate import Estimate
 
 Z95 = float(ndtri(0.975))
@@ -21,22 +22,55 @@ class Curve(Estimate):
     delays: Floats
     covariance: Floats
     label: str = ""
+    # Not an argument, so that a copy with other values or errors does not keep it.
+    effects: Effects | None = field(default=None, init=False, repr=False)
 
     @classmethod
-    def gaussian(cls, delays: Floats, mean: Floats, covariance: Floats, label: str = "") -> "Curve":
+    def gaussian(
+        cls,
+        delays: Floats,
+        mean: Floats,
+        covariance: Floats,
+        label: str = "",
+        effects: Effects | None = None,
+    ) -> "Curve":
         mean, sd = np.asarray(mean, dtype=float), np.sqrt(np.diag(covariance))
         interval = mean - Z95 * sd, mean + Z95 * sd
-        return cls(mean, sd, *interval, np.asarray(delays, dtype=float), covariance, label)
+        curve = cls(mean, sd, *interval, np.asarray(delays, dtype=float), covariance, label)
+        object.__setattr__(curve, "effects", effects)
+        return curve
+
+    @property
+    def budget(self) -> Budget | None:
+        """`sd` by source, as in `Result.budget`. None in a file of format version 1 or 2."""
+        return self.effects and self.effects.budget(self.sd**2, self.sd)
+
+    @property
+    def scale_error(self) -> float:
+        """The relative error that the apparatus gives all delays alike."""
+        return float(np.linalg.norm(self.effects.scale)) if self.effects else 0.0
+
+    @property
+    def without_scale(self) -> "Curve":
+        """The curve without `scale_error`, which says nothing of its shape. Fits take this."""
+        if not (self.effects and self.scale_error):
+            return self
+        covariance, effects = self.effects.without_scale(self.mean, self.covariance)
+        return Curve.gaussian(self.delays, self.mean, covariance, self.label, effects)
 
     def to_dict(self) -> dict[str, list[float]]:
         return self[:].to_dict()
 
 
-def share(delays: Floats, mean: Floats, covariance: Floats, label: str) -> Curve:
+def share(
+    delays: Floats, mean: Floats, covariance: Floats, effects: Effects | None, label: str
+) -> Curve:
     """a/(a + b) for Gaussian (a, b) [delay, 2] with covariance [delay, 2, delay, 2].
 
     The interval is Fieller's. Where a + b is within three errors of zero, all is NaN.
     """
+    if effects:
+        covariance, effects = effects.without_scale(mean, covariance)
     a, total = mean[:, 0], mean.sum(1)
     own = np.einsum("didj->dij", covariance)
     var_a, mixed, var_total = own[:, 0, 0], own[:, 0].sum(1), own.sum((1, 2))
@@ -46,4 +80,7 @@ def share(delays: Floats, mean: Floats, covariance: Floats, label: str) -> Curve
     square, linear = total**2 - Z95**2 * var_total, a * total - Z95**2 * mixed
     root = np.sqrt(np.maximum(linear**2 - square * (a**2 - Z95**2 * var_a), 0))
     interval = (linear - root) / square, (linear + root) / square
-    return Curve(a / total, np.sqrt(np.diag(joint)), *interval, delays, joint, label)
+    curve = Curve(a / total, np.sqrt(np.diag(joint)), *interval, delays, joint, label)
+    effects = effects and effects._replace(changes=(effects.changes * slopes).sum(-1))
+    object.__setattr__(curve, "effects", effects)
+    return curve

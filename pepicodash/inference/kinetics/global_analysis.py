@@ -80,6 +80,7 @@ def fit_spectra(
         supported=supported * has_signal(fits[supported - 1]),
         scatter=scatter,
         error_scale=math.sqrt(excess),
+        budgets=fit.budgets(draws),
     )
     return replace(found, warnings=tuple(_doubts(found, fit, choices, converged)))
 

@@ -1,6 +1,6 @@
 """What a global fit gives."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,13 @@ import numpy as np
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.spelling import printable
-from pepicodash.inference.kinetics.lifetime_fit import described, parameter_rows, rows_as_text
+from pepicodash.inference.apparatus.budget import Budget
+from pepicodash.inference.kinetics.lifetime_fit import (
+    budget_lines,
+    described,
+    parameter_rows,
+    rows_as_text,
+)
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.estimate import Estimate
 
@@ -42,6 +48,8 @@ class GlobalFit:
     error_scale : float
         The factor by which the errors were widened for a misfit that remains.
     warnings : tuple of Notice
+    budgets : dict
+        Each lifetime's standard deviation by source, as in `Result.budget`.
     """
 
     model: Kinetics
@@ -55,6 +63,7 @@ class GlobalFit:
     scatter: float
     error_scale: float
     warnings: tuple[Notice, ...] = ()
+    budgets: dict[str, Budget] = field(default_factory=dict)
 
     @property
     def decays(self) -> int:
@@ -123,9 +132,21 @@ class GlobalFit:
             "parameters": {name: e.to_dict() for name, e in self.parameters.items()},
             "used": self.used.tolist(),
             "comparison": [{"decays": n, "chi2": c, "dof": d} for n, c, d in self.comparison],
-            **{name: getattr(self, name) for name in ("supported", "scatter", "error_scale")},
+            **{
+                name: getattr(self, name)
+                for name in ("supported", "scatter", "error_scale", "budgets")
+            },
         }
 
     def __repr__(self) -> str:
         lines = ["Global fit of all ions and energies", self.description]
-        return printable("\n".join([*lines, *rows_as_text(self.rows()), self.advice]))
+        return printable(
+            "\n".join(
+                [
+                    *lines,
+                    *rows_as_text(self.rows()),
+                    *budget_lines(self.parameters, self.budgets),
+                    self.advice,
+                ]
+            )
+        )

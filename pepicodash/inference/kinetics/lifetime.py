@@ -66,7 +66,7 @@ def fit_lifetime(
     True
     """
     choices = Choices(cross_correlation, exponentials, persistent, baseline, time_zero)
-    used = independent(curve)
+    used = independent(curve.without_scale)
     if np.unique(curve.delays[used]).size < 3:
         raise DataError("A lifetime takes at least three different delays.")
     posterior = _choose(curve, used, choices)
@@ -92,10 +92,11 @@ def fit_lifetime(
         {name: values.reshape(points.shape[:2]) for name, values in draws.items()},
         main=_main(model, posterior.best, terms[used]),
         used=used,
-        residuals=(curve.mean - terms.sum(-1)) / curve.sd,
+        residuals=(curve.mean - terms.sum(-1)) / curve.without_scale.sd,
         chi2=posterior.chi2,
         dof=posterior.dof,
         error_scale=math.sqrt(posterior.excess),
+        budgets=posterior.budgets(draws),
     )
     notices += _doubts(fit, posterior, choices, converged)
     return replace(fit, warnings=tuple(notices))
@@ -105,7 +106,8 @@ def _choose(curve: Curve, used: Bools, choices: Choices) -> Posterior:
     """A second exponential or a baseline must be needed. A persistent level need not be: one too
     small to detect still shifts the lifetime by more than its error. It goes only where the scan
     cannot tell it from the decay."""
-    data = Signals(curve.delays[used], curve.mean[used, None], curve.covariance[np.ix_(used, used)])
+    covariance = curve.covariance[:, None, :, None]
+    data = Signals.of(curve.delays, curve.mean[:, None], covariance, curve.effects, used)
     times = choices.cross_correlation, choices.time_zero
     best = None
     for exponentials, baseline in product(
@@ -212,7 +214,9 @@ def _doubts(
 
 def _misfit(fit: LifetimeFit, posterior: Posterior, choices: Choices) -> str:
     worst = np.argmax(np.where(fit.used, np.abs(fit.residuals), 0))
-    mirrored = _choose(replace(fit.curve, delays=-fit.curve.delays), fit.used, choices)
+    mirrored = _choose(
+        replace(fit.curve.without_scale, delays=-fit.curve.delays), fit.used, choices
+    )
     advice = "Usual causes are a drift of the laser or the sample, or richer kinetics."
     if mirrored.chi2 < posterior.chi2 / 4:
         advice = "The signal decays towards negative delays: is their sign reversed?"

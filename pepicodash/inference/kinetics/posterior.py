@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
+from pepicodash.inference.apparatus.budget import Budget, as_floats
 from pepicodash.inference.kinetics.signals import Signals
 from pepicodash.model.kinetics import Kinetics
 from pepicodash.sampling.control import Control
@@ -180,6 +181,22 @@ class Posterior:
     def spread(self, point: Floats) -> Floats:
         """The covariance of a Gaussian that resembles the posterior near a peak."""
         return inverse(self._derivatives(point)[1])
+
+    def budgets(self, draws: dict[str, Floats]) -> dict[str, Budget]:
+        """Of each lifetime, adding up to the standard deviation of its draws."""
+        if not (effects := self.signals.effects):
+            return {}
+        peak, white = self.peaks[0], self.signals.white
+        residuals = self._solve(peak + 1e-8 * np.eye(peak.size + 1, peak.size, -1)).residuals
+        spread = self.spread(peak)
+        gains = spread @ (residuals[1:] - residuals[0]) / 1e-8 @ self.signals.whitening
+        changes = gains @ effects.changes.reshape(-1, white.size).T
+        return {
+            name: as_floats(
+                effects._replace(changes=changes[k]).budget(spread[k, k], draws[name].std(ddof=1))
+            )
+            for k, name in enumerate(self.model.lifetimes)
+        }
 
     def sample(self, seed: int, control: Control | None = None, rounds: int = 6) -> Walk:
         """Convergence is judged on the lifetimes."""

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Bools, Floats
+from pepicodash.inference.apparatus.budget import Effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,29 @@ class Signals:
     delays: Floats
     values: Floats
     covariance: Floats
+    effects: Effects | None = None
+
+    @classmethod
+    def of(
+        cls,
+        delays: Floats,
+        values: Floats,
+        covariance: Floats,
+        effects: Effects | None,
+        used: Bools,
+    ) -> "Signals":
+        """The `used` delays, without the error of the overall scale. A fit would take that for a
+        reason to shrink its amplitudes. `covariance` is [delay, curve, delay, curve]."""
+        values, covariance = (
+            values[used],
+            covariance[used][:, :, used].reshape(values[used].size, -1),
+        )
+        if effects:
+            changes = effects.changes[:, used].reshape(len(effects.sources), *values.shape)
+            covariance, effects = effects._replace(changes=changes).without_scale(
+                values, covariance
+            )
+        return cls(delays[used], values, covariance, effects)
 
     @cached_property
     def whitening(self) -> Floats:
@@ -32,7 +56,8 @@ class Signals:
         blocks = self.covariance.reshape(self.values.shape * 2) @ weights
         blocks = np.moveaxis(np.tensordot(weights, blocks, (0, 1)), 0, 1)
         values = self.values @ weights
-        return Signals(self.delays, values, blocks.reshape(values.size, -1))
+        effects = self.effects and self.effects._replace(changes=self.effects.changes @ weights)
+        return Signals(self.delays, values, blocks.reshape(values.size, -1), effects)
 
     def widened(self, factor: float) -> "Signals":
         """With the covariance multiplied by `factor`."""

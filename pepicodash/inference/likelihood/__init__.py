@@ -1,2 +1,2 @@
-"""The joint likelihood of spectra and parameters: a term for the count tables and one for the
-histograms, each compiled, and the fields that link them to the parameters."""
+"""The joint likelihood of spectra, rates and efficiencies: a term for the count tables and one for
+the histograms, each compiled."""

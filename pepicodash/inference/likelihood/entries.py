@@ -1,215 +1,210 @@
-"""The histograms' part of the joint likelihood: the compiled twin of `model.spectra`."""
+"""The histograms' part of the joint likelihood: the compiled twin of `model.spectra`.
+
+A fault held below zero can make a bin's expectation negative. It then counts as 0.
+"""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from pepicodash.data.arrays import Floats, Ints
-from pepicodash.inference.likelihood import store as s
+from pepicodash.data.arrays import Floats
+from pepicodash.inference.likelihood.variables import Variables
 from pepicodash.inference.observation import Observation
-from pepicodash.sampling.jit import part
+from pepicodash.model.spectra import Preference
+from pepicodash.sampling.jit import Cube, Matrix, Vector, part
 from pepicodash.sampling.vector_math import log
 
 _TINY = 1e-200
 
 
-def parts(observation: Observation, extra: float, free: float) -> dict[int, Floats]:
-    """For `store.packed`. A prior on the single coincidences' shares adds `extra` counts to each of
-    their bins, and takes `free` times the logarithm of their expected total."""
-    n_channels, n_masses, n_bins = observation.shape
-    runs = [[a.copy() for a in run.observed] for run in observation.runs]
+class Margins(NamedTuple):
+    """The histograms of one kind of hit."""
+
+    counts: Matrix  # [H, bin]
+    preference: Matrix  # [H, bin] of dead time
+    line: Vector  # [bin], scratch
+
+
+class Pairs(NamedTuple):
+    """The histograms of pairs."""
+
+    counts: Cube  # [G, mass, energy]
+    columns: Matrix  # [G or 0, energy] margins that other histograms fit
+    rows: Matrix  # [G or 0, mass]
+    norms: Vector  # [G] the weight of ln Σ expected
+    true_preference: Cube  # [G or 0, mass, energy] of dead time
+    false_preference: Cube
+    # Scratch, for one histogram:
+    expected: Matrix  # [mass, energy]
+    expected_columns: Vector
+    expected_rows: Vector
+    false_line: Vector  # [energy]
+    weights: Matrix  # [mass, E] of each population of electrons in false pairs
+
+
+def histograms(
+    observation: Observation, extra: float, free: float, populations: int
+) -> tuple[Pairs, Margins, Margins]:
+    """Of pairs, electrons and ions, for so many `populations` of electrons. A prior on the single
+    coincidences' shares adds `extra` counts to each of their bins, and takes `free` times the
+    logarithm of their expected total."""
+    _, n_masses, n_bins = observation.shape
+    runs = [[a.astype(float) for a in run.observed] for run in observation.runs]
     for run in runs:
-        for histograms, bins in zip(run, (1, n_masses, n_bins), strict=True):
-            histograms[:1] += extra * bins
-    pairs, electrons, ions = (np.concatenate(kind) for kind in zip(*runs, strict=True))
-    is_single = np.concatenate([np.arange(len(run[0])) == 0 for run in runs])
+        for counts, bins in zip(run, (1, n_masses, n_bins), strict=True):
+            counts[:1] += extra * bins
+
+    def joined(by_run: Iterable[Iterable[Floats]]) -> list[Floats]:
+        return [np.ascontiguousarray(np.concatenate(a)) for a in zip(*by_run, strict=True)]
+
+    pairs, electrons, ions = joined(runs)
+    even = Preference(pairs[:0], pairs[:0], np.ones(electrons.shape), np.ones(ions.shape))
+    preferred = Preference(*joined(observation.preferences or [even]))
+    is_single = np.concatenate([np.arange(len(pairs)) == 0 for pairs, _, _ in runs])
     split = 0 if observation.runs[0].whole else len(pairs)
-    return {
-        s.PAIR_COUNTS: pairs,
-        s.PAIR_COLUMNS: pairs[:split].sum(1),
-        s.PAIR_ROWS: pairs[:split].sum(2),
-        s.PAIR_NORMS: pairs.sum((1, 2)) * (1 if split else -1) - free * is_single,
-        s.COUNTS_E: electrons,
-        s.COUNTS_I: ions,
-        s.EXPECTED: np.zeros((3, n_masses, n_bins)),
-        s.LINES: np.zeros((4, max(n_masses, n_bins))),
-        s.MIXED: np.zeros((2, n_masses, 2 * n_channels + 1)),
-    }
+    norms = pairs.sum((1, 2)) * (1 if split else -1) - free * is_single
+    scratch = (n_masses, n_bins), (n_bins,), (n_masses,), (n_bins,), (n_masses, populations)
+    return (
+        Pairs(
+            pairs, pairs[:split].sum(1), pairs[:split].sum(2), norms,
+            preferred.true, preferred.false, *(np.zeros(shape) for shape in scratch),
+        ),
+        Margins(electrons, preferred.electrons, np.zeros(n_bins)),
+        Margins(ions, preferred.ions, np.zeros(n_masses)),
+    )  # fmt: skip
 
 
 @part
-def _log_terms(counts: Floats, expected: Floats, with_value: bool) -> float:
-    """Returns Σ counts · ln expected, and turns `expected` into its gradient."""
+def fill(values: Vector, value: float) -> None:
+    for i in range(values.size):
+        values[i] = value
+
+
+@part
+def _log_terms(counts: Vector, expected: Vector, with_value: bool) -> float:
+    """Σ counts · ln expected."""
     total = 0.0
-    if with_value:
-        for i in range(counts.size):
-            total += counts[i] * log(max(expected[i], _TINY))
-    for i in range(counts.size):
-        expected[i] = counts[i] / max(expected[i], _TINY)
+    for i in range(counts.size if with_value else 0):
+        total += counts[i] * log(max(expected[i], _TINY))
     return total
 
 
 @part
-def log_margins(store: Floats, by: Floats, layout: Ints, side: int, with_value: bool) -> float:
-    """The histograms of electrons (`side` 0) or of ions (1). Adds to the gradients."""
-    counts, lines = s.matrix(store, layout, s.COUNTS_E + side), s.matrix(store, layout, s.LINES)
-    mix, by_mix = s.matrix(store, layout, s.MIX_E + side), s.matrix(by, layout, s.MIX_E + side)
-    lean, by_lean = s.matrix(store, layout, s.LEAN_E + side), s.matrix(by, layout, s.LEAN_E + side)
-    hits = s.matrix(store, layout, s.ELECTRONS + side)
-    by_hits = s.matrix(by, layout, s.ELECTRONS + side)
-    plain, ratio, size, value = lines[0], lines[1], counts.shape[1], 0.0
-    for h in range(len(counts)):
-        for i in range(size):
-            plain[i] = 0.0
+def log_margins(
+    m: Margins, mix: Matrix, hits: Matrix, by_mix: Matrix, by_hits: Matrix, with_value: bool
+) -> float:
+    """For weights `mix` [H, population] of `hits` [population, bin]. Adds to the gradients."""
+    line, value = m.line, 0.0
+    for h in range(len(m.counts)):
+        fill(line, 0.0)
         for p in range(len(hits)):
             weight = mix[h, p]
-            if weight != 0:
-                for i in range(size):
-                    plain[i] += weight * hits[p, i]
-        observed, expected = 0.0, _TINY
-        for i in range(size):
-            ratio[i] = plain[i] * lean[h, i]
-            observed += counts[h, i]
-            expected += abs(ratio[i])
-        value += _log_terms(counts[h], ratio, with_value) - observed * math.log(expected)
-        for i in range(size):
-            by_lean[h, i] = (ratio[i] - observed / expected) * plain[i]
-            ratio[i] = (ratio[i] - observed / expected) * lean[h, i]
+            for i in range(line.size if weight else 0):
+                line[i] += weight * hits[p, i]
+        observed = expected = 0.0
+        for i in range(line.size):
+            line[i] = max(line[i] * m.preference[h, i], _TINY)
+            observed += m.counts[h, i]
+            expected += line[i]
+        value += _log_terms(m.counts[h], line, with_value) - observed * math.log(expected)
+        for i in range(line.size):
+            slope = (m.counts[h, i] / line[i] - observed / expected) * m.preference[h, i]
+            line[i] = slope if line[i] > _TINY else 0.0
         for p in range(len(hits)):
-            weight = mix[h, p]
-            if weight != 0:
-                total = 0.0
-                for i in range(size):
-                    total += ratio[i] * hits[p, i]
-                    by_hits[p, i] += weight * ratio[i]
-                by_mix[h, p] = total
+            weight, total = mix[h, p], 0.0
+            for i in range(line.size if weight else 0):
+                total += line[i] * hits[p, i]
+                by_hits[p, i] += weight * line[i]
+            by_mix[h, p] += total
     return value
 
 
 @part
-def _expect_pairs(store: Floats, layout: Ints, u: Floats, g: int) -> float:
-    """Sets EXPECTED for one histogram, its margins in LINES, and MIXED.
-
-    Returns its sum, or NaN where the shot model's approximation is so far out that it is negative.
-    """
-    true, false = s.matrix(store, layout, s.TRUE), s.cube(store, layout, s.FALSE)
-    electrons, ions = s.matrix(store, layout, s.ELECTRONS), s.matrix(store, layout, s.IONS)
-    true_lean, false_lean = s.cube(store, layout, s.TRUE_LEAN), s.cube(store, layout, s.FALSE_LEAN)
-    expected, lines = s.cube(store, layout, s.EXPECTED), s.matrix(store, layout, s.LINES)
-    mixed, sums = s.cube(store, layout, s.MIXED), s.matrix(store, layout, s.SUMS)
-    is_uniform, odds = s.vector(store, layout, s.OPTIONS)[1], s.vector(store, layout, s.ODDS_I)[0]
+def _expect_pairs(h: Pairs, g: int, at: Variables, u: Cube, scales: Vector) -> float:
+    """Sets the scratch arrays for histogram g, and returns its expected total."""
+    true, false, electrons, ions = at.outputs.true, at.outputs.false, at.electrons, at.ions
     n_channels, n_masses, n_bins = u.shape
-    columns, rows, total, is_leaning = lines[2], lines[3], _TINY, min(len(true_lean), 1)
-    for i in range(n_bins):
-        columns[i] = 0.0
+    columns, total = h.expected_columns, 0.0
+    fill(columns, 0.0)
     for mass in range(n_masses):
-        weights, row = mixed[0, mass], expected[0, mass]
-        # Without dead time both kinds of pairs go straight into their sum.
-        paired, mixed_up = expected[is_leaning, mass], expected[2 * is_leaning, mass]
-        for i in range(n_bins):
-            paired[i] = 0.0
-        for i in range(n_bins * is_leaning):
-            mixed_up[i] = 0.0
-        for p in range(len(ions)):
-            weights[p] = 0.0
+        row = h.expected[mass]
+        fill(row, 0.0)
+        for p in range(len(electrons)):
+            weight = 0.0
             for q in range(len(ions)):
-                weights[p] += false[g, p, q] * ions[q, mass]
-        for p in range(len(ions)):
-            weight = _folded(weights, p, is_uniform, odds, electrons)
-            if weight != 0:
-                for i in range(n_bins):
-                    mixed_up[i] += weight * electrons[p, i]
+                weight += false[g, p, q] * ions[q, mass]
+            h.weights[mass, p] = weight
+            for i in range(n_bins if weight else 0):
+                row[i] += weight * electrons[p, i]
+        for i in range(n_bins if len(h.false_preference) else 0):
+            row[i] *= h.false_preference[g, mass, i]
         for j in range(n_channels):
-            weight = true[g, j] * sums[1, j]
-            if weight != 0:
+            weight = true[g, j] * scales[j]
+            if weight and len(h.true_preference):
                 for i in range(n_bins):
-                    paired[i] += weight * u[j, mass, i]
-        if is_leaning:
-            for i in range(n_bins):
-                row[i] = paired[i] * true_lean[g, mass, i] + mixed_up[i] * false_lean[g, mass, i]
-        own = size = 0.0
+                    row[i] += weight * u[j, mass, i] * h.true_preference[g, mass, i]
+            elif weight:
+                for i in range(n_bins):
+                    row[i] += weight * u[j, mass, i]
+        own = 0.0
         for i in range(n_bins):
+            row[i] = max(row[i], _TINY)
             own += row[i]
-            size += abs(row[i])
             columns[i] += row[i]
-        rows[mass] = own
-        total += own if own > 0.999 * size else np.nan
+        h.expected_rows[mass] = own
+        total += own
     return total
 
 
 @part
-def _folded(weights: Floats, p: int, is_uniform: float, odds: float, electrons: Floats) -> float:
-    """A population's weight. If all ions have one efficiency, lone electrons have the spectrum of
-    the paired ones, and are added to those to save time."""
-    n_channels = len(electrons) // 2
-    if is_uniform and p < 2 * n_channels:
-        return weights[p] + odds * weights[n_channels + p] if p < n_channels else 0.0
-    return weights[p] if electrons[p, 0] != 0 else 0.0
-
-
-@part
 def log_pairs(
-    store: Floats, by: Floats, layout: Ints, u: Floats, with_value: bool, by_pairs: Floats
+    h: Pairs,
+    at: Variables,
+    u: Cube,
+    scales: Vector,
+    by: Variables,
+    by_pairs: Cube,
+    with_value: bool,
 ) -> float:
-    """Adds to the gradients; `by_pairs` is that by each channel's rate of pairs in each bin."""
-    true, by_true = s.matrix(store, layout, s.TRUE), s.matrix(by, layout, s.TRUE)
-    false, by_false = s.cube(store, layout, s.FALSE), s.cube(by, layout, s.FALSE)
-    electrons, by_electrons = (
-        s.matrix(store, layout, s.ELECTRONS),
-        s.matrix(by, layout, s.ELECTRONS),
-    )
-    ions, by_ions = s.matrix(store, layout, s.IONS), s.matrix(by, layout, s.IONS)
-    true_lean, false_lean = s.cube(store, layout, s.TRUE_LEAN), s.cube(store, layout, s.FALSE_LEAN)
-    counts, norms = s.cube(store, layout, s.PAIR_COUNTS), s.vector(store, layout, s.PAIR_NORMS)
-    columns, rows = s.matrix(store, layout, s.PAIR_COLUMNS), s.matrix(store, layout, s.PAIR_ROWS)
-    expected, lines = s.cube(store, layout, s.EXPECTED), s.matrix(store, layout, s.LINES)
-    mixed, sums = s.cube(store, layout, s.MIXED), s.matrix(store, layout, s.SUMS)
-    is_uniform, odds = s.vector(store, layout, s.OPTIONS)[1], s.vector(store, layout, s.ODDS_I)[0]
+    """For rates of pairs `scales` · u. Adds to the gradients; `by_pairs` is that by those rates."""
+    true, false, electrons, ions = at.outputs.true, at.outputs.false, at.electrons, at.ions
     n_channels, n_masses, n_bins = u.shape
-    by_true_lean, by_false_lean = s.cube(by, layout, s.TRUE_LEAN), s.cube(by, layout, s.FALSE_LEAN)
-    value, by_odds, is_leaning = 0.0, 0.0, min(len(true_lean), 1)
-    for g in range(len(counts)):
-        total = _expect_pairs(store, layout, u, g)
-        value += norms[g] * math.log(total)
-        if len(columns):
-            value -= _log_terms(columns[g], lines[2], with_value)
-            value -= _log_terms(rows[g], lines[3], with_value)
+    columns, is_split, value = h.expected_columns, len(h.columns) > 0, 0.0
+    for g in range(len(h.counts)):
+        total = _expect_pairs(h, g, at, u, scales)
+        value += h.norms[g] * math.log(total)
+        if is_split:
+            value -= _log_terms(h.columns[g], columns, with_value)
+            value -= _log_terms(h.rows[g], h.expected_rows, with_value)
+        for i in range(n_bins):
+            columns[i] = h.columns[g, i] / columns[i] if is_split else 0.0
         for mass in range(n_masses):
-            weights, by_weights, ratio = mixed[0, mass], mixed[1, mass], expected[0, mass]
-            value += _log_terms(counts[g, mass], ratio, with_value)
-            split = 1.0 if len(columns) else 0.0
-            shared = norms[g] / total - split * lines[3, mass]
+            by_true = by_false = h.expected[mass]
+            value += _log_terms(h.counts[g, mass], by_true, with_value)
+            shared = h.norms[g] / total
+            shared -= h.rows[g, mass] / h.expected_rows[mass] if is_split else 0.0
             for i in range(n_bins):
-                ratio[i] += shared - split * lines[2, i]
-            by_paired, by_mixed_up = expected[is_leaning, mass], expected[2 * is_leaning, mass]
-            if is_leaning:
+                slope = h.counts[g, mass, i] / by_true[i] + shared - columns[i]
+                by_true[i] = slope if by_true[i] > _TINY else 0.0
+            if len(h.true_preference):
+                by_false = h.false_line
                 for i in range(n_bins):
-                    by_true_lean[g, mass, i] = ratio[i] * by_paired[i]
-                    by_paired[i] = ratio[i] * true_lean[g, mass, i]
-                for i in range(n_bins):
-                    by_false_lean[g, mass, i] = ratio[i] * by_mixed_up[i]
-                    by_mixed_up[i] = ratio[i] * false_lean[g, mass, i]
+                    by_false[i] = by_true[i] * h.false_preference[g, mass, i]
+                    by_true[i] *= h.true_preference[g, mass, i]
             for j in range(n_channels):
-                weight = true[g, j]
-                if weight != 0:
-                    dot = 0.0
-                    for i in range(n_bins):
-                        dot += by_paired[i] * u[j, mass, i]
-                        by_pairs[j, mass, i] += weight * by_paired[i]
-                    by_true[g, j] += dot * sums[1, j]
-            for p in range(len(ions)):
-                dot = 0.0
-                weight = _folded(weights, p, is_uniform, odds, electrons)
-                if weight != 0:
-                    for i in range(n_bins):
-                        dot += by_mixed_up[i] * electrons[p, i]
-                        by_electrons[p, i] += weight * by_mixed_up[i]
-                elif is_uniform and n_channels <= p < 2 * n_channels:
-                    dot = odds * by_weights[p - n_channels]
-                    by_odds += weights[p] * by_weights[p - n_channels]
-                by_weights[p] = dot
+                weight, dot = true[g, j], 0.0
+                for i in range(n_bins if weight else 0):
+                    dot += by_true[i] * u[j, mass, i]
+                    by_pairs[j, mass, i] += weight * by_true[i]
+                by.outputs.true[g, j] += dot * scales[j]
+            for p in range(len(electrons)):
+                weight, dot = h.weights[mass, p], 0.0
+                for i in range(n_bins if weight else 0):
+                    dot += by_false[i] * electrons[p, i]
+                    by.electrons[p, i] += weight * by_false[i]
                 for q in range(len(ions)):
-                    by_false[g, p, q] += dot * ions[q, mass]
-                    by_ions[q, mass] += dot * false[g, p, q]
-    s.vector(by, layout, s.ODDS_I)[0] += by_odds
+                    by.outputs.false[g, p, q] += dot * ions[q, mass]
+                    by.ions[q, mass] += dot * false[g, p, q]
     return value

@@ -1,219 +1,223 @@
 """The compiled likelihood as a whole, with the parameters' prior: from z and u to the populations,
-through each term, and back. It knows no parameter by name.
+through each term, and back.
 
 Only the shape of each channel's u counts. Its sum, on which nothing depends, is held near its
 estimate by a gamma density, and the channel's rate is a coordinate of its own.
 """
 
 import math
+from copy import deepcopy
+from typing import Annotated, NamedTuple
 
-import numba
 import numpy as np
 
-from pepicodash.data.arrays import Floats, Ints
-from pepicodash.inference.likelihood import store as s
-from pepicodash.inference.likelihood.entries import log_margins, log_pairs
-from pepicodash.inference.likelihood.fields import pull_back_fields, set_fields
-from pepicodash.inference.likelihood.shot_model import log_scalars, pull_back_outputs
-from pepicodash.inference.space import LOGISTIC, SOFTPLUS, SQUARED, Axis
-from pepicodash.sampling.jit import address, part, pointer
-from pepicodash.sampling.program import LIKELIHOOD
-from pepicodash.sampling.vector_math import exp, softplus
+from pepicodash.inference.likelihood.entries import (
+    Margins,
+    Pairs,
+    fill,
+    histograms,
+    log_margins,
+    log_pairs,
+)
+from pepicodash.inference.likelihood.shot_model import (
+    Polynomial,
+    ShotModel,
+    log_scalars,
+    pull_back_outputs,
+)
+from pepicodash.inference.likelihood.variables import Variables
+from pepicodash.inference.priors.protocol import Coordinates
+from pepicodash.inference.space import Axis, Space, as_table
+from pepicodash.sampling.jit import Cube, Matrix, Pointer, Vector, part
+from pepicodash.sampling.vector_math import softplus
 
-_AXIS = Axis(*range(len(Axis._fields)))
-_KIND, _SCALE, _POWER, _FALLOFF, _LEVEL, _RATE, _MEAN, _PRECISION, _IS_ODDS = _AXIS[:9]
-_CENTRE, _WIDTH, _TYPICAL, _PULLS_BY_X, _FLOOR, _LEAST = _AXIS[9:]
+
+class Unfolding(NamedTuple):
+    """The fields of `Space`, and scratch [coordinate]."""
+
+    axes: Annotated[np.ndarray, np.asarray(as_table([Axis()]))]
+    pulls: Matrix
+    slopes: Vector  # dθ/dx
+    distances: Vector  # from `typical`
+    by_x: Vector
+
+
+class Sample(NamedTuple):
+    """What turns u into populations."""
+
+    excess_e: Vector  # [energy] 1/(relative efficiency) − 1
+    excess_i: Vector  # [mass]
+    has_lone_spectrum: bool  # See `ShotModel`.
+    powers: Vector  # [channel] of the gamma density that holds Σu
+    rates: Vector
+    scales: Vector  # [channel] pairs for each u, scratch
+    detected: Matrix  # [channel, mass] Σ u · (1 + `excess_e`), scratch
+
+
+class Workspace(NamedTuple):
+    """The constants and the scratch arrays of one thread."""
+
+    unfolding: Unfolding
+    sample: Sample
+    polynomial: Polynomial
+    pairs: Pairs
+    electrons: Margins
+    ions: Margins
+    at: Variables
+    by: Variables
+
+    @classmethod
+    def of(
+        cls, space: Space, prior: Coordinates, model: ShotModel, polynomial: Polynomial
+    ) -> "Workspace":
+        observation, at = model.observation, model.variables(polynomial.centre)
+        n, n_masses, _ = observation.shape
+        instrument, free = observation.instrument, free_shares(prior, observation.shape)
+        powers = prior.sums**2 / prior.variances - (free + 1) * (prior.concentration is not None)
+        sample = Sample(
+            1 / instrument.efficiency_e - 1, 1 / instrument.efficiency_i - 1,
+            model.has_lone_spectrum, powers, prior.sums / prior.variances,
+            np.zeros(n), np.zeros((n, n_masses)),
+        )  # fmt: skip
+        unfolding = Unfolding(np.asarray(space.axes), space.pulls, *np.zeros((3, len(space.axes))))
+        entries = histograms(observation, (prior.concentration or 1) - 1, free, len(at.electrons))
+        return cls(unfolding, sample, polynomial, *entries, at, at.copy())
+
+    def copy(self) -> "Workspace":
+        """For another thread. A deep copy alone would part the views from their arrays."""
+        return deepcopy(self)._replace(at=self.at.copy(), by=self.by.copy())
+
+
+def free_shares(prior: Coordinates, shape: tuple[int, ...]) -> float:
+    """Of one measured spectrum, if the prior is on those; else 0."""
+    return (math.prod(shape[1:]) - 1.0) * (prior.concentration is not None)
 
 
 @part
-def _unfold(z: Floats, store: Floats, by: Floats, layout: Ints) -> float:
+def _unfold(z: Vector, s: Unfolding, theta: Vector, by_theta: Vector) -> float:
     """The twin of `Space.unfold` and `log_prior`. Sets the prior's gradients."""
-    axes, pulls = s.matrix(store, layout, s.AXES), s.matrix(store, layout, s.PULLS)
-    theta, by_theta = s.vector(store, layout, s.THETA), s.vector(by, layout, s.THETA)
-    kept, prior = s.matrix(store, layout, s.X), 0.0
+    prior = 0.0
     for k in range(z.size):
-        a = axes[k]
-        x = a[_CENTRE] + a[_WIDTH] * z[k]
-        for i in range(k if k < len(pulls) else 0):
-            x += pulls[k, i] * kept[2, i]
-        value, slope, by_x = a[_SCALE] * x, a[_SCALE], 0.0
-        if a[_KIND] > 0:
-            soft, share = softplus(x)
-            prior += x - soft
-            if a[_KIND] == SOFTPLUS:
-                value, slope = a[_LEAST] + a[_SCALE] * soft + 1e-300, a[_SCALE] * share
-                by_x = 1 - share
-            if a[_KIND] == SQUARED:
-                value, slope = a[_SCALE] * soft**2 + 1e-300, 2 * a[_SCALE] * soft * share
-                by_x = 1 - share
-            if a[_KIND] == LOGISTIC:
-                value, slope, by_x = share + 1e-300, share * (1 - share), 1 - 2 * share
-                prior -= soft
-            floored, levelled = value + a[_FLOOR], value + a[_LEVEL]
-            prior += a[_POWER] * math.log(floored) - a[_FALLOFF] * math.log(levelled)
-            by_theta[k] = a[_POWER] / floored - a[_FALLOFF] / levelled - a[_RATE]
-        t = 1 / (1 + value) if a[_IS_ODDS] else value
-        prior -= a[_RATE] * value + a[_PRECISION] * (t - a[_MEAN]) ** 2 / 2
-        by_theta[k] -= a[_PRECISION] * (t - a[_MEAN]) * (-t * t if a[_IS_ODDS] else 1.0)
-        theta[k], kept[0, k], kept[1, k] = value, slope, by_x
-        kept[2, k] = (x if a[_PULLS_BY_X] else value) - a[_TYPICAL]
+        a = s.axes[k]
+        x = a.centre + a.width * z[k]
+        for i in range(k):
+            x += s.pulls[k, i] * s.distances[i]
+        soft, share = softplus(x)
+        theta[k] = value = a.scale * soft + 1e-300
+        xi = 1 / (1 + value)
+        prior += x - soft + a.power * math.log(value) - a.falloff * math.log(value + a.level)
+        prior -= a.precision * (xi - a.known) ** 2 / 2
+        by_theta[k] = a.power / value - a.falloff / (value + a.level)
+        by_theta[k] += a.precision * (xi - a.known) * xi * xi
+        s.slopes[k], s.by_x[k] = a.scale * share, 1 - share
+        s.distances[k] = (x if a.is_odds else value) - a.typical
     return prior
 
 
 @part
-def _pull_back_theta(store: Floats, by: Floats, layout: Ints, by_z: Floats) -> None:
-    axes, pulls = s.matrix(store, layout, s.AXES), s.matrix(store, layout, s.PULLS)
-    kept, by_theta = s.matrix(store, layout, s.X), s.vector(by, layout, s.THETA)
-    for n in range(by_z.size):
-        k, pulled = by_z.size - 1 - n, 0.0
-        for i in range(k + 1, len(pulls)):
-            pulled += pulls[i, k] * kept[1, i]
-        kept[1, k] += by_theta[k] * kept[0, k]
-        kept[1, k] += pulled * (1.0 if axes[k, _PULLS_BY_X] else kept[0, k])
-        by_z[k] = kept[1, k] * axes[k, _WIDTH]
+def _pull_back_theta(s: Unfolding, by_theta: Vector, by_z: Vector) -> None:
+    for k in range(by_z.size - 1, -1, -1):
+        pulled = 0.0
+        for i in range(k + 1, by_z.size):
+            pulled += s.pulls[i, k] * s.by_x[i]
+        s.by_x[k] += by_theta[k] * s.slopes[k]
+        s.by_x[k] += pulled * (1.0 if s.axes[k].is_odds else s.slopes[k])
+        by_z[k] = s.by_x[k] * s.axes[k].width
 
 
 @part
-def _populate(store: Floats, layout: Ints, u: Floats) -> float:
-    """The twin of `Populations.of`. Also sets the shot model's inputs; returns what holds Σu."""
-    theta, sums = s.vector(store, layout, s.THETA), s.matrix(store, layout, s.SUMS)
-    odds_e, odds_i = s.vector(store, layout, s.ODDS_E), s.vector(store, layout, s.ODDS_I)
-    electrons, ions = s.matrix(store, layout, s.ELECTRONS), s.matrix(store, layout, s.IONS)
-    inputs, centre = s.matrix(store, layout, s.INPUTS), s.vector(store, layout, s.CENTRE)
-    levels, first = s.matrix(store, layout, s.LEVELS), int(s.vector(store, layout, s.OPTIONS)[0])
+def _populate(s: Sample, u: Cube, at: Variables) -> float:
+    """The twin of `Populations.of`. Also sets the rates of lone hits; returns what holds Σu."""
+    inputs, electrons, ions = at.inputs, at.electrons, at.ions
     n, n_masses, n_bins = u.shape
-    n_slots, value = centre.size - 2 * n, 0.0
-    for k in range(n_slots):
-        inputs[0, k] = theta[k] - centre[k]
+    value = 0.0
     for j in range(n):
-        for i in range(n_bins):
-            electrons[j, i] = electrons[n + j, i] = 0.0
-        total = lone_electrons = lone_ions = 0.0
+        total = 0.0
         for mass in range(n_masses):
-            paired, lone, odds = 0.0, 0.0, odds_i[mass]
+            paired = excess = 0.0
             for i in range(n_bins):
                 paired += u[j, mass, i]
-                lone += u[j, mass, i] * odds_e[i]
-                electrons[j, i] += u[j, mass, i]
-                electrons[n + j, i] += u[j, mass, i] * odds
-            ions[j, mass], ions[n + j, mass] = paired, lone
+                excess += u[j, mass, i] * s.excess_e[i]
+            s.detected[j, mass] = paired + excess
+            ions[j, mass], ions[n + j, mass] = paired, excess + inputs.odds_e[0] * (paired + excess)
             total += paired
-            lone_electrons += paired * odds
-            lone_ions += lone
-            value -= np.inf if odds < 0 else 0.0
-        scale = theta[first + j] / total
-        sums[0, j], sums[1, j] = total, scale
-        value += levels[j, 0] * math.log(total) - levels[j, 1] * total
-        inputs[0, n_slots + j] = scale * lone_electrons - centre[n_slots + j]
-        inputs[0, n_slots + n + j] = scale * lone_ions - centre[n_slots + n + j]
-        for p in range(j, 2 * n, n):
+        s.scales[j] = scale = inputs.pairs[j] / total
+        value += s.powers[j] * math.log(total) - s.rates[j] * total
+        for p in range(j, n * (1 + s.has_lone_spectrum), n):
+            fill(electrons[p], 0.0)
+        inputs.lone_electrons[j] = inputs.lone_ions[j] = 0.0
+        for mass in range(n_masses):
+            odds = s.excess_i[mass] + inputs.odds_i[0] * (1 + s.excess_i[mass])
+            ions[j, mass] *= scale
+            ions[n + j, mass] *= scale
+            inputs.lone_electrons[j] += odds * ions[j, mass]
+            inputs.lone_ions[j] += ions[n + j, mass]
             for i in range(n_bins):
-                electrons[p, i] *= scale
-            for mass in range(n_masses):
-                ions[p, mass] *= scale
-    for side in range(2):
-        strays = s.matrix(store, layout, s.ELECTRONS + side)[2 * n]
-        shape = s.vector(store, layout, s.STRAY_E + side)
-        rate = s.vector(store, layout, s.STRAY_RATES)[side]
-        if s.vector(store, layout, s.OPTIONS)[2 + side]:
-            for i in range(shape.size):
-                strays[i] = shape[i]
-                value -= np.inf if shape[i] < 0 else 0.0
-        elif rate != 0:
-            total = 0.0
-            for i in range(shape.size):
-                strays[i] = exp(shape[i])
-                total += strays[i]
-            for i in range(shape.size):
-                strays[i] *= rate / total
+                electrons[j, i] += scale * u[j, mass, i]
+            for i in range(n_bins if s.has_lone_spectrum else 0):
+                electrons[n + j, i] += scale * odds * u[j, mass, i]
     return value
 
 
 @part
-def _pull_back_populations(
-    store: Floats, by: Floats, layout: Ints, u: Floats, by_u: Floats
-) -> None:
+def _pull_back_populations(s: Sample, u: Cube, at: Variables, by: Variables, by_u: Cube) -> None:
     """`by_u` comes in as the gradient by the rates of pairs."""
-    by_theta, sums = s.vector(by, layout, s.THETA), s.matrix(store, layout, s.SUMS)
-    odds_e, odds_i = s.vector(store, layout, s.ODDS_E), s.vector(store, layout, s.ODDS_I)
-    by_odds_e, by_odds_i = s.vector(by, layout, s.ODDS_E), s.vector(by, layout, s.ODDS_I)
-    by_electrons, by_ions = s.matrix(by, layout, s.ELECTRONS), s.matrix(by, layout, s.IONS)
-    by_inputs, levels = s.matrix(store, layout, s.INPUTS)[1], s.matrix(store, layout, s.LEVELS)
-    first = int(s.vector(store, layout, s.OPTIONS)[0])
     n, n_masses, n_bins = u.shape
-    n_slots = by_inputs.size - 2 * n
-    for k in range(n_slots):
-        by_theta[k] += by_inputs[k]
+    odds_e = at.inputs.odds_e[0]
     for j in range(n):
-        total, scale, dot = sums[0, j], sums[1, j], 0.0
+        scale, dot = s.scales[j], 0.0
         for mass in range(n_masses):
-            odds, by_odds, by_all = odds_i[mass], 0.0, by_inputs[n_slots + j]
-            by_paired, by_lone = by_ions[j, mass], by_ions[n + j, mass] + by_inputs[n_slots + n + j]
+            odds = s.excess_i[mass] + at.inputs.odds_i[0] * (1 + s.excess_i[mass])
+            by_odds = by.inputs.lone_electrons[j] * at.ions[j, mass]
+            for i in range(n_bins if s.has_lone_spectrum else 0):
+                by_odds += scale * by.electrons[n + j, i] * u[j, mass, i]
+                by_u[j, mass, i] += odds * by.electrons[n + j, i]
+            by_lone = by.ions[n + j, mass] + by.inputs.lone_ions[j]
+            by_all = by.ions[j, mass] + odds * by.inputs.lone_electrons[j] + odds_e * by_lone
+            by_excess = (1 + odds_e) * by_lone
             for i in range(n_bins):
-                by_lone_electron = by_electrons[n + j, i] + by_all
-                by_u[j, mass, i] += (
-                    by_electrons[j, i] + odds * by_lone_electron + by_paired + odds_e[i] * by_lone
-                )
+                by_u[j, mass, i] += by.electrons[j, i] + by_all + by_excess * s.excess_e[i]
                 dot += by_u[j, mass, i] * u[j, mass, i]
-                by_odds += by_lone_electron * u[j, mass, i]
-                by_odds_e[i] += scale * by_lone * u[j, mass, i]
-            by_odds_i[mass] += scale * by_odds
-        by_theta[first + j] += dot / total
-        shared = (levels[j, 0] - scale * dot) / total - levels[j, 1]
+            by.inputs.odds_e[0] += by_lone * scale * s.detected[j, mass]
+            by.inputs.odds_i[0] += by_odds * (1 + s.excess_i[mass])
+        total = at.inputs.pairs[j] / scale
+        by.inputs.pairs[j] += dot / total
+        shared = (s.powers[j] - scale * dot) / total - s.rates[j]
         for mass in range(n_masses):
             for i in range(n_bins):
                 by_u[j, mass, i] = scale * by_u[j, mass, i] + shared
-    for side in range(2):
-        strays = s.matrix(store, layout, s.ELECTRONS + side)[2 * n]
-        by_strays = s.matrix(by, layout, s.ELECTRONS + side)[2 * n]
-        by_shape = s.vector(by, layout, s.STRAY_E + side)
-        rate = s.vector(store, layout, s.STRAY_RATES)[side]
-        if s.vector(store, layout, s.OPTIONS)[2 + side]:
-            for i in range(strays.size):
-                by_shape[i] = by_strays[i]
-        elif rate != 0:
-            dot = 0.0
-            for i in range(strays.size):
-                dot += by_strays[i] * strays[i]
-            s.vector(by, layout, s.STRAY_RATES)[side] = dot / rate
-            for i in range(strays.size):
-                by_shape[i] = strays[i] * (by_strays[i] - dot / rate)
 
 
-@pointer(LIKELIHOOD)
+@Pointer
 def log_likelihood(
-    z: Floats,
-    store: Floats,
-    layout: Ints,
-    flat_u: Floats,
-    exact: Floats,
+    z: Vector,
+    w: Workspace,
+    flat_u: Vector,
+    exact: Vector,
     with_value: bool,
-    flat_by_u: Floats,
-    by_z: Floats,
+    flat_by_u: Vector,
+    by_z: Vector,
 ) -> float:
-    """See `sampling.program.LIKELIHOOD`."""
-    store, layout = (
-        numba.carray(address(store, 0), store.size),
-        numba.carray(address(layout, 0), layout.size),
-    )
-    by = s.vector(store, layout, s.GRADIENTS)
-    shape = layout[4 * s.LEVELS + 1], layout[4 * s.EXPECTED + 2], layout[4 * s.EXPECTED + 3]
-    u, by_u = numba.carray(address(flat_u, 0), shape), numba.carray(address(flat_by_u, 0), shape)
-    for i in range(by.size):
-        by[i] = 0.0
-    for i in range(flat_by_u.size):
-        flat_by_u[i] = 0.0
-    value = _unfold(z, store, by, layout)
-    set_fields(store, layout)
-    value += _populate(store, layout, u)
-    value += log_scalars(store, by, layout, exact)
-    value += log_pairs(store, by, layout, u, with_value, by_u)
-    for side in range(2):
-        value += log_margins(store, by, layout, side, with_value)
-    if exact.size:  # Only the value is wanted.
-        return value
-    pull_back_outputs(store, by, layout)
-    _pull_back_populations(store, by, layout, u, by_u)
-    pull_back_fields(store, by, layout)
-    _pull_back_theta(store, by, layout, by_z)
+    """See `sampling.program.Program`."""
+    at, by = w.at, w.by
+    shape = w.sample.scales.size, w.sample.excess_i.size, w.sample.excess_e.size
+    u, by_u = flat_u.reshape(shape), flat_by_u.reshape(shape)
+    for gradient in (flat_by_u, by.inputs.flat, by.outputs.flat):
+        fill(gradient, 0.0)
+    for hits in (by.electrons, by.ions):
+        for p in range(len(hits)):
+            fill(hits[p], 0.0)
+    value = _unfold(z, w.unfolding, at.inputs.flat, by.inputs.flat)
+    value += _populate(w.sample, u, at)
+    value += log_scalars(w.polynomial, at.inputs.flat, exact, at.outputs.flat, by.outputs.scalars)
+    value += log_pairs(w.pairs, at, u, w.sample.scales, by, by_u, with_value)
+    for m, mix, hits, by_mix, by_hits in (
+        (w.electrons, at.outputs.electrons, at.electrons, by.outputs.electrons, by.electrons),
+        (w.ions, at.outputs.ions, at.ions, by.outputs.ions, by.ions),
+    ):
+        value += log_margins(m, mix, hits, by_mix, by_hits, with_value)
+    if by_z.size:
+        pull_back_outputs(w.polynomial, by.outputs.flat, by.inputs.flat)
+        _pull_back_populations(w.sample, u, at, by, by_u)
+        _pull_back_theta(w.unfolding, by.inputs.flat, by_z)
     return value

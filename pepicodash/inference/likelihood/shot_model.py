@@ -3,48 +3,77 @@
 Inside a trajectory a Taylor polynomial stands in for the NumPy model, so that no derivative of
 that model is written by hand. The sampler's acceptance step uses the exact one.
 
-Its inputs are θ, and then each channel's rates of lone electrons and of lone ions. Its outputs are
-scalars, which enter as Σ count · ln(scalar) − shots · scalar, and then the `Mixing` of all runs.
+Its scalars enter as Σ count · ln(scalar) − shots · scalar.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.count_posterior import SMALLEST, CountPosterior
-from pepicodash.inference.likelihood import store as s
+from pepicodash.inference.likelihood.variables import Inputs, Outputs, Variables
 from pepicodash.inference.observation import Observation
 from pepicodash.model.layout import ACTS_ON
 from pepicodash.model.shots import Mixing, Shots
-from pepicodash.sampling.jit import part
+from pepicodash.model.spectra import Populations
+from pepicodash.sampling.jit import Cube, Matrix, Vector, part
 
 _FLOOR = 1e-3  # Of a scalar's typical value: a polynomial is held above this.
 _CURVED = 1e-6  # A second difference of a weight, over a tenth of the errors, that is worth having.
 
 
+class Polynomial(NamedTuple):
+    centre: Vector  # [input]
+    values: Vector  # [output]
+    slopes: Matrix  # [input, output]
+    curvatures: Cube  # [input, input, the first outputs]
+    counts: Vector  # [scalar]
+    shots: Vector  # [scalar]
+    jacobian: Matrix  # [input, the first outputs], scratch
+
+
 @dataclass(frozen=True, eq=False)
 class ShotModel:
-    """`stretch_power` is that of 1 + κ in the Jacobian of a prior on the measured spectra."""
+    """`stretch_power` is that of 1 + κ in the Jacobian of a prior on the measured spectra.
+
+    Its populations are those of `Mixing`, less two kinds that would only cost time: foreign ones
+    without hits, and lone electrons where they have the spectrum of the paired ones.
+    """
 
     counts: CountPosterior
     observation: Observation
     stretch_power: float = 0.0
 
     @cached_property
-    def weights(self) -> Floats:
-        """[(count, shots), scalar]."""
-        n = len(self.observation.runs) * bool(self.stretch_power)
-        return np.hstack([self.counts.weights, np.outer([self.stretch_power, 0], np.ones(n))])
+    def has_lone_spectrum(self) -> bool:
+        """Whether lone electrons have a spectrum of their own, as the ions' efficiencies differ."""
+        return bool(np.ptp(self.observation.instrument.efficiency_i))
 
-    def evaluate(self, inputs: Floats) -> tuple[Floats, Mixing]:
-        """The scalars [point, scalar] and the weights, for inputs [point, input]."""
+    @cached_property
+    def _foreign(self) -> Populations:
+        """Those of an empty sample."""
+        spectra = np.zeros(self.observation.shape)
+        return self.observation.instrument.populations(spectra, self.counts.space.base)
+
+    @cached_property
+    def _kept(self) -> tuple[Bools, Bools]:
+        """Of the populations of electrons and of ions."""
+        n, electrons, ions = len(self.observation.runs), self._foreign.electrons, self._foreign.ions
+        return (
+            electrons.any(1) | (np.arange(len(electrons)) < n * (1 + self.has_lone_spectrum)),
+            ions.any(1) | (np.arange(len(ions)) < 2 * n),
+        )
+
+    def evaluate(self, flat: Floats) -> tuple[Floats, Mixing]:
+        """The scalars [point, scalar] and the weights, for flat `Inputs` [point, input]."""
         observation, space, tables = self.observation, self.counts.space, self.counts.tables
-        n, first = len(observation.runs), space.place("lambda1")
-        lone = inputs[:, -2 * n :].reshape(-1, 2, n)
-        rates, pi = np.hstack([inputs[:, None, first : first + n], lone]), space.pi(inputs)
+        inputs = Inputs.of(flat, n := len(observation.runs))
+        rates = np.stack([inputs.pairs, inputs.lone_electrons, inputs.lone_ions], 1)
+        pi, odds = space.pi(flat[:, : len(space.axes)]), inputs.odds_i
         cells, mixings, stretches = [], [], []
         for k in range(n):
             seen = rates * observation.seen(k)
@@ -53,23 +82,46 @@ class ShotModel:
             mixings.append(mixing := observation.mixing(k, shots))
             if self.stretch_power:
                 # The paper's 1 + κ: by how much false coincidences enlarge a change of a margin.
-                odds = inputs[:, space.place("xi_i"), None]
                 false = mixing.false[:, 0, k, : 2 * n] + odds * mixing.false[:, 0, n + k, : 2 * n]
-                ions = rates[:, ::2].reshape(len(rates), -1)
+                ions = np.hstack([inputs.pairs, inputs.lone_ions])
                 stretches.append(1 + (false * ions).sum(1) / mixing.true[:, 0, k])
         scalars = tables.with_remainder(np.stack(cells, 1))[:, tables.used]
         joined = Mixing(*(np.concatenate(parts, 1) for parts in zip(*mixings, strict=True)))
-        return np.column_stack([scalars, *stretches]), joined
+        return np.column_stack([scalars, *stretches]), self._reduced(joined, odds)
+
+    def _reduced(self, mixing: Mixing, odds_i: Floats) -> Mixing:
+        """For the populations that are kept."""
+        true, false, electrons, ions = mixing
+        n, (kept_e, kept_i) = true.shape[-1], self._kept
+        if not self.has_lone_spectrum:
+            lone = ((1 + odds_i) / self.observation.instrument.efficiency_i[0] - 1)[..., None]
+            false[:, :, :n] += lone[..., None] * false[:, :, n : 2 * n]
+            electrons[..., :n] += lone * electrons[..., n : 2 * n]
+        false = false[:, :, kept_e][..., kept_i]
+        return Mixing(true, false, electrons[..., kept_e], ions[..., kept_i])
 
     def outputs(self, inputs: Floats) -> Floats:
-        """All of `evaluate` as one array, [point, output]."""
+        """All of `evaluate` as flat `Outputs`, [point, output]."""
         with np.errstate(all="ignore"):
             scalars, mixing = self.evaluate(inputs)
         return np.hstack([scalars, *(a.reshape(len(inputs), -1 if a.size else 0) for a in mixing)])
 
-    def parts(self, centre: Floats, steps: Floats) -> dict[int, Floats]:
-        """The polynomial around `centre` [input], from differences; for `store.packed`."""
-        n, n_scalars, axes = centre.size, self.weights.shape[1], np.diag(steps)
+    def variables(self, inputs: Floats) -> Variables:
+        """At flat `Inputs` [input], with the foreign hits but none from the sample."""
+        (scalars, mixing), (kept_e, kept_i) = self.evaluate(inputs[None]), self._kept
+        return Variables(
+            Inputs.of(inputs.copy(), len(self.observation.runs)),
+            Outputs.of(*(each[0] for each in (scalars, *mixing))),
+            self._foreign.electrons[kept_e],
+            self._foreign.ions[kept_i],
+        )
+
+    def polynomial(self, centre: Floats, steps: Floats) -> Polynomial:
+        """Around `centre` [input], from differences."""
+        stretches = np.full(len(self.observation.runs) * bool(self.stretch_power), 1.0)
+        counts, shots = self.counts.weights
+        counts = np.append(counts, self.stretch_power * stretches)
+        n, axes = centre.size, np.diag(steps)
         rows, columns = np.triu_indices(n, 1)
         shifts = np.vstack([0 * steps, axes, -axes, axes[rows] + axes[columns]])
         value, ahead, behind, mixed = np.split(self.outputs(centre + shifts), [1, n + 1, 2 * n + 1])
@@ -78,72 +130,57 @@ class ShotModel:
         curvatures[rows, columns] = curvatures[columns, rows] = (
             mixed - ahead[rows] - ahead[columns] + value
         )
-        # The weights of the histograms are as good as linear, unless the faults are poorly known.
-        if not np.abs(curvatures[..., n_scalars:]).max() > _CURVED:
-            curvatures = curvatures[..., :n_scalars]
-        scalars, mixing = self.evaluate(centre[None])
-        floors = np.maximum(_FLOOR * scalars, SMALLEST)
-        return dict(zip(range(s.TRUE, s.ELECTRONS), (a[0] for a in mixing), strict=True)) | {
-            s.SCALARS: scalars[0],
-            s.CENTRE: centre,
-            s.VALUES: value[0],
-            s.SLOPES: np.nan_to_num(ahead - behind) / (2 * steps[:, None]),
-            s.CURVATURES: np.nan_to_num(curvatures) / np.outer(steps, steps)[..., None],
-            s.SCALAR_WEIGHTS: np.vstack([self.weights, floors]),
-            s.INPUTS: np.zeros((2, n)),
-            s.JACOBIAN: np.zeros(curvatures.shape[1:]),
-        }
+        # The weights of the histograms are as good as linear, unless the data are few.
+        if not np.abs(curvatures[..., counts.size :]).max() > _CURVED:
+            curvatures = curvatures[..., : counts.size]
+        slopes = np.nan_to_num(ahead - behind) / (2 * steps[:, None])
+        curvatures = np.nan_to_num(curvatures) / np.outer(steps, steps)[..., None]
+        shots, jacobian = np.append(shots, 0 * stretches), np.zeros(curvatures.shape[1:])
+        parts = centre, value[0], slopes, curvatures, counts, shots, jacobian
+        return Polynomial(*map(np.ascontiguousarray, parts))
 
 
 @part
-def log_scalars(store: Floats, by: Floats, layout: Ints, exact: Floats) -> float:
+def log_scalars(
+    p: Polynomial, inputs: Vector, exact: Vector, outputs: Vector, by_scalars: Vector
+) -> float:
     """Sets the outputs from the inputs, or to `exact`, and returns the scalars' log likelihood."""
-    outputs, values = (
-        s.span(store, layout, s.SCALARS, s.ELECTRONS),
-        s.vector(store, layout, s.VALUES),
-    )
-    slopes, curvatures = s.matrix(store, layout, s.SLOPES), s.cube(store, layout, s.CURVATURES)
-    inputs, jacobian = s.matrix(store, layout, s.INPUTS), s.matrix(store, layout, s.JACOBIAN)
-    weights, by_scalars = s.matrix(store, layout, s.SCALAR_WEIGHTS), s.vector(by, layout, s.SCALARS)
-    n_inputs, n_curved = jacobian.shape
+    n_inputs, n_curved = p.jacobian.shape
     for o in range(outputs.size):
-        outputs[o] = values[o]
+        outputs[o] = p.values[o]
     for i in range(n_inputs):
         for o in range(n_curved):
-            jacobian[i, o] = 0.0
+            p.jacobian[i, o] = 0.0
         for k in range(n_inputs):
+            distance = inputs[k] - p.centre[k]
             for o in range(n_curved):
-                jacobian[i, o] += curvatures[i, k, o] * inputs[0, k]
+                p.jacobian[i, o] += p.curvatures[i, k, o] * distance
+        distance = inputs[i] - p.centre[i]
         for o in range(outputs.size):
-            outputs[o] += slopes[i, o] * inputs[0, i]
+            outputs[o] += p.slopes[i, o] * distance
         for o in range(n_curved):
-            outputs[o] += jacobian[i, o] * inputs[0, i] / 2
+            outputs[o] += p.jacobian[i, o] * distance / 2
     for o in range(exact.size):
         outputs[o] = exact[o]
     total = 0.0
     for o in range(by_scalars.size):
-        value, slope, floor = outputs[o], 1.0, SMALLEST if exact.size else weights[2, o]
+        typical = max(p.values[o], SMALLEST / _FLOOR)
+        value, slope, floor = outputs[o], 1.0, SMALLEST if exact.size else _FLOOR * typical
         if value < floor:  # Continued with the same slope, but never reaching 0.
             slope = 1 / (2 - value / floor) ** 2
             value = floor / (2 - value / floor)
-        total += weights[0, o] * math.log(value / weights[2, o] * _FLOOR)
-        total -= weights[1, o] * (value - values[o])
-        by_scalars[o] = (weights[0, o] / value - weights[1, o]) * slope
+        total += p.counts[o] * math.log(value / typical) - p.shots[o] * (value - typical)
+        by_scalars[o] = (p.counts[o] / value - p.shots[o]) * slope
     return total
 
 
 @part
-def pull_back_outputs(store: Floats, by: Floats, layout: Ints) -> None:
-    """Sets the gradient by the inputs."""
-    by_outputs, slopes = (
-        s.span(by, layout, s.SCALARS, s.ELECTRONS),
-        s.matrix(store, layout, s.SLOPES),
-    )
-    inputs, jacobian = s.matrix(store, layout, s.INPUTS), s.matrix(store, layout, s.JACOBIAN)
-    for i in range(len(jacobian)):
+def pull_back_outputs(p: Polynomial, by_outputs: Vector, by_inputs: Vector) -> None:
+    """Adds to the gradient by the inputs."""
+    for i in range(by_inputs.size):
         total = 0.0
         for o in range(by_outputs.size):
-            total += slopes[i, o] * by_outputs[o]
-        for o in range(jacobian.shape[1]):
-            total += jacobian[i, o] * by_outputs[o]
-        inputs[1, i] = total
+            total += p.slopes[i, o] * by_outputs[o]
+        for o in range(p.jacobian.shape[1]):
+            total += p.jacobian[i, o] * by_outputs[o]
+        by_inputs[i] += total

@@ -4,22 +4,30 @@ Each bin is u = scale · softplus(x), uniform in u, with x = centre + width · z
 leans on each background's z, which undoes their anticorrelation.
 """
 
-import numba
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
-from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.priors.protocol import Coordinates, Traces
 from pepicodash.inference.settings import Settings
 from pepicodash.inference.space import softplus_inverse
 from pepicodash.sampling.control import Control
-from pepicodash.sampling.jit import address, pointer
-from pepicodash.sampling.program import EXPAND, PULL_BACK
+from pepicodash.sampling.jit import Matrix, Pointer, Vector
 from pepicodash.sampling.vector_math import softplus
 
-_SCALE, _CENTRE, _WIDTH, _LEAN = range(4)
+
+class Bins(NamedTuple):
+    """Each [channel, bin]."""
+
+    scale: Matrix
+    centre: Matrix
+    width: Matrix
+    lean: Matrix  # Of the signal on this channel's z; 0 for the signal itself.
+    slopes: Matrix  # Of the softplus, as `expand` leaves them.
 
 
 def coordinates(
@@ -55,12 +63,10 @@ def coordinates(
     centre = softplus_inverse(r / scale)
     # Next to zero, the posterior in x is wider than its curvature tells.
     per_unit = (1 + np.minimum(spread / r, 0.8) ** 2) / (scale * expit(centre))
-    numbers = np.array([scale / carry, centre, error * per_unit, lean * per_unit[SIGNAL]])
+    bins = Bins(scale / carry, centre, error * per_unit, lean * per_unit[SIGNAL], np.zeros(r.shape))
     sums = r.sum(1) / carry[:, 0]
-    return Coordinates(
-        r.size, r.size, expand, pull_back, numbers.ravel(), np.array(r.shape, dtype=np.int64),
-        sums, sums**2 / ((r / spread) ** 2).sum(1), settings.concentration,
-    )  # fmt: skip
+    variances = sums**2 / ((r / spread) ** 2).sum(1)
+    return Coordinates(r.size, expand, pull_back, bins, sums, variances, settings.concentration)
 
 
 def _peak(totals: Floats, precision: Floats, rates: Floats, errors: Floats) -> Floats:
@@ -79,36 +85,32 @@ def _peak(totals: Floats, precision: Floats, rates: Floats, errors: Floats) -> F
     return r
 
 
-@pointer(EXPAND)
-def expand(z: Floats, numbers: Floats, shape: Ints, u: Floats, slopes: Floats) -> float:
-    n_channels, size = shape[0], shape[1]
-    bins = numba.carray(address(numbers, 0), (4, n_channels * size))
-    for i in range(u.size):
-        u[i] = bins[_CENTRE, i] + bins[_WIDTH, i] * z[i]
-    # Unsigned indices spare the check for negative ones, which would stop vectorising.
-    signal, prior = np.uint64(SIGNAL * size), 0.0
-    for background in range(0, n_channels, 2):
-        first = np.uint64(background * size)
-        for i in range(np.uint64(size)):
-            u[signal + i] += bins[_LEAN, first + i] * z[first + i]
-    for i in range(u.size):
-        value, slopes[i] = softplus(u[i])
-        prior += u[i] - value
-        u[i] = bins[_SCALE, i] * value
+@Pointer
+def expand(flat_z: Vector, bins: Bins, flat_u: Vector) -> float:
+    n_channels, size = bins.scale.shape
+    z, u, prior = flat_z.reshape(n_channels, size), flat_u.reshape(n_channels, size), 0.0
+    for j in range(n_channels):
+        for i in range(size):
+            u[j, i] = bins.centre[j, i] + bins.width[j, i] * z[j, i]
+    for j in range(n_channels):
+        for i in range(size if j != SIGNAL else 0):
+            u[SIGNAL, i] += bins.lean[j, i] * z[j, i]
+    for j in range(n_channels):
+        for i in range(size):
+            value, bins.slopes[j, i] = softplus(u[j, i])
+            prior += u[j, i] - value
+            u[j, i] = bins.scale[j, i] * value
     return prior
 
 
-@pointer(PULL_BACK)
-def pull_back(
-    z: Floats, numbers: Floats, shape: Ints, u: Floats, slopes: Floats, by_u: Floats, by_z: Floats
-) -> None:
-    n_channels, size = shape[0], shape[1]
-    bins = numba.carray(address(numbers, 0), (4, n_channels * size))
-    for i in range(u.size):
-        by_u[i] = (by_u[i] * bins[_SCALE, i] - 1) * slopes[i] + 1
-        by_z[i] = by_u[i] * bins[_WIDTH, i]
-    signal = np.uint64(SIGNAL * size)
-    for background in range(0, n_channels, 2):
-        first = np.uint64(background * size)
-        for i in range(np.uint64(size)):
-            by_z[first + i] += by_u[signal + i] * bins[_LEAN, first + i]
+@Pointer
+def pull_back(z: Vector, bins: Bins, u: Vector, flat_by_u: Vector, flat_by_z: Vector) -> None:
+    n_channels, size = bins.scale.shape
+    by_u, by_z = flat_by_u.reshape(n_channels, size), flat_by_z.reshape(n_channels, size)
+    for j in range(n_channels):
+        for i in range(size):
+            by_u[j, i] = (by_u[j, i] * bins.scale[j, i] - 1) * bins.slopes[j, i] + 1
+            by_z[j, i] = by_u[j, i] * bins.width[j, i]
+    for j in range(n_channels):
+        for i in range(size if j != SIGNAL else 0):
+            by_z[j, i] += by_u[SIGNAL, i] * bins.lean[j, i]

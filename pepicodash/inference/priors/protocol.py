@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from pepicodash.data.arrays import Bools, Floats, Ints
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.settings import Settings
@@ -66,12 +66,12 @@ class Coordinates:
 
     Attributes
     ----------
-    size, kept
-        The lengths of z, and of the scratch array that `expand` leaves for `pull_back`.
+    size
+        Of z.
     expand, pull_back
         From z to u [channel · mass · energy] and back; see `sampling.program`.
-    numbers, indices
-        Their constants.
+    arrays
+        A NamedTuple of their constants, and of what `expand` leaves for `pull_back`.
     sums, variances : [channel]
         Σu is held at this mean and variance; at infinite variance, only the prior holds it. The
         likelihood takes nothing from u but its shape.
@@ -88,11 +88,9 @@ class Coordinates:
     """
 
     size: int
-    kept: int
     expand: Pointer
     pull_back: Pointer
-    numbers: Floats
-    indices: Ints
+    arrays: Any
     sums: Floats
     variances: Floats
     concentration: float | None = None

@@ -12,7 +12,7 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, TABLE, Parameters, Truth
+from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, PROBE, TABLE, Parameters, Truth
 from pepicodash.model.mocks.detector import Collisions, Detector, electron_clock, ion_clock
 
 Shots = float | Sequence[float]
@@ -135,7 +135,7 @@ class Mock:
         """Events per shot of each channel that has any in this run, with the drift."""
         rates = self.parameters.rates
         if experiment == "pump_probe":
-            rates[BACKGROUND] *= 1 + self.parameters.drift
+            rates[[BACKGROUND, PROBE]] *= 1 + self.parameters.drift, 1 + self.parameters.drift_probe
         return {j: rates[j] for j in CHANNELS_SEEN[experiment] if rates[j] > 0}
 
     @property
@@ -175,6 +175,8 @@ class Mock:
     @property
     def truth(self) -> Truth:
         parameters = self.parameters
+        if self.bursts:
+            parameters = replace(parameters, bursts=self.bursts, burst_size=self.burst_size)
         if self.dead_time_e or self.dead_time_i:
             e, i = self.detectors
             parameters = replace(
@@ -197,11 +199,12 @@ class Mock:
 
     def changed(self, shots: Shots | None = None, **parameters: Any) -> "Mock":
         """The same spectra with other parameters or another apparatus; None keeps a value."""
-        known = [*TABLE, *_ARRAYS, *_NUMBERS]
+        known = list(dict.fromkeys([*TABLE, *_ARRAYS, *_NUMBERS]))
         if unknown := set(parameters) - set(known):
             raise TypeError(f"Unknown parameter {min(unknown)!r}; there are {', '.join(known)}.")
         given = {name: value for name, value in parameters.items() if value is not None}
-        values = {name: given.pop(name) for name in TABLE if name in given}
+        values = {name: given[name] for name in TABLE if name in given}
+        given = {name: value for name, value in given.items() if name in (*_ARRAYS, *_NUMBERS)}
         return replace(
             self,
             parameters=replace(self.parameters, **values),

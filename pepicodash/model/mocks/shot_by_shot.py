@@ -71,7 +71,7 @@ def fire(
     if isinstance(mock, Truth):
         background, signal, *probe = mock.spectra
         mock = Mock(background, signal, mock.parameters, shots, *probe)
-    p, (n_masses, n_bins) = mock.parameters, mock.signal.shape
+    p, (n_masses, n_bins) = mock.truth.parameters, mock.signal.shape
 
     def hits(mean: Floats | float, spectrum: Floats) -> tuple[Ints, Ints]:
         if np.ndim(mean):
@@ -84,18 +84,30 @@ def fire(
         return rng.gamma(spread**-2, spread**2, shots) if spread > 1e-9 else 1.0
 
     pulse = density * unsteady(mock.jitter)
+    spreads = np.divide(p.sigmas, p.rates, out=np.zeros(3), where=p.rates > 0) ** 2
+    shared = p.correlation * unsteady((spreads[0] / p.correlation) ** 0.5) if p.correlation else 0.0
+    flashes: Floats | float = 0.0
+    if p.bright:
+        flashes = rng.gamma(2 * rng.poisson(p.bright / p.brightness, shots), p.brightness / 2)
+
+    def strength(channel: int) -> Floats | float:
+        """A channel can have no less variance than the part that all share."""
+        rest, variance = 1 - p.correlation, max(spreads[channel] - p.correlation * spreads[0], 0)
+        own = rest * unsteady(variance**0.5 / rest) if rest else 0.0
+        return pulse * ((1 - p.bright) * (shared + own) + flashes)
+
     electrons = [hits(p.stray_e, mock.stray_spectra[0])]
     ions = [hits(p.stray_i, mock.stray_spectra[1])]
     xi_e, xi_i = mock.efficiencies
     for j, rate in mock.rates_in(experiment).items():
-        shot, bins = hits(rate * pulse * unsteady(p.sigmas[j] / p.rates[j]), mock.spectra[j])
+        shot, bins = hits(rate * strength(j), mock.spectra[j])
         mass, energy = np.divmod(bins, n_bins)
         for arrived, index, xi in ((electrons, energy, xi_e), (ions, mass, xi_i)):
             seen = rng.random(shot.size) < xi[index]
             arrived.append((shot[seen], index[seen]))
-    if mock.bursts:
-        struck = np.flatnonzero(rng.random(shots) < mock.bursts)
-        shot = np.repeat(struck, rng.poisson(mock.burst_size, struck.size))
+    if p.bursts:
+        struck = np.flatnonzero(rng.random(shots) < p.bursts)
+        shot = np.repeat(struck, rng.poisson(p.burst_size, struck.size))
         ions.append((shot, rng.choice(n_masses, shot.size, p=mock.stray_spectra[1])))
     electron_detector, ion_detector = mock.detectors
     return ShotRecord(
@@ -172,6 +184,7 @@ def simulate_shots(
             lambda2=p.lambda2 * second,
             lambda3=p.lambda3 * (third[0] if third else 1),
             drift=(1 + p.drift) * second / first - 1,
+            drift_probe=(1 + p.drift_probe) * second / third[0] - 1 if third else 0.0,
         )
         data = replace(data, truth=replace(mock.truth, parameters=p))
     return checked(data)

@@ -82,11 +82,11 @@ def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis, has_
     traces, bins = [whiten(fit, True) for fit in fits], len(design) + has_overflow
     if has_overflow:
         traces = [with_overflow(trace, design.shape[1], 40, 3599, 1e-5) for trace in traces]
-    numbers, indices, size, kept = kernels.pack(traces, fits[0].terms)
-    u, kept, rng = np.empty(2 * bins), np.empty(kept), np.random.default_rng(0)
+    arrays = kernels.Arrays.of(traces, fits[0].terms)
+    u, size, rng = np.empty(2 * bins), arrays.width.size, np.random.default_rng(0)
 
     def expanded(z):
-        return kernels.expand.function(z, numbers, indices, u, kept), np.log(u)
+        return kernels.expand.function(z, arrays, u), np.log(u)
 
     # ln u is linear in z and the log prior quadratic, so a few points give the prior of ln u.
     z, by_u = rng.standard_normal(size), rng.normal(0, 1e3, u.size)
@@ -94,7 +94,7 @@ def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis, has_
     def gradient(z, by_u):
         by_z = np.empty(size)
         expanded(z)
-        kernels.pull_back.function(z, numbers, indices, u, kept, by_u.copy(), by_z)
+        kernels.pull_back.function(z, arrays, u, by_u.copy(), by_z)
         return by_z
 
     centre, at_centre = expanded(0 * z)[1], gradient(0 * z, 0 * u)
@@ -114,8 +114,8 @@ def test_the_kernels_give_exactly_the_gaussian_prior_and_its_gradient(axis, has_
     assert gradient(z, by_u) @ shift == pytest.approx((ahead - behind) / 2, rel=1e-5)
 
     # All that was plain Python. Compiled, nothing checks an index, and the loops are vectorised.
-    memory = Memory(numbers, indices, u[:0], indices[:0], 0 * u, 0 * kept, 0 * u, size)
-    program = Program(kernels.expand, kernels.pull_back, None, memory)
+    memory = Memory(arrays, 0 * u, 0 * u, size)
+    program = Program(kernels.expand, kernels.pull_back, memory, None, None)
     np.testing.assert_allclose(np.log(program.expanded(z[None])[0][0]), expanded(z)[1], atol=1e-9)
     by_z = gradient(z, by_u) - gradient(z, 0 * u)
     np.testing.assert_allclose(program.gradients_of_sums(z[None], by_u[None])[0], by_z, atol=1e-9)

@@ -44,7 +44,7 @@ def coordinates(
         return fit, whitened
 
     fits, whitened = zip(*in_threads(prepare, np.ndindex(n_channels, n_masses)), strict=True)
-    numbers, indices, size, kept = kernels.pack(whitened, terms)
+    arrays = kernels.Arrays.of(whitened, terms)
     totals = np.reshape([each.total for each in whitened], (n_channels, n_masses, 2)).sum(1)
     totals[~traces.shown, 1] = np.inf
     signal = fits[SIGNAL * n_masses :][:n_masses]
@@ -61,7 +61,7 @@ def coordinates(
     elif max(fit.weight.max() for fit in signal) < _CLEAR**2:
         weakness = f"no bin's signal is {_CLEAR} times its noise, so narrow peaks cannot show"
     return Coordinates(
-        size, kept, kernels.expand, kernels.pull_back, numbers, indices, totals[:, 0], totals[:, 1],
+        arrays.width.size, kernels.expand, kernels.pull_back, arrays, totals[:, 0], totals[:, 1],
         duration=_DURATION, sparse_watch=_WATCHED,
         description=description, objection=objection, weakness=weakness,
     )  # fmt: skip

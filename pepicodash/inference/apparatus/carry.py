@@ -1,0 +1,213 @@
+"""Steps 2 and 3: the faults are held while the spectra are sampled, and their errors are then
+carried into the draws, each of which moves as one draw of the faults moves the direct inversion.
+
+Sampled together, the spectra's prior would pull poorly known faults to whatever suits it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.optimize import nnls
+
+from pepicodash.data.arrays import Floats
+from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, row_of
+from pepicodash.inference.apparatus.budget import ASSUMED, Systematics
+from pepicodash.inference.apparatus.fit import Apparatus
+from pepicodash.inference.apparatus.histogram_term import moved
+from pepicodash.inference.counts.likelihood import Likelihood, Peak
+from pepicodash.inference.detection import likeliest_drift
+from pepicodash.inference.inversion import Inverter
+from pepicodash.model.instrument import FOREIGN, foreign_rate
+from pepicodash.model.layout import (
+    DRIFTS,
+    EFFICIENCIES,
+    HIGHEST,
+    LOSSES,
+    LOWEST,
+    RATES,
+    SLOT,
+    by_name,
+)
+from pepicodash.sampling.optimiser import root_of
+
+UNEVEN = 0.1  # Between the ions' efficiencies, where only its effect is shown.
+_STEP = 0.02  # Of a standard deviation, for slopes by differences.
+_LEFT = 1e-3  # The share of a value that stays, where a move would take it below 0.
+_LEAST_FACTOR = 0.2  # By which the ions' own efficiencies can lower the scale.
+_PINNED = 1e-3  # Of its error: how far an efficiency that is held may still move.
+# Each source's errors are those that remain once all before it are known.
+_ORDER = (ASSUMED, "drift", "detector", "source", "counting")
+
+
+def spectral_changes(inverter: Inverter, apparatus: Apparatus, directions: Floats) -> Floats:
+    """Of the first measurement's inversion, [direction, channel, mass, energy], for changes
+    [direction, x] of the fit's coordinates."""
+    near = partial(moved, inverter.observation, apparatus.peak, apparatus.runs())
+    return inverter.changes(near, apparatus.peak.x, _STEP * directions) / _STEP
+
+
+class Held:
+    """One measurement's fit, split into the rates and efficiencies, which are sampled, and all
+    else, which is held at the nearest values that are physical.
+
+    `directions` [direction, x] are the independent errors of what is held.
+    """
+
+    def __init__(self, fit: Apparatus) -> None:
+        self.fit, peak = fit, fit.peak
+        sources = np.array(fit.sources)
+        order = np.argsort([_ORDER.index(source) for source in sources], kind="stable")
+        self._places = order[sources[order] != "counting"]
+        root = root_of(peak.covariance[np.ix_(order, order)])[: self._places.size]
+        self.directions = root[:, np.argsort(order)]
+        self.sources = tuple(sources[self._places].tolist())
+        self._is_error = sources[self._places] != ASSUMED
+        own = self.directions[range(self._places.size), self._places]
+        self.directions[~self._is_error] *= UNEVEN / own[~self._is_error, None]
+        self._offset = self._nearest_physical()
+        x = peak.x + self._offset @ self.directions
+        self.apparatus = replace(fit, peak=replace(peak, x=x))
+
+    def _limits(self) -> Iterator[tuple[Floats, float]]:
+        """Each (row, least) with row · x ≥ least."""
+        peak, shapes = self.fit.peak, self.fit.shapes
+        names, unit = peak.likelihood.names, np.eye(peak.x.size)
+        for place in self._places:
+            if (name := names[place]) in SLOT:
+                yield unit[place], LOWEST[SLOT[name]]
+                if SLOT[name] not in EFFICIENCIES and np.isfinite(HIGHEST[SLOT[name]]):
+                    yield -unit[place], -HIGHEST[SLOT[name]]
+        for name in filter(shapes.modes.__contains__, FOREIGN):
+            own, shares = (
+                shapes.of_kind(name) @ unit[peak.likelihood.shape_places],
+                shapes.modes[name].shares,
+            )
+            pi, by_rate = peak.pi[0], 0 * peak.x
+            if name in names:
+                by_rate = unit[names.index(name)] * foreign_rate(
+                    name, np.where(np.arange(pi.size) == SLOT[name], 1, pi)
+                )
+            for row, share in zip(own, shares, strict=True):
+                fixed = foreign_rate(name, pi) * (name not in names)
+                yield row + share * (by_rate - own.sum(0)), float(-share * fixed)
+        # The count tables cannot tell a drift, but a signal that would be negative does.
+        for channel, name in DRIFTS.items():
+            if name in names:
+                found = self.fit.invert().inversion
+                highest = likeliest_drift(found.spectra, found.variance, channel, self.fit.drift)
+                yield -unit[names.index(name)], -highest
+
+    def _nearest_physical(self) -> Floats:
+        """In standard deviations along the directions: Lawson and Hanson's least distance."""
+        if not (limits := list(self._limits())):
+            return np.zeros(len(self.directions))
+        rows, least = map(np.array, zip(*limits, strict=True))
+        system = np.vstack(
+            [self.directions @ rows.T * self._is_error[:, None], least - rows @ self.fit.peak.x]
+        )
+        system /= np.linalg.norm(system, axis=0)
+        target = np.eye(len(system))[-1]
+        residual = system @ nnls(system, target, maxiter=100 * len(rows))[0] - target
+        return -residual[:-1] / residual[-1]
+
+    @cached_property
+    def peak(self) -> Peak:
+        """Of the rates and the efficiencies alone."""
+        peak, names = self.apparatus.peak, self.fit.peak.likelihood.names
+        pi = peak.pi[SIGNAL].clip(LOWEST, HIGHEST)
+        pi[LOSSES] = pi[LOSSES].clip(1e-12)  # At exactly 0 the model would have no slope by them.
+        held = [names[place] for place in self._places if names[place] in SLOT]
+        pinned = {
+            name: (pi[SLOT[name]], _PINNED * peak.estimate(name, SIGNAL)[1])
+            for name in held
+            if SLOT[name] in EFFICIENCIES
+        }
+        values = {name: pi[SLOT[name]] for name in held if name not in pinned}
+        freedom = peak.freedom.holding(values).knowing(pinned)
+        likelihood = Likelihood(peak.likelihood.tables_at(peak.x), freedom)
+        return likelihood.peak(likelihood.coordinates(peak.pi))
+
+    def invert(self, pi: Floats) -> Inverter:
+        """At the runs' π [run, slot], which has the held faults."""
+        return self.apparatus.invert(pi=pi, instrument=self.apparatus.instrument.physical(pi[0]))
+
+    def draw(self, shape: tuple[int, ...], seed: int | None) -> "Moves":
+        """For draws [chain, draw]."""
+        size, is_error = int(np.prod(shape)), self._is_error
+        noise = np.random.default_rng(seed).standard_normal((size, is_error.sum()))
+        if size > 4 * noise.shape[1] > 0:  # Made exactly white, they add no noise to an error.
+            noise -= noise.mean(0)
+            noise = noise @ np.linalg.inv(root_of(noise.T @ noise / size))
+        scores = np.zeros((size, is_error.size))
+        scores[:, is_error] = noise
+        return Moves(self, (scores - self._offset).reshape(*shape, -1))
+
+
+class Moves:
+    """One draw of all that was held for each draw of the rest. `scores` [chain, draw, direction]
+    lead there from the values at which it was held."""
+
+    def __init__(self, held: Held, scores: Floats) -> None:
+        self._held, self.scores = held, scores
+        peak = held.apparatus.peak
+        self._changes = scores @ held.directions
+        self._index = peak.likelihood.index[SIGNAL]
+        slopes = held.apparatus.scale_slopes
+        least = np.append(
+            peak.pi[SIGNAL, EFFICIENCIES].clip(0, 1), _LEAST_FACTOR
+        )  # No ξ exceeds 1.
+        self._factors = np.maximum(1 + self._changes @ slopes.T, least)
+        self._scale, self.scales = held.directions @ slopes.sum(0), self._factors.prod(-1)
+
+    def spectra(self, draws: Floats, changes: Floats) -> tuple[Floats, Systematics]:
+        """Moves draws [chain, draw, channel, ...] in place. `changes` are `spectral_changes` with
+        their overall scale taken out."""
+        held, changes = self._held, changes.astype(draws.dtype)
+        for chain, scores, scales in zip(draws, self.scores, self.scales, strict=True):
+            if scores.size:
+                further = chain + np.tensordot(scores.astype(draws.dtype), changes, 1)
+                chain[:] = (np.maximum(further, _LEFT * chain).T * scales.astype(draws.dtype)).T
+        names = held.fit.peak.likelihood.names
+        places = held._places[held._is_error]
+        faults = held.directions[:, places].T * held._is_error
+        return draws, Systematics(
+            held.sources, changes[:, SIGNAL], self._scale, tuple(names[k] for k in places), faults,
+            self.scores, self.scales,
+        )  # fmt: skip
+
+    def changes(self, inverter: Inverter) -> Floats:
+        """For `spectra`, from an inversion at the held faults."""
+        changes = spectral_changes(inverter, self._held.apparatus, self._held.directions)
+        return changes - np.multiply.outer(self._scale, inverter.spectra)
+
+    def parameters(
+        self, sampled: dict[str, Floats], rates: Floats | None = None
+    ) -> dict[str, Floats]:
+        """All that was fitted, from the draws of the rates and the efficiencies; `rates` [chain,
+        draw, channel] have been moved already. A fault that is fitted below 0 is shown as if at 0,
+        so that its upper limit is never too low."""
+        peak = self._held.fit.peak
+        names = [name for name in SLOT if self._index[SLOT[name]] >= 0]
+        changes = np.where(self._index < 0, 0, self._changes[..., self._index])
+        pi = peak.pi[SIGNAL].clip(LOWEST, HIGHEST) + changes - changes.mean((0, 1))
+        seen = self._held.apparatus.peak.pi[SIGNAL, EFFICIENCIES].prod()
+        for name, values in sampled.items():
+            if (slot := SLOT[name]) in RATES:
+                further = np.maximum(values + changes[..., slot] / seen, _LEFT * values)
+                pi[..., slot] = further * self._factors[..., :2].prod(-1)
+            else:
+                pi[..., slot] = values / self._factors[..., list(EFFICIENCIES).index(slot)]
+        if rates is not None:
+            pi[..., RATES[: rates.shape[-1]]] = rates
+        named = by_name(pi)
+        return {name: named[name] for name in names}
+
+    def ion_efficiencies(self, xi_i: Floats) -> Floats:
+        """Each ion's own, [chain, draw, mass], for the draws of their mean."""
+        peak = self._held.apparatus.peak
+        values = (peak.x + self._changes)[..., peak.likelihood.shape_places]
+        shapes = self._held.fit.shapes
+        offsets = values @ shapes.field(ION_EFFICIENCY)
+        return xi_i[..., None] / (1 + offsets.clip(row_of(ION_EFFICIENCY).prior.limits[0]))
