@@ -119,7 +119,8 @@ class Dashboard(w.HBox):
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the work under way is on screen. False if time ran out."""
         # A result gives the panels work, and a panel may hand over new data.
-        return all(part.wait(timeout) for part in (self.panels, self.session.worker, self.panels))
+        parts = self.sidebar.method.apparatus, self.panels, self.session.worker, self.panels
+        return all(part.wait(timeout) for part in parts)
 
     def show(self, data: Showable) -> None:
         """Reconstruct data or a mock; a result is shown as it is, without sampling."""
@@ -192,7 +193,8 @@ class Dashboard(w.HBox):
         preset : str, optional
             The mock to pick first.
         **values
-            By the keys of `controls`, such as `lambda2=1.0`, `prior="flat"` or `log=True`.
+            By the keys of `controls`, such as `lambda2=1.0`, `prior="flat"`, `log=True` or
+            `apparatus="lab-apparatus.toml"`.
         """
         self._switchboard.set(preset, **values)
 
@@ -209,11 +211,16 @@ class Dashboard(w.HBox):
         if hasattr(self, "session"):
             self.session.previews.cancel()
             self.session.worker.cancel()
+            self.sidebar.method.apparatus.cancel()
         super().close()
 
     def sample_further(self) -> None:
         """Run the current result to twice its effective draws."""
         self.session.sample_further()
+
+    def measure_apparatus(self) -> None:
+        """Measure it from the open data and use it; `controls["apparatus"].value` then has it."""
+        self.sidebar.method.apparatus.measure()
 
     def rename(self, masses: Sequence[str]) -> None:
         """Give each ion a name. The names stay with this data set."""

@@ -49,6 +49,7 @@ class Switchboard:
         quiet.on_change(self._moved, *inputs.values())
         quiet.on_change(lambda: self.take(sidebar.source.value), sidebar.source)
         quiet.on_change(lambda: session.compare(spectra.compare.value), spectra.compare)
+        sidebar.method.apparatus.opened = self._opened
         pointer.observe(lambda change: None if change.new else session.let_go(), "held")
 
     def set(self, preset: str | None = None, **values: Any) -> None:
@@ -65,6 +66,7 @@ class Switchboard:
                         self.sidebar.mock.put(name, value)
                     else:
                         self.controls[name].value = value
+                        self.sidebar.method.chosen.add(name)
         finally:  # Even after a refused value, the result must match the controls.
             self._moved()
             if (compare := self.controls["compare"].value) != self.session.wants_comparison:
@@ -78,7 +80,7 @@ class Switchboard:
         source = self.sidebar.presets[lesson.preset]
         self._prepare(source, source.first_choices())  # What a lesson sets ends with it.
         self._requested = []
-        self.set(**lesson.controls)
+        self.set(**lesson.controls, apparatus=None)
         self._in_lesson = True
         self.lesson_card.present(title)
         if lesson.band:
@@ -91,7 +93,7 @@ class Switchboard:
         self._prepare(source)
         if (last := self.shelf.finished(source)) and (result := last.state.result):
             with self._quiet:
-                self.sidebar.take_settings(result.settings)
+                self.sidebar.take_settings(replace(result.settings, apparatus=last.apparatus))
                 self.panels.spectra.merge.value = last.merge
             self._requested = self._request()
             self._adopt(result, last.unmerged, last.state.script)
@@ -148,15 +150,29 @@ class Switchboard:
     def _leave_lesson(self) -> None:
         """What a lesson has set does not apply to the data that follow it."""
         with self._quiet:
-            self.sidebar.method.take(Settings(seed=1))
+            method = self.sidebar.method
+            method.take(Settings(seed=1, apparatus=method.apparatus.value))
         self._in_lesson = False
         self.lesson_card.hide()
+
+    def _opened(self) -> list[Measurement]:
+        """The user's own data sets, or else the mock on screen, with their ions' first names."""
+        own = [source.origin for _, source in self.shelf.menu]
+        mock = replace(self.unmerged, masses=self.source.masses)
+        return [data for data in own if isinstance(data, Measurement)] or [mock]
+
+    def _settings(self) -> Settings:
+        """A saved apparatus knows the ions by name, so it follows their renaming."""
+        settings = self.sidebar.method.settings
+        names = dict(zip(self.source.masses, self.panels.bands.names, strict=False))
+        return replace(settings, apparatus=settings.apparatus and settings.apparatus.renamed(names))
 
     def _request(self) -> list[Any]:
         mock, method = self.sidebar.mock, (c.value for c in self.sidebar.method.widgets.values())
         return [mock.values, mock.every_shot.value, self.panels.spectra.merge.value, *method]
 
     def _moved(self) -> None:
+        self.sidebar.follow_sliders()
         # The browser answers a slider's new value with its own rounding of it.
         if self._request() != self._requested:
             self.reconstruct()
@@ -179,9 +195,7 @@ class Switchboard:
             code = source.code(wanted, seed)
             code = snippet.call("rebin", code, str(factor)) if code and factor > 1 else code
             self.session.worker.cancel()
-            self.session.announce(
-                shown(source.data(values, seed)), self.sidebar.method.settings, code
-            )
+            self.session.announce(shown(source.data(values, seed)), self._settings(), code)
         except Exception as error:
             self.session.refuse(error)
             return
@@ -192,5 +206,5 @@ class Switchboard:
         self.sidebar.method.explain(state.result.prior_reason if state.result else "", state.stale)
         self.panels.update(state)
         if state.result and not state.stale:
-            merge = self.panels.spectra.merge.value
-            self.shelf.keep(self.source, Finished(state, merge, self.unmerged))
+            merge, saved = self.panels.spectra.merge.value, self.sidebar.method.apparatus.value
+            self.shelf.keep(self.source, Finished(state, merge, self.unmerged, saved))

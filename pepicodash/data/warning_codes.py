@@ -280,6 +280,7 @@ CODES = (
         "apparatus-changed",
         "The data contradict the saved apparatus, which the result trusts all the same.",
         "Leave the file out, or measure the apparatus again.",
+        (Remedy("Drop the saved apparatus", values={"apparatus": None}),),
     ),
     Code(
         "shots-disagree",

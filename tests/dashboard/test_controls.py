@@ -90,4 +90,50 @@ def test_a_reopened_result_has_its_method_and_the_next_data_do_not(dashboard):
     assert dashboard.sidebar.method.settings.is_paper
     dashboard.show(SMALL.changed(lambda1=0.2))
     settings = dashboard.sidebar.method.settings
-    assert (settings.prior, settings.detector, settings.drift) == ("auto", "auto", None)
+    assert (settings.prior, settings.detector, settings.drift) == ("auto", "ideal", None)
+
+
+def method(dashboard):
+    settings = dashboard.sidebar.method.settings
+    shown = dashboard.controls["detector"].value, dashboard.controls["fluctuations"].value
+    assert shown == (settings.detector, settings.fluctuations)
+    return shown
+
+
+def test_a_mock_is_fitted_only_for_what_its_sliders_give_it(dashboard):
+    assert method(dashboard) == ("ideal", "off")
+    assert dashboard.result.scale_error == 0
+    dashboard.controls["stray_e"].value = 0.01
+    assert method(dashboard) == ("auto", "off")
+    assert dashboard.result.scale_error > 0
+    dashboard.set(stray_e=0, bright=0.05)
+    assert method(dashboard) == ("ideal", "auto")
+    dashboard.set("real-detector")
+    assert method(dashboard) == ("auto", "off")
+    dashboard.show(SMALL)
+    dashboard.show(simulate(SMALL, seed=1))
+    assert method(dashboard) == ("auto", "auto")
+
+
+def test_no_slider_overrides_the_users_choice(dashboard):
+    dashboard.controls["detector"].value = "auto"
+    dashboard.controls["lambda2"].value = 0.5
+    assert method(dashboard) == ("auto", "off")
+    dashboard.set(detector="ideal", fluctuations="off")
+    dashboard.set(loss_e=0.2, sigma1=0.1)
+    assert method(dashboard) == ("ideal", "off")
+    dashboard.show(SMALL)
+    dashboard.controls["paper"].value = True
+    dashboard.controls["loss_e"].value = 0.2
+    assert dashboard.sidebar.method.settings.is_paper
+    dashboard.controls["paper"].value = False
+    assert method(dashboard) == ("auto", "off")
+
+
+def test_the_form_of_an_absent_fault_is_disabled_and_says_why(dashboard):
+    size = dashboard.controls["burst_size"]
+    assert size.disabled
+    assert "no effect while p is 0" in size.tooltip
+    dashboard.controls["bursts"].value = 0.005
+    assert not size.disabled
+    assert "no effect" not in size.tooltip

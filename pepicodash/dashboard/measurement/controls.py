@@ -1,12 +1,15 @@
 """The left column: where the data come from, and how they are reconstructed."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
+from pepicodash.dashboard.widgets.apparatus_file import ApparatusFile
 from pepicodash.dashboard.widgets.sliders import digits, labelled, parameter_slider
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
@@ -31,12 +34,16 @@ from pepicodash.model.mocks.simulation import MOST_SHOTS
 
 MAIN_SLIDERS = ("lambda1", "lambda2", "xi_e", "xi_i", "shots")
 _FAULT_SLIDERS = tuple(name for name, row in TABLE.items() if row.group in ("fault", "drift"))
+# Folded once more, under these titles.
+_RARE_SOURCE = "Bright shots, correlation", tuple(n for n in TABLE if TABLE[n].group == "source")
+_RARE_FAULTS = "Bursts, probe-only drift", ("bursts", "burst_size", "drift_probe")
 _DRIFTS = (0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 _OUTSIDE_KNOWLEDGE = dict.fromkeys(("faults", "efficiency_e", "efficiency_i"))
-_PAPER_ALONE = PAPER | _OUTSIDE_KNOWLEDGE
+_PAPER_ALONE = PAPER | _OUTSIDE_KNOWLEDGE | {"apparatus": None}
 # Controls that hold the setting of their own name.
 _SAME_NAMES = (
     "prior", "fluctuations", "detector", "coincidences", "early_electrons", "concentration", "seed",
+    "apparatus",
 )  # fmt: skip
 MOCK_SECONDS = 20  # In a hopeless corner of the sliders, the verdict should not take minutes.
 
@@ -58,8 +65,13 @@ class MockControls:
         self.widgets = self.sliders | {"every_shot": self.every_shot}
         others = [name for name in TABLE if name not in MAIN_SLIDERS + _FAULT_SLIDERS]
         self.main = w.VBox([*(self.sliders[name] for name in MAIN_SLIDERS), self.every_shot])
-        self.more = w.VBox([self.sliders[name] for name in others])
-        self.faults = w.VBox([self.sliders[name] for name in _FAULT_SLIDERS])
+        self.more = self._column(others, *_RARE_SOURCE)
+        self.faults = self._column(_FAULT_SLIDERS, *_RARE_FAULTS)
+
+    def _column(self, names: Sequence[str], title: str, rare: Sequence[str]) -> w.VBox:
+        fold = w.Accordion([w.VBox([self.sliders[name] for name in rare])], titles=(title,))
+        usual = [self.sliders[name] for name in names if name not in rare]
+        return w.VBox([*usual, styled(fold, "pd-subfold")])
 
     @property
     def values(self) -> dict[str, Any]:
@@ -75,9 +87,36 @@ class MockControls:
         self._exact, self.every_shot.value = {}, False
         for name, value in (asdict(mock.truth.parameters) | {"shots": mock.shots}).items():
             self.put(name, value)
-        for particle in "ei":  # A dead time in ns decides these two.
-            for name in (f"loss_{particle}", f"window_{particle}"):
-                self.sliders[name].disabled = getattr(mock, f"dead_time_{particle}") > 0
+
+    def disable_idle(self, mock: Mock) -> None:
+        """The sliders that have no effect just now; their tooltips say why."""
+        values = self.values
+        idle = {
+            name: f"It has no effect while {TABLE[row.describes].symbol} is 0"
+            for name, row in TABLE.items()
+            if row.describes and not values[row.describes]
+        }
+        for particle in "ei":
+            if getattr(mock, f"dead_time_{particle}"):
+                for name in (f"loss_{particle}", f"window_{particle}"):
+                    idle[name] = "This mock's dead time in ns decides it"
+        for name, row in TABLE.items():
+            slider = self.sliders[name]
+            slider.disabled = name in idle
+            slider.tooltip = (
+                f"{row.explanation}. {idle[name]}." if name in idle else row.explanation
+            )
+
+    def simplest_method(self, mock: Mock) -> dict[str, str]:
+        """The settings that leave out what this mock lacks, with the sliders as they stand."""
+        groups = {TABLE[n].group for n, v in self.values.items() if _is_present(n, v)}
+        is_uneven = mock.efficiency_e is not None or mock.efficiency_i is not None
+        is_faulty = "fault" in groups or is_uneven or mock.dead_time_e or mock.dead_time_i
+        is_unsteady = groups & {"fluctuation", "source"} or mock.jitter or mock.wander
+        return {
+            "detector": "auto" if is_faulty else "ideal",
+            "fluctuations": "auto" if is_unsteady else "off",
+        }
 
     def put(self, name: str, value: Any) -> None:
         """Move a slider to the step nearest a value, as the browser would; its range may grow."""
@@ -94,6 +133,10 @@ class MockControls:
         self._exact[name] = self._position(name), value
 
 
+def _is_present(name: str, value: Any) -> bool:
+    return name in TABLE and not TABLE[name].describes and value != 0
+
+
 def _drift_options(other: float | None) -> list[tuple[str, Any]]:
     shares = sorted({*_DRIFTS, other or 0.0})
     return [("auto", "auto"), *((f"{100 * share:.3g}%", share) for share in shares)]
@@ -105,6 +148,7 @@ class MethodControls:
     def __init__(self, quiet: Quiet) -> None:
         self._quiet = quiet
         self._others = Settings()  # What has no control, as a reopened result had it.
+        self.chosen: set[str] = set()  # The controls that the user has set for these data.
         self.prior = styled(
             w.ToggleButtons(
                 options=("auto", "smooth", "flat"),
@@ -120,7 +164,10 @@ class MethodControls:
         )
         self.reason = w.HTML()
         self.fluctuations = choice(
-            "Fit laser fluctuations", FLUCTUATIONS, "Fit σ₁ and σ₂; auto asks the count tables"
+            "Fit laser fluctuations",
+            FLUCTUATIONS,
+            "auto and on both fit the changes of laser and gas from shot to shot. A mock without "
+            "any sets it to off, until you choose.",
         )
         self.ignore_false = tick(
             "Ignore false coincidences (κ = 0)", "See what happens without the correction"
@@ -143,7 +190,8 @@ class MethodControls:
         self.detector = choice(
             "Detector",
             DETECTORS,
-            "ideal is the paper's; real fits every fault; auto fits those that the data ask for",
+            "ideal is the paper's; auto and real both fit every fault. A mock without faults sets "
+            "it to ideal, until you choose.",
         )
         self.coincidences = choice(
             "Coincidences",
@@ -164,17 +212,30 @@ class MethodControls:
             "The paper's method",
             "Flat prior, constant laser, ideal detector, single coincidences and no drift",
         )
-        names = ["detector", "coincidences", "allowed_drift", "early_electrons", "fluctuations"]
+        self.apparatus = ApparatusFile(
+            settings=lambda: {"early_electrons": self.early_electrons.value}
+        )
+        names = ["coincidences", "allowed_drift", "early_electrons", "fluctuations"]
         names += ["ignore_false", "resolution", "concentration", "seed"]
         self.folded = [getattr(self, name) for name in names]
-        self.widgets = {name: getattr(self, name) for name in ("prior", "paper", *names)}
+        names = ["prior", "detector", "paper", "apparatus", *names]
+        self.widgets = {name: getattr(self, name) for name in names}
         self.paper.observe(self._switched, "value")
-        for name in ("prior", "fluctuations", "detector", "coincidences", "allowed_drift"):
+        for name in (*PAPER.keys() - {"drift"}, "allowed_drift", "apparatus"):
             self.widgets[name].observe(self._mark_paper, "value")
+            quiet.on_change(partial(self.chosen.add, name), self.widgets[name])
+
+    def suggest(self, values: dict[str, str]) -> None:
+        """Move the controls that the user has left alone. A saved apparatus has faults."""
+        values = values | ({"detector": "auto"} if self.apparatus.value else {})
+        with self._quiet:
+            for name in values.keys() - self.chosen:
+                self.widgets[name].value = values[name]
 
     def _switched(self, change: Any) -> None:
         """The switch moves the other controls, to the paper's method or back to the defaults."""
         if change.new != self._is_paper:
+            (self.chosen.update if change.new else self.chosen.difference_update)(PAPER)
             defaults = {name: getattr(Settings, name) for name in PAPER}
             self._put(self._others, self._values | (_PAPER_ALONE if change.new else defaults))
 
@@ -225,7 +286,9 @@ class MethodControls:
         """Folded-away settings must not follow unseen to other data."""
         budget = MOCK_SECONDS if is_mock else Settings.max_seconds
         prior = Settings.prior if self.paper.value else self.prior.value
-        self.take(Settings(prior=prior, seed=self.seed.value, max_seconds=budget))
+        seed, saved = self.seed.value, self.apparatus.value
+        self.take(Settings(prior=prior, seed=seed, max_seconds=budget, apparatus=saved))
+        self.chosen.clear()
 
     def explain(self, reason: str, stale: bool) -> None:
         set_stale(self.reason, stale)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.results.result import Result
 
 MOST_SOURCES = 5  # Each holds its draws in memory.
@@ -12,11 +13,13 @@ MOST_SOURCES = 5  # Each holds its draws in memory.
 
 @dataclass(frozen=True, eq=False)
 class Finished:
-    """A data set's last result, with the bins that were merged for it and the data before that."""
+    """A data set's last result, with the bins that were merged for it, the data before that, and
+    the saved apparatus before its ions were renamed."""
 
     state: State
     merge: int
     unmerged: Measurement
+    apparatus: SavedApparatus | None
 
 
 @dataclass(eq=False)

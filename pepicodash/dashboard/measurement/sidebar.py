@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import ipywidgets as w
 
 from pepicodash.dashboard.measurement.controls import MethodControls, MockControls
 from pepicodash.dashboard.measurement.downloads import Downloads
 from pepicodash.dashboard.measurement.lessons import LESSONS
+from pepicodash.dashboard.measurement.snippet import apparatus_name
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
     button,
     choice,
     note,
+    on_change,
     set_options,
     show,
     styled,
@@ -21,6 +24,9 @@ from pepicodash.dashboard.widgets.theme import (
 from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
+
+_APPARATUS = "Saved apparatus"
+_PASSED_ON = ("prior", "seed", "apparatus")  # From one data set to the next.
 
 
 class Sidebar(w.VBox):
@@ -41,17 +47,19 @@ class Sidebar(w.VBox):
         )
         self._about = w.HTML()
         self._lent = w.VBox()
-        self._lent_method: tuple[tuple[str, int], tuple[str, int]] | None = None
+        self._lent_method: tuple[dict[str, Any], dict[str, Any]] | None = None
         lessons = [button(t, partial(start_lesson, t), "Set up this lesson") for t in LESSONS]
         folds = {
             "Lessons": w.VBox(lessons),
             "Laser noise, probe-only": self.mock.more,
             "Detector faults, drift": self.mock.faults,
             "Method and seed": w.VBox(self.method.folded),
+            _APPARATUS: self.method.apparatus,
             "Download": downloads,
         }
         self._folds = w.Accordion(list(folds.values()), titles=tuple(folds))
         self._folds.observe(lambda _: downloads.build(), "selected_index")
+        on_change(self._name_apparatus, self.method.apparatus)
         title = w.HTML("pepicodash")
         super().__init__([
             styled(title, "pd-title"),
@@ -62,6 +70,7 @@ class Sidebar(w.VBox):
             self.mock.main,
             self.method.prior,
             self.method.reason,
+            self.method.detector,
             self.method.paper,
             self._folds,
         ])  # fmt: skip
@@ -75,20 +84,35 @@ class Sidebar(w.VBox):
         self._lent.children = [source.slider] if source.slider else []
         show(self.mock.main, source.mock is not None)
         (self.remove_class if source.mock else self.add_class)("pd-measured")
-        if self._lent_method and self._lent_method[0] == self._method():
-            self.method.prior.value, self.method.seed.value = self._lent_method[1]
+        lent, before = self._lent_method or ({}, {})
+        for name, value in lent.items():
+            if self.method.widgets[name].value == value:
+                self.method.widgets[name].value = before[name]
         self._lent_method = None
         self.method.start_afresh(source.mock is not None)
         if source.mock:
             self.mock.take(source.mock)
+            self.follow_sliders()
         if source.result:
             self.take_settings(source.result.settings)
 
+    def follow_sliders(self) -> None:
+        """Suit the other controls to a mock as its sliders stand."""
+        if mock := self.source.value.mock:
+            self.mock.disable_idle(mock)
+            self.method.suggest(self.mock.simplest_method(mock))
+
     def take_settings(self, settings: Settings) -> None:
-        """Those of a finished result. Its prior and seed do not pass on to the next data."""
+        """Those of a finished result. None of them passes on to the next data."""
         before = self._lent_method[1] if self._lent_method else self._method()
         self.method.take(settings)
         self._lent_method = self._method(), before
 
-    def _method(self) -> tuple[str, int]:
-        return self.method.prior.value, self.method.seed.value
+    def _method(self) -> dict[str, Any]:
+        return {name: self.method.widgets[name].value for name in _PASSED_ON}
+
+    def _name_apparatus(self) -> None:
+        """It passes on to other data, so it must show while it is folded."""
+        saved = self.method.apparatus.value
+        title = f"Apparatus: {apparatus_name(saved)}" if saved else _APPARATUS
+        self._folds.set_title(self._folds.children.index(self.method.apparatus), title)

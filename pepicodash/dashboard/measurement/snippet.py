@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.inference.settings import Settings
 from pepicodash.plotting.chart import Chart, Look
 from pepicodash.plotting.printed import describer
@@ -83,7 +85,14 @@ def _plain(value: Any) -> Any:
 def reconstruction(data: str, settings: Settings) -> str:
     usual = asdict(Settings())
     chosen = {k: v for k, v in asdict(settings).items() if v != usual[k] or k in ("prior", "seed")}
+    if settings.apparatus:
+        chosen["apparatus"] = apparatus_name(settings.apparatus)
     return call("reconstruct", data, **chosen)
+
+
+def apparatus_name(saved: SavedApparatus) -> str:
+    """The name under which it is downloaded, and under which a script reads it."""
+    return PureWindowsPath(saved.path).name or "apparatus.toml"  # That class knows both slashes.
 
 
 def file_stem(name: str) -> str:

@@ -1,6 +1,6 @@
 """Where the dashboard's data come from: a mock under the sliders, a measurement, or a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from ipywidgets import Widget
 
 from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.controls import MAIN_SLIDERS
 from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.model.mocks.mock import Mock
@@ -38,7 +39,7 @@ class Source:
         return self.given or self.first_choices()
 
     def first_choices(self) -> Choices:
-        if isinstance(data := self._origin, Mock):
+        if isinstance(data := self.origin, Mock):
             empty = Experiment(np.zeros(data.signal.shape, dtype=int), 1, {})
             data = data.measurement({"pump_only": empty, "pump_probe": empty})
         return Choices.of(data, self.result.presentation if self.result else None)
@@ -57,18 +58,21 @@ class Source:
         return self.content if isinstance(self.content, Result) else None
 
     @property
-    def _origin(self) -> Mock | Measurement:
+    def origin(self) -> Mock | Measurement:
         return self.content.data if isinstance(self.content, Result) else self.content
 
     @property
+    def masses(self) -> Sequence[str]:
+        """The ions' names before any were typed."""
+        return (self.origin.axes if isinstance(self.origin, Mock) else self.origin).masses
+
+    @property
     def label(self) -> str:
-        return (
-            f"mock: {self._origin.name}" if self.mock else self.file or self._origin.name or "data"
-        )
+        return f"mock: {self.origin.name}" if self.mock else self.file or self.origin.name or "data"
 
     @property
     def description(self) -> str:
-        if isinstance(data := self._origin, Mock):
+        if isinstance(data := self.origin, Mock):
             return data.description
         shots = ", ".join(f"{n.replace('_', '-')} {e.shots:,}" for n, e in data.experiments.items())
         ions = "1 ion" if data.shape[0] == 1 else f"{data.shape[0]} ions"
@@ -79,14 +83,15 @@ class Source:
         self, sliders: dict[str, Any], seed: int, progress: Callable[[float], None] | None = None
     ) -> Measurement:
         """`sliders` are the arguments of `simulate`, which a file ignores."""
-        if isinstance(origin := self._origin, Mock):
+        if isinstance(origin := self.origin, Mock):
             return simulate(origin, **sliders, seed=seed, progress=progress)
         return origin
 
     def code(self, sliders: dict[str, Any], seed: int) -> str | None:
         """An expression that makes `data` again, if there is one."""
-        if isinstance(origin := self._origin, Mock):
-            used = {k: v for k, v in sliders.items() if v or getattr(origin.parameters, k, 0)}
+        if isinstance(origin := self.origin, Mock):
+            usual = {"every_shot": False} | vars(origin.parameters)
+            used = {k: v for k, v in sliders.items() if k in MAIN_SLIDERS or v != usual[k]}
             code = call("simulate", repr(origin.name), **used, seed=seed)
             return code if PRESETS.get(origin.name) is origin else None
         if self.file is None:

@@ -57,6 +57,11 @@ def folded(warning: str) -> str:
     return f'<details class="pd-warning">{summary}{escape(rest)}</details>'
 
 
+def details(summary: object, html: str) -> Html:
+    """Markup of our own that stays folded until its heading is clicked."""
+    return Html(f'<details class="pd-fold"><summary>{escape(summary)}</summary>{html}</details>')
+
+
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
     """Every cell is escaped, unless it is `Html`."""
 
