@@ -45,6 +45,7 @@ from .model.mocks.scan import simulate_scan as simulate_scan
 from .model.mocks.shot_by_shot import simulate_shots as simulate_shots
 from .model.mocks.simulation import simulate as simulate
 from .plotting.band_signal import plot_bands as plot_bands
+from .plotting.budget import plot_budget as plot_budget
 from .plotting.decays import plot_decay_spectra as plot_decay_spectra
 from .plotting.decays import plot_residual_map as plot_residual_map
 from .plotting.delays import plot_lifetime as plot_lifetime

@@ -1,8 +1,10 @@
 """Yields and fragmentation in a band: the Bayesian values beside the difference method's."""
 
 import threading
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from html import escape
+from itertools import compress
 
 import numpy as np
 
@@ -10,12 +12,15 @@ from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import Ions, ion_groups
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.parameters import ION_EFFICIENCY
 from pepicodash.data.spelling import printable
+from pepicodash.inference.apparatus.budget import Budget, as_floats, systematic
 from pepicodash.results.bands import worded_interval
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
 Z95 = 1.959964
+_STEP = 1e-3  # Of a drift, for its effect to first order.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +28,8 @@ class Comparison:
     """One number by each method.
 
     The difference methods have counting errors only, and are None where they give no number, as
-    for a share of a total that is not positive. `limit` is that of `Band.limit`.
+    for a share of a total that is not positive. `limit` is that of `Band.limit`. `budget` and
+    `assumptions` are for the Bayesian value what those of a `Result` are for λ₂.
     """
 
     bayesian: Estimate
@@ -31,6 +37,13 @@ class Comparison:
     weighted: Estimate | None
     truth: float | None
     limit: str = ""
+    budget: Budget | None = None
+    assumptions: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def errors(self) -> tuple[float, ...]:
+        """The counting and the systematic error; none for a result saved without a budget."""
+        return (self.budget["counting"], float(systematic(self.budget))) if self.budget else ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +72,11 @@ class BandTable:
 
     def _cells(self) -> list[list[str]]:
         header = [f"{self.lo:g} to {self.hi:g}", "ion", "Bayesian", "95% interval"]
-        rows = [[*header, "difference", "weighted", "truth"]]
-        rows += [[what, ion, *worded(values, what != "yield")] for what, ion, values in self.rows()]
-        return rows if rows[1][-1] else [row[:-1] for row in rows]
+        rows = [[*header, "difference", "weighted", "truth", "counting", "systematic"]]
+        for what, ion, values in self.rows():
+            is_share = what != "yield"
+            rows.append([what, ion, *worded(values, is_share), *worded_errors(values, is_share)])
+        return without_empty_columns(rows)
 
     def __repr__(self) -> str:
         cells = self._cells()
@@ -102,7 +117,8 @@ def band_table(
     Returns
     -------
     BandTable
-        Yields in events per shot, shares from 0 to 1, and the fragmentation probability.
+        Yields in events per shot, shares from 0 to 1, and the fragmentation probability, each
+        with its counting and systematic error.
     """
     data = result.data
     everyone = list(range(data.shape[0]))
@@ -115,16 +131,28 @@ def band_table(
     ]
     truth = data.truth.signal[:, band.inside].sum(1) if data.truth else None
 
+    drift, moved = _STEP * result.drift_shift(lo, hi), band.systematics
+
+    def errors(function: Callable[[Floats], Floats]) -> tuple[Budget | None, dict[str, float]]:
+        mean, assumptions = band.draws.mean((0, 1)), {}
+        if result.findings.drift_is_open:
+            assumptions["drift"] = float(abs(function(mean + drift) - function(mean)) / _STEP)
+        if moved and (effect := moved.assumed(band.draws, function)) is not None:
+            assumptions[ION_EFFICIENCY] = float(effect)
+        return as_floats(moved.budget(band.draws, function)) if moved else None, assumptions
+
     def yield_of(ion: int) -> Comparison:
         plain, weighted = (_gaussian(total[ion], variance[ion]) for total, variance in sums)
         true, limit = None if truth is None else truth[ion], "upper" * int(band.upper_limits[ion])
-        return Comparison(band.yields[ion], plain, weighted, true, limit)
+        budget = errors(lambda yields: yields[..., ion])
+        return Comparison(band.yields[ion], plain, weighted, true, limit, *budget)
 
     def share(part: list[int], whole: list[int]) -> Comparison:
         plain, weighted = (_share(total, variance, part, whole) for total, variance in sums)
         true = None if truth is None else _share(truth, 0 * truth, part, whole)
         ratio, limit = band.ratio(part, whole), band.limit(part, whole)
-        return Comparison(ratio, plain, weighted, true.mean if true else None, limit)
+        budget = errors(lambda yields: yields[..., part].sum(-1) / yields[..., whole].sum(-1))
+        return Comparison(ratio, plain, weighted, true.mean if true else None, limit, *budget)
 
     return BandTable(
         lo,
@@ -141,17 +169,31 @@ def band_table(
 def worded(values: Comparison, percent: bool) -> list[str]:
     """Bayesian mean ± σ, its 95% interval, the plain and the weighted difference, and the truth."""
     factor, unit = (100, "%") if percent else (1, "")
-
-    def scaled(estimate: Estimate) -> Estimate:
-        return Estimate(*(factor * value for value in vars(estimate).values()))
-
-    best = scaled(values.bayesian)
+    best = values.bayesian.times(factor)
     return [
         f"{best}{unit}",
         worded_interval(best, values.limit, unit),
-        *(f"{scaled(e)}{unit}" if e else "undefined" for e in (values.plain, values.weighted)),
+        *(
+            f"{e.times(factor)}{unit}" if e else "undefined"
+            for e in (values.plain, values.weighted)
+        ),
         "" if values.truth is None else f"{factor * values.truth:.{best.digits}f}{unit}",
     ]
+
+
+def worded_errors(values: Comparison, percent: bool) -> list[str]:
+    """The counting and the systematic part of the Bayesian σ; both empty without a budget."""
+    factor, unit = (100, "%") if percent else (1, "")
+    digits = values.bayesian.times(factor).digits
+    return [f"± {factor * sd:.{digits}f}{unit}" if sd else "none" for sd in values.errors] or [
+        ""
+    ] * 2
+
+
+def without_empty_columns(rows: list[list[str]]) -> list[list[str]]:
+    """The first row is the header."""
+    used = [any(column[1:]) for column in zip(*rows, strict=True)]
+    return [list(compress(row, used)) for row in rows]
 
 
 def _gaussian(mean: float, variance: float) -> Estimate | None:

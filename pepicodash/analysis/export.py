@@ -13,6 +13,7 @@ from pepicodash.analysis.covariance import covariance_map, has_covariance
 from pepicodash.analysis.difference import difference
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.parameters import CHANNEL_NAMES
+from pepicodash.inference.apparatus.budget import SOURCES
 from pepicodash.results.result import Result
 
 
@@ -56,11 +57,15 @@ def save_bands_csv(tables: BandTable | Iterable[BandTable], path: str | os.PathL
     Parameters
     ----------
     tables : BandTable or iterable of them
-        From `band_table`. Yields are in events per shot, and shares run from 0 to 1.
+        From `band_table`. Yields are in events per shot, and shares run from 0 to 1. `sd` is
+        split into `counting_sd` and `systematic_sd`, and the latter by source.
     path : str or path
     """
     header = ["band_lo", "band_hi", "quantity", "ion", "mean", "sd", "lo95", "hi95"]
     header += ["difference", "difference_sd", "weighted_difference", "weighted_difference_sd"]
+    sources = [name for name in SOURCES if name != "counting"]
+    header += ["truth", "warnings", "limit", "counting_sd", "systematic_sd"]
+    header += [f"{name}_sd" for name in sources]
     rows = []
     for table in [tables] if isinstance(tables, BandTable) else tables:
         codes = " ".join(notice.code for notice in table.warnings)
@@ -68,8 +73,9 @@ def save_bands_csv(tables: BandTable | Iterable[BandTable], path: str | os.PathL
             row = [table.lo, table.hi, quantity, ion, *vars(values.bayesian).values()]
             for estimate in (values.plain, values.weighted):
                 row += [estimate.mean, estimate.sd] if estimate else [None, None]
-            rows.append([*row, values.truth, codes, values.limit])
-    write_csv(path, [*header, "truth", "warnings", "limit"], rows)
+            row += [values.truth, codes, values.limit, *(values.errors or (None, None))]
+            rows.append(row + [values.budget and values.budget[name] for name in sources])
+    write_csv(path, header, rows)
 
 
 def write_csv(

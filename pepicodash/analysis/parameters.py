@@ -12,6 +12,12 @@ LABELS = {name: (row.symbol, row.words) for name, row in TABLE.items()}
 MOST_DRAWS = 1000
 
 
+def main_parameters(result: Result) -> list[str]:
+    """Those that have no reading as a fault: the rates and efficiencies, which are sampled."""
+    faults = result.findings.faults
+    return [n for n in result.parameter_draws if n not in faults and TABLE[n].group != "fault"]
+
+
 def false_shares(result: Result) -> dict[str, Estimate]:
     """The share of each experiment's single coincidences that pair two different sources."""
     size = result.parameter_draws["lambda2"].size

@@ -108,7 +108,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Guide:
-    """A line right across a subplot at one `x` or `y`, or a shade between two."""
+    """A line right across a subplot at one `x` or `y`, or a shade between two.
+
+    With two of each, it is a bar.
+    """
 
     style: Style
     x: float | tuple[float, float] | None = None
@@ -163,6 +166,7 @@ class Chart:
 
     numbers: results that belong with the figure, such as a lifetime; its CSV holds them.
     compact: many small square subplots, labelled along the left and the bottom only.
+    caption: a sentence or two below it.
     """
 
     rows: Sequence[Sequence[Subplot | None]]
@@ -171,6 +175,7 @@ class Chart:
     compact: bool = False
     width: float | None = None
     letters: bool = False
+    caption: str = ""
 
     @property
     def subplots(self) -> list[Subplot]:

@@ -1,6 +1,7 @@
 """A chart as a matplotlib figure, to be restyled at will."""
 
 import io
+import textwrap
 from dataclasses import replace
 from string import ascii_lowercase
 from typing import Any
@@ -75,6 +76,9 @@ def draw(described: Chart) -> ChartFigure:
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             axes.annotate(f"({letter})", (0, 1), (5, -5), va="top", bbox=box, **place, **text)
     _legend(figure, chart, font)
+    if chart.caption:  # A character is about 0.58 of the font size wide.
+        lines = textwrap.fill(chart.caption, int(72 * width / (0.58 * 0.88 * font)))
+        figure.supxlabel(lines, fontsize=0.88 * font, parse_math=False)
     return figure
 
 
@@ -164,7 +168,10 @@ def _line(style: Style) -> dict[str, Any]:
 
 def _guide(axes: Axes, guide: Guide) -> None:
     where: Any = guide.y if guide.x is None else guide.x
-    if guide.is_shade:
+    if isinstance(guide.x, tuple) and isinstance(guide.y, tuple):
+        colour = guide.style.colour
+        axes.fill_between(guide.x, *guide.y, color=colour, alpha=SHADE_OPACITY, linewidth=0)
+    elif guide.is_shade:
         shade = axes.axhspan if guide.x is None else axes.axvspan
         shade(*where, color=guide.style.colour, alpha=SHADE_OPACITY, linewidth=0, zorder=2)
     else:

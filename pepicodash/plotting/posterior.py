@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from pepicodash.analysis.ions import ion_indices
-from pepicodash.analysis.parameters import LABELS
+from pepicodash.analysis.parameters import LABELS, main_parameters
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
@@ -42,7 +42,8 @@ def plot_parameters(
     result
         The reconstruction.
     names
-        Keys of `result.parameters`, by default all. They are also the names of the axes.
+        Keys of `result.parameters`, by default the rates and efficiencies. They are also the names
+        of the axes. A fault's draws at exactly 0 are counted in its label, not in its histogram.
     **look
         As in `plot_spectra`.
 
@@ -50,7 +51,7 @@ def plot_parameters(
     -------
     matplotlib.figure.Figure
     """
-    names = list(result.parameter_draws if names is None else dict.fromkeys(names))
+    names = main_parameters(result) if names is None else list(dict.fromkeys(names))
     if not names or any(name not in result.parameter_draws for name in names):
         raise DataError(f"Choose parameters from {', '.join(result.parameter_draws)}.")
     draws = {name: np.ravel(result.parameter_draws[name]) for name in names}
@@ -60,12 +61,15 @@ def plot_parameters(
     def axis(name: str) -> Axis:
         ends = np.append(draws[name], true[name] or draws[name][0])
         margin = 0.05 * np.ptp(ends) or 0.5
-        return Axis(name, symbol(name), limits=(ends.min() - margin, ends.max() + margin))
+        at_zero = np.mean(draws[name] == 0)
+        label = symbol(name) + f", {at_zero:.0%} at 0" * bool(at_zero >= 0.01)
+        return Axis(name, label, limits=(ends.min() - margin, ends.max() + margin))
 
     def subplot(across: str, up: str) -> Subplot:
         guides = [Guide(STYLES["truth"], x=true[across])] * (true[across] is not None)
         if up == across:
-            counts, edges = np.histogram(draws[across], 30)
+            values = draws[across]
+            counts, edges = np.histogram(values[values != 0], 30, (values.min(), values.max()))
             centres, fill = (edges[1:] + edges[:-1]) / 2, np.array([0 * counts, counts])
             series = Series(Style("", ORANGE, width=1), centres, counts * 1.0, fill, edges)
             y = Axis("draws", "Draws", ticks={})

@@ -75,7 +75,7 @@ def _tables(subplot: Subplot) -> Iterator[tuple[str, dict[str, Any]]]:
         x, y = (_named(places, axis.ticks) for places, axis in ((x, subplot.x), (y, subplot.y)))
         yield heatmap.label, {"x": x, "y": y, "z": heatmap.values}
     for name, series in subplot.series.items():
-        columns = {"x": _named(series.x, subplot.x.ticks), "y": series.y}
+        columns = {"x": _named(series.x, subplot.x.ticks), "y": _named(series.y, subplot.y.ticks)}
         if series.band is not None:
             columns |= {"lower": series.band[0], "upper": series.band[1]}
         if series.edges is not None:

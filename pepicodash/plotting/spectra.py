@@ -71,6 +71,7 @@ def plot_spectra(
     difference_bins: int | str = "auto",
     photon_energy: float | None = None,
     bands: Iterable[tuple[float, float]] | None = None,
+    scale_error: bool = True,
     **look: Unpack[Look],
 ) -> Chart:
     """Plot a column for each ion, as in the paper's Figs. 5 to 7.
@@ -105,6 +106,9 @@ def plot_spectra(
         "binding energy", which is this minus the electron energy.
     bands
         Ranges of electron energy to shade; by default those kept with the result.
+    scale_error
+        False leaves `result.scale_error` out of the band, which is then that of the shapes. A line
+        below the figure states that error, if there is one.
     **look
         `width` ("one-column", "two-column" or mm), `letters`, and `labels`, `units` and `limits`
         by the name of an axis.
@@ -128,6 +132,7 @@ def plot_spectra(
         difference_bins=difference_bins,
         photon_energy=photon_energy,
         bands=result.presentation.kept if bands is None else bands,
+        scale_error=scale_error,
         **look,
     )
 
@@ -146,6 +151,7 @@ def spectra_chart(
     photon_energy: float | None,
     bands: Iterable[tuple[float, float]],
     energy_range: tuple[float, float] | None = None,
+    scale_error: bool = True,
     parameters: Parameters | None = None,
     stale: bool = False,
     preview: Estimate | None = None,
@@ -163,6 +169,9 @@ def spectra_chart(
         raise DataError("This result was saved without residuals. Reconstruct its data again.")
     if stale and differences == "covariance" and not has_covariance(data):
         differences = "plain"  # A mock's shots may be still to come.
+    caption = _scale_words(result, compare, scale_error)
+    if not scale_error:
+        result, compare = (r and _without_scale(r) for r in (result, compare))
     energy = EnergyAxis(data, photon_energy)
     x = energy.axis(energy_range)
     in_view = np.sort(energy.place(x.styled(look).limits))  # type: ignore[arg-type]
@@ -196,7 +205,20 @@ def spectra_chart(
             line.append(Subplot(x, y, series, marks + zero, title="" if grid else y.part))
         grid.append(line)
     heights = [8 if name == "signal" else 5 for name in rows]
-    return Chart(grid, heights).styled(**look)
+    return Chart(grid, heights, caption=caption).styled(**look)
+
+
+def _without_scale(result: Result) -> Result:
+    return replace(result, spectra=result.without_scale.spectra)
+
+
+def _scale_words(result: Result | None, compare: Result | None, is_included: bool) -> str:
+    errors = [r.scale_error for r in (result, compare) if r]
+    if not (result and any(errors)):
+        return ""
+    verb = "includes" if is_included else "leaves out"
+    second = "".join(f"; for the second result, ±{error:.1%}" for error in errors[1:])
+    return f"The band {verb} the error of the overall scale, ±{errors[0]:.1%} (1 σ){second}."
 
 
 def _missed(result: Result, ion: int, span: float) -> list[tuple[float, float]]:

@@ -27,6 +27,10 @@ class Estimate:
     def __getitem__(self, index: Any) -> "Estimate":
         return Estimate(self.mean[index], self.sd[index], self.lo95[index], self.hi95[index])
 
+    def times(self, factor: float) -> "Estimate":
+        """In another unit."""
+        return Estimate(*(factor * value for value in vars(self).values()))
+
     def to_dict(self) -> dict[str, Any]:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,30 @@ def test_the_bayesian_fragmentation_is_right_where_subtraction_is_wrong(result):
     assert found.truth == pytest.approx(12 / 15)
     assert abs(found.bayesian.mean - found.truth) < 3 * found.bayesian.sd
     assert abs(found.plain.mean - found.truth) > 10 * found.plain.sd
+
+
+def test_each_number_has_the_budget_of_its_band(result):
+    table, band = band_table(result, 1, 2), result.band(1, 2)
+    for source in band.budget:
+        assert table.yields["large"].budget[source] == pytest.approx(band.budget[source][1])
+        share = table.fractions["large"].budget[source]
+        assert share == pytest.approx(band.fraction_budget[source][1])
+    assert repr(table).splitlines()[0].split()[-3:] == ["truth", "counting", "systematic"]
+    released = pepicodash.load_result(
+        Path(__file__).parents[1] / "release/8a00c37/files/result-smooth.nc"
+    )
+    old = band_table(released, *released.energy[[0, -1]])
+    assert old.fragmentation.errors == ()
+    assert "counting" not in repr(old)
+
+
+def test_the_stated_effect_of_drift_is_what_a_drift_does():
+    mocks = [pepicodash.simulate(MOCK, shots=1e11, drift=drift, seed=1) for drift in (0, 0.01)]
+    results = [pepicodash.reconstruct(m, "smooth", "off", detector="ideal", seed=1) for m in mocks]
+    steady, drifted = (band_table(result, 1, 2).rows() for result in results)
+    for (*_, before), (*_, after) in zip(steady, drifted, strict=True):
+        moved = abs(after.bayesian.mean - before.bayesian.mean)
+        assert moved == pytest.approx(before.assumptions["drift"], rel=0.1)
 
 
 def test_only_the_chosen_ions_enter_the_fragmentation(result):

@@ -46,3 +46,9 @@ def test_bands_read_back_with_the_warnings_of_their_result(result, tmp_path):
     assert last["sd"] == pytest.approx(expected.bayesian.sd)
     assert last["difference"] == pytest.approx(expected.plain.mean)
     assert "model-misfit" in last["warnings"] and last["ion"].startswith("'")
+    assert list(last)[12:17] == ["truth", "warnings", "limit", "counting_sd", "systematic_sd"]
+    for row in rows:
+        assert np.hypot(row["counting_sd"], row["systematic_sd"]) == pytest.approx(row["sd"])
+        parts = [row[f"{source}_sd"] for source in ("detector", "source", "drift")]
+        assert np.linalg.norm(parts) == pytest.approx(row["systematic_sd"])
+        assert row["systematic_sd"] > 0

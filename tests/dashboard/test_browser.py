@@ -37,7 +37,7 @@ def curve(page, colour):
 
 
 def upload(page, path):
-    page.locator(".pd-sidebar input[type=file]").set_input_files(path)
+    page.locator(".pd-sidebar > .pd-transfer input").set_input_files(path)
 
 
 def download(page, label, folder):
@@ -214,3 +214,24 @@ def test_visitors_have_their_own_state_and_a_closed_tab_frees_its_kernel(
     until(lambda: other.is_closed() or page.wait_for_timeout(50), "the tab to close")
     until(lambda: not psutil.pid_exists(leaving.pid), "the kernel to stop")
     assert staying.is_running()
+
+
+def test_an_apparatus_is_measured_downloaded_dropped_and_opened(visit, tmp_path):
+    page = visit()
+    page.locator(".pd-source select").select_option(label="mock: real-detector")
+    expect(page.get_by_label("Detector", exact=True)).to_have_value("auto")
+    page.get_by_role("tab", name="Apparatus").click()
+    report = page.locator(".pd-findings")
+    expect(report).to_contain_text("Shares of that band")
+    expect(page.locator(".pd-figure-foot:visible")).to_contain_text("Largest: ")
+    assert page.locator(".pd-budget").bounding_box()["width"] <= report.bounding_box()["width"]
+
+    page.get_by_text("Saved apparatus", exact=True).click()
+    page.get_by_role("button", name="Measure it from the open data").click()
+    expect(report).to_contain_text("The saved apparatus is used")
+    path = download(page, "Download this apparatus", tmp_path).rename(tmp_path / "lab.toml")
+    page.get_by_label("Use", exact=True).select_option(label="none")
+    expect(report).not_to_contain_text("The saved apparatus is used")
+    page.locator(".pd-apparatus-file input[accept='.toml']").set_input_files(path)
+    expect(page.get_by_text("Apparatus: lab.toml")).to_be_visible()
+    expect(report).to_contain_text("The saved apparatus is used")

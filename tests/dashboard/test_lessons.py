@@ -33,7 +33,7 @@ def test_a_lesson_shows_what_it_says_and_leaves_nothing_behind(title):
     CHECKS[title](before, after, *both_priors)
     dashboard.show(TINY)
     settings = dashboard.result.settings
-    assert (settings.prior, settings.detector, settings.coincidences) == ("auto",) * 3
+    assert (settings.prior, settings.detector, settings.coincidences) == ("auto", "ideal", "auto")
     assert (settings.drift, dashboard.session.state.compare) == (None, None)
 
 
@@ -120,7 +120,8 @@ def dead_time(ideal, fitted):
     assert "model-misfit" in codes(ideal) - codes(fitted)
     assert ideal.signal.mean.sum() / 0.4 == pytest.approx(0.9, abs=0.025)
     assert rms(pulls(ideal)[strong(ideal)]) > 3 > 1.5 > rms(pulls(fitted)[strong(fitted)])
-    assert fitted.parameters["loss_e"].mean == pytest.approx(0.36, abs=0.01)
+    loss, error = fitted.findings.faults["loss_e"]
+    assert abs(loss - 0.36) < 2 * error < 0.36 / 3
 
 
 @checks("Drift")

@@ -41,6 +41,8 @@ FLAWS = """() => {
 def test_the_keyboard_reaches_a_lesson_and_a_small_screen_cuts_nothing_off(page, until):
     page.get_by_role("button", name="flat").focus()
     page.keyboard.press("Tab")
+    expect(page.get_by_label("Detector", exact=True)).to_be_focused()
+    page.keyboard.press("Tab")
     expect(page.get_by_role("checkbox", name="The paper")).to_be_focused()
     page.keyboard.press("Tab")
     fold = page.get_by_role("button", name="Lessons")
@@ -55,6 +57,7 @@ def test_the_keyboard_reaches_a_lesson_and_a_small_screen_cuts_nothing_off(page,
         ("Spectra", ".pd-ion .tick"),
         ("Bands", ".pd-bands .pd-table"),
         ("Parameters", ".pd-pairs"),
+        ("Apparatus", ".pd-budget .pd-hint"),
         ("Planner", ".pd-planner .tick"),
     ):
         page.get_by_role("tab", name=title).click()

@@ -48,17 +48,18 @@ class Sidebar(w.VBox):
         self._about = w.HTML()
         self._lent = w.VBox()
         self._lent_method: tuple[dict[str, Any], dict[str, Any]] | None = None
+        self._apparatus_fold = w.VBox()
         lessons = [button(t, partial(start_lesson, t), "Set up this lesson") for t in LESSONS]
         folds = {
             "Lessons": w.VBox(lessons),
             "Laser noise, probe-only": self.mock.more,
             "Detector faults, drift": self.mock.faults,
             "Method and seed": w.VBox(self.method.folded),
-            _APPARATUS: self.method.apparatus,
+            _APPARATUS: self._apparatus_fold,
             "Download": downloads,
         }
         self._folds = w.Accordion(list(folds.values()), titles=tuple(folds))
-        self._folds.observe(lambda _: downloads.build(), "selected_index")
+        self._folds.observe(lambda _: self._fill_folds(downloads), "selected_index")
         on_change(self._name_apparatus, self.method.apparatus)
         title = w.HTML("pepicodash")
         super().__init__([
@@ -111,8 +112,13 @@ class Sidebar(w.VBox):
     def _method(self) -> dict[str, Any]:
         return {name: self.method.widgets[name].value for name in _PASSED_ON}
 
+    def _fill_folds(self, downloads: Downloads) -> None:
+        """Their buttons need not hold up the first figure."""
+        downloads.build()
+        self._apparatus_fold.children = [self.method.apparatus]
+
     def _name_apparatus(self) -> None:
         """It passes on to other data, so it must show while it is folded."""
         saved = self.method.apparatus.value
         title = f"Apparatus: {apparatus_name(saved)}" if saved else _APPARATUS
-        self._folds.set_title(self._folds.children.index(self.method.apparatus), title)
+        self._folds.set_title(self._folds.children.index(self._apparatus_fold), title)

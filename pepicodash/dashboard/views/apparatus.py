@@ -1,22 +1,30 @@
-"""The apparatus tab: what was found of the detectors and the source, and what shows it."""
+"""The apparatus tab: the error budget, what was found of the faults, and what shows them."""
 
 import ipywidgets as w
 
+from pepicodash.analysis.band_table import BandTable, band_table
 from pepicodash.analysis.covariance import has_covariance
+from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.choices import Choices
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
-from pepicodash.dashboard.views.parameters import with_interval
+from pepicodash.dashboard.views.budget_report import budget_report, fault_report
 from pepicodash.dashboard.widgets.figure_view import FigureView
-from pepicodash.dashboard.widgets.theme import Quiet, choice, note, offer, set_stale, styled, table
+from pepicodash.dashboard.widgets.theme import Quiet, choice, note, offer, set_stale, styled
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import FAULTS, TABLE
 from pepicodash.plotting.apparatus import plot_cells, plot_gaps, plot_rate
+from pepicodash.plotting.budget import plot_budget, ranked_faults
 from pepicodash.plotting.covariance import plot_covariance
 from pepicodash.results.result import Result
-from pepicodash.sampling.estimate import Estimate
 
 # The menu's words, the function, and how to read the figure.
 _FIGURES = {
+    "budget": (
+        "faults by their effect",
+        plot_budget,
+        "Faults can stand in for each other, so these effects overlap; the table counts each once.",
+    ),
     "cells": (
         "count tables",
         plot_cells,
@@ -49,7 +57,8 @@ _ONLY_COUNTS = (
 class ApparatusView(w.HBox):
     def __init__(self) -> None:
         self._state: State | None = None
-        self._quiet = Quiet()
+        self._quiet, self._choices, self.worker = Quiet(), Choices(), Worker()
+        self._reported: object = None
         self.report, self._hint = styled(w.HTML(), "pd-report", "pd-findings"), w.HTML()
         self.shown = choice("Show", [], "What the figure shows")
         self.run = choice("of", [], "The run, or the signal: pump-probe minus the others")
@@ -58,23 +67,50 @@ class ApparatusView(w.HBox):
         super().__init__(
             [self.report, styled(w.VBox([toolbar, self.figure, self._hint]), "pd-fill")]
         )
-        self.add_class("pd-fill")
+        styled(self, "pd-fill", "pd-apparatus")
         self._quiet.on_change(self._draw, self.shown, self.run)
 
-    def take(self, _: object) -> None:
-        self._state, self.report.value, self._hint.value = None, "", ""
+    def take(self, choices: Choices) -> None:
+        self.worker.cancel()
+        self._choices, self._state, self._reported = choices, None, None
+        self.report.value = self._hint.value = ""
         self.figure.clear()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        return self.worker.wait(timeout)
 
     def update(self, state: State) -> None:
         before, self._state = self._state, state
         set_stale(self.report, state.stale)
         self.figure.set_stale(state.stale)
-        if (result := state.result) is None or (before and result is before.result):
+        if (result := state.result) is None:
             return
-        self.report.value = _findings(result)
+        self._report(result)
+        if before and result is before.result:
+            return
         with self._quiet:
-            offer(self.shown, [(_FIGURES[key][0], key) for key in _available(result.data)])
+            is_first = not self.shown.index
+            offer(self.shown, [(_FIGURES[key][0], key) for key in _available(result)])
+            if is_first:
+                self.shown.index = 0
         self._draw()
+
+    def _report(self, result: Result) -> None:
+        """The band comes later, since under the flat prior it is sampled anew."""
+        (lo, hi), (parent, fragments) = self._choices.range, self._choices.groups.values()
+        if (request := (result, lo, hi, parent, fragments)) == self._reported:
+            return
+        self._reported = request
+
+        def write(band: BandTable | None, remark: str = "") -> None:
+            self.report.value = budget_report(result, band) + remark + fault_report(result)
+
+        write(None, note("Integrating the band…"))
+        self.worker.submit(
+            lambda _, cancel: band_table(result, lo, hi, parent, fragments, cancel),
+            write,
+            lambda error: write(None, note(explain(error), "error")),
+        )
 
     def _draw(self) -> None:
         if not (state := self._state) or not state.result:
@@ -86,7 +122,8 @@ class ApparatusView(w.HBox):
         self.run.layout.display = None if names else "none"
         options = {} if self.run.value == "signal" else {"run": self.run.value}
         _, plot, hint = _FIGURES[key]
-        self._hint.value = note(f"{hint} {_ONLY_COUNTS * (len(self.shown.options) == 1)}")
+        is_last = key == "cells" == self.shown.options[-1][1]
+        self._hint.value = note(f"{hint} {_ONLY_COUNTS * is_last}")
         self.figure.show(Recipe(plot, state.variable, options), state.stale)
 
 
@@ -96,30 +133,12 @@ def _timed_runs(data: Measurement) -> list[str]:
     return sorted(timed, key=lambda name: name != "pump_probe")
 
 
-def _available(data: Measurement) -> list[str]:
+def _available(result: Result) -> list[str]:
+    data = result.data
     has = {
+        "budget": bool(ranked_faults(result)),
         "rate": any(run.record for run in data.experiments.values()),
         "gaps": bool(_timed_runs(data)),
         "map": has_covariance(data),
     }
     return [key for key in _FIGURES if has.get(key, True)]
-
-
-def _findings(result: Result) -> str:
-    truth, rows = result.data.truth, []
-    for name in (*FAULTS, "drift"):
-        estimate = result.parameters.get(name)
-        true = getattr(truth.parameters, name) if truth else None
-        fixed = getattr(result.best_parameters, name)
-        if estimate or true or fixed:
-            otherwise = f"fixed at {fixed:.3g}" if fixed else "not fitted"
-            rows.append([TABLE[name].words, with_interval(estimate) or otherwise])
-            rows[-1] += [f"{true:.3g}"] if truth else []
-    efficiencies = zip(result.masses, result.findings.ion_efficiencies, strict=False)
-    rows += [[f"ξi of {ion}", with_interval(Estimate(*e))] for ion, e in efficiencies]
-    text = ""
-    if rows:
-        header = ["", "found"] + ["truth"] * bool(truth)
-        text = note("Faults, with 95% intervals", "heading") + table(header, rows)
-    words = "".join(note(line, "plain") for line in result.apparatus)
-    return text + note("In words", "heading") + words

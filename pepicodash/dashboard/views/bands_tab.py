@@ -6,7 +6,13 @@ import ipywidgets as w
 import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
-from pepicodash.analysis.band_table import BandTable, worded
+from pepicodash.analysis.band_table import (
+    BandTable,
+    Comparison,
+    without_empty_columns,
+    worded,
+    worded_errors,
+)
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.choices import Choices
@@ -36,7 +42,10 @@ from pepicodash.plotting.styles import SKY
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 
-_COLUMNS = ["Bayesian ± σ", "95% interval", "difference", "weighted difference", "truth"]
+_COLUMNS = [
+    "Bayesian ± σ", "counting", "systematic", "95% interval", "difference", "weighted difference",
+    "truth",
+]  # fmt: skip
 
 
 class BandsView(w.VBox):
@@ -181,16 +190,22 @@ def _drift(band: BandTable, result: Result) -> str:
 
 def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Result) -> str:
     band, unit = tables[0], result.data.energy_unit
-    width = None if result.data.truth else -1  # Only a mock has the last column.
+
+    def cells(values: Comparison, percent: bool) -> list[str]:
+        best, *others = worded(values, percent)
+        return [best, *worded_errors(values, percent), *others]
 
     def where(band: BandTable) -> str:
         return f"{band.lo:.9g} to {band.hi:.9g} {unit}".strip()
 
     if band.fragmentation:
-        best, interval, plain, _, truth = worded(band.fragmentation, percent=True)
+        best, counting, systematic, interval, plain, _, truth = cells(band.fragmentation, True)
+        split = f"{counting} counting, {systematic} systematic; " * all(
+            band.fragmentation.errors or [0]
+        )
         parts = [
             f'<div class="pd-headline">Fragmentation probability, {escape(where(band))}: '
-            f"<b>{best}</b> <small>(95%: {interval})</small></div>"
+            f"<b>{best}</b> <small>({split}95%: {interval})</small></div>"
             f'<div class="pd-subline">The difference method gives {plain}.'
             f"{f' The truth is {truth}.' if truth else ''}</div>"
         ]
@@ -202,7 +217,7 @@ def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Re
     if result.findings.drift_is_open:
         parts.append(note(_drift(band, result)))
     rows = [
-        [f"{ion}: {words}", *worded(values, percent)][:width]
+        [f"{ion}: {words}", *cells(values, percent)]
         for words, numbers, percent in (
             ("events per shot", band.yields, False),
             ("share of all ions", band.fractions if len(band.yields) > 1 else {}, True),
@@ -212,14 +227,13 @@ def _report(tables: list[BandTable], kept: list[tuple[float, float]], result: Re
     for other in (t for t in tables if (t.lo, t.hi) in kept):
         name = Html(f"<b>kept, {escape(where(other))}</b>")
         if other.fragmentation:
-            rows.append(
-                [Html(f"{name}: fragmentation"), *worded(other.fragmentation, True)][:width]
-            )
+            rows.append([Html(f"{name}: fragmentation"), *cells(other.fragmentation, True)])
         else:
             rows += [
-                [Html(f"{name}: {escape(ion)}"), *worded(values, False)][:width]
+                [Html(f"{name}: {escape(ion)}"), *cells(values, False)]
                 for ion, values in other.yields.items()
             ]
-    parts.append(table(["", *_COLUMNS][:width], rows))
+    header, *rows = without_empty_columns([["", *_COLUMNS], *rows])
+    parts.append(table(header, rows))
     parts.append(note("A difference has counting errors only; they do not include its bias."))
     return "".join(parts)

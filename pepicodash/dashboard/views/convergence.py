@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import ipywidgets as w
 
+from pepicodash.analysis.parameters import main_parameters
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -49,7 +50,7 @@ class ConvergenceView(w.VBox):
         if (result := state.result) is None or (before and result is before.result):
             return
         with self._quiet:
-            names = [(symbol(name), name) for name in result.parameter_draws]
+            names = [(symbol(name), name) for name in main_parameters(result)]
             offer(self.quantity, [("the slowest bin", ""), *names])
             ions = [(name, ion) for ion, name in enumerate(result.data.masses)]
             offer(self.ion, [("the worst ion", -1), *ions])

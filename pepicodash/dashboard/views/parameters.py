@@ -5,7 +5,7 @@ from itertools import combinations
 
 import ipywidgets as w
 
-from pepicodash.analysis.parameters import LABELS, false_shares
+from pepicodash.analysis.parameters import LABELS, false_shares, main_parameters
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.snippet import Recipe
@@ -22,13 +22,13 @@ from pepicodash.dashboard.widgets.theme import (
     styled,
     table,
 )
-from pepicodash.data.parameters import TABLE
 from pepicodash.plotting.chart import Chart
 from pepicodash.plotting.posterior import plot_parameters, symbol
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
 LARGE_PULL = 3
+MOST_FAULTS = 4  # In one picture.
 
 
 class ParametersView(w.HBox):
@@ -57,13 +57,14 @@ class ParametersView(w.HBox):
         if (result := state.result) is None or (before and result is before.result):
             return
         self.report.value = _parameters(result) + _false_coincidences(result) + _counts(result)
-        names = list(result.parameter_draws)
-        groups = {"rates and efficiencies": [n for n in names if TABLE[n].group != "fault"]}
-        groups["detector faults"] = ["lambda2", *(n for n in names if TABLE[n].group == "fault")]
-        groups["all parameters"] = names
-        if len(groups["detector faults"]) == 1:
-            groups = {"all parameters": names}
+        names = main_parameters(result)
+        ranked = dict.fromkeys([*result.impacts, *result.parameter_draws])
+        faults = [name for name in ranked if name in result.parameter_draws and name not in names]
+        groups = {"rates and efficiencies": names}
+        if faults:
+            groups["λ₂ and the main faults"] = ["lambda2", *faults[:MOST_FAULTS]]
         groups |= {f"{symbol(a)} and {symbol(b)}": [a, b] for a, b in combinations(names, 2)}
+        groups |= {f"λ₂ and {LABELS[name][1]}": ["lambda2", name] for name in faults}
         with self._quiet:
             is_first = not self.pair.index
             offer(self.pair, [(words, " ".join(group)) for words, group in groups.items()])
@@ -108,14 +109,16 @@ def with_interval(estimate: Estimate | None) -> str:
 
 
 def _parameters(result: Result) -> str:
-    truth, rows = result.data.truth, []
+    truth, rows, names = result.data.truth, [], main_parameters(result)
     for name, label in LABELS.items():
-        if name in result.parameters:
+        if name in names:
             estimates = result.count_parameters.get(name), result.parameters[name]
             rows.append([" ".join(label), *map(with_interval, estimates)])
             rows[-1] += [f"{getattr(truth.parameters, name):.4g}"] if truth else []
     header = ["", "count tables alone", "with the spectra"] + ["truth"] * bool(truth)
     text = note("Parameters, with 95% intervals", "heading") + table(header, rows)
+    if len(names) < len(result.parameters):
+        text += note("These errors allow for the faults, which are in the Apparatus tab.")
     if result.lambda2_limit is not None:
         limit = f"No signal was found: λ₂ < {result.lambda2_limit:.2g} with 95% probability."
         text += note(limit, "warning")
@@ -124,7 +127,7 @@ def _parameters(result: Result) -> str:
 
 def _false_coincidences(result: Result) -> str:
     rows = [
-        [name.replace("_", "-"), with_interval(Estimate(*(100 * v for v in vars(share).values())))]
+        [name.replace("_", "-"), with_interval(share.times(100))]
         for name, share in false_shares(result).items()
     ]
     return note("False coincidences", "heading") + table(["", "% of single coincidences"], rows)

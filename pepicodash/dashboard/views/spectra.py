@@ -21,9 +21,11 @@ from pepicodash.plotting.curves import DIFFERENCES, INTERVALS
 from pepicodash.plotting.ranges import x_range
 from pepicodash.plotting.spectra import plot_spectra, spectra_chart
 from pepicodash.results.draft import Draft
+from pepicodash.results.result import Result
 
 MOST_COLUMNS = 4
 MERGE_FACTORS = (1, 2, 3, 4, 5, 8, 10, 16, 25, 50)
+_SCALE = "Untick it to judge shapes: the error of the overall scale moves all bins together"
 _HINT = "Point at a spectrum to read values. Scroll to zoom, drag to pan."
 
 
@@ -50,6 +52,17 @@ def photon_energy_box() -> w.BoundedFloatText:
     return styled(box, "pd-choice")
 
 
+def _without_scale_error(result: Result | None, second: Result | None) -> str:
+    """Why there is none to leave out."""
+    if result is None:
+        return "There is no result yet"
+    if result.scale_error or (second and second.scale_error):
+        return ""
+    if result.budget is None:
+        return "This result was saved without an error budget"
+    return "No fault is fitted, so the apparatus adds no error to the scale; see Detector"
+
+
 class SpectraView(w.VBox):
     """`merge` and `compare` need a new reconstruction, so the dashboard listens to them."""
 
@@ -73,12 +86,23 @@ class SpectraView(w.VBox):
         self.merge = choice("Merge bins", MERGE_FACTORS, "Add up neighbours and reconstruct again")
         self.count = choice("Ions", [("1", 1)], "How many ions are shown; pick each above its plot")
         self.compare = tick("Both priors", "Overlay the results of the flat and the smooth prior")
+        self.scale_error = tick("With the scale's error", _SCALE)
+        self.scale_error.value = True
         self.photon_energy = photon_energy_box()
         self.overlay = Overlay(lambda: self._state, self._draw)
-        names = ("interval", "differences", "difference_bins", "lower", "photon_energy")
+        names = (
+            "interval",
+            "differences",
+            "difference_bins",
+            "lower",
+            "photon_energy",
+            "scale_error",
+        )
         shown = {"log": self.logarithmic} | {name: getattr(self, name) for name in names}
         self.widgets = shown | {"compare": self.compare}
-        self.figure = FigureView("spectra", shown, [self.photon_energy], self._new_column)
+        self.figure = FigureView(
+            "spectra", shown, [self.photon_energy], self._new_column, below=[self.scale_error]
+        )
         self.readout = styled(w.HTML(note(_HINT)), "pd-readout")
         tools = [self.logarithmic, self.interval, self.differences, self.difference_bins]
         tools += [self.lower, self.merge, self.count, self.compare, self.overlay.toggle]
@@ -173,6 +197,8 @@ class SpectraView(w.VBox):
             return
         second = self.overlay.fitting(state.data) or state.compare_variable
         self.compare.disabled = self.overlay.held is not None
+        why_not = _without_scale_error(state.result, second.value if second else None)
+        self.scale_error.disabled, self.scale_error.tooltip = bool(why_not), why_not or _SCALE
         options: dict[str, Any] = {
             "ions": self.ions,
             "rows": ["signal", self.lower.value],
@@ -182,6 +208,7 @@ class SpectraView(w.VBox):
             "difference_bins": self.difference_bins.value,
             "photon_energy": self.photon_energy.value or None,
             "bands": list(self._choices.kept),
+            "scale_error": self.scale_error.value,
         }
         self.readout.value = note(_HINT)
         if state.result and not state.stale:

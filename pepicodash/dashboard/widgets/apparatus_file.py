@@ -20,7 +20,6 @@ from pepicodash.dashboard.widgets.theme import (
     note,
     set_options,
     show,
-    styled,
 )
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.errors import DataError
@@ -82,7 +81,7 @@ class ApparatusFile(w.VBox):
             tooltip="The .toml file, for later measurements and for the Python script",
         )
         super().__init__([
-            styled(self.menu, "pd-source"), self.report, self.download,
+            self.menu, self.report, self.download,
             self.upload, from_open, from_files, self.message, self._cancel,
         ])  # fmt: skip
         self.add_class("pd-apparatus-file")
@@ -128,7 +127,7 @@ class ApparatusFile(w.VBox):
     def _measured(self, saved: SavedApparatus) -> None:
         names = (f"apparatus-{n}.toml" for n in range(1, len(self._known) + 2))
         self._take(replace(saved, path=next(n for n in names if n not in self._known)))
-        self._say(note("Measured. Download it to keep it.", "ok"))
+        self._say(note("Download it to keep it.", "ok"))
 
     def _picked(self) -> None:
         self.value = self._known.get(self.menu.value)

@@ -47,6 +47,7 @@ class FigureView(w.VBox):
     controls: the owner's menus, whose values then stay with their data set.
     extras: further widgets for the folded form.
     canvas: draws the chart in place of zoomable plots, where it returns a widget.
+    below: widgets that stand before the chart's caption.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class FigureView(w.VBox):
         extras: Sequence[w.Widget] = (),
         new_column: Callable[[], Column] = Column,
         canvas: Callable[[Chart], w.Widget | None] = lambda _: None,
+        below: Sequence[w.Widget] = (),
     ) -> None:
         self.name, self.settings = name, FigureSettings(name, {})
         self.chart: Chart | None = None
@@ -77,7 +79,11 @@ class FigureView(w.VBox):
             for kind, (words, tooltip) in FIGURE_FILES.items()
         ]
         bar = w.HBox([self.legend, styled(w.HBox(tools), "pd-figure-tools")])
-        super().__init__([styled(bar, "pd-figure-bar"), self._fold, self.message, self._stage])
+        self.caption = styled(w.HTML(), "pd-grow")
+        foot = styled(w.HBox([*below, self.caption]), "pd-figure-foot")
+        super().__init__(
+            [styled(bar, "pd-figure-bar"), self._fold, self.message, self._stage, foot]
+        )
         styled(self, "pd-fill", "pd-figure")
         for key, control in self._controls.items():
             self._quiet.on_change(partial(self._remember, key), control)
@@ -115,10 +121,11 @@ class FigureView(w.VBox):
     def set_stale(self, stale: bool) -> None:
         self._stale = stale
         set_stale(self._stage, stale)
+        set_stale(self.caption, stale)
 
     def clear(self) -> None:
         self.recipe = self._describe = self.chart = None
-        self.legend.value = self.message.value = ""
+        self.legend.value = self.message.value = self.caption.value = ""
         self._stage.children = []
 
     def zoom(self, axis: str, lo: float | None, hi: float | None) -> None:
@@ -204,6 +211,7 @@ class FigureView(w.VBox):
             set_stale(self._stage, True)
             return
         self.message.value, self.legend.value = "", chart_legend(chart)
+        self.caption.value = note(chart.caption, "plain") if chart.caption else ""
         if (canvas := self._canvas(chart)) is None:
             self.grid.draw(chart)
         self._stage.children = [canvas or self.grid]
