@@ -1,6 +1,7 @@
-"""Coverage on a faulty apparatus, ideal model beside default, and false alarms on an ideal one.
+"""Coverage while each fault grows, on shot-by-shot mocks; and what fitting them all costs.
 
-python benchmarks/faults.py [--repeats 40] [--cases strays all] [--rates 0.5] [--singles-only]
+python benchmarks/faults.py [--repeats 40] [--cases strays-1% all] [--rates 0.5] [--singles-only]
+python benchmarks/faults.py --cost
 """
 
 from collections import Counter
@@ -13,64 +14,86 @@ from repeats import BANDS, compared, mock_at, options, print_header, print_row, 
 
 import pepicodash
 from pepicodash.data.binning import bins_in_band
-from pepicodash.data.parameters import FAULTS
+from pepicodash.model.mocks.shot_by_shot import fire
 
 DRIFT = 0.02  # Each repeat draws its drift with this standard deviation, which the user states.
-SLOPE = tuple(np.linspace(1.13, 0.8, 120))  # No data tell it, so the user states that too.
-PEAK = np.exp(-(((np.arange(120) - 30) / 8) ** 2))
-MODELLED = {
-    "dead-time": {"loss_e": 0.36, "loss_i": 0.2},
-    "dead-time-40ns": {"dead_time_e": 40},
-    "echoes": {"echo_e": 0.01, "echo_i": 0.02},
-    "strays": {"stray_e": 0.02, "stray_i": 0.01},
-    "xi-by-ion": {"efficiency_i": (0.94, 1.06, 1.25)},
-    "xi-by-energy": {"efficiency_e": SLOPE},
-    "drift": {"drift": DRIFT},
-}
-_ALL = {k: v for faults in MODELLED.values() for k, v in faults.items() if k != "dead_time_e"}
-_STEADY = {name: value for name, value in _ALL.items() if name != "drift"}
+PEAK = {"stray_electrons": np.exp(-(((np.arange(120) - 30) / 8) ** 2)), "stray_ions": np.eye(3)[1]}
+ORDERS = np.array([[4], [3], [1]])  # Of the channels, in the pulse energy.
+USUAL = {"loss_e": 0.36, "loss_i": 0.2, "echo_e": 0.01, "echo_i": 0.02, "bursts": 1e-3}
+# `strays` is their share of the pump-only hits, `pulse` the pulse energy's relative standard
+# deviation, and `flashes` the share of shots that are 20 times as bright as the others.
 CASES = {
-    "ideal": {},
-    **MODELLED,
-    # At the bound of the prior, since most of the axis and two of the ions have none.
-    "strays-peaked": MODELLED["strays"] | {"stray_electrons": PEAK, "stray_ions": np.eye(3)[1]},
-    "all-faults": _STEADY,  # The same as the next, but the user states each ion's efficiency.
-    "all-but-drift": _STEADY,
-    "all": _ALL,
-    "wander": {"wander": 0.03},
-    "jitter": {"jitter": 0.1},
-    "bursts": {"bursts": 1e-3},
+    "none": {},
+    "strays-1%": {"strays": 0.01},
+    "strays-5%": {"strays": 0.05},
+    "strays-20%": {"strays": 0.2},
+    "strays-peaked-5%": {"strays": 0.05, **PEAK},
+    "loss-2%": {"loss_e": 0.02, "loss_i": 0.02},
+    "loss-40%": {"loss_e": 0.4, "loss_i": 0.2},
+    "dead-time-5ns": {"dead_time_e": 5},
+    "dead-time-120ns": {"dead_time_e": 120},
+    "echoes-0.2%": {"echo_e": 0.002, "echo_i": 0.002},
+    "echoes-3%": {"echo_e": 0.03, "echo_i": 0.03},
+    "bursts-0.005%": {"bursts": 5e-5},
+    "bursts-0.3%": {"bursts": 3e-3},
+    "pulse-3%": {"pulse": 0.03},
+    "pulse-10%": {"pulse": 0.1},
+    "flashes-0.002%": {"flashes": 2e-5},
+    "flashes-0.5%": {"flashes": 5e-3},
+    "ions-3%": {"efficiency_i": (0.97, 1.03, 1.03)},
+    "ions-25%": {"efficiency_i": (0.94, 1.06, 1.25)},
+    "drift-2%": {"drift": DRIFT},
+    "trigger": {"trigger": "electron"},
+    "all": USUAL | {"strays": 0.05, "pulse": 0.05, "efficiency_i": (0.94, 1.06, 1.25)},
     "no-signal": {"lambda2": 0},
     "no-signal-drift": {"lambda2": 0, "drift": DRIFT},
 }
-IDEAL_MODEL = {"detector": "ideal", "coincidences": "single", "drift": 0}
-QUANTITIES = ("lambda2", "yields", "shares")
+QUANTITIES = ("lambda1", "lambda2", "yields", "shares")
+SAVED_RATES = 0.0, 0.3, 1.5  # Of the three files from which an apparatus is measured.
 
 
-def drawn(case, rate, arguments, seed):
-    """The data, and what their user would tell the default method."""
+def drawn(case, rate, shots, seed):
+    """The data, and what their user would say of them."""
     changes, rng = dict(CASES[case]), np.random.default_rng(seed)
-    known = {name: changes[name] for name in ("drift", "efficiency_e") if name in changes}
-    if case == "all-faults":
-        known["efficiency_i"] = changes["efficiency_i"]
+    mock, known = mock_at(rate, shots), {"drift": changes.get("drift")}
+    strays, pulse, flashes = (changes.pop(name, 0) for name in ("strays", "pulse", "flashes"))
+    p = mock.parameters
+    changes |= {"stray_e": strays * p.lambda1 * p.xi_e, "stray_i": strays * p.lambda1 * p.xi_i}
     if "drift" in changes:
         changes["drift"] *= rng.normal()
-    data = pepicodash.simulate_shots(mock_at(rate, arguments.shots), seed=rng, **changes)
-    if arguments.singles_only:
-        bare = {"electrons": None, "ions": None, "histograms": None, "record": None}
-        runs = {name: replace(run, **bare) for name, run in data.experiments.items()}
-        data = replace(data, notices=(), **runs)
-    return data, known
+    if not (pulse or flashes):
+        return pepicodash.simulate_shots(mock, seed=rng, **changes), known
+
+    def density():
+        """Neither is distributed as the model has it. Both have a mean of 1."""
+        energy = np.exp(ORDERS * pulse * rng.normal(size=int(shots)) - (ORDERS * pulse) ** 2 / 2)
+        return energy * (1 + 19 * (rng.random(int(shots)) < flashes)) / (1 + 19 * flashes)
+
+    mock = mock.changed(**changes)
+    runs = {name: fire(mock, name, int(shots), rng, density()) for name in mock.shots_by_experiment}
+    return mock.measurement(
+        {name: run.tally(mock.signal.shape) for name, run in runs.items()}
+    ), known
+
+
+def singles_only(data):
+    """As a file of PEPICOBayes has it: no other hits, and cells of up to three."""
+    runs = {
+        name: pepicodash.Experiment(
+            run.counts,
+            run.shots,
+            {cell: n for cell, n in run.multiplicities.items() if sum(cell) <= 3},
+            trigger=run.trigger,
+        )
+        for name, run in data.experiments.items()
+    }
+    return replace(data, notices=(), **runs)
 
 
 def scored(result):
     data, truth = result.data, result.data.truth.signal
     codes = {notice.code for notice in result.warnings}
-    row = {
-        "warnings": " ".join(sorted(codes)),
-        "freed": any(name in result.parameters for name in FAULTS),
-        "detected": "no-signal" not in codes,
-    }
+    row = {"warnings": " ".join(sorted(codes)), "detected": "no-signal" not in codes}
     if not truth.any():
         return row
     bands = [(as_reported(result.band(*b)), truth[:, bins_in_band(data, *b)].sum(1)) for b in BANDS]
@@ -78,61 +101,73 @@ def scored(result):
     present = [true > 0.005 * true.sum() for _, true in bands]
     yields = [(b[0][k], true[k]) for (b, true), k in zip(bands, present, strict=True)]
     shares = [(b[1][k], t[k] / t.sum()) for (b, t), k in zip(bands, present, strict=True)]
-    row |= compared("lambda2", [(result.parameters["lambda2"], truth.sum())])
+    for name in QUANTITIES[:2]:
+        row |= compared(name, [(result.parameters[name], getattr(data.truth.parameters, name))])
     return row | compared("yields", yields) | compared("shares", shares)
 
 
-def repeat(case, rate, arguments, seed):
-    data, known = drawn(case, rate, arguments, seed)
-    methods = {"ideal model": IDEAL_MODEL, "default": known}
+def repeat(case, rate, arguments, methods, seed):
+    data, known = drawn(case, rate, arguments.shots, seed)
+    data = singles_only(data) if arguments.singles_only else data
+    common = {"seed": seed, "min_ess": arguments.min_ess, "max_rhat": 1.1, **known}
     return {
-        name: scored(pepicodash.reconstruct(data, arguments.prior, seed=seed, **settings))
+        name: scored(pepicodash.reconstruct(data, arguments.prior, **common | settings))
         for name, settings in methods.items()
-        if name == "default" or not arguments.default_only
     }
 
 
 def frequent(warnings):
     counts = Counter(code for codes in warnings for code in codes.split())
-    return ", ".join(f"`{code}` {n / len(warnings):.0%}" for code, n in counts.most_common())
+    shares = ((code, n / len(warnings)) for code, n in counts.most_common())
+    return ", ".join(f"`{code}` {share:.0%}" for code, share in shares)
 
 
-def print_coverage(case, rate, method, s, reference):
-    """`reference` is the default on ideal data; each growth is that of its worst number."""
-    bias = max(np.abs((s[f"{q} error"] / s[f"{q} sd"]).mean(0)).max() for q in QUANTITIES)
-    growths = ((s[f"{q} sd"].mean(0) / reference[f"{q} sd"].mean(0)).max() for q in QUANTITIES)
-    growth = ", ".join(f"{each:.1f}" for each in growths)
-    coverage = (f"{s[f'{q} covered'].mean():.0%}" for q in QUANTITIES)
-    print_row(case, rate, method, *coverage, f"{bias:.1f}", growth, frequent(s["warnings"]))
+def coverage(run, arguments):
+    print_header(
+        "fault", "events a shot", "λ₁", "λ₂", "yields", "shares", "worst bias (σ)", "warnings"
+    )
+    for rate in arguments.rates:
+        for case in arguments.cases:
+            s = run(partial(repeat, case, rate, arguments, {"default": {}}))["default"]
+            cells = [f"signal claimed: {s['detected'].mean():.0%}", *[""] * 4]
+            if "lambda2 sd" in s:
+                pulls = (s[f"{q} error"] / s[f"{q} sd"] for q in QUANTITIES)
+                bias = max(np.abs(each.mean(0)).max() for each in pulls)
+                cells = [*(f"{s[f'{q} covered'].mean():.0%}" for q in QUANTITIES), f"{bias:.1f}"]
+            print_row(case, rate, *cells, frequent(s["warnings"]))
+
+
+def cost(run, arguments):
+    """On an apparatus without faults: each error over that of the ideal model, median and worst."""
+    long = [drawn("none", rate, 3 * arguments.shots, 1)[0] for rate in SAVED_RATES]
+    methods = {
+        "ideal": {"detector": "ideal", "fluctuations": "off"},
+        "default": {},
+        "saved apparatus": {"apparatus": pepicodash.measure_apparatus(long)},
+    }
+    print_header(
+        "events a shot", "method", "error of λ₂", "λ₁", "λ₂", "yields", "shares", "covered"
+    )
+    for rate in arguments.rates:
+        found, truth = run(partial(repeat, "none", rate, arguments, methods)), mock_at(rate, 1)
+        for name, s in found.items():
+            growths = [s[f"{q} sd"].mean(0) / found["ideal"][f"{q} sd"].mean(0) for q in QUANTITIES]
+            cells = [f"{np.median(g):.1f}" + f" ({g.max():.1f})" * (g.size > 1) for g in growths]
+            covered = np.mean([s[f"{q} covered"].mean() for q in QUANTITIES])
+            error = s["lambda2 sd"].mean() / truth.parameters.lambda2
+            print_row(rate, name, f"{error:.1%}", *cells, f"{covered:.0%}")
 
 
 def main():
     parser = options(__doc__, rates=[0.5, 1.4], repeats=40)
-    parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
+    parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES, metavar="CASE")
     parser.add_argument("--prior", default="auto")
-    parser.add_argument("--default-only", action="store_true", help="leave out the ideal model")
+    parser.add_argument("--min-ess", type=float, default=200)
     parser.add_argument("--singles-only", action="store_true", help="as a PEPICOBayes file has")
+    parser.add_argument("--cost", action="store_true", help="errors on an ideal apparatus")
     arguments = parser.parse_args()
-    alarms = []
-    print_header(
-        "fault", "events a shot", "method", "λ₂ covered", "yields", "shares",
-        "worst bias (σ)", "errors over ideal data's", "warnings",
-    )  # fmt: skip
     with repeating(arguments) as run:
-        for rate in arguments.rates:
-            reference = None
-            for case in dict.fromkeys(["ideal", *arguments.cases]):
-                methods = run(partial(repeat, case, rate, arguments))
-                reference = reference or methods["default"]
-                for method, s in methods.items():
-                    if "lambda2 sd" in s:
-                        print_coverage(case, rate, method, s, reference)
-                    if case == "ideal" or case.startswith("no-signal"):
-                        shares = (f"{s[name].mean():.0%}" for name in ("freed", "detected"))
-                        alarms.append([case, rate, method, *shares, frequent(s["warnings"])])
-    print_header("mock", "events a shot", "method", "a fault fitted", "signal claimed", "warnings")
-    for row in alarms:
-        print_row(*row)
+        (cost if arguments.cost else coverage)(run, arguments)
 
 
 if __name__ == "__main__":

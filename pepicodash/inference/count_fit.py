@@ -11,6 +11,7 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import BACKGROUND, SIGNAL, Parameters
+from pepicodash.data.trigger_signs import refuse_unstated_trigger
 from pepicodash.inference.apparatus.carry import Held
 from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
 from pepicodash.inference.count_posterior import CountPosterior
@@ -190,6 +191,7 @@ def _shots_with_hits(run: Experiment) -> int:
 
 def require_information(data: Measurement, settings: Settings) -> None:
     """Refuses data from which no spectrum can come."""
+    refuse_unstated_trigger(data)
     runs = data.experiments.values()
     if not any(_shots_with_hits(run) for run in runs):
         raise DataError("No shot has any electron or ion, so there is nothing to reconstruct.")
@@ -208,7 +210,7 @@ def require_information(data: Measurement, settings: Settings) -> None:
                 f"Every {name.replace('_', '-')} shot has more electrons and ions than the count "
                 "table tells apart, so the rate has no upper bound. Lower the rate."
             )
-        if run.remainder and len(run.multiplicities) < 3:
+        if not run.is_complete and len(run.multiplicities) < 3:
             raise DataError(
                 f"The {name.replace('_', '-')} count table has too few cells to tell the rate from "
                 "the efficiencies. Give at least the shots with (0, 0), (1, 0) and (0, 1) "

@@ -16,6 +16,7 @@ from scipy.ndimage import uniform_filter1d
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.observation import Observation
+from pepicodash.model.dead_time import LEAST_LOSS
 from pepicodash.model.layout import EFFICIENCIES, LOSSES, RATES
 from pepicodash.model.shots import STRAYS, Mixing
 from pepicodash.model.spectra import Entries
@@ -89,7 +90,9 @@ class Inverter:
         if not observation.pi[:, LOSSES].any():
             return cls(observation)
         if guess is None:
-            guess = cls(observation.with_dead_time(cls(observation).spectra)).spectra
+            guess = cls(observation).spectra
+            if observation.pi[:, LOSSES].max() > LEAST_LOSS:
+                guess = cls(observation.with_dead_time(guess)).spectra
         return cls(observation.with_dead_time(guess))
 
     def at(self, moved: Observation) -> Floats:

@@ -179,5 +179,5 @@ class Tables:
 
 
 def _cells(run: Experiment, side: int) -> list[float]:
-    absent = np.nan if run.remainder else 0
-    return [run.multiplicities.get((e, i), absent) for e in range(side) for i in range(side)]
+    absent = np.where(run.recorded(side) & run.is_complete, 0, np.nan)
+    return [run.multiplicities.get(cell, absent[cell]) for cell in np.ndindex(side, side)]

@@ -66,7 +66,7 @@ def fire(
 ) -> ShotRecord:
     """Ionise molecules shot after shot, and send their electrons and ions to the detectors.
 
-    `density` multiplies the rates of all channels, with one value or one for each shot.
+    `density` multiplies the rates, with one value or one for each shot or [channel, shot].
     """
     if isinstance(mock, Truth):
         background, signal, *probe = mock.spectra
@@ -94,7 +94,9 @@ def fire(
         """A channel can have no less variance than the part that all share."""
         rest, variance = 1 - p.correlation, max(spreads[channel] - p.correlation * spreads[0], 0)
         own = rest * unsteady(variance**0.5 / rest) if rest else 0.0
-        return pulse * ((1 - p.bright) * (shared + own) + flashes)
+        return (pulse[channel] if np.ndim(pulse) > 1 else pulse) * (
+            (1 - p.bright) * (shared + own) + flashes
+        )
 
     electrons = [hits(p.stray_e, mock.stray_spectra[0])]
     ions = [hits(p.stray_i, mock.stray_spectra[1])]
