@@ -58,9 +58,7 @@ def compile_kernels(control: Control | None = None) -> None:
 def _explain_and_find_room() -> str:
     folder, takes = code_cache.folder(), f"this takes about {_USUAL_SECONDS} s"
     if not numba_hooks.ARE_PRESENT:
-        return (
-            "Compiling, as this version of Numba does not let the code be kept; this takes a minute"
-        )
+        return "Compiling, as this version of Numba cannot keep the code; this takes half a minute"
     was_complete = (folder / _INDEX).exists()
     trouble = code_cache.write(probe := f"probe-{os.getpid()}", os.urandom(_ROOM))
     with suppress(OSError):
