@@ -11,7 +11,7 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
-from pepicodash.data.saved_apparatus import SavedApparatus, as_saved_apparatus
+from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.inference import compilation
 from pepicodash.inference.count_fit import CountFit, sample_counts
 from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
@@ -23,9 +23,9 @@ from pepicodash.results import notices
 from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.results.structure import missed_places, residuals
-from pepicodash.sampling.chains import sample
+from pepicodash.sampling.chains import Chains, sample
 from pepicodash.sampling.control import Control, Progress
-from pepicodash.sampling.diagnostics import Diagnostics, summarise
+from pepicodash.sampling.diagnostics import Diagnostics, summarise, summarise_parameters
 from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
 
@@ -122,7 +122,7 @@ def reconstruct(
         prior, fluctuations, false_coincidences, concentration, resolution, efficiencies,
         min_ess, max_rhat, max_seconds, secrets.randbits(31) if seed is None else seed,
         detector, coincidences, drift, faults, efficiency_e, efficiency_i, early_electrons,
-        as_saved_apparatus(apparatus),
+        apparatus,  # type: ignore[arg-type]
     )  # fmt: skip
     settings = settings.as_paper() if paper else settings
     return reconstruct_with(data, settings, progress, cancel)
@@ -144,27 +144,21 @@ def reconstruct_with(
     fit = sample_counts(data, settings, settings.seed, control)
     control.report(0.05, "Setting up the prior")
     choice = choose_posterior(data, fit, settings, control)
-    watch = (lambda first: on_draft(Draft.of(first, fit.best))) if on_draft else None
-    chains = sample(choice.posterior, settings, control, watch)
-    summary, held = chains.parameter_summary, chains.spectrum_summary.estimate
-    inversion = _inversion_to_check(choice, chains.parameters)
-    # The flat prior follows every bin, and its excess over many is `prior-dominated`.
-    missed = () if choice.prior == "flat" else missed_places(inversion, chains.spectra, data.edges)
-
-    moves = fit.held.draw(chains.spectra.shape[:2], settings.seed)
-    changes = moves.changes(choice.inverter.without_noise(held.mean))
-    spectra, systematics = moves.spectra(chains.spectra, changes)
-    draws, by_ion = moves.parameters(chains.parameters, spectra.sum((3, 4), dtype=float)), []
+    carried = _Carried(fit, choice, settings.seed)
+    watch = (lambda first: on_draft(carried.draft(first))) if on_draft else None
+    held = sample(choice.posterior, settings, control, watch, lambda c: carried(c).meet(settings))
+    chains, inversion = carried(held), _inversion_to_check(choice, held.parameters)
+    draws, summary, by_ion = carried.parameters, chains.parameter_summary, []
     if fit.apparatus.shapes.fits_each_ion:
-        each = Estimate.from_draws(moves.ion_efficiencies(draws["xi_i"]))
+        each = Estimate.from_draws(carried.moves.ion_efficiencies(draws["xi_i"]))
         by_ion = [each[ion] for ion in range(data.shape[0])]
     result = Result(
         data=data,
         settings=settings,
         prior=choice.prior,
         prior_reason=choice.reason,
-        spectra=summarise(spectra).estimate if changes.size else held,
-        spectrum_draws=spectra,
+        spectra=chains.spectrum_summary.estimate,
+        spectrum_draws=chains.spectra,
         parameter_draws=draws,
         count_draws=fit.draws,
         count_cells=fit.apparatus.alone.cells(),
@@ -173,7 +167,7 @@ def reconstruct_with(
             chains.spectrum_summary.rhat,
             dict(zip(chains.parameters, summary.ess.tolist(), strict=True)),
             dict(zip(chains.parameters, summary.rhat.tolist(), strict=True)),
-            converged=chains.meet(settings) and fit.converged,
+            converged=held.meet(settings) and chains.meet(settings) and fit.converged,
             deviance=fit.deviance,
             dof=fit.dof,
             seconds=control.seconds,
@@ -181,13 +175,42 @@ def reconstruct_with(
         ),
         lambda2_limit=None if choice.has_signal else fit.lambda2_limit,
         findings=findings(fit.apparatus, choice.inverter, by_ion),
-        residuals=residuals(inversion, held.mean),
-        missed=missed,
-        systematics=systematics,
+        residuals=residuals(inversion, held.spectrum_summary.estimate.mean),
+        # The flat prior follows every bin, and its excess over many is `prior-dominated`.
+        missed=() if choice.prior == "flat" else missed_places(inversion, held.spectra, data.edges),
+        systematics=carried.systematics,
     )
     control.report(1.0, "Done")
     own = notices.about(result, choice.posterior.prior.weakness, _drift_like(fit, choice))
     return replace(result, warnings=(*data.notices, *fit.apparatus.notices, *own))
+
+
+class _Carried:
+    """Chains with the apparatus' errors in them. It keeps all that goes with the last ones."""
+
+    def __init__(self, fit: CountFit, choice: Choice, seed: int) -> None:
+        self._fit, self._inverter, self._seed = fit, choice.inverter, seed
+        self._last: tuple[Chains, Chains] | None = None
+
+    def __call__(self, held: Chains) -> Chains:
+        if self._last is None or self._last[0] is not held:
+            self._last = held, self._moved(held)
+        return self._last[1]
+
+    def _moved(self, held: Chains) -> Chains:
+        self.moves = moves = self._fit.held.draw(held.spectra.shape[:2], self._seed)
+        changes = moves.changes(self._inverter, held.spectrum_summary.estimate.mean)
+        spectra, self.systematics = moves.spectra(held.spectra, changes)
+        self.parameters = moves.parameters(held.parameters, spectra.sum((3, 4), dtype=float))
+        if not changes.size:
+            return held
+        sampled = {name: self.parameters[name] for name in held.parameters}
+        summaries = summarise(spectra), summarise_parameters(sampled)
+        return Chains(spectra, sampled, *summaries, held.divergences, held.trajectories)
+
+    def draft(self, first: Floats) -> Draft:
+        """Of the apparatus' errors, it has that of the overall scale."""
+        return Draft.of(first, self._fit.best, self._fit.held.draw((1, 100), 0).scales)
 
 
 def _inversion_to_check(choice: Choice, draws: dict[str, Floats]) -> Inversion:

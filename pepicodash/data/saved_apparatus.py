@@ -186,9 +186,9 @@ def load_apparatus(path: PathLike) -> SavedApparatus:
             raise DataError(f"an entry is of the wrong kind: {error}.") from error
 
 
-def as_saved_apparatus(given: Any) -> SavedApparatus | None:
+def as_saved_apparatus(given: Any) -> SavedApparatus:
     """From itself, its file, or the plain dict that a saved result holds."""
-    if given is None or isinstance(given, SavedApparatus):
+    if isinstance(given, SavedApparatus):
         return given
     if isinstance(given, str | os.PathLike):
         return load_apparatus(given)

@@ -50,10 +50,12 @@ class Observation:
         false_coincidences: bool = True,
     ) -> "Observation":
         """`weight` is that of the shots that are no single coincidences, from 0 to 1."""
-        size, n = table_size(pi, max(run.shots for run in data.experiments.values())), len(pi)
+        all_runs, n = data.experiments.values(), len(pi)
+        most = max(max(cell) for run in all_runs for cell in run.multiplicities)
+        size = table_size(pi, max(run.shots for run in all_runs), most)
         runs = [
             RunHistograms.of(run, Shots.of(own, size, mean, n), weight)
-            for run, own, mean in zip(data.experiments.values(), pi, averages, strict=True)
+            for run, own, mean in zip(all_runs, pi, averages, strict=True)
         ]
         return cls(runs, instrument, pi, averages, false_coincidences)
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pepicodash.data.errors import DataError
 from pepicodash.data.parameters import FAULTS, checked_value
-from pepicodash.data.saved_apparatus import SavedApparatus, as_saved_apparatus
+
+if TYPE_CHECKING:
+    from pepicodash.data.saved_apparatus import SavedApparatus
 
 MOST_DRIFT = 0.3
 PRIORS = ("auto", "flat", "smooth")
@@ -51,7 +53,7 @@ class Settings:
     efficiency_e: Sequence[float] | None = None
     efficiency_i: Sequence[float] | None = None
     early_electrons: str = "auto"
-    apparatus: SavedApparatus | None = field(default=None, hash=False)
+    apparatus: "SavedApparatus | None" = field(default=None, hash=False)
 
     @classmethod
     def of(cls, paper: bool = False, **settings: Any) -> "Settings":
@@ -101,11 +103,8 @@ class Settings:
         for name in ("efficiency_e", "efficiency_i"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checked_efficiency(name, values))
-        object.__setattr__(self, "apparatus", saved := as_saved_apparatus(self.apparatus))
-        if saved and self.detector == "ideal" and set(saved.names) & set(FAULTS):
-            raise DataError(
-                "An ideal detector cannot have the faults of a saved apparatus; drop one."
-            )
+        if self.apparatus is not None:
+            object.__setattr__(self, "apparatus", _checked_apparatus(self.apparatus, self.detector))
         # NumPy's numbers would not go into a saved result.
         for name, value in vars(self).items():
             if hasattr(value, "item"):
@@ -124,6 +123,15 @@ def _checked_faults(faults: Any) -> Faults:
         else:
             raise DataError(f"{name} is a value, or a mean with a standard deviation above 0.")
     return checked
+
+
+def _checked_apparatus(given: Any, detector: str) -> "SavedApparatus":
+    from pepicodash.data.saved_apparatus import as_saved_apparatus  # `--help` needs no NumPy.
+
+    saved = as_saved_apparatus(given)
+    if detector == "ideal" and set(saved.names) & set(FAULTS):
+        raise DataError("An ideal detector cannot have the faults of a saved apparatus; drop one.")
+    return saved
 
 
 def _checked_efficiency(name: str, values: Any) -> tuple[float, ...]:

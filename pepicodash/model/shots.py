@@ -276,8 +276,9 @@ class Shots:
         )
 
 
-def table_size(pi: Floats, shots: float = 1e10) -> int:
-    """Room for all but a fraction of one of so many shots, in the busiest run of π [..., slot]."""
+def table_size(pi: Floats, shots: float = 1e10, most: int = LARGEST_SIZE) -> int:
+    """Room for all but a fraction of one of so many shots, in the busiest run of π [..., slot].
+    The cells of interest have at `most` so many hits."""
     pi = pi.reshape(-1, pi.shape[-1]).clip(0)
     hits = pi[:, RATES] * pi[:, EFFICIENCIES].max(1, keepdims=True)
     mean = hits.sum(1) + pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
@@ -294,7 +295,9 @@ def table_size(pi: Floats, shots: float = 1e10) -> int:
     # The chance of more than n hits from either, roughly. Only its damped alias does harm.
     tails = bright / max(brightness, 1) * n * (1 + 2 / (max(brightness, 1) * mean)) ** -n
     tails += bursts * gammainc(n, ions + mean)
-    needed = max(needed, min(n[tails * _DAMPING > 10 * rarest].max(initial=0), _LONGEST_TAIL))
+    needed = max(
+        needed, min(n[tails * _DAMPING > 10 * rarest].max(initial=0), 3 * most, _LONGEST_TAIL)
+    )
     return int(np.clip(needed + (pi[:, _RESPONSES].any()), 5, LARGEST_SIZE))
 
 

@@ -14,6 +14,7 @@ from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget, Systematics, with_budget
 from pepicodash.inference.count_fit import sample_counts
 from pepicodash.inference.prior_choice import merged_posterior
+from pepicodash.results.earlier import settings_as_run
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
@@ -230,7 +231,7 @@ def _from_merged_counts(
     result: ResultRecord, inside: Bools, cancel: threading.Event | None
 ) -> tuple[Floats, Systematics | None, bool]:
     """The flat prior adds about a count to every bin, so a sum of many bins would be biased."""
-    settings = replace(result.settings, min_ess=1000, max_seconds=60)
+    settings = replace(settings_as_run(result), min_ess=1000, max_seconds=60)
     control = Control(cancel=cancel, max_seconds=settings.max_seconds)
     fit = sample_counts(result.data, settings, settings.seed, control)
     bins = np.array([inside] if inside.all() else [inside, ~inside], dtype=float)

@@ -18,7 +18,9 @@ class Draft(Channels):
     parameters: Parameters
 
     @classmethod
-    def of(cls, draws: Floats, parameters: Parameters) -> "Draft":
-        """From [draw, channel, mass, energy]. Quantiles of so few would lie too far inside."""
-        mean, sd = draws.mean(0), draws.std(0, ddof=1)
+    def of(cls, draws: Floats, parameters: Parameters, scales: Floats) -> "Draft":
+        """From [draw, channel, mass, energy], and draws of their overall scale. Quantiles of so
+        few would lie too far inside."""
+        mean = draws.mean(0) * scales.mean()
+        sd = np.hypot(draws.std(0, ddof=1), draws.mean(0) * scales.std())
         return cls(Estimate(mean, sd, np.maximum(mean - 2 * sd, 0), mean + 2 * sd), parameters)

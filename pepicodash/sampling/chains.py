@@ -1,6 +1,7 @@
 """Sampling a posterior of many dimensions until it has converged or time is up."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -65,8 +66,15 @@ class Chains:
         return np.union1d(np.argsort(ess)[:count], np.argsort(-rhat)[:count])
 
 
-def sample(density: Density, goal: Goal, control: Control, watch: Watcher | None = None) -> Chains:
-    """Every decision rests on the draws alone, so a seed repeats unless time runs out."""
+def sample(
+    density: Density,
+    goal: Goal,
+    control: Control,
+    watch: Watcher | None = None,
+    accepts: Callable[[Chains], bool] = bool,
+) -> Chains:
+    """Until the chains meet the goal, and `accepts` agrees. Every decision rests on the draws
+    alone, so a seed repeats unless time runs out."""
     ensembles = Ensembles(density, goal.seed, control)
     ensembles.adapt(12, (0.15, 0.2), learn_scales=False, watch=watch)
     ensembles.adapt(30, (0.2, 0.3))
@@ -87,7 +95,7 @@ def sample(density: Density, goal: Goal, control: Control, watch: Watcher | None
         if watched is not None and (chains.meet(goal) or control.out_of_time):
             chains, watched = store.chains(None), None
         if watched is None:
-            if chains.meet(goal) or control.out_of_time:
+            if (chains.meet(goal) and accepts(chains)) or control.out_of_time:
                 return chains
             watched = chains.worst_bins()
         if chains.ess < 0.025 * CHAINS * store.steps and warm_up <= 800:

@@ -35,7 +35,13 @@ def test_json_is_one_object_that_another_process_repeats_exactly(file, tmp_path)
     result = pepicodash.reconstruct(pepicodash.load(file), seed=3)
     assert out["signal"]["mean"] == result.signal.mean.tolist()
     assert np.shape(out["background"]["lo95"]) == (len(out["masses"]), len(out["energy"]))
-    assert set(out["count_parameters"]) == {"lambda1", "lambda2", "xi_e", "xi_i"}
+    assert set(out["count_parameters"]) > {"lambda1", "lambda2", "xi_e", "xi_i", "sigma2", "loss_e"}
+    for budget, sd in (
+        (out["budget"], out["parameters"]["lambda2"]["sd"]),
+        (out["bands"][0]["budget"], out["bands"][0]["yields"]["sd"]),
+    ):
+        assert list(budget) == ["counting", "detector", "source", "drift"]
+        assert np.linalg.norm([*budget.values()], axis=0) == pytest.approx(sd)
     assert out["bands"][0]["range"] == [-1, 1.5]
     assert sum(out["bands"][0]["fraction"]["mean"]) == pytest.approx(1)
     assert b"Sampling" in done.stderr

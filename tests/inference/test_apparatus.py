@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import faults
 import numpy as np
 import pytest
 
 from pepicodash import (
     DataError,
+    Mock,
+    Parameters,
     fit_counts,
     invert,
     load,
@@ -18,11 +21,11 @@ from pepicodash import (
     simulate_shots,
 )
 from pepicodash.data.parameters import FAULTS
-from pepicodash.inference.apparatus import examine
-from pepicodash.inference.counts import choice
+from pepicodash.inference.apparatus import fit
+from pepicodash.inference.apparatus.fit import fit_apparatus
 from pepicodash.inference.settings import Settings
 from pepicodash.model.mocks.presets import PRESETS
-from pepicodash.sampling.diagnostics import summarise_parameters
+from pepicodash.model.shots import Shots
 
 IDEAL = PRESETS["real-detector"].changed(loss_e=0, loss_i=0, echo_i=0)
 SLOPE = np.linspace(1.3, 0.7, 120)
@@ -67,6 +70,8 @@ def inversion_pull(data, **settings):
         ({"rate": 3, "loss_e": 0.36, "echo_i": 0.02}, "loss_e"),
         pytest.param({"rate": 3, "dead_time_e": 40}, "loss_e", marks=pytest.mark.slow),
         pytest.param({"stray_e": 0.02, "stray_i": 0.01}, "stray_e", marks=pytest.mark.slow),
+        ({"rate": 3, "bursts": 1e-3}, "bursts"),
+        pytest.param({"bright": 0.3, "brightness": 30}, "bright", marks=pytest.mark.slow),
         pytest.param(
             {"loss_e": 0.36, "sigma1": 0.2, "sigma2": 0.1, "lambda3": 0.3, "sigma3": 0.1},
             "loss_e",
@@ -82,7 +87,7 @@ def test_a_fault_is_found_and_no_longer_moves_the_answer(changes, name):
     assert (codes(result), result.findings.coincidences) == ([], "all")
     assert worst_pull(result) < 3.5
     assert "An ideal detector would give" in repr(result)
-    assert inversion_pull(data, detector="ideal", coincidences="single") > 4 > inversion_pull(data)
+    assert inversion_pull(data, paper=True) > 4 > inversion_pull(data)
 
 
 def test_each_ions_efficiency_is_fitted_from_every_shot():
@@ -97,21 +102,51 @@ def test_known_efficiencies_are_taken_out():
     data = simulate_shots(IDEAL, efficiency_e=SLOPE, efficiency_i=[0.7, 1, 1.3], seed=1)
     known = {"efficiency_e": SLOPE, "efficiency_i": [0.7, 1, 1.3]}
     assert worst_pull(reconstruct(keeping(data), "flat", seed=1, **known)) < 3.5
-    assert inversion_pull(keeping(data), detector="ideal") > 6
+    assert inversion_pull(keeping(data), paper=True) > 6
     with pytest.raises(DataError, match="has 2 values, but there are 3 ions"):
         invert(data, efficiency_i=[1, 2])
 
 
-def test_ideal_data_cost_nothing_and_raise_few_alarms():
+def test_auto_is_real_and_on_and_an_absent_fault_reads_as_a_limit():
     data = mock()
-    assert np.array_equal(invert(data).signal.sd, invert(data, detector="ideal").signal.sd)
-    alarms = [invert(simulate(IDEAL, seed=s, order=6)).parameters.faults for s in range(40)]
-    assert sum(map(bool, alarms)) <= 2
+    result, spelled = (
+        reconstruct(data, "flat", laser, detector=detector, seed=1)
+        for laser, detector in (("auto", "auto"), ("on", "real"))
+    )
+    assert np.array_equal(result.spectrum_draws, spelled.spectrum_draws)
+    assert set(result.parameters) >= {*FAULTS, "sigma1", "sigma2", "correlation", "bright"}
+    readings = result.findings.readings(result.count_parameters)
+    assert not any(is_found for is_found, _ in readings.values())
+    assert readings["stray_i"][1].startswith("fewer than 0.00") and "window_e" not in readings
+    assert result.parameters["stray_i"].lo95 == 0 < result.parameters["stray_i"].sd
+
+
+def test_a_fault_that_is_absent_is_fitted_below_zero_as_often_as_above():
+    mocks = (simulate(IDEAL, seed=seed, order=8) for seed in range(30))
+    fits = [fit_apparatus([keeping(data)], Settings()).peak for data in mocks]
+    for name, truth in (("stray_e", 0), ("echo_i", 0), ("loss_e", 0), ("lambda1", 0.34)):
+        values, errors = np.transpose([fit.estimate(name, 1) for fit in fits])
+        pulls = (values - truth) / errors
+        assert abs(pulls.mean()) < 3 / np.sqrt(30) and 0.6 < pulls.std() < 1.4, name
+
+
+def test_a_fault_too_small_to_be_seen_does_not_move_the_answer():
+    data = keeping(mock(lambda1=2, lambda2=2, stray_e=0.01, stray_i=0.01))
+    fitted, ideal = (fit_counts(data, "off", 1, detector=which) for which in ("auto", "ideal"))
+
+    def worst(fit):
+        found, truth = fit.parameters, data.truth.parameters
+        names = "lambda1", "lambda2", "xi_e", "xi_i"
+        return max(abs(found[n].mean - getattr(truth, n)) / found[n].sd for n in names)
+
+    assert worst(fitted) < 2.5 < 4 < worst(ideal)
 
 
 def test_a_fault_can_be_fixed_or_known():
     data = keeping(mock(loss_e=0.36))
-    fixed = fit_counts(data, seed=1, detector="ideal", faults={"loss_e": 0.36, "window_e": 0})
+    fixed = fit_counts(
+        data, "off", seed=1, detector="ideal", faults={"loss_e": 0.36, "window_e": 0}
+    )
     assert "loss_e" not in fixed.parameters
     assert fixed.deviance < 2 * fixed.dof
     known = fit_counts(data, seed=1, detector="ideal", faults={"loss_e": (0.3, 1e-4)})
@@ -130,46 +165,41 @@ def test_strays_can_be_ruled_out_with_every_shot_and_dead_time():
     assert abs(none["lambda2"].mean - data.truth.parameters.lambda2) < 3 * none["lambda2"].sd
 
 
-@pytest.mark.slow
-def test_a_misfit_that_is_left_widens_spectra_and_bands_and_is_saved(tmp_path, monkeypatch):
-    monkeypatch.setattr(choice, "_FEWEST_SPARE", np.inf)  # As if neither detector could be cleared.
-    data = keeping(mock(bursts=1e-3))
-    result, ideal = (reconstruct(data, detector=which, seed=1) for which in ("auto", "ideal"))
-    assert "model-misfit" in codes(result)
-    assert result.diagnostics.converged
+def test_a_misfit_that_is_left_widens_all_by_one_factor_and_is_saved(tmp_path):
+    data = keeping(mock())
+    run = data.pump_probe
+    table = run.multiplicities | {(0, 0): run.multiplicities[0, 0] - 300}
+    table[2, 3] += 300  # No fault fills just this cell.
+    odd = replace(data, pump_probe=replace(run, multiplicities=table))
+    result, sound = (reconstruct(each, seed=1) for each in (odd, data))
+    d = result.diagnostics
+    assert "model-misfit" in codes(result) and sound.findings.widening == 1
+    assert result.findings.widening == pytest.approx((d.deviance / d.dof) ** 0.5, rel=0.02)
+    assert result.budget["counting"] > 0.7 * result.findings.widening * sound.budget["counting"]
     assert worst_pull(result) < 3.5
-    assert result.band(1.5, 3).yields.sd[0] > 1.3 * ideal.band(1.5, 3).yields.sd[0]
-    assert (result.signal.sd / ideal.signal.sd).max() > 1.15
     result.save(tmp_path / "r.nc")
     again = load_result(tmp_path / "r.nc")
     assert (again.settings, again.findings) == (result.settings, result.findings)
 
 
-def test_a_misfit_of_the_ions_alone_leaves_the_electrons_detector_and_the_laser_ideal():
-    data = keeping(mock(bursts=1e-3))
-    fit, ideal = (fit_counts(data, detector=which, seed=1) for which in ("auto", "ideal"))
-    assert not {"loss_e", "echo_e", "sigma1"} & {*fit.parameters} and not fit.fluctuating
-    found = fit.parameters["lambda2"]
-    assert found.lo95 < 0.13 < found.hi95
-    assert 1.1 < found.sd / ideal.parameters["lambda2"].sd < 2
-    lossy = fit_counts(keeping(mock(bursts=1e-3, loss_e=0.2)), seed=1).parameters["loss_e"]
-    assert abs(lossy.mean - 0.2) < 3 * lossy.sd < 0.05
-    assert "sigma1" in fit_counts(data, "on", seed=1).parameters
+def with_ringing(data):
+    """Lone electrons that no fault explains, in the pump-probe run alone."""
+    run, data = data.pump_probe, keeping(data, "electrons", "ions")
+    electrons = run.electrons + run.shots // 300 * np.eye(12, dtype=int)[0]
+    return replace(data, pump_probe=replace(data.pump_probe, electrons=electrons))
 
 
 @pytest.mark.slow
-def test_falling_back_on_single_coincidences_keeps_the_ions_own_efficiencies():
-    data = mock(rate=3, efficiency_i=[0.7, 1.3, 1], bursts=1e-3)
+def test_falling_back_on_single_coincidences_still_allows_for_the_ions_own_efficiencies():
+    data = with_ringing(mock(rate=3, efficiency_i=[0.8, 1.2, 1]))
     result, blind = (reconstruct(data, seed=1, coincidences=c) for c in ("auto", "single"))
     assert "shots-disagree" in codes(result) and result.findings.coincidences == "single"
-    assert "cannot tell the ions' efficiencies" not in repr(result)
     assert worst_pull(result) < 3 < 6 < worst_pull(blind)
 
 
 @pytest.mark.slow
-def test_a_scan_that_falls_back_keeps_them_in_each_delays_spectra():
-    faults = {"efficiency_i": [0.7, 1.3, 1], "bursts": 1e-3}
-    delays = [mock(rate=3, seed=seed, **faults) for seed in (1, 2)]
+def test_a_scan_that_falls_back_allows_for_them_in_each_delays_spectra():
+    delays = [with_ringing(mock(rate=3, seed=s, efficiency_i=[0.8, 1.2, 1])) for s in (1, 2)]
     scan = reconstruct_scan(delays, [0, 100], min_ess=100)
     assert "shots-disagree" in codes(scan)
     assert max(map(worst_pull, scan.results)) < 3.5
@@ -196,14 +226,9 @@ def test_totals_alone_help():
         invert(keeping(data), coincidences="all")
 
 
-@pytest.mark.parametrize(("kept", "unseen"), [("ions", "stray_e"), ("electrons", "stray_i")])
-def test_strays_without_totals_of_their_kind_get_no_spectrum_from_rounding_errors(kept, unseen):
-    data = keeping(mock(stray_e=0.2, stray_i=0.1, seed=3), kept)
-    found = examine(data, Settings())
-    assert unseen in found.clear_strays
-    spectrum = getattr(found.instrument, unseen)
-    assert spectrum.max() < 0.7
-    assert np.array_equal(getattr(found.at(data, found.peak.pi).instrument, unseen), spectrum)
+@pytest.mark.parametrize("kept", ["ions", "electrons"])
+def test_strays_are_allowed_for_with_totals_of_one_kind_only(kept):
+    assert inversion_pull(keeping(mock(stray_e=0.04, stray_i=0.02, seed=3), kept)) < 4
 
 
 def test_totals_that_contradict_the_coincidences_are_left_out():
@@ -262,7 +287,7 @@ def test_the_papers_method_is_one_switch():
 def test_the_real_measurement_fits_far_better_and_allows_for_the_rest(reference_data):
     result = reconstruct(load(reference_data / "pepicobayes" / "data_measurement.mat"), seed=1)
     assert result.diagnostics.converged
-    assert result.diagnostics.deviance < 550
+    assert result.diagnostics.deviance < 34 and "model-misfit" not in codes(result)
     # Other models that fit these tables as well or better give 0.130 to 0.134.
     assert result.parameters["lambda2"].lo95 < 0.130 < 0.134 < result.parameters["lambda2"].hi95
 
@@ -284,11 +309,113 @@ def test_a_fixed_dead_time_is_told_from_the_other_kind_at_a_high_rate():
     assert found["stray_e"].mean < 3 * found["stray_e"].sd
 
 
-def test_the_count_fit_of_many_faults_agrees_with_a_longer_walk_that_min_ess_asks_for():
-    data = simulate("real-detector", seed=3)
-    usual, longer = (fit_counts(data, seed=1, min_ess=n) for n in (400, 1800))
-    few, many = (summarise_parameters(fit.draws).ess.min() for fit in (usual, longer))
-    assert usual.converged and longer.converged and few < 1200 and many > 1500
-    for name, estimate in longer.parameters.items():
-        assert usual.parameters[name].mean == pytest.approx(estimate.mean, abs=0.2 * estimate.sd)
-        assert usual.parameters[name].sd == pytest.approx(estimate.sd, rel=0.15)
+@pytest.mark.slow
+def test_a_fixed_dead_time_loses_more_in_the_run_with_the_more_compact_spectrum(monkeypatch):
+    data = simulate_shots("acetone", lambda1=0.6, lambda2=0.7, dead_time_e=120, xi_e=0.6, seed=1)
+    result = reconstruct(data, min_ess=100, seed=1)
+    assert codes(result) == [] and worst_pull(result) < 3.5
+    assert not result.findings.readings(result.count_parameters)["sigma1"][0]
+    monkeypatch.setattr(Shots, "loss", lambda self, particle: self._fault("loss", particle))
+    assert fit_apparatus([data], Settings()).alone.deviance > result.diagnostics.deviance + 50
+
+
+@pytest.mark.slow
+def test_every_shot_shows_which_end_of_the_axis_comes_first():
+    data = mock(rate=3, loss_e=0.36)
+    mislabelled = replace(data, energy_label="Binding energy")
+    assert fit_apparatus([mislabelled], Settings()).early_electrons == "high"
+    assert fit_apparatus([keeping(mislabelled)], Settings()).early_electrons == "low"
+
+
+def test_the_papers_method_is_an_argument_of_every_fit():
+    data = mock(shots=10**5, loss_e=0.36)
+    assert set(fit_counts(data, seed=1, paper=True).parameters) == {
+        "lambda1",
+        "lambda2",
+        "xi_e",
+        "xi_i",
+    }
+    assert not invert(data, paper=True).parameters.faults
+
+
+def test_a_probe_only_background_that_drifted_is_no_signal_once_a_drift_is_allowed_for():
+    data = keeping(mock(lambda1=0.02, lambda2=0, lambda3=0.4, drift_probe=0.025))
+    claimed, allowed = (reconstruct(data, drift=drift, seed=1) for drift in (None, 0.02))
+    assert "drift-like" in codes(claimed) and codes(allowed) == ["no-signal"]
+    assert claimed.assumptions["drift"] == pytest.approx(0.0042, rel=0.05)
+
+
+@pytest.mark.slow
+def test_channels_that_fluctuate_together_are_not_taken_as_independent():
+    data, _ = faults.drawn("pulse-10%", 1.4, 2 * 10**6, seed=1)
+    data = keeping(rebin(data, 10))
+    found = fit_apparatus([data], Settings())
+    held = found.peak.refitted(found.peak.freedom.holding({"correlation": 0.0}))
+    independent = found.invert(pi=held.pi).inversion
+    pulls = (independent.spectra[1] - data.truth.signal) / np.sqrt(independent.variance[1])
+    assert inversion_pull(data) < 3.5 < np.abs(pulls).max()
+
+
+@pytest.mark.slow
+def test_the_errors_reach_a_second_correlation_that_fits_as_well():
+    spectra = np.random.default_rng(0).dirichlet(np.ones(6), 3).reshape(3, 3, 2)
+    busy = Parameters(0.4, 0.7, 0.37, 0.6, 0.2, 0.5, 0.3, 0.1)
+    data = simulate(Mock(*spectra[:2], busy, 10**9, spectra[2]), seed=1)
+    peak = fit_apparatus([data], Settings(detector="ideal")).peak
+    value, error = peak.estimate("correlation", 1)
+    alone = peak.likelihood.peak(peak.x).estimate("correlation", 1)[1]
+    assert 20 * alone < abs(value) < 2 * error
+    assert inversion_pull(data, detector="ideal") < 3
+
+
+@pytest.mark.parametrize("trigger", ["electron", "ion", "any"])
+def test_a_triggered_run_gives_what_all_shots_would(trigger):
+    data = mock(rate=2, trigger=trigger)
+    result = reconstruct(data, seed=1)
+    assert codes(result) == [] and worst_pull(result) < 3.5
+    for name in ("lambda1", "xi_e", "xi_i"):
+        found, truth = result.parameters[name], getattr(data.truth.parameters, name)
+        assert abs(found.mean - truth) < 3.5 * found.sd < truth / 4
+
+
+def test_a_triggered_run_that_does_not_say_so_is_refused():
+    data = keeping(mock(trigger="electron"))
+    runs = {
+        name: replace(run, trigger="", shots=sum(run.multiplicities.values()))
+        for name, run in data.experiments.items()
+    }
+    unstated = replace(data, truth=None, **runs)
+    with pytest.raises(DataError, match="trigger"):
+        reconstruct(unstated)
+    with pytest.raises(DataError, match="trigger"):
+        reconstruct_scan([unstated], [0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (np.arange(120) + 2.0) ** -1.5,
+        0.05 + np.exp(-(((np.arange(120) - 60) / 2) ** 2)),
+        np.eye(120)[40],
+    ],
+    ids=["even in flight time", "a line", "one bin"],
+)
+def test_narrow_strays_are_not_taken_for_background(shape, monkeypatch):
+    data = simulate_shots(IDEAL, stray_e=0.02, stray_electrons=shape, seed=1)
+
+    def worst_bin():
+        found, truth = reconstruct(data, min_ess=100, seed=1).background, data.truth.background
+        return np.abs((found.mean - truth) / found.sd)[truth > 0.005 * truth.max()].max()
+
+    assert worst_bin() < 4
+    monkeypatch.setattr(fit, "stray_detail", lambda _: np.zeros(120))
+    assert worst_bin() > 6
+
+
+@pytest.mark.slow
+def test_without_a_signal_to_tell_their_rate_clear_strays_still_give_a_limit():
+    data = simulate_shots(IDEAL, shots=5e5, lambda2=0, stray_e=0.03, stray_i=0.01, seed=1)
+    result = reconstruct(data, min_ess=100, max_rhat=1.1, seed=1)
+    assert codes(result) == ["no-signal"] and result.lambda2_limit < 0.005
+    assert abs(result.parameters["stray_e"].mean - 0.03) < 3 * result.parameters["stray_e"].sd

@@ -8,7 +8,8 @@ from scipy.special import expit, xlogy
 
 from pepicodash import Mock, Parameters, simulate, simulate_shots
 from pepicodash.data.parameters import TABLE
-from pepicodash.inference.apparatus import unexamined
+from pepicodash.inference.apparatus.checks import usable_shots
+from pepicodash.inference.apparatus.fit import fit_apparatus
 from pepicodash.inference.count_posterior import CountPosterior
 from pepicodash.inference.posterior import Posterior
 from pepicodash.inference.priors import flat
@@ -41,12 +42,14 @@ def test_vector_functions_match_the_c_library():
 def posterior_of(data, held=None, **options):
     """With the parameters `held` at these values, and every other fault at 0."""
     settings = Settings(**{"prior": "flat", "detector": "ideal", "fluctuations": "off"} | options)
-    apparatus = unexamined(data, settings)
-    peak = apparatus.peak.refitted(replace(apparatus.peak.freedom, fixed=held or {}))
+    apparatus = fit_apparatus([data], settings)
+    peak = apparatus.peak.refitted(apparatus.peak.freedom.holding(held or {}))
     counts = CountPosterior.of(peak)
     z, covariance = counts.peak()
     points = np.random.default_rng(0).multivariate_normal(z, covariance, (4, 200))
-    inverter = apparatus.observe(data, pi=counts.by_run(counts.pi(z)))
+    inverter = replace(apparatus, weight=usable_shots([data], settings)[0]).invert(
+        pi=counts.by_run(counts.pi(z))
+    )
     traces = Traces.of(inverter, counts.pi(points[0])[:, RATES[: len(peak.pi)]].std(0))
     prior = prior_named(settings.prior).coordinates(traces, data, settings, Control())
     return Posterior.of(counts, points, z, inverter, prior)

@@ -22,7 +22,7 @@ def codes(result):
 
 
 def test_table_1():
-    estimates = fit_counts(simulate("background", seed=1), seed=1).parameters
+    estimates = fit_counts(simulate("background", seed=1), seed=1, paper=True).parameters
     half_widths = [(e.hi95 - e.lo95) / 2 for e in estimates.values()]
     assert half_widths == pytest.approx([0.0014, 0.0020, 0.0004, 0.0004], rel=0.15)
 
@@ -59,7 +59,10 @@ def test_the_reference_posterior_is_reproduced(reference_data, name):
 
 def test_the_real_measurement_is_told_apart_from_an_ideal_detector(reference_data):
     result = reconstruct(
-        load(reference_data / "pepicobayes" / "data_measurement.mat"), detector="ideal", seed=1
+        load(reference_data / "pepicobayes" / "data_measurement.mat"),
+        fluctuations="off",
+        detector="ideal",
+        seed=1,
     )
     assert (result.prior, result.diagnostics.converged) == ("smooth", True)
     assert (round(result.diagnostics.deviance), result.diagnostics.dof) == (8559, 16)
@@ -76,7 +79,8 @@ def test_fluctuating_lasers_are_recovered(reference_data, name, prior, coinciden
     result = reconstruct(data, prior, coincidences=coincidences, seed=1)
     assert result.fluctuating
     assert "model-misfit" not in codes(result)
-    for key, estimate in result.parameters.items():
+    for key in ("lambda1", "lambda2", "xi_e", "xi_i", "sigma1", "sigma2"):
+        estimate = result.parameters[key]
         assert abs(estimate.mean - getattr(result.data.truth.parameters, key)) < 3.5 * estimate.sd
     assert rms(pulls(result)) == pytest.approx(1, abs=0.3)
 

@@ -82,7 +82,7 @@ def test_an_absent_ion_gets_an_upper_limit_near_zero():
     band = reconstruct(simulate(Mock([x, x], [np.sin(x), 0 * x]), seed=1), seed=1).band(1, 40)
     assert band.upper_limits.tolist() == [False, True]
     assert band.yields.lo95[1] < band.yields.hi95[1] / 20
-    assert band.yields.lo95[0] > 0.49
+    assert band.yields.lo95[0] < 0.5 < band.yields.hi95[0] and band.fraction.lo95[0] > 0.98
     assert 0 < band.fraction.hi95[1] < 0.02
     with pytest.raises(DataError, match="no ion 2"):
         band.ratio(2, [0, 1])

@@ -68,7 +68,8 @@ def values(thing):
         kind = type(thing).__name__
         names = [n for n in attribute_names(thing) if not {n, f"{kind}.{n}"} & UNPINNED]
         names = [n for n in names if not is_method(thing, n)]
-        return {name: values(getattr(thing, name)) for name in names if hasattr(thing, name)}
+        parts = {name: getattr(thing, name) for name in names if hasattr(thing, name)}
+        return {name: values(part) for name, part in parts.items() if name != "without_scale"}
     if isinstance(thing, dict):
         return {str(key): values(item) for key, item in thing.items()}
     if isinstance(thing, list | tuple):

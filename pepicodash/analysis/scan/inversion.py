@@ -5,16 +5,15 @@ No prior enters, which leaves it unbiased where there is no signal.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from pepicodash.analysis.scan.alignment import on_common_axes
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL
+from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.apparatus.shapes import Modes, Shapes
 from pepicodash.inference.information import coarse_labels, groups, spectral_sensitivity
@@ -37,9 +36,9 @@ class ScanInversion:
         self.runs = of_delay[:, : len(measurements[0].experiments)]
 
     @cached_property
-    def _shapes(self) -> tuple[Shapes, Ints, Floats]:
-        """The shapes, their parameters' places, and the covariance of all parameters."""
-        known, first, covariance = self.rates.apparatus, self.measurements[0], self.rates.covariance
+    def _shapes(self) -> tuple[Shapes, Ints]:
+        """With their parameters' places."""
+        known, first = self.rates.apparatus, self.measurements[0]
         arrays = [
             np.array(getattr(known, f"{name}_{particle}") or np.ones(size))
             for name in ("efficiency", "stray")
@@ -49,14 +48,9 @@ class ScanInversion:
         extra = {name: np.array(values) for name, values in known.extra.items()}
         earliness = np.array(known.earliness)
         base = Instrument(arrays[0], arrays[1], arrays[2], arrays[3], timings, extra, earliness)
-        kinds = known.shapes
-        if known.offset_covariance is not None:
-            places = len(covariance) + np.arange(first.shape[0])
-            kinds = {ION_EFFICIENCY: {"places": places, "slopes": np.diag(base.efficiency_i)}}
-            covariance = block_diag(covariance, known.offset_covariance)
-        modes = {kind: Modes.of(np.array(own["slopes"])) for kind, own in kinds.items()}
-        places = np.array([place for own in kinds.values() for place in own["places"]], dtype=int)
-        return Shapes(base, modes), places, covariance
+        modes = {kind: Modes.of(np.array(own["slopes"])) for kind, own in known.shapes.items()}
+        places = [place for own in known.shapes.values() for place in own["places"]]
+        return Shapes(base, modes), np.array(places, dtype=int)
 
     @cached_property
     def inverters(self) -> list[Inverter]:
@@ -81,8 +75,8 @@ class ScanInversion:
     @cached_property
     def _places(self) -> Ints:
         """The parameters that act on each delay, [delay, parameter]. A constant fills the rows."""
-        (_, shapes, covariance), n = self._shapes, self.runs.shape[1]
-        errors, nothing = np.diag(covariance), self.rates.mean.size - 1
+        shapes, n = self._shapes[1], self.runs.shape[1]
+        errors, nothing = np.diag(self.rates.covariance), self.rates.mean.size - 1
         rows = [np.append(np.unique(own[:n] % (nothing + 1)), shapes) for own in self.rates.places]
         rows = [row[errors[row] > 0] for row in rows]
         size = max(map(len, rows))
@@ -94,26 +88,31 @@ class ScanInversion:
     def sensitivity(self) -> tuple[Floats, Floats]:
         """The slopes [delay, mass, energy, parameter] by each delay's parameters, and the
         covariance [delay, parameter, delay, parameter] of those."""
-        (shapes, places, covariance), index = self._shapes, self._places
-        mean = np.pad(self.rates.mean, (0, len(covariance) - self.rates.mean.size))
+        mean, covariance, index = self.rates.mean, self.rates.covariance, self._places
         steps = _STEP * np.minimum(np.sqrt(np.diag(covariance)), _STEP)[index] + 1e-300
         slopes = np.zeros((*self.signal.shape, index.shape[1]))
         for k, found in enumerate(self.inverters):
-            observation = found.observation
-            ions = as_shares(np.array([run.observed.pairs.sum((0, 2)) for run in observation.runs]))
-
-            def moved(
-                points: Floats, k: int = k, own: Observation = observation, ions: Floats = ions
-            ) -> Observation:
-                instrument = shapes.instrument(points[:, places])
-                factors = 1 / (shapes.base.efficiency_i / instrument.efficiency_i @ ions.T)
-                averages = Averages.of(own.averages).with_ions(factors).flat
-                pi = self.rates.pi(k, points[:, : self.rates.mean.size])[:, : len(own.runs)]
-                return replace(own, pi=pi, instrument=instrument, averages=averages)
-
-            changes = found.changes(moved, mean, steps[k, :, None] * np.eye(mean.size)[index[k]])
+            shifts = steps[k, :, None] * np.eye(mean.size)[index[k]]
+            changes = found.changes(partial(self._moved, k), mean, shifts)
             slopes[k] = np.moveaxis(changes[:, SIGNAL], 0, -1) / steps[k]
-        return slopes, covariance[index[:, :, None, None], index]
+        covariance = covariance[index[:, :, None, None], index]
+        if (offsets := self.rates.apparatus.offset_covariance) is None:
+            return slopes, covariance
+        # In format version 2, an ion's own efficiency scales its spectrum at all delays alike.
+        by_ion, size = np.diag(self._shapes[0].base.efficiency_i)[:, None], index.shape[1]
+        covariance = np.pad(covariance, [(0, 0), (0, len(offsets))] * 2)
+        covariance[:, size:, :, size:] = np.array(offsets)[:, None]
+        return np.concatenate([slopes, self.signal[..., None] * by_ion], -1), covariance
+
+    def _moved(self, delay: int, points: Floats) -> Observation:
+        """At other values [point, parameter]."""
+        (shapes, places), own = self._shapes, self.inverters[delay].observation
+        instrument = shapes.instrument(points[:, places])
+        ions = as_shares(np.array([run.observed.pairs.sum((0, 2)) for run in own.runs]))
+        factors = 1 / (shapes.base.efficiency_i / instrument.efficiency_i @ ions.T)
+        averages = Averages.of(own.averages).with_ions(factors).flat
+        pi = self.rates.pi(delay, points)[:, : len(own.runs)]
+        return replace(own, pi=pi, instrument=instrument, averages=averages)
 
     def sums(self, ions: Bools, ranges: Bools) -> tuple[Floats, Floats, Effects | None]:
         """The signal summed over groups of ions [group, mass] and ranges of bins [range, energy].

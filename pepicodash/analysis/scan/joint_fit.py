@@ -118,7 +118,7 @@ def misfit_notices(found: Apparatus, names: Sequence[str]) -> Iterator[Notice]:
     fit = found.alone
     chances = chdtrc(fit.tables.kept.sum(1), fit.deviances.sum(1))
     is_odd = chances < MISFIT_CHANCE / chances.size
-    is_odd &= fit.deviances.sum(1) > fit.deviances.sum(1).max() / 4
+    is_odd &= fit.deviances.sum(1) > fit.deviances.sum(1).max() / 2
     odd = np.append(is_odd, False)[fit.tables.runs.of_delay].any(1)
     if odd.any() or misfits(fit):
         which = [names[k] for k in np.flatnonzero(odd).tolist()]

@@ -17,6 +17,7 @@ from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.trigger_signs import refuse_unstated_trigger
 from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_analysis import check_decays
@@ -107,6 +108,8 @@ def reconstruct_scan(
     for step in (lend_probe_only, unite_repeats):
         measurements, more = step(measurements)
         notices += more
+    for data in measurements:
+        refuse_unstated_trigger(data)
     runs = [run for data in measurements for run in data.experiments.values()]
     if not any(run.counts.any() or run.histograms for run in runs):
         raise DataError("No file of the scan has a single coincidence, so there is nothing to fit.")

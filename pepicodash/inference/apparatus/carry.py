@@ -162,13 +162,14 @@ class Moves:
         self._scale, self.scales = held.directions @ slopes.sum(0), self._factors.prod(-1)
 
     def spectra(self, draws: Floats, changes: Floats) -> tuple[Floats, Systematics]:
-        """Moves draws [chain, draw, channel, ...] in place. `changes` are `spectral_changes` with
-        their overall scale taken out."""
+        """Draws [chain, draw, channel, ...] moved by these `changes`."""
         held, changes = self._held, changes.astype(draws.dtype)
-        for chain, scores, scales in zip(draws, self.scores, self.scales, strict=True):
-            if scores.size:
-                further = chain + np.tensordot(scores.astype(draws.dtype), changes, 1)
-                chain[:] = (np.maximum(further, _LEFT * chain).T * scales.astype(draws.dtype)).T
+        if changes.size:
+            further = np.tensordot(self.scores.astype(draws.dtype), changes, 1)
+            for chain, own, scales in zip(further, draws, self.scales, strict=True):
+                np.maximum(chain + own, _LEFT * own, out=chain)
+                chain.T[...] *= scales.astype(draws.dtype)
+            draws = further
         names = held.fit.peak.likelihood.names
         places = held._places[held._is_error]
         faults = held.directions[:, places].T * held._is_error
@@ -177,8 +178,11 @@ class Moves:
             self.scores, self.scales,
         )  # fmt: skip
 
-    def changes(self, inverter: Inverter) -> Floats:
-        """For `spectra`, from an inversion at the held faults."""
+    def changes(self, inverter: Inverter, spectra: Floats | None = None) -> Floats:
+        """For each direction, without the overall scale. They are those of an inversion at the
+        held faults, or of the counts that these `spectra` would give there without noise."""
+        if spectra is not None and self.scores.size:
+            inverter = inverter.without_noise(spectra)
         changes = spectral_changes(inverter, self._held.apparatus, self._held.directions)
         return changes - np.multiply.outer(self._scale, inverter.spectra)
 

@@ -10,7 +10,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, row_of
+from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, TABLE, row_of
 from pepicodash.inference.apparatus import checks, saved
 from pepicodash.inference.apparatus.budget import ASSUMED
 from pepicodash.inference.apparatus.drift import allowed_drift
@@ -32,7 +32,7 @@ from pepicodash.model.timing import Pieces, as_shares
 _ROUNDS = 5  # At most, of pooling the cells or of inverting the spectra and fitting again.
 _SETTLED = 1.0  # A round that moves the fit by less than this χ² is the last.
 _MOST_TELLING = 4  # Measurements whose histograms are fitted. Each costs more than all the tables.
-_TURNED = 9.0  # The χ² by which the other direction of dead time must fit better.
+_DECISIVE = 9.0  # The χ² by which one fit must be better to rule out another.
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,10 +175,11 @@ def fit_apparatus(
     loss, error = found.peak.estimate("loss_e", 0)
     if is_open and weight and loss > 3 * error and checks.histogram_chance(found.peak) < 0.05:
         turned = fitted("low" if early == "high" else "high", weight, True)
-        found = turned if turned.peak.cost < found.peak.cost - _TURNED else found
+        found = turned if turned.peak.cost < found.peak.cost - _DECISIVE else found
     if checks.shots_disagree(found.peak):
         weight, notices = checks.after_disagreement(found.peak, data)
         found = fitted(found.early_electrons, weight, True)
+    found = _at_both_correlations(found)
     if found.weight and "stray_e" in found.shapes.modes:
         found = _with_stray_detail(found)
     if (known := settings.apparatus) and (prior := found.peak.freedom.saved):
@@ -205,6 +206,23 @@ def repooled(peak: Peak) -> Peak:
             break
         peak = peak.refitted(tables=tables)
     return peak
+
+
+def _at_both_correlations(found: Apparatus) -> Apparatus:
+    """Strong fluctuations can fit at two correlations, so the fit also starts from both ends. If
+    the data do not decide, the errors reach the other one."""
+    likelihood, (spread, error) = found.peak.likelihood, found.peak.estimate("sigma1", SIGNAL)
+    if not (error and TABLE["sigma1"].is_found(spread, error)):
+        return found
+    is_correlation, peaks = np.isin(likelihood.names, "correlation"), [found.peak]
+    for end in TABLE["correlation"].bounds:
+        lower, upper = (np.where(is_correlation, end, bound) for bound in likelihood.bounds)
+        peaks.append(likelihood.peak(likelihood.peak(found.peak.x, (lower, upper)).x))
+    best = min(peaks, key=lambda peak: peak.cost)
+    others = np.array([peak.x - best.x for peak in peaks if peak.cost < best.cost + _DECISIVE])
+    furthest = others[np.argmax(np.abs(others @ is_correlation))]
+    covariance = best.covariance + np.outer(furthest, furthest) / 2
+    return replace(found, peak=replace(best, covariance=covariance))
 
 
 def _by_signal(peak: Peak) -> list[int]:

@@ -57,7 +57,7 @@ def as_prior(
     values, errors = np.array(saved.values), np.array(saved.errors)
     is_alike = data.energy_unit == saved.energy_unit, set(data.masses) == set(saved.ions)
     for p, hits, length, applies in zip("ei", arriving, saved.blind_times, is_alike, strict=True):
-        if applies and f"loss_{p}" in saved.names:
+        if applies and length and f"loss_{p}" in saved.names:
             place, window = saved.names.index(f"loss_{p}"), saved.get(f"window_{p}", 0.0)
             factor = (hits.collisions(length) / max(values[place], LEAST_LOSS)) ** window
             values[place], errors[place] = factor * values[place], factor * errors[place]

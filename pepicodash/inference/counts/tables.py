@@ -103,7 +103,7 @@ class Tables:
     def size(self, pi: Floats) -> int:
         """For the shot model, near π [..., run, slot]."""
         largest = np.indices((self.side, self.side)).max(0).ravel()[self.kept.any(0)].max()
-        return max(table_size(pi, self.shots.max()), int(largest) + 1)
+        return max(table_size(pi, self.shots.max(), int(largest)), int(largest) + 1)
 
     def expected(self, pi: Floats) -> Floats:
         """The shots in every cell, kept or not, [run, cell]."""
@@ -180,4 +180,4 @@ class Tables:
 
 def _cells(run: Experiment, side: int) -> list[float]:
     absent = np.where(run.recorded(side) & run.is_complete, 0, np.nan)
-    return [run.multiplicities.get(cell, absent[cell]) for cell in np.ndindex(side, side)]
+    return [run.multiplicities.get((e, i), float(absent[e, i])) for e, i in np.ndindex(side, side)]

@@ -94,7 +94,7 @@ def fire(
         """A channel can have no less variance than the part that all share."""
         rest, variance = 1 - p.correlation, max(spreads[channel] - p.correlation * spreads[0], 0)
         own = rest * unsteady(variance**0.5 / rest) if rest else 0.0
-        return (pulse[channel] if np.ndim(pulse) > 1 else pulse) * (
+        return (np.take(pulse, channel, 0) if np.ndim(pulse) > 1 else pulse) * (
             (1 - p.bright) * (shared + own) + flashes
         )
 

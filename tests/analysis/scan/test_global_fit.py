@@ -55,7 +55,7 @@ def test_it_finds_the_step_that_the_total_yield_hides(scan):
 
 def test_each_bins_covariance_is_that_of_merging_nothing_but_for_the_fixed_total(scan):
     spectra = corrected_spectra(scan)
-    means, covariance = spectra.merged(np.eye(2, dtype=bool), np.eye(12, dtype=bool))
+    means, covariance, _ = spectra.merged(np.eye(2, dtype=bool), np.eye(12, dtype=bool))
     np.testing.assert_allclose(spectra.values.reshape(means.shape), means, atol=1e-12)
     by_bin = spectra.bin_covariance(slice(None))
     # Alone, a bin does not know that all add up to λ₂, which takes its share off its variance.

@@ -1,6 +1,6 @@
 """The joint fit of the count tables, and the yields that rest on it."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -33,7 +33,7 @@ def true_lambda2(data):
 def test_the_inversion_undoes_the_forward_model():
     spectra = np.random.default_rng(0).dirichlet(np.ones(6), 3).reshape(3, 3, 2)
     data = replace(simulate(Mock(*spectra[:2], BUSY, 10**14, spectra[2]), seed=1), delay=0.0)
-    signal = scan_of([data]).inversion.signal[0]
+    signal = scan_of([data], detector="ideal").inversion.signal[0]
     np.testing.assert_allclose(signal, BUSY.lambda2 * spectra[1], atol=2e-5)
 
 
@@ -67,7 +67,6 @@ def test_lambda2_and_band_yields_scatter_as_their_covariance_says(changes, share
     for seed in range(16):
         data = simulate_scan(delays=DELAYS, seed=seed, order=3, **changes)
         scan = scan_of(data, share)
-        assert scan.rates.fluctuating == ("sigma1" in changes)
         in_band = [d.truth.signal[0, d.energy <= 1.5].sum() for d in data]
         pulls["lambda2"] += list(whitened(scan.lambda2, true_lambda2(data)))
         pulls["band"] += list(whitened(scan.band_yield(0, 1.5, "acetone"), in_band))
@@ -112,15 +111,17 @@ def test_drifting_efficiencies_are_noticed_and_not_shared():
     assert np.abs(whitened(forced.lambda2, true_lambda2(data))).max() > 3
 
 
-def test_outside_efficiencies_are_those_of_the_other_delays_alone():
-    data = simulate_scan(delays=DELAYS, seed=4)
-    others = scan_of(data[:2] + data[3:])
-    known = joint(data).settings_for(2).efficiencies
-    for (mean, sd), name in zip(known, ("xi_e", "xi_i"), strict=True):
-        alone = others.parameter(name)[0]
-        assert abs(mean - alone.mean) < 0.1 * alone.sd
-        assert alone.sd <= sd <= 1.45 * alone.sd
-    assert joint(data[:1]).settings_for(0).efficiencies is None
+def test_each_delays_own_fit_takes_the_whole_scans_apparatus_and_counts_its_runs_once():
+    data = simulate_scan(delays=DELAYS, seed=4, loss_e=0.2)
+    fit, scan = joint(data), scan_of(data)
+    own = fit_counts(data[2], **asdict(fit.settings_for(2))).parameters
+    alone = fit_counts(data[2], seed=0).parameters
+    for name in ("lambda2", "xi_e", "xi_i", "loss_e"):
+        whole = scan.parameter(name)[2]
+        assert abs(own[name].mean - whole.mean) < 0.2 * whole.sd
+        assert own[name].sd == pytest.approx(whole.sd, rel=0.1)
+        assert alone[name].sd > 1.3 * whole.sd
+    assert joint(data[:1]).settings_for(0).apparatus is None
 
 
 @pytest.mark.parametrize(

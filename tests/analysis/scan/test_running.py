@@ -17,6 +17,7 @@ from pepicodash.analysis.scan.report import as_dict
 from pepicodash.data.errors import Notice
 
 SMALL = Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], masses=("parent", "fragment"))
+IDEAL = {"detector": "ideal", "fluctuations": "off"}
 QUICK = {"cross_correlation": 84, "prior": "flat", "min_ess": 100, "draws": 40}
 
 
@@ -58,7 +59,7 @@ def test_the_map_recovers_each_delays_signal(data, scan):
     pulls = (scan.signal.mean - [d.truth.signal for d in data]) / scan.signal.sd
     assert pulls.shape == (3, 2, 3) and np.abs(pulls).max() < 3.5
     assert all(r.spectrum_draws.shape[:2] == (4, 10) for r in scan.results)
-    assert all(r.settings.efficiencies for r in scan.results)
+    assert all("xi_e" in r.settings.apparatus.names for r in scan.results)
 
 
 def test_bad_files_do_not_lose_the_others(data, tmp_path):
@@ -98,18 +99,21 @@ def with_extras(data):
 
 def test_a_trailing_ion_or_overflow_bin_changes_nothing():
     data = simulate_scan(SMALL, (50, 300), shared_pump_only=True, seed=2)
-    plain = reconstruct_scan(data, spectra=False)
-    mixed = reconstruct_scan([with_extras(data[0]), data[1]], spectra=False)
+    both = data, [with_extras(data[0]), data[1]]
+    plain, mixed = (reconstruct_scan(each, spectra=False, **IDEAL) for each in both)
     assert mixed.masses == plain.masses and mixed.runs.count(0) == 1
     np.testing.assert_allclose(
         mixed.fragmentation(1, 3).covariance, plain.fragmentation(1, 3).covariance, rtol=1e-9
     )
+    # With every fault fitted, the two differ as far as the optimiser stops short.
+    plain, mixed = (reconstruct_scan(each, spectra=False).fragmentation(1, 3) for each in both)
+    assert (abs(mixed.mean - plain.mean) < 0.02 * plain.sd).all()
 
 
 def test_one_pump_only_run_can_be_given_for_all(data):
-    scan = reconstruct_scan(data[:2], pump_only=with_extras(data[2]), spectra=False)
+    scan = reconstruct_scan(data[:2], pump_only=with_extras(data[2]), spectra=False, **IDEAL)
     by_hand = [replace(each, pump_only=data[2].pump_only) for each in data[:2]]
-    expected = reconstruct_scan(by_hand, spectra=False)
+    expected = reconstruct_scan(by_hand, spectra=False, **IDEAL)
     np.testing.assert_allclose(scan.band_yield(1, 2).mean, expected.band_yield(1, 2).mean)
     assert "1 shared pump-only run" in repr(scan)
 
@@ -119,7 +123,9 @@ def test_a_probe_only_run_is_lent_to_the_delays_without_one():
     bare = [replace(each, probe_only=None) for each in data]
     scan = reconstruct_scan([bare[0], data[1]], spectra=False)
     assert abs(scan.lambda2.mean[0]) < 3 * scan.lambda2.sd[0] and messages(scan, "probe-only-lent")
-    assert reconstruct_scan(bare, spectra=False).lambda2.mean[0] == pytest.approx(0.5, abs=0.01)
+    assert reconstruct_scan(bare, spectra=False, **IDEAL).lambda2.mean[0] == pytest.approx(
+        0.5, abs=0.01
+    )
 
 
 @pytest.mark.slow

@@ -62,9 +62,12 @@ def test_uneven_bins_are_smooth_in_density_and_an_overflow_bin_stands_apart():
     data = replace(
         simulate(Mock(widths, signal), seed=1), energy=centres, edges=edges, overflow=True
     )
-    result, flat = (reconstruct(data, prior, seed=1) for prior in ("auto", "flat"))
-    assert np.median(result.signal.sd / flat.signal.sd) < 0.35
-    assert result.signal.sd[0, -1] > 0.7 * flat.signal.sd[0, -1]
+    result, flat = (
+        reconstruct(data, prior, "off", detector="ideal", seed=1) for prior in ("auto", "flat")
+    )
+    narrowing = result.signal.sd / flat.signal.sd
+    assert np.median(narrowing) < 0.35
+    assert narrowing[0, -1] > 0.7
     assert np.abs(pulls(result)).max() < 3.5
 
 
