@@ -1,55 +1,59 @@
-"""The planner's errors against repeated simulate-and-reconstruct runs, at three rates.
+"""The planner's errors against those that `reconstruct` quotes on shot-by-shot mocks.
 
-    python benchmarks/planner_check.py [--runs N] [--prior flat|smooth|auto]
+    python benchmarks/planner_check.py [--runs N] [--shots N]
 
-The band is acetone's from 0 to 1.5 eV. Under the flat prior a band comes from merged counts in any
-case, so they are merged first, which saves time. Prints a Markdown table of relative rms errors.
+The band is acetyl's from 0 to 1.5 eV. The saved apparatus is measured from three rates with four
+times the shots each. Prints a Markdown table of relative errors: planned, and the median quoted.
 """
 
 import argparse
+import itertools
 
 import numpy as np
 
 import pepicodash
 from pepicodash.analysis.planning.plan import at_rate
-from pepicodash.data.binning import bins_in_band, merge_band
 from pepicodash.model.mocks.presets import PRESETS
 
-MOCK, BAND, ION, SHOTS, RATES = PRESETS["acetone"], (0, 1.5), "acetyl", 10**6, (0.1, 0.7, 3.0)
-METHODS = {"bayesian": "bayesian", "difference": "plain", "weighted": "weighted"}
+BAND, ION, RATES, SAVED_RATES = (0, 1.5), "acetyl", (0.3, 3.0), (0.1, 0.7, 2.0)
+FAULTS = {"loss_e": 0.2, "window_e": 1, "stray_e": 0.02, "stray_i": 0.01, "echo_i": 0.01}
+MOCKS = {"sound": PRESETS["acetone"], "faulty": PRESETS["acetone"].changed(**FAULTS)}
+METHODS = {"all": "every_shot", "single": "bayesian"}
 
 
-def deviations(rate: float, seed: int, prior: str) -> list[list[float]]:
-    """Relative to the truth, [(yield, share), method]."""
-    parameters = vars(at_rate(MOCK.parameters, rate))
-    rng = np.random.default_rng([RATES.index(rate), seed])
-    data, band = pepicodash.simulate(MOCK, shots=SHOTS, seed=rng, **parameters), BAND
-    if prior == "flat":
-        data, band = merge_band(data, bins_in_band(data, *BAND)), (1, 1)
-    result = pepicodash.reconstruct(data, prior, seed=seed, min_ess=100)
-    table = pepicodash.band_table(result, *band)
-    return [
-        [getattr(values, method).mean / values.truth - 1 for method in METHODS.values()]
-        for values in (table.yields[ION], table.fractions[ION])
-    ]
+def simulated(mock: pepicodash.Mock, rate: float, shots: int, seed: int) -> pepicodash.Measurement:
+    parameters = vars(at_rate(mock.parameters, rate))
+    return pepicodash.simulate_shots(mock, shots=shots, seed=seed, **parameters)
+
+
+def quoted(data: pepicodash.Measurement, **settings: object) -> list[float]:
+    """Of the yield and the share, relative to the truth."""
+    table = pepicodash.band_table(pepicodash.reconstruct(data, seed=1, **settings), *BAND)
+    return [own.bayesian.sd / own.truth for own in (table.yields[ION], table.fractions[ION])]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--prior", default="flat")
-    arguments = parser.parse_args()
-    print("| λ | quantity | Bayesian: planned, found | difference | weighted difference |")
-    print("|---" * 5 + "|")
-    for rate in RATES:
-        runs = [deviations(rate, seed, arguments.prior) for seed in range(arguments.runs)]
-        found = np.sqrt(np.mean(np.square(runs), axis=0))
-        for quantity, errors in zip(("yield", "share"), found, strict=True):
-            plan = pepicodash.plan(
-                MOCK, BAND, ION, quantity=quantity, repetition_rate=1, duration=2 * SHOTS
-            )
-            cells = [
-                f"{getattr(plan, method).error_at(rate):.2%}, {error:.2%}"
-                for method, error in zip(METHODS, errors, strict=True)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--shots", type=int, default=10**6)
+    runs, shots = vars(parser.parse_args()).values()
+    print(
+        "| detectors | saved apparatus | λ | every shot: yield | share | singles: yield | share |"
+    )
+    print("|---" * 7 + "|")
+    for name, mock in MOCKS.items():
+        long = [simulated(mock, rate, 4 * shots, 100 + k) for k, rate in enumerate(SAVED_RATES)]
+        for saved, rate in itertools.product((None, pepicodash.measure_apparatus(long)), RATES):
+            given = {"repetition_rate": 1, "duration": 2 * shots, "apparatus": saved}
+            plans = [
+                pepicodash.plan(mock, BAND, ION, quantity=q, **given) for q in ("yield", "share")
             ]
-            print(f"| {rate:g} | {quantity} | {' | '.join(cells)} |", flush=True)
+            data, cells = [simulated(mock, rate, shots, seed) for seed in range(runs)], []
+            for used, method in METHODS.items():
+                found = np.median([quoted(d, coincidences=used, apparatus=saved) for d in data], 0)
+                cells += [
+                    f"{getattr(plan, method).error_at(rate):.2%}, {error:.2%}"
+                    for plan, error in zip(plans, found, strict=True)
+                ]
+            row = [name, "yes" if saved else "no", f"{rate:g}", *cells]
+            print(f"| {' | '.join(row)} |", flush=True)

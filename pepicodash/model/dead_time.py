@@ -53,6 +53,12 @@ def leanings(
     return {p: run.leaning(side) for side, p in enumerate("ei") if lossy[side]}
 
 
+def loss_factor(hits: Pieces, length: float, loss: float, window: float) -> float:
+    """A fixed dead time keeps its `length`. So it loses this multiple of the `loss` that it had
+    among other hits, and more where these lie closer together."""
+    return float((hits.collisions(length) / max(loss, LEAST_LOSS)) ** window)
+
+
 def preference(found: Mapping[str, Leaning], pi: Floats, earliness: Floats) -> Preference:
     """Of both detectors, for a run's π [..., slot] and the ions' `earliness` [..., mass]."""
     by_ion, factors = earliness[..., None, :], [np.ones(1)] * 4

@@ -1,7 +1,9 @@
 """One method's error against the rate, and what follows from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +14,24 @@ FEWEST = 100  # Coincidences in the band; with fewer, errors are not Gaussian.
 _PLATEAU = 0.1  # If a higher rate is always better, the best is the lowest within this of the top.
 
 
+class Fall(NamedTuple):
+    """After `spans` [span] times the duration, the noise is `factors` [span, rate] times as large.
+    In between it follows a power of the time."""
+
+    spans: Floats
+    factors: Floats
+
+
+_COUNTING = Fall(np.array([1e-100, 1e100]), np.array([[1e50], [1e-50]]))
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """noise and bias are relative to the true value, [rate], after `duration` seconds.
 
     coincidences: those that the band then holds in the pump-probe run, [rate].
     highest_rate: beyond it the detectors lose too many hits for any forecast to hold.
+    fall: how the noise falls with time. What only a prior holds does not fall like 1/√time.
     A rate is the pump-probe run's total λ, in events per shot.
     """
 
@@ -28,6 +42,25 @@ class Forecast:
     duration: float
     target: float
     highest_rate: float = math.inf
+    fall: Fall = field(default=_COUNTING, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        rates: Floats,
+        seconds: Floats,
+        noises: Floats,
+        bias: Floats,
+        coincidences: Floats,
+        duration: float,
+        target: float,
+        highest_rate: float,
+    ) -> "Forecast":
+        """From the `noises` [time, rate] after so many `seconds`."""
+        logs, spans = np.minimum.accumulate(np.log(noises)), seconds / duration
+        now = np.array([np.interp(0, np.log(spans), own) for own in logs.T])
+        fall = Fall(spans, np.exp(logs - now))
+        return cls(rates, np.exp(now), bias, coincidences, duration, target, highest_rate, fall)
 
     @property
     def error(self) -> Floats:
@@ -38,19 +71,26 @@ class Forecast:
         return np.exp(np.interp(np.log(rate), np.log(self.rates), np.log(self.error)))
 
     @property
+    def _room(self) -> Floats:
+        """The variance that the bias leaves to the noise, [rate]."""
+        return self.target**2 - self.bias**2
+
+    @cached_property
     def times(self) -> Floats:
-        """Seconds until the error falls to the target, [rate]; infinite if the bias exceeds it."""
-        room = self.target**2 - self.bias**2
-        needed = self.duration * self.noise**2 / np.where(room > 0, room, 1)
-        enough = self.duration * FEWEST / self.coincidences
-        is_reached = (room > 0) & (self.rates <= self.highest_rate)
-        return np.where(is_reached, np.maximum(needed, enough), np.inf)
+        """Seconds until the error falls to the target, [rate]; infinite if it never does."""
+        spans = np.log(self.fall.spans)
+        wanted = np.log(np.where(self._room > 0, self._room, 1)) / 2
+        both = zip(wanted, np.log(self.fall.factors * self.noise).T, strict=True)
+        needed = np.exp([np.interp(-goal, -logs, spans, right=np.inf) for goal, logs in both])
+        is_reached = (self._room > 0) & (self.rates <= self.highest_rate)
+        enough = np.maximum(needed, FEWEST / self.coincidences)
+        return np.where(is_reached, self.duration * enough, np.inf)
 
     @property
     def _best(self) -> int | None:
         # Where two biases happen to cancel at a high rate, nobody could know it in advance.
-        trusted = np.logical_and.accumulate(np.isfinite(self.times))
-        if not trusted.any():
+        trusted = np.logical_and.accumulate(self._room > 0)
+        if not np.isfinite(self.times[trusted]).any():
             return None
         times = self.times[trusted]
         is_at_the_end = self.rates[np.argmin(times)] >= min(self.highest_rate, self.rates[-1])

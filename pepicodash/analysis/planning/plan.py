@@ -2,27 +2,24 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from pepicodash.analysis.inverted import invert
 from pepicodash.analysis.ions import Ions, chosen_ions
-from pepicodash.analysis.planning.errors import METHODS, Expectation
+from pepicodash.analysis.planning.coarse import Coarse
+from pepicodash.analysis.planning.errors import METHODS, errors_at
 from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_words
-from pepicodash.data.arrays import Bools, Floats
+from pepicodash.analysis.planning.setup import Setup
+from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
-from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import FAULTS, SIGNAL, TABLE, Parameters
+from pepicodash.data.formats.files import PathLike
+from pepicodash.data.parameters import SIGNAL, TABLE, Parameters
+from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.data.spelling import printable
-from pepicodash.inference.information import coarse_labels, groups
-from pepicodash.model.instrument import Instrument, early_end, electron_timing
-from pepicodash.model.layout import EFFICIENCIES, as_vector
 from pepicodash.model.mocks.mock import Mock
-from pepicodash.model.mocks.presets import as_mock
-from pepicodash.model.timing import Timing
 from pepicodash.results.result import Result
 
 _WORDS = (
@@ -34,50 +31,10 @@ _WORDS = (
 )
 NAMES = dict(zip(METHODS, _WORDS, strict=True))
 MOST_LOST = 0.2  # The share of hits lost to dead time, up to which its correction is validated.
-# The errors are computed at a few rates, and interpolated to a fine grid.
-_NODES, _RATES = np.geomspace(1e-4, 20, 33), np.geomspace(1e-4, 20, 513)
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What a plan starts from. spectra: qⱼ, [channel, mass, energy]. `axes` holds no counts."""
-
-    parameters: Parameters
-    spectra: Floats
-    axes: Measurement
-    notices: tuple[Notice, ...] = ()
-    drift: float = 0.0
-
-    @classmethod
-    def of(cls, source: "Setup | Result | Mock | str") -> "Setup":
-        if isinstance(source, Setup):
-            return source
-        if isinstance(source, Result):
-            return cls._measured(source)
-        if not isinstance(source, Mock | str):
-            raise DataError("A plan starts from a preset's name, a Mock or a reconstruction.")
-        mock = as_mock(source)
-        return cls(mock.truth.parameters, mock.spectra, mock.axes, drift=abs(mock.parameters.drift))
-
-    @classmethod
-    def _measured(cls, result: Result) -> "Setup":
-        spectra, parameters = result.spectra.mean, result.best_parameters
-        if result.prior == "flat":  # Its sums over bins are biased; the direct inversion's are not.
-            spectra = invert(result.data, **asdict(result.settings)).spectra.mean
-        totals = spectra.sum((1, 2), keepdims=True)
-        spectra = np.where(totals > 0, spectra, 1.0)
-        spectra = spectra / spectra.sum((1, 2), keepdims=True)
-        doubts = ("no-signal", "model-misfit")
-        notices = tuple(
-            Notice(n.code, f"The plan is only as good as its measurement. {n.message}")
-            for n in result.warnings
-            if n.code in doubts
-        )
-        return cls(parameters, spectra[[0, 1, -1]], result.data, notices, result.findings.drift)
-
-    @property
-    def whole_axis(self) -> tuple[float, float]:
-        return float(self.axes.edges[0]), float(self.axes.edges[self.axes.regular.stop])
+# The errors are computed at a few rates and numbers of shots, and interpolated to fine grids.
+# The rates are even in their fourth root, since errors and biases change fastest at the high end.
+_NODES, _RATES = np.linspace(1e-4**0.25, 20**0.25, 15) ** 4, np.geomspace(1e-4, 20, 513)
+_SHOT_NODES, _SHOTS = np.geomspace(1, 1e13, 14), np.geomspace(1, 1e13, 79)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,6 +104,9 @@ def plan(
     target: float = 0.02,
     faults: Mapping[str, float] | None = None,
     drift: float | None = None,
+    apparatus: SavedApparatus | PathLike | None = None,
+    detector: str | None = None,
+    fluctuations: str | None = None,
 ) -> Plan:
     """Forecast each method's error on a band against the rate.
 
@@ -173,6 +133,10 @@ def plan(
         Replace the source's, by their names in `Parameters`.
     drift : float, optional
         Replaces the source's relative standard deviation of λ₁ between the runs.
+    apparatus : SavedApparatus or path, optional
+        As in `reconstruct`. Its efficiencies and the faults that it found replace the source's.
+    detector, fluctuations : str, optional
+        As in `reconstruct`. These three are by default a result's own, and else that function's.
 
     Returns
     -------
@@ -190,78 +154,46 @@ def plan(
     for name, value in given.items():
         if not 0 < value < math.inf:
             raise DataError(f"The {name} must be a positive number, not {value:g}.")
-    setup = Setup.of(source)
-    parameters = _changed(setup.parameters, signal_to_background, xi_e, xi_i)
-    if unknown := set(faults or ()) - set(FAULTS):
-        raise DataError(f"There is no fault {min(unknown)!r}; there are {', '.join(FAULTS)}.")
-    drift = setup.drift if drift is None else drift
-    if not 0 <= drift <= 0.3:
-        raise DataError(f"The drift is a share from 0 to 0.3, such as 0.02, not {drift:g}.")
-    parameters = replace(parameters, **faults or {}, drift=0)
+    setup = Setup.of(source).analysed(apparatus, detector, fluctuations)
+    setup = setup.changed(signal_to_background, xi_e, xi_i, faults or {}, drift)
+    parameters = setup.parameters
     inside = bins_in_band(setup.axes, *(setup.whole_axis if band is None else band))
-    spectra, instrument, inside = _merged(setup, chosen_ions(setup.axes.masses, ions), inside)
-    chosen, others = spectra[SIGNAL] @ inside
+    coarse = Coarse.of(setup, chosen_ions(setup.axes.masses, ions), inside, quantity == "share")
+    chosen, others = coarse.in_band(coarse.spectra[SIGNAL])
     if not chosen > 1e-9:
         raise DataError("These ions have no signal in this band, so it has no relative error.")
     if quantity == "share" and not others > 1e-9:
         raise DataError("These ions have all of the band's signal. Choose fewer for a share.")
 
-    found = []
-    for rate in _NODES:
-        pi = as_vector(at_rate(parameters, rate))
-        pi[EFFICIENCIES] = np.minimum(pi[EFFICIENCIES], 1 - 1e-4)
-        found.append(
-            Expectation(pi, spectra, instrument, inside, quantity == "share").errors(drift)
-        )
+    found = [errors_at(coarse, at_rate(parameters, rate), _SHOT_NODES) for rate in _NODES]
     noise, bias, singles, pairs, lost = (
-        np.transpose(values) for values in zip(*found, strict=True)
+        np.moveaxis(np.array(values), 0, -1) for values in zip(*found, strict=True)
     )
 
     def refined(values: Floats) -> Floats:
-        return CubicSpline(np.log(_NODES), values, axis=-1)(np.log(_RATES))
+        return CubicSpline(_NODES**0.25, values, axis=-1)(_RATES**0.25)
 
-    # All change like e^λ, which would make a spline ring.
-    shots = repetition_rate * duration / (3 if parameters.lambda3 else 2)
-    noise, singles, pairs = (
-        np.exp(refined(np.log(np.abs(values) + 1e-100)))
-        for values in (noise / np.sqrt(shots), singles * shots, pairs * shots)
-    )
+    def refined_log(values: Floats) -> Floats:
+        """For what changes like a power of λ, and then like e^λ."""
+        return CubicSpline(np.log(_NODES), np.log(np.abs(values) + 1e-100), axis=-1)(np.log(_RATES))
+
+    per_second = repetition_rate / len(coarse.spectra)
+    noises = PchipInterpolator(np.log(_SHOT_NODES), refined_log(noise), axis=1)(np.log(_SHOTS))
+    singles, pairs = (np.exp(refined_log(p)) * per_second * duration for p in (singles, pairs))
     highest = float(_RATES[refined(lost) <= MOST_LOST].max(initial=_RATES[0]))
     every_shot, bayesian, covariance, plain, weighted = (
-        Forecast(_RATES, error, bias, counts, duration, target, highest)
+        Forecast.of(_RATES, _SHOTS / per_second, error, bias, counts, duration, target, highest)
         for error, bias, counts in zip(
-            noise,
+            np.exp(noises),
             np.sinh(refined(np.arcsinh(bias))),
             (pairs, singles, pairs, singles, singles),
             strict=True,
         )
     )
-    notices = (*setup.notices, *_doubts(parameters, bayesian, every_shot))
+    notices = (*setup.notices, *_doubts(setup, bayesian, every_shot))
     return Plan(
         bayesian, plain, weighted, parameters, notices, every_shot=every_shot, covariance=covariance
     )
-
-
-def _merged(setup: Setup, ions: Sequence[int], inside: Bools) -> tuple[Floats, Instrument, Bools]:
-    """The spectra on (these ions, all others) and a few stretches of the axis; their instrument;
-    and the band."""
-    axes, total = setup.axes, np.abs(setup.spectra).sum((0, 1))
-    bins = groups(coarse_labels(total, 5) + np.cumsum(np.diff(inside, prepend=inside[0])))
-    chosen = np.isin(np.arange(axes.shape[0]), ions)
-    spectra = np.array([chosen, ~chosen]) @ setup.spectra @ bins.T
-    spectra = np.maximum(spectra, 1e-11)
-    timing = electron_timing(axes, early_end(axes))
-    starts, stops = (
-        [pick(times[row > 0]) for row in bins]
-        for pick, times in ((np.min, timing.starts), (np.max, timing.stops))
-    )
-    timings = (
-        Timing(np.array(starts), np.array(stops)),
-        Timing.in_order(np.arange(2.0), known=False),
-    )
-    strays = bins.sum(1) / bins.sum(), np.array([chosen.mean(), 1 - chosen.mean()])
-    instrument = Instrument(np.ones(len(bins)), np.ones(2), *strays, timings)
-    return spectra / spectra.sum((1, 2), keepdims=True), instrument, bins @ inside > 0
 
 
 def at_rate(parameters: Parameters, rate: float) -> Parameters:
@@ -271,26 +203,14 @@ def at_rate(parameters: Parameters, rate: float) -> Parameters:
     return replace(parameters, **scaled)
 
 
-def _changed(
-    old: Parameters, ratio: float | None, xi_e: float | None, xi_i: float | None
-) -> Parameters:
-    new = replace(old, **{k: v for k, v in {"xi_e": xi_e, "xi_i": xi_i}.items() if v is not None})
-    if ratio is not None:
-        if not (ratio > 0 and old.lambda1 + old.lambda2 > 0):
-            raise DataError("The signal-to-background ratio and the rate must be above 0.")
-        both = old.lambda1 + old.lambda2
-        rates = both / (1 + ratio), both / (1 + 1 / ratio)
-        spreads = np.divide(old.sigmas, old.rates, out=np.zeros(3), where=old.rates > 0)
-        sigmas = spreads[:2] * rates
-        new = replace(new, lambda1=rates[0], lambda2=rates[1], sigma1=sigmas[0], sigma2=sigmas[1])
-    if not new.lambda2 > 0:
-        raise DataError("There is no signal to plan for: λ₂ is 0.")
-    if not min(new.xi_e, new.xi_i) > 0:
-        raise DataError("With an efficiency of 0 there are no coincidences.")
-    return new
-
-
-def _doubts(present: Parameters, bayesian: Forecast, every_shot: Forecast) -> Iterator[Notice]:
+def _doubts(setup: Setup, bayesian: Forecast, every_shot: Forecast) -> Iterator[Notice]:
+    present = setup.parameters
+    if ignored := [TABLE[name].words for name in setup.ignored]:
+        yield Notice(
+            "model-misfit",
+            f"The fit is to leave out what this apparatus has ({', '.join(ignored)}). That biases "
+            "it, and the plan does not show by how much. Leave detector and fluctuations at auto.",
+        )
     if (count := np.interp(present.rates.sum(), bayesian.rates, bayesian.coincidences)) < FEWEST:
         yield Notice(
             "few-counts",

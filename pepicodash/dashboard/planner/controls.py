@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from pepicodash.analysis.planning.plan import Setup
+from pepicodash.analysis.planning.setup import Setup
 from pepicodash.dashboard.measurement.state import tidy
 from pepicodash.dashboard.widgets.sliders import parameter_slider
 from pepicodash.dashboard.widgets.theme import choice, note, set_options, styled

@@ -7,7 +7,8 @@ import ipywidgets as w
 import numpy as np
 
 from pepicodash.analysis.planning.forecast import duration_in_words
-from pepicodash.analysis.planning.plan import Plan, Setup, plan
+from pepicodash.analysis.planning.plan import Plan, plan
+from pepicodash.analysis.planning.setup import Setup
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.measurement.snippet import Recipe, Variable, call, file_stem
 from pepicodash.dashboard.planner.controls import PlanControls

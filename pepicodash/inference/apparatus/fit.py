@@ -165,7 +165,7 @@ def fit_apparatus(
     early = early_end(data) if is_open else settings.early_electrons
 
     def fitted(early: str, weight: float, by_ion: bool) -> Apparatus:
-        shapes = _shapes(peak, data, settings, early, by_ion)
+        shapes = shapes_for(peak, data, settings, early, by_ion)
         start = peak.refitted(replace(peak.freedom, shapes=shapes))
         return _settled(
             Apparatus(measurements, settings, ideal, start, start, early, weight, drift, source)
@@ -232,13 +232,20 @@ def _by_signal(peak: Peak) -> list[int]:
     return np.argsort(-signals * np.sqrt(peak.tables.shots[runs, 0]), kind="stable").tolist()
 
 
-def _shapes(peak: Peak, data: Measurement, settings: Settings, early: str, by_ion: bool) -> Shapes:
+def foreign_size(peak: Peak, name: str) -> float:
+    """The hits a shot that strays or bursts may bring, as far as the count tables tell."""
+    pi = peak.pi[0].copy()
+    pi[SLOT[name]] = np.hypot(*peak.estimate(name, 0))
+    return float(foreign_rate(name, pi))
+
+
+def shapes_for(
+    peak: Peak, data: Measurement, settings: Settings, early: str, by_ion: bool
+) -> Shapes:
     """`by_ion`: the data have the shots that can tell the ions' efficiencies apart."""
     shapes, known = Shapes(known_instrument(data, settings, early)), settings.apparatus
     for name in filter(peak.freedom.has, FOREIGN):
-        pi = peak.pi[0].copy()
-        pi[SLOT[name]] = np.hypot(*peak.estimate(name, 0))
-        shapes = shapes.with_foreign(name, float(foreign_rate(name, pi)), data)
+        shapes = shapes.with_foreign(name, foreign_size(peak, name), data)
     if peak.freedom.has("loss_i") and not shapes.base.timings[1].known:
         shapes = shapes.with_order(data)
     if settings.detector == "ideal" or settings.efficiency_i:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from pepicodash.data.arrays import Ints
+from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, TABLE, row_of
@@ -13,7 +13,7 @@ from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.inference.apparatus.model import Gaussian, as_coordinate
 from pepicodash.inference.counts.likelihood import Likelihood, Peak
 from pepicodash.inference.counts.runs import table_print
-from pepicodash.model.dead_time import LEAST_LOSS
+from pepicodash.model.dead_time import LEAST_LOSS, loss_factor
 from pepicodash.model.layout import LOSSES
 from pepicodash.model.timing import Pieces
 from pepicodash.sampling.optimiser import inverse
@@ -49,19 +49,25 @@ def summary(
     )
 
 
-def as_prior(
-    saved: SavedApparatus, likelihood: Likelihood, data: Measurement, arriving: list[Pieces]
-) -> Gaussian | None:
-    """What applies to this fit. A fixed dead time keeps its length, and so loses more where the
-    hits that are `arriving` lie closer together."""
+def applied(
+    saved: SavedApparatus, data: Measurement, arriving: list[Pieces]
+) -> tuple[Floats, Floats]:
+    """Its values and errors for the electrons and ions that are `arriving` in these data."""
     values, errors = np.array(saved.values), np.array(saved.errors)
     is_alike = data.energy_unit == saved.energy_unit, set(data.masses) == set(saved.ions)
     for p, hits, length, applies in zip("ei", arriving, saved.blind_times, is_alike, strict=True):
         if applies and length and f"loss_{p}" in saved.names:
             place, window = saved.names.index(f"loss_{p}"), saved.get(f"window_{p}", 0.0)
-            factor = (hits.collisions(length) / max(values[place], LEAST_LOSS)) ** window
+            factor = loss_factor(hits, length, values[place], window)
             values[place], errors[place] = factor * values[place], factor * errors[place]
-    mean, sd = np.transpose([*map(as_coordinate, saved.names, values, errors)])
+    return values, errors
+
+
+def as_prior(
+    saved: SavedApparatus, likelihood: Likelihood, data: Measurement, arriving: list[Pieces]
+) -> Gaussian | None:
+    """What applies to this fit."""
+    mean, sd = np.transpose([*map(as_coordinate, saved.names, *applied(saved, data, arriving))])
     sd *= [-1 if name in ("xi_e", "xi_i") else 1 for name in saved.names]  # Odds fall as ξ rises.
     whole = Gaussian(list(saved.names), mean, np.array(saved.correlation) * np.outer(sd, sd))
     names = [name for name in saved.names if likelihood.names.count(name) == 1]
