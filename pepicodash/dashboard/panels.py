@@ -192,4 +192,4 @@ class Panels(w.Tab):
     def _planner(self) -> w.Widget:
         from pepicodash.dashboard.planner import PlannerPanel
 
-        return PlannerPanel()
+        return PlannerPanel(apparatus=self._dashboard.sidebar.method.apparatus)

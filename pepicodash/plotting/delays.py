@@ -9,7 +9,7 @@ from pepicodash.analysis.ions import Ions, ion_indices
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
-from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.curve import Z95, Curve
 from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
 from pepicodash.plotting.chart import Axis, Chart, Guide, Heatmap, Look, Series, Subplot
 from pepicodash.plotting.curves import IonCurves, bin_sizes
@@ -51,8 +51,20 @@ def _points(curve: Curve, colour: str, marker: str = "circle", factor: float = 1
     return Series(style, curve.delays, factor * curve.mean, factor * ends)
 
 
+def _scale_note(curve: Curve, is_included: bool) -> str:
+    verb = "include" if is_included else "leave out"
+    words = f"Bars {verb} the overall scale's error, σ = {100 * curve.scale_error:.2g}%"
+    return words * bool(curve.scale_error)
+
+
 @printed
-def plot_lifetime(scan: ScanRecord, fit: LifetimeFit | None = None, **look: Unpack[Look]) -> Chart:
+def plot_lifetime(
+    scan: ScanRecord,
+    fit: LifetimeFit | None = None,
+    *,
+    scale_error: bool = False,
+    **look: Unpack[Look],
+) -> Chart:
     """Plot a curve against delay with its 95% bars, the lifetime fit, and the residuals.
 
     Parameters
@@ -60,6 +72,8 @@ def plot_lifetime(scan: ScanRecord, fit: LifetimeFit | None = None, **look: Unpa
     scan : Scan
     fit : LifetimeFit, optional
         From `fit_lifetime`; by default the scan's own, of λ₂. The figure's CSV holds its results.
+    scale_error : bool
+        Whether the bars include the error of the overall scale, which moves all delays alike.
     **look
         As in `plot_spectra`. The axes are "delay", "yield" and "residual".
 
@@ -71,12 +85,13 @@ def plot_lifetime(scan: ScanRecord, fit: LifetimeFit | None = None, **look: Unpa
     curve = fit.curve if fit else scan.lambda2
     delays, is_whole = curve.delays, curve.label == scan.lambda2.label
     x, y = delay_axis(delays), Axis("yield", "λ₂" if is_whole else "Yield", "events per shot")
+    title, curve = _scale_note(curve, scale_error), curve if scale_error else curve.without_scale
     series = {"points": _points(curve, BLACK)}
     truths = [data.truth.parameters.lambda2 for data in scan.measurements if data.truth]
     if is_whole and len(truths) == delays.size:
         series["truth"] = Series(Style("truth", BLUE, marker="ring"), delays, np.array(truths))
     if fit is None:
-        return Chart([[Subplot(x, y, series, [ZERO])]]).styled(**look)
+        return Chart([[Subplot(x, y, series, [ZERO], title=title)]]).styled(**look)
 
     grid = np.linspace(delays.min(), delays.max(), 300)
     if x.scale == "asinh":
@@ -87,9 +102,9 @@ def plot_lifetime(scan: ScanRecord, fit: LifetimeFit | None = None, **look: Unpa
     if max(fitted.hi95.max(), -fitted.lo95.min()) > reach:
         y = replace(y, limits=(min(np.nanmin(curve.lo95), 0) - 0.05 * reach, 0.7 * reach))
     style = Style(f"fit, τ = {fit.lifetime} fs", ORANGE, width=2.4)
-    series = {
-        "fit": Series(style, grid, fitted.mean, np.array([fitted.lo95, fitted.hi95]))
-    } | series
+    sides = np.array([fitted.lo95, fitted.hi95]) - fitted.mean
+    sides = np.copysign(np.hypot(sides, Z95 * curve.scale_error * fitted.mean), sides)
+    series = {"fit": Series(style, grid, fitted.mean, fitted.mean + sides)} | series
     if (out := ~fit.used).any():
         series["unused"] = Series(
             Style("not fitted", RED, marker="cross"), delays[out], curve.mean[out]
@@ -102,7 +117,9 @@ def plot_lifetime(scan: ScanRecord, fit: LifetimeFit | None = None, **look: Unpa
         [Guide(Style("", GREY), y=(-2, 2))],
     )
     numbers = {"lifetime (fs)": fit.lifetime} | {LABELS[n]: e for n, e in fit.parameters.items()}
-    return Chart([[Subplot(x, y, series, [ZERO])], [lower]], (5, 2), numbers).styled(**look)
+    return Chart([[Subplot(x, y, series, [ZERO], title=title)], [lower]], (5, 2), numbers).styled(
+        **look
+    )
 
 
 @printed
@@ -111,6 +128,8 @@ def plot_yields(
     band: tuple[float, float] | None = None,
     parent: Ions | None = None,
     fragments: Ions | None = None,
+    *,
+    scale_error: bool = False,
     **look: Unpack[Look],
 ) -> Chart:
     """Plot a band's yields and its fragmentation probability against delay, with 95% bars.
@@ -122,6 +141,8 @@ def plot_yields(
         In electron energy; by default that of the scan's `presentation`, or else the whole axis.
     parent, fragments : name, position or several of them, optional
         As in `Scan.fragmentation`.
+    scale_error : bool
+        Whether the bars include the error of the overall scale, which moves all delays alike.
     **look
         As in `plot_spectra`. The axes are "delay", "yield" and "fragmentation".
 
@@ -134,8 +155,13 @@ def plot_yields(
         delay_axis(scan.delays),
         {"parent": (ORANGE, "circle"), "fragments": (BROWN, "square")},
     )
-    series = {name: _points(curves[name], *looks[name]) for name in looks if name in curves}
-    rows = [[Subplot(x, Axis("yield", "Yield", "events per shot"), series, [ZERO])]]
+    yields = {name: curves[name] for name in looks if name in curves}
+    series = {
+        name: _points(curve if scale_error else curve.without_scale, *looks[name])
+        for name, curve in yields.items()
+    }
+    title = next((_scale_note(curve, scale_error) for curve in yields.values()), "")
+    rows = [[Subplot(x, Axis("yield", "Yield", "events per shot"), series, [ZERO], title=title)]]
     if share := curves.get("fragmentation"):
         ends = 100 * np.concatenate([[0, 1], np.clip([*share.lo95, *share.hi95], -0.5, 1.5)])
         y = Axis(

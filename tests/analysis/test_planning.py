@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pepicodash.inference.counts.choice import first_fit
 
 from pepicodash import (
     DataError,
@@ -10,19 +9,26 @@ from pepicodash import (
     Parameters,
     covariance_map,
     difference,
+    invert,
+    measure_apparatus,
     plan,
     reconstruct,
     simulate,
     simulate_shots,
 )
+from pepicodash.analysis.planning.forecast import Forecast
 from pepicodash.analysis.planning.plan import at_rate
+from pepicodash.inference.apparatus.fit import fit_apparatus, ideal_fit
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.settings import Settings
+from pepicodash.model.layout import as_parameters
 
 MOCK = Mock([[1, 3], [4, 1]], [[1, 5], [3, 1]], Parameters(0.3, 0.5, 0.4, 0.3))
 PROBED = MOCK.changed(lambda3=0.4, sigma1=0.1, sigma2=0.3, sigma3=0.1)
+FAULTY = MOCK.changed(loss_e=0.2, window_e=1, stray_e=0.03, stray_i=0.02)
 SHOTS, BAND = 10**6, (1, 1)
+IDEAL = {"detector": "ideal", "fluctuations": "off"}
 
 
 def planned(mock, **options):
@@ -30,18 +36,24 @@ def planned(mock, **options):
     return plan(mock, BAND, 0, repetition_rate=1, duration=runs * SHOTS, **options)
 
 
-def simulated(mock, rate, seed):
-    return simulate(mock, shots=SHOTS, seed=seed, **vars(at_rate(mock.parameters, rate)))
+def simulated(mock, rate, seed, how=simulate, shots=SHOTS):
+    return how(mock, shots=shots, seed=seed, **vars(at_rate(mock.parameters, rate)))
+
+
+@pytest.fixture(scope="module")
+def saved():
+    rates = enumerate((0.1, 0.7, 2), 100)
+    return measure_apparatus([simulated(FAULTY, r, k, simulate_shots, 4 * SHOTS) for k, r in rates])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mock", [MOCK, PROBED], ids=["plain", "probe-only"])
-def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
-    yields, shares = planned(mock).bayesian, planned(mock, quantity="share").bayesian
+def test_the_planned_error_on_an_ideal_detector_is_that_of_reconstructions(mock):
+    fit = {"detector": "ideal", "fluctuations": "on" if mock is PROBED else "off"}
+    yields, shares = (planned(mock, quantity=q, **fit).bayesian for q in ("yield", "share"))
     for seed, rate in enumerate((0.1, 0.7, 3)):
         data = simulated(mock, rate, seed)
-        fluctuations = "on" if mock is PROBED else "off"
-        draws = reconstruct(data, "flat", fluctuations, seed=seed).spectrum_draws[:, :, 1, :, 0]
+        draws = reconstruct(data, "flat", **fit, seed=seed).spectrum_draws[:, :, 1, :, 0]
         truth = data.truth.signal[:, 0]
         assert draws[..., 0].std() / truth[0] == pytest.approx(yields.error_at(rate), rel=0.2)
         assert abs(draws[..., 0].mean() / truth[0] - 1) < 3.5 * yields.error_at(rate)
@@ -50,15 +62,27 @@ def test_the_planned_error_is_that_of_reconstructions_at_three_rates(mock):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("faults", [{}, {"loss_e": 0.3, "stray_e": 0.03, "stray_i": 0.02}], ids=str)
 @pytest.mark.parametrize("rate", [0.5, 3])
-def test_the_planned_error_with_every_shot_is_that_of_a_reconstruction(rate, faults):
-    mock = MOCK.changed(**faults)
-    data = simulate_shots(mock, shots=SHOTS, seed=1, **vars(at_rate(mock.parameters, rate)))
-    result = reconstruct(data, "flat", min_ess=4000, seed=1)
+def test_the_planned_error_with_every_shot_is_that_of_an_ideal_reconstruction(rate):
+    data, made = simulated(MOCK, rate, 1, simulate_shots), planned(MOCK, **IDEAL)
+    result = reconstruct(data, "flat", **IDEAL, min_ess=4000, seed=1)
     found = result.signal.sd[0, 0] / data.truth.signal[0, 0]
-    assert found == pytest.approx(planned(mock).every_shot.error_at(rate), rel=0.06)
-    assert found != pytest.approx(planned(mock).bayesian.error_at(rate), rel=0.06)
+    assert found == pytest.approx(made.every_shot.error_at(rate), rel=0.06)
+    assert found != pytest.approx(made.bayesian.error_at(rate), rel=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_saved", [False, True], ids=["alone", "saved"])
+@pytest.mark.parametrize("rate", [0.3, 3])
+def test_the_planned_errors_are_those_quoted_with_all_faults_fitted(rate, is_saved, saved):
+    apparatus = saved if is_saved else None
+    made, ideal = planned(FAULTY, apparatus=apparatus), planned(MOCK, **IDEAL)
+    data = [simulated(FAULTY, rate, seed, simulate_shots) for seed in range(3)]
+    for used, method in (("all", "every_shot"), ("single", "bayesian")):
+        errors = [invert(d, coincidences=used, apparatus=apparatus).spectra.sd for d in data]
+        quoted = np.median(errors, 0)[1, 0, 0] / data[0].truth.signal[0, 0]
+        assert quoted == pytest.approx(getattr(made, method).error_at(rate), rel=0.2)
+        assert quoted != pytest.approx(getattr(ideal, method).error_at(rate), rel=0.2)
 
 
 @pytest.mark.slow
@@ -70,10 +94,10 @@ def test_the_planned_noise_is_that_of_repeated_covariance_maps(rate):
     ]
     found = []
     for each in data:
-        x = first_fit(Tables.of(Runs.of([each])), Settings()).pi[1]
-        found.append(covariance_map(each, Parameters(*x[:2], *x[6:8])).per_shot[0, 0])
+        fitted = as_parameters(ideal_fit(Tables.of(Runs.of([each]))).pi[1])
+        found.append(covariance_map(each, fitted).per_shot[0, 0])
     noise = np.std(found) / data[0].truth.signal[0, 0] / 10
-    assert noise == pytest.approx(planned(MOCK).covariance.error_at(rate), rel=0.2)
+    assert noise == pytest.approx(planned(MOCK, **IDEAL).covariance.error_at(rate), rel=0.2)
 
 
 @pytest.mark.slow
@@ -81,19 +105,30 @@ def test_the_planned_noise_is_that_of_repeated_covariance_maps(rate):
 def test_the_planned_noise_and_bias_are_those_of_repeated_subtractions(rate):
     data = [simulated(MOCK, rate, seed) for seed in range(80)]
     runs = Runs.of(data)
-    fitted = first_fit(Tables.of(runs), Settings(), frozenset({"efficiency"})).pi[
-        runs.of_delay[:, 1]
-    ]
-    made, truth = planned(MOCK), data[0].truth.signal[0, 0]
+    fitted = ideal_fit(Tables.of(runs), frozenset({"efficiency"})).pi[runs.of_delay[:, 1]]
+    made, truth = planned(MOCK, **IDEAL), data[0].truth.signal[0, 0]
     for forecast in (made.difference, made.weighted):
         found = [
-            difference(each, Parameters(*x[:2], *x[6:8]), forecast is made.weighted).per_shot[0, 0]
+            difference(each, as_parameters(x), forecast is made.weighted).per_shot[0, 0]
             for each, x in zip(data, fitted, strict=True)
         ]
         errors = np.array(found) / truth - 1
         noise, bias = (np.interp(rate, forecast.rates, v) for v in (forecast.noise, forecast.bias))
         assert errors.std() == pytest.approx(noise, rel=0.2)
         assert abs(errors.mean() - bias) < 3.5 * noise / np.sqrt(len(data))
+
+
+@pytest.mark.slow
+def test_the_errors_of_the_fitted_faults_enter_the_planned_noise_of_subtraction():
+    data = [simulated(MOCK, 0.7, seed) for seed in range(60)]
+    fitted = [as_parameters(fit_apparatus([each], Settings()).peak.pi[1]) for each in data]
+    found = [difference(*both).per_shot[0, 0] for both in zip(data, fitted, strict=True)]
+    noise, ideal = (
+        np.interp(0.7, f.rates, f.noise)
+        for f in (planned(MOCK).difference, planned(MOCK, **IDEAL).difference)
+    )
+    scatter = np.std(found) / data[0].truth.signal[0, 0]
+    assert scatter == pytest.approx(noise, rel=0.3) and noise > 2 * ideal
 
 
 def test_measuring_for_the_time_needed_at_the_best_rate_reaches_the_target():
@@ -104,6 +139,58 @@ def test_measuring_for_the_time_needed_at_the_best_rate_reaches_the_target():
         assert again.error_at(forecast.best_rate) == pytest.approx(0.01, rel=1e-6)
         assert again.error.min() > 0.999 * 0.01
     assert first.bayesian.best_rate > 10 * first.difference.best_rate and first.speed_up > 5
+
+
+def test_what_a_prior_holds_falls_more_slowly_than_the_root_of_the_time():
+    def gain(**fit):
+        short, long = (plan(MOCK, BAND, 0, duration=t, **fit).bayesian for t in (10, 1000))
+        return short.error_at(0.3) / long.error_at(0.3)
+
+    assert gain(**IDEAL) == pytest.approx(10, rel=0.01) and gain() < 8
+
+
+def test_a_forecast_made_by_hand_falls_like_the_root_of_the_time():
+    ones = np.ones(2)
+    forecast = Forecast(np.array([0.1, 1]), np.array([0.2, 0.05]), 0 * ones, 1e6 * ones, 60, 0.01)
+    np.testing.assert_allclose(forecast.times, [400 * 60, 25 * 60])
+
+
+def test_a_saved_apparatus_brings_its_faults_and_shortens_the_time(saved, tmp_path):
+    saved.save(tmp_path / "lab.toml")
+    made = plan(MOCK.changed(xi_e=0.9), BAND, 0, apparatus=tmp_path / "lab.toml")
+    found, true = made.parameters, FAULTY.parameters
+    for name in ("xi_e", "loss_e", "stray_e", "stray_i"):
+        assert getattr(found, name) == pytest.approx(getattr(true, name), rel=0.1)
+    assert found.echo_e == found.loss_i == found.bursts == 0
+    assert made.bayesian.time_needed < plan(FAULTY, BAND, 0).bayesian.time_needed / 2
+    with pytest.raises(DataError, match="ideal detector cannot"):
+        plan(MOCK, apparatus=saved, detector="ideal")
+
+
+def test_a_result_gives_its_settings_and_only_the_faults_that_were_found():
+    data = simulated(MOCK.changed(stray_e=0.05), 0.8, 1, simulate_shots)
+    result = reconstruct(data, seed=1, min_ess=100)
+    assert len([v for v in result.best_parameters.faults.values() if v]) > 4
+    parameters = plan(result).parameters
+    assert parameters.stray_e == pytest.approx(0.05, rel=0.2) and not parameters.sigmas.any()
+    assert {name for name in parameters.faults if "window" not in name} == {"stray_e"}
+    paper = reconstruct(simulated(MOCK, 0.8, 1), paper=True, seed=1, min_ess=100)
+    ideal = plan(MOCK, BAND, 0, **IDEAL).bayesian.time_needed
+    assert plan(paper, BAND, 0).bayesian.time_needed == pytest.approx(ideal, rel=0.1)
+    assert plan(paper, BAND, 0, detector="real").bayesian.time_needed > 2 * ideal
+
+
+@pytest.mark.parametrize("window", [0, 1])
+def test_a_fixed_dead_time_loses_more_as_a_narrow_signal_grows(window):
+    narrow = Mock([[1] * 8], [[0, 0, 0, 1, 0, 0, 0, 0]], MOCK.parameters)
+    made = plan(narrow.changed(loss_e=0.1, window_e=window), signal_to_background=100)
+    assert made.parameters.loss_e > 0.15 if window else made.parameters.loss_e == 0.1
+
+
+def test_a_fit_that_leaves_out_a_fault_is_warned_of():
+    doubts = [n.message for n in plan(FAULTY, detector="ideal").warnings if "misfit" in n.code]
+    assert "stray electrons" in doubts[0]
+    assert "model-misfit" not in [notice.code for notice in plan(FAULTY).warnings]
 
 
 def test_biases_that_cancel_at_a_high_rate_are_not_recommended():
@@ -138,6 +225,7 @@ def test_more_background_or_worse_detectors_take_longer():
         ({"ions": "argon"}, "no ion 'argon'"),
         ({"quantity": "share"}, "all of the band"),
         ({"target": 0}, "positive"),
+        ({"detector": "perfect"}, "detector is one of"),
     ],
 )
 def test_what_cannot_be_planned_is_explained(arguments, words):

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas
 import pytest
 
 import pepicodash
@@ -23,6 +24,29 @@ def test_decay_spectra_are_densities_on_uneven_bins_and_can_go_by_binding_energy
     np.testing.assert_allclose(drawn.edges, [8.5, 7.5, 5.5, 2.5])
     np.testing.assert_allclose(drawn.band * [1, 2, 3], [spectrum.lo95, spectrum.hi95])
     assert chart.numbers["τ₁ (fs)"].mean == pytest.approx(scan.global_fit.lifetimes.mean[0])
+
+
+@pytest.mark.parametrize("plot", [pepicodash.plot_lifetime, pepicodash.plot_yields])
+def test_bars_leave_out_the_scales_error_unless_it_is_asked_for(scan, plot):
+    is_whole = plot is pepicodash.plot_lifetime
+    curve = scan.lambda2 if is_whole else scan.band_curves(scan.span)["parent"]
+    assert curve.without_scale.sd.max() < 0.9 * curve.sd.max()
+    for options, shown, verb in (
+        ({}, curve.without_scale, "leave out"),
+        ({"scale_error": True}, curve, "include"),
+    ):
+        top = describer(plot)(scan, **options).subplots[0]
+        bars = top.series["points" if is_whole else "parent"].band
+        np.testing.assert_allclose(bars, [shown.lo95, shown.hi95])
+        assert verb in top.title and f"{100 * curve.scale_error:.2g}%" in top.title
+
+
+def test_the_curves_csv_ends_with_the_counting_and_systematic_errors(scan, tmp_path):
+    pepicodash.save_curves_csv([scan.lambda2], tmp_path / "curves.csv", scan.fit)
+    table = pandas.read_csv(tmp_path / "curves.csv")
+    assert list(table)[-3:] == ["lifetime warnings", "λ₂: counting", "λ₂: systematic"]
+    np.testing.assert_allclose(np.hypot(*table.iloc[:, -2:].T.values), scan.lambda2.sd, rtol=1e-6)
+    np.testing.assert_allclose(table["λ₂: counting"], scan.lambda2.budget["counting"], rtol=1e-6)
 
 
 def test_the_residual_maps_csv_names_each_rows_delay(scan, tmp_path):

@@ -21,6 +21,7 @@ from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.data.spelling import printable
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.results.result import Result
+from pepicodash.sampling.threads import serial_blas
 
 _WORDS = (
     "every shot",
@@ -32,9 +33,10 @@ _WORDS = (
 NAMES = dict(zip(METHODS, _WORDS, strict=True))
 MOST_LOST = 0.2  # The share of hits lost to dead time, up to which its correction is validated.
 # The errors are computed at a few rates and numbers of shots, and interpolated to fine grids.
-# The rates are even in their fourth root, since errors and biases change fastest at the high end.
-_NODES, _RATES = np.linspace(1e-4**0.25, 20**0.25, 15) ** 4, np.geomspace(1e-4, 20, 513)
-_SHOT_NODES, _SHOTS = np.geomspace(1, 1e13, 14), np.geomspace(1, 1e13, 79)
+# The rates are even in their sixth root, since errors and biases change fastest at the high end.
+_ROOT, _RATES = 1 / 6, np.geomspace(1e-4, 20, 513)
+_NODES = np.linspace(*_RATES[[0, -1]] ** _ROOT, 15) ** (1 / _ROOT)
+_SHOT_NODES, _SHOTS = np.geomspace(1, 1e13, 27), np.geomspace(1, 1e13, 79)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,13 +167,14 @@ def plan(
     if quantity == "share" and not others > 1e-9:
         raise DataError("These ions have all of the band's signal. Choose fewer for a share.")
 
-    found = [errors_at(coarse, at_rate(parameters, rate), _SHOT_NODES) for rate in _NODES]
+    with serial_blas():
+        found = [errors_at(coarse, at_rate(parameters, rate), _SHOT_NODES) for rate in _NODES]
     noise, bias, singles, pairs, lost = (
         np.moveaxis(np.array(values), 0, -1) for values in zip(*found, strict=True)
     )
 
     def refined(values: Floats) -> Floats:
-        return CubicSpline(_NODES**0.25, values, axis=-1)(_RATES**0.25)
+        return CubicSpline(_NODES**_ROOT, values, axis=-1)(_RATES**_ROOT)
 
     def refined_log(values: Floats) -> Floats:
         """For what changes like a power of λ, and then like e^λ."""

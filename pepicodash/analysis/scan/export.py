@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pepicodash.analysis.export import write_csv
+from pepicodash.inference.apparatus.budget import systematic
 from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 
@@ -18,7 +19,8 @@ def save_curves_csv(
     Parameters
     ----------
     curves : sequence of Curve
-        Each gets four columns: mean, sd, lo95 and hi95.
+        Each gets four columns: mean, sd, lo95 and hi95. The table ends with the counting and the
+        systematic part of each sd, where those are known.
     path : path
     fit : LifetimeFit, optional
         Adds the fitted curve and the residuals, and in every row the lifetime in fs with the codes
@@ -40,5 +42,9 @@ def save_curves_csv(
         }
         same["lifetime warnings"] = " ".join(notice.code for notice in fit.warnings)
         columns += [(name, np.full(delays.size, value)) for name, value in same.items()]
+    for curve in curves:
+        if budget := curve.budget:
+            parts = {"counting": budget["counting"], "systematic": systematic(budget)}
+            columns += [(f"{curve.label}: {part}", sd) for part, sd in parts.items()]
     rows = zip(*(values.tolist() for _, values in columns), strict=True)
     write_csv(path, [name for name, _ in columns], rows)

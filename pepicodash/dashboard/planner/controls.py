@@ -10,8 +10,10 @@ from pepicodash.dashboard.measurement.state import tidy
 from pepicodash.dashboard.widgets.sliders import parameter_slider
 from pepicodash.dashboard.widgets.theme import choice, note, set_options, styled
 from pepicodash.data.parameters import FAULTS
+from pepicodash.inference.settings import DETECTORS, FLUCTUATIONS, Settings
 
 _ALL = -1
+_FAULTS = [name for name in FAULTS if not name.startswith("burst")]  # Those stay the source's.
 
 
 def _slider(slider: Any, description: str, readout: str, tooltip: str) -> Any:
@@ -21,7 +23,8 @@ def _slider(slider: Any, description: str, readout: str, tooltip: str) -> Any:
 
 
 class PlanControls(w.VBox):
-    def __init__(self) -> None:
+    def __init__(self, apparatus: w.Widget) -> None:
+        self._settings: dict[str, str] = {}
         self._taken: dict[str, float] = {}
         self._axes: tuple[Any, ...] = ()
         sliders = {
@@ -68,23 +71,43 @@ class PlanControls(w.VBox):
         self._heading = w.HTML()
         band = w.HBox([styled(box, "pd-choice") for box in (self.lo, self.hi)])
         rows = [band, self.ion, self.quantity, styled(kilohertz, "pd-choice"), *sliders.values()]
-        faults = {name: parameter_slider(name) for name in (*FAULTS, "drift")}
+        faults = {name: parameter_slider(name) for name in (*_FAULTS, "drift")}
         faults["drift"].min, faults["drift"].tooltip = 0, "Its standard deviation between the runs"
-        fold = w.Accordion([w.VBox(list(faults.values()))], titles=["Detector faults, drift"])
+        self._menus = {
+            "detector": choice(
+                "Detector", DETECTORS, "ideal is the paper's; auto and real both fit every fault"
+            ),
+            "fluctuations": choice(
+                "Fit laser fluctuations",
+                FLUCTUATIONS,
+                "auto and on both fit the changes of laser and gas from shot to shot",
+            ),
+        }
+        fold = w.Accordion(
+            [w.VBox(list(faults.values())), w.VBox([*self._menus.values(), apparatus])],
+            titles=["Detector faults, drift", "The fit, a saved apparatus"],
+        )
         super().__init__([self._heading, *rows, fold])
         self.add_class("pd-plan-controls")
         others = {"lo": self.lo, "hi": self.hi, "ion": self.ion, "quantity": self.quantity}
-        self.widgets_by_name = sliders | faults | others | {"kilohertz": kilohertz}
+        self.widgets_by_name = sliders | faults | others | self._menus | {"kilohertz": kilohertz}
 
     def start_afresh(self) -> None:
         """The next setup is of another data set."""
-        self._axes = ()
+        self._axes, self._settings = (), {}
+
+    def take_settings(self, settings: Settings) -> None:
+        """The menus stay as long as the source's own settings do."""
+        before, self._settings = self._settings, {n: getattr(settings, n) for n in self._menus}
+        if before != self._settings:
+            for name, value in self._settings.items():
+                self._menus[name].value = value
 
     def take(self, setup: Setup) -> None:
         """The band and the ion stay as long as the axes do."""
         p, data = setup.parameters, setup.axes
         ratio = p.lambda2 / p.lambda1 if p.lambda1 else 1e9
-        values = {name: getattr(p, name) for name in ("xi_e", "xi_i", *FAULTS)}
+        values = {name: getattr(p, name) for name in ("xi_e", "xi_i", *_FAULTS)}
         for name, value in (values | {"signal_to_background": ratio, "drift": setup.drift}).items():
             self.widgets_by_name[name].value = value
             self._taken[name] = self.widgets_by_name[name].value
@@ -108,8 +131,9 @@ class PlanControls(w.VBox):
         values = {name: widget.value for name, widget in self.widgets_by_name.items()}
         # A slider that was not moved leaves the source's value, which may lie beyond its ends.
         moved = {name: values[name] for name in self._taken if self._was_moved(name)}
-        if faults := {name: moved.pop(name) for name in FAULTS if name in moved}:
+        if faults := {name: moved.pop(name) for name in _FAULTS if name in moved}:
             moved["faults"] = faults
+        moved |= {n: values[n] for n, usual in self._settings.items() if values[n] != usual}
         return moved | {
             "band": (values["lo"], values["hi"]),
             "ions": None if values["ion"] == _ALL else values["ion"],

@@ -10,8 +10,15 @@ from pepicodash.analysis.planning.forecast import duration_in_words
 from pepicodash.analysis.planning.plan import Plan, plan
 from pepicodash.analysis.planning.setup import Setup
 from pepicodash.dashboard.jobs.scratch import explain
-from pepicodash.dashboard.measurement.snippet import Recipe, Variable, call, file_stem
+from pepicodash.dashboard.measurement.snippet import (
+    Recipe,
+    Variable,
+    apparatus_name,
+    call,
+    file_stem,
+)
 from pepicodash.dashboard.planner.controls import PlanControls
+from pepicodash.dashboard.widgets.apparatus_file import ApparatusFile
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import Quiet, folded, note, set_stale, styled, table
 from pepicodash.data.errors import DataError
@@ -25,12 +32,18 @@ _KEPT = ("lo", "hi", "ion", "quantity", "kilohertz", "minutes", "percent")
 
 
 class PlannerPanel(w.HBox):
-    """`plan` is the plan on screen; None while the controls ask for something impossible."""
+    """`plan` is the plan on screen; None while the controls ask for something impossible.
 
-    def __init__(self, source: Mock | Result | str = "acetone") -> None:
+    `apparatus` may be the widget that another part of the page shows too.
+    """
+
+    def __init__(
+        self, source: Mock | Result | str = "acetone", apparatus: ApparatusFile | None = None
+    ) -> None:
+        self.apparatus = apparatus or ApparatusFile()
         self.plan: Plan | None = None
         self._quiet, self._source = Quiet(), None
-        self.controls = PlanControls()
+        self.controls = PlanControls(self.apparatus)
         self._stale = False
         self.figure = FigureView("plan", {n: self.controls.widgets_by_name[n] for n in _KEPT})
         self.headline, self.report = w.HTML(), styled(w.HTML(), "pd-plan-report")
@@ -40,6 +53,7 @@ class PlannerPanel(w.HBox):
         super().__init__([sheet, self.controls, stage])
         styled(self, "pd-fill", "pd-planner")
         self._quiet.on_change(self._refresh, *self.controls.widgets_by_name.values())
+        self._quiet.on_change(self._restart, self.apparatus)
         self.follow(source)
 
     def take(self, _: object) -> None:
@@ -63,12 +77,18 @@ class PlannerPanel(w.HBox):
             origin = "the reconstruction of" if isinstance(source, Result) else "the mock"
             self._origin = f"{origin} {self._setup.axes.name or 'your data'}"
             with self._quiet:
-                self.controls.take(self._setup)
-            self._refresh()
+                self.controls.take_settings(self._setup.settings)
+            self._restart()
+
+    def _restart(self) -> None:
+        """The sliders go to the source's values, or to those of a saved apparatus."""
+        with self._quiet:
+            self.controls.take(self._setup.analysed(self.apparatus.value, "auto"))
+        self._refresh()
 
     def set(self, **values: Any) -> None:
         """Move controls together: lo, hi, ion, quantity, signal_to_background, xi_e, xi_i,
-        kilohertz, minutes, percent, drift and the faults of `Parameters`."""
+        kilohertz, minutes, percent, detector, fluctuations, drift and the faults' sliders."""
         with self._quiet:
             for name, value in values.items():
                 self.controls.widgets_by_name[name].value = value
@@ -86,10 +106,12 @@ class PlannerPanel(w.HBox):
             return
         arguments, source = self.controls.arguments, self._variable
         try:
-            self.plan = made = plan(self._setup, **arguments)
+            self.plan = made = plan(self._setup, apparatus=self.apparatus.value, **arguments)
         except DataError as error:
             self.plan, self.headline.value = None, note(explain(error), "error")
         else:
+            if self.apparatus.value:
+                arguments["apparatus"] = apparatus_name(self.apparatus.value)
             lines = (*source.lines, f"plan = {call('plan', source.name, **arguments)}")
             self.figure.show(Recipe(plot_plan, Variable("plan", made, lines, source.stem)))
             self._describe(made)
@@ -112,8 +134,11 @@ class PlannerPanel(w.HBox):
             f"</b> at the best rate, <b>λ&nbsp;=&nbsp;{best.best_rate:.2g}</b>."
         )
         if not np.isfinite(best.time_needed):
-            headline = f"No rate reaches an error of {error}: drift alone leaves more."
-            others = ["Chop the probe beam, choose a band with less background, or ask for less."]
+            cause, remedy = "the unknown faults leave", "Measure the apparatus once"
+            if abs(best.bias[0]) >= best.target:
+                cause, remedy = "drift alone leaves", "Chop the probe beam"
+            headline = f"No rate reaches an error of {error}: {cause} more."
+            others = [f"{remedy}, choose a band with less background, or ask for less."]
         self.headline.value = (
             f'<div class="pd-headline">{headline}</div>'
             f'<div class="pd-subline">{" ".join(others)}</div>'

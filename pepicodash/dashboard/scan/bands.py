@@ -5,6 +5,7 @@ from collections.abc import Callable
 import ipywidgets as w
 
 from pepicodash.dashboard.measurement.snippet import Recipe
+from pepicodash.dashboard.scan.fit_controls import scale_tick
 from pepicodash.dashboard.scan.shown import Shown
 from pepicodash.dashboard.views.ion_roles import IonRoles
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -28,14 +29,16 @@ class BandsPage(w.HBox):
         self._shown: Shown | None = None
         self.lo = w.FloatText(description="Band from", tooltip="Lowest bin centre in the band")
         self.hi = w.FloatText(description="to", tooltip="Highest bin centre in the band")
-        self.ions, self.figure = IonRoles(self.rename, self.assign), FigureView("yields")
+        self.ions, self.scale_error = IonRoles(self.rename, self.assign), scale_tick()
+        self.figure = FigureView("yields", {"scale_error": self.scale_error})
         self._unit = w.HTML()
         boxes = [styled(box, "pd-choice") for box in (self.lo, self.hi)]
-        toolbar = styled(w.HBox([*boxes, self._unit]), "pd-toolbar")
+        toolbar = styled(w.HBox([*boxes, self._unit, self.scale_error]), "pd-toolbar")
         left = styled(w.VBox([toolbar, self.figure, w.HTML(note(_HINT))]), "pd-fill")
         super().__init__([left, self.ions])
         self.add_class("pd-fill")
         quiet.on_change(self._typed, self.lo, self.hi)
+        quiet.on_change(self.update, self.scale_error)
 
     def take(self, shown: Shown) -> None:
         self._shown = shown
@@ -47,7 +50,8 @@ class BandsPage(w.HBox):
             self.lo.value, self.hi.value = band = shown.choices.range
         self._unit.value = note(shown.scan.axes.reference.energy_unit)
         self.ions.update(shown.masses, shown.presentation.roles)
-        self.figure.show(Recipe(plot_yields, shown.variable(), {"band": band, **shown.groups}))
+        options = {"band": band, **shown.groups, "scale_error": self.scale_error.value}
+        self.figure.show(Recipe(plot_yields, shown.variable(), options))
 
     def assign(self, roles: list[str]) -> None:
         """Give each ion the role "parent", "fragment" or "neither"."""

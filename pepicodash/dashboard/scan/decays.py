@@ -9,7 +9,7 @@ from pepicodash.analysis.scan.global_decays import fit_global
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.snippet import Recipe
-from pepicodash.dashboard.scan.fit_controls import FitPage, arguments, describe
+from pepicodash.dashboard.scan.fit_controls import FitPage, arguments, describe, lifetime_html
 from pepicodash.dashboard.scan.shown import Shown, method_call
 from pepicodash.dashboard.views.spectra import photon_energy_box
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -102,7 +102,9 @@ class DecaysPage(FitPage):
     def _draw(self) -> None:
         if (shown := self._shown) is None or (fit := shown.scan.global_fit) is None:
             return
-        times = (f"τ{'₁₂₃'[k]} = <b>{fit.lifetimes[k]} fs</b>" for k in range(fit.decays))
+        times = (
+            f"τ{'₁₂₃'[k]} = {lifetime_html(fit, n)}" for k, n in enumerate(fit.model.lifetimes)
+        )
         self.announce(", ".join(times), fit, fit.advice)
         options = {
             "ions": None if self.ions.value == _STRONGEST else self.ions.value,

@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.analysis.scan.entries import Entry, find_delays, read_entry
-from pepicodash.dashboard.measurement.snippet import Variable, call
+from pepicodash.dashboard.measurement.snippet import Variable, apparatus_name, call
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.scan.options import Options
 from pepicodash.dashboard.widgets.theme import (
@@ -55,9 +55,9 @@ class FilesPage(w.HBox):
         self.pump_only = choice(
             "Pump-only run", [], "A run that several files repeat is counted once in any case"
         )
-        self.options = Options()
+        self.options = Options(lambda: [row.entry.data for row in self.rows if row.entry.data])
         clear = button("Remove all files", self._clear, "Start another scan")
-        side = w.VBox([self.pump_only, *self.options.values(), clear])
+        side = w.VBox([self.pump_only, *self.options.rows, clear])
         super().__init__([self._list, styled(side, "pd-scan-side")])
         self.add_class("pd-fill")
         self._quiet.on_change(on_edit, self.pump_only, *self.options.values())
@@ -164,6 +164,8 @@ class FilesPage(w.HBox):
         if not all(row.code for row in [*rows, *[donor] * bool(donor)]):
             return ()
         options = self.options.arguments()
+        if saved := options.get("apparatus"):
+            options["apparatus"] = apparatus_name(saved)
         if donor:
             options["pump_only"] = Variable(donor.code, None, ())
         sources = f"[{', '.join(row.code for row in rows)}]"

@@ -1,5 +1,6 @@
 """What the lifetime fit and the global fit are asked for, and how both show their outcome."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,10 +8,20 @@ import ipywidgets as w
 
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.figure_view import FigureView
-from pepicodash.dashboard.widgets.theme import Html, choice, folded, note, set_stale, styled, table
+from pepicodash.dashboard.widgets.theme import (
+    Html,
+    choice,
+    folded,
+    note,
+    set_stale,
+    styled,
+    table,
+    tick,
+)
 from pepicodash.data.errors import Notice
+from pepicodash.inference.apparatus.budget import SOURCE_WORDS, with_budget
 from pepicodash.inference.kinetics.global_fit import GlobalFit
-from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
 from pepicodash.model.kinetics import Kinetics
 
 _SWITCH = (("auto", "auto"), ("on", True), ("off", False))
@@ -24,6 +35,13 @@ def shared_controls() -> dict[str, w.Widget]:
         "cross_correlation": _time("Cross-correlation (fs)", "The pulses' FWHM, if you know it"),
         "time_zero": _time("Time zero (fs)", "The delay at which the pulses overlap"),
     }
+
+
+def scale_tick() -> w.Checkbox:
+    return tick(
+        "Bars with the scale's error",
+        "The efficiencies' error moves all delays alike, so it touches no lifetime and no share",
+    )
 
 
 def _time(description: str, tooltip: str) -> w.Text:
@@ -52,6 +70,20 @@ def describe(controls: dict[str, w.Widget], model: Kinetics) -> None:
             box.value = value
 
 
+def lifetime_html(fit: LifetimeFit | GlobalFit, name: str) -> str:
+    """With its counting and its systematic error, where it has both."""
+    words = with_budget(fit.parameters[name], fit.budgets.get(name))
+    return "<b>" + re.sub(r"\(\w+\)", r"<small>\g<0></small>", words) + " fs</b>"
+
+
+def _budget_table(fit: LifetimeFit | GlobalFit) -> str:
+    rows = [
+        (words, *(f"{float(f'{own[source]:.2g}'):g}" for own in fit.budgets.values()))
+        for source, words in SOURCE_WORDS.items()
+    ]
+    return table(["σ by source", *map(LABELS.get, fit.budgets)], rows) if fit.budgets else ""
+
+
 class FitPage(w.HBox):
     """The number with its warnings above a figure, and the controls and a table beside it."""
 
@@ -77,7 +109,7 @@ class FitPage(w.HBox):
         header, *body = [
             (name, Html(f"{mean}<br><small>{span}</small>")) for name, mean, span in rows
         ]
-        self.report.value = table(header, body)
+        self.report.value = table(header, body) + _budget_table(fit)
 
     def say(self, headline: str, problem: str = "") -> None:
         """In place of a fit."""

@@ -7,7 +7,13 @@ import ipywidgets as w
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.snippet import Recipe, Variable, call
-from pepicodash.dashboard.scan.fit_controls import FitPage, arguments, describe
+from pepicodash.dashboard.scan.fit_controls import (
+    FitPage,
+    arguments,
+    describe,
+    lifetime_html,
+    scale_tick,
+)
 from pepicodash.dashboard.scan.shown import Shown, method_call
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import Quiet, choice
@@ -28,20 +34,23 @@ class LifetimePage(FitPage):
         self.worker = Worker()
         self._shown: Shown | None = None
         self._asked: object = None
+        self._drawn: tuple[Recipe, bool] | None = None  # And whether it is stale.
         self._whole: dict[str, object] = {}  # The controls that the scan's own fit was made with.
         self.subject = choice("Fit", _SUBJECTS, "The band and the ions are chosen under Bands")
         numbers = (("auto", "auto"), ("one", 1), ("two", 2))
         self.choices = {
             "exponentials": choice("Exponentials", numbers, "auto asks the data")
         } | shared
-        controls = {"subject": self.subject} | self.choices
+        self.scale_error = scale_tick()
+        controls = {"subject": self.subject} | self.choices | {"scale_error": self.scale_error}
         super().__init__(FigureView("lifetime", controls), list(controls.values()))
-        quiet.on_change(self.update, *controls.values())
+        quiet.on_change(self.update, self.subject, *self.choices.values())
+        quiet.on_change(self._draw, self.scale_error)
 
     def take(self, shown: Shown, as_saved: bool) -> None:
         """A saved scan keeps its own fit; a new one gets what the controls ask for."""
         self.worker.cancel()
-        self._shown, self._asked, self.fit = shown, None, None
+        self._shown, self._asked, self.fit, self._drawn = shown, None, None, None
         if as_saved and shown.scan.fit:
             describe(self.choices, shown.scan.fit.model)
         self._whole = self._values if as_saved else {}
@@ -94,13 +103,22 @@ class LifetimePage(FitPage):
             self.worker.cancel()
             done((scan.fit, scan.fit))
         else:
+            self._drawn = None
             self.fade()
             self.worker.submit(work, done, self._failed)
 
     def _show(self, fit: LifetimeFit, recipe: Recipe) -> None:
         self.fit, tau = fit, fit.lifetime
-        self.announce(f"Lifetime <b>{tau} fs</b> <small>(95%: {tau.interval} fs)</small>", fit)
-        self.figure.show(recipe)
+        words = f"Lifetime {lifetime_html(fit, fit.main)} <small>(95%: {tau.interval} fs)</small>"
+        self.announce(words, fit)
+        self._drawn = recipe, False
+        self._draw()
+
+    def _draw(self) -> None:
+        if self._drawn:
+            recipe, is_stale = self._drawn
+            options = {**recipe.options, "scale_error": self.scale_error.value}
+            self.figure.show(replace(recipe, options=options), is_stale)
 
     def _failed(self, error: Exception) -> None:
         assert self._shown is not None
@@ -108,4 +126,5 @@ class LifetimePage(FitPage):
         self.say("No lifetime", explain(error))
         variable = self._shown.variable()
         bare = replace(variable, value=replace(variable.value, fit=None))
-        self.figure.show(Recipe(plot_lifetime, bare), stale=self._shown.scan.fit is not None)
+        self._drawn = Recipe(plot_lifetime, bare), self._shown.scan.fit is not None
+        self._draw()

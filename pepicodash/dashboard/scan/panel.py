@@ -103,7 +103,8 @@ class ScanPanel(w.VBox):
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the work under way is on screen. False if time ran out."""
-        return self.worker.wait(timeout) and self.pages.wait(timeout)
+        parts = self.files.options["apparatus"], self.worker, self.pages
+        return all(part.wait(timeout) for part in parts)
 
     def refresh(self) -> None:
         """Bring the page in front up to date, also with what other tabs chose for this scan."""

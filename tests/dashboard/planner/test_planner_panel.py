@@ -26,6 +26,26 @@ def test_fault_sliders_start_from_the_source_and_change_the_plan():
     assert "No rate reaches" in panel.headline.value
 
 
+def test_the_fit_and_a_saved_apparatus_change_the_plan_and_its_script(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    panel = PlannerPanel()
+    usual = panel.plan.every_shot.time_needed
+    panel.set(detector="ideal", fluctuations="off")
+    assert panel.plan.every_shot.time_needed < usual / 2
+    panel.follow(PRESETS["acetone"].changed(lambda1=0.5))
+    assert panel.controls.arguments["detector"] == "ideal"
+    panel.follow("acetone")
+    data = pepicodash.simulate_shots("acetone", stray_e=0.05, seed=1)
+    pepicodash.measure_apparatus([data]).save("lab.toml")
+    panel.apparatus.open_file(tmp_path / "lab.toml")
+    assert panel.plan is None and "ideal detector cannot" in panel.headline.value
+    panel.set(detector="auto")
+    assert panel.controls.widgets_by_name["stray_e"].value == pytest.approx(0.05, rel=0.2)
+    names = {}
+    exec(panel.figure.script(), names)
+    assert names["plan"].rows() == panel.plan.rows() and names["plan"].parameters.stray_e
+
+
 def test_following_keeps_the_band_and_values_beyond_the_sliders():
     panel = PlannerPanel()
     panel.set(hi=1.5, xi_e=0.9)

@@ -1,5 +1,7 @@
 import csv
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -12,6 +14,7 @@ from pepicodash.dashboard.scan.fields import typed_time
 
 MOCK = pepicodash.Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], masses=("<i>M", "F"))
 DELAYS = (-200, 0, 50, 150, 300, 600, 1500)
+OLD_SCANS = sorted(Path(__file__).parents[2].glob("release/*/files/scan-*.nc"))
 
 
 @pytest.fixture
@@ -29,7 +32,7 @@ def table_of(path):
 
 def test_the_fit_follows_its_controls_and_the_csv_follows_the_fit(panel, tmp_path):
     page, bands = panel.pages.lifetime, panel.pages.bands
-    assert str(panel.scan.lifetime) in page.headline.value
+    assert f"(95%: {panel.scan.lifetime.interval} fs)" in page.headline.value
     np.testing.assert_array_equal(page.figure.plots[0].lines["points"].y, panel.scan.lambda2.mean)
     page.choices["cross_correlation"].value = "0,084 ps"
     panel.wait()
@@ -45,6 +48,66 @@ def test_the_fit_follows_its_controls_and_the_csv_follows_the_fit(panel, tmp_pat
     assert float(rows[0]["lifetime (fs): lo95"]) == pytest.approx(panel.fit.lifetime.lo95)
     page.choices["time_zero"].value = "soon"
     assert panel.fit is None and "not a time" in page.warnings.value
+
+
+def test_lifetimes_come_with_their_budget(panel):
+    panel.page.value = "Global fit"
+    panel.wait()
+    for page, fit in (
+        (panel.pages.lifetime, panel.fit),
+        (panel.pages.decays, panel.scan.global_fit),
+    ):
+        tau, budget = fit.parameters["tau1"], fit.budgets["tau1"]
+        assert f"± {budget['counting']:.{tau.digits}f} <small>(counting)" in page.headline.value
+        assert "(systematic)" in page.headline.value
+        shown = re.search("<td>detectors</td><td>(.*?)<", page.report.value)[1]
+        assert float(shown) == pytest.approx(budget["detector"], rel=0.05)
+
+
+def test_a_tick_puts_the_scales_error_into_the_bars(panel):
+    for title, key in (("Lifetime", "points"), ("Bands", "parent")):
+        panel.page.value, page, widths = title, panel.pages.by_title[title], []
+        for page.scale_error.value in (False, True):
+            points = page.figure.chart.subplots[0].series[key]
+            widths.append(np.diff(points.band, axis=0).max())
+        assert widths[1] > 1.1 * widths[0] and "scale_error=True" in page.figure.script()
+
+
+def test_a_saved_apparatus_narrows_the_scale_and_is_in_the_script(panel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, widget = panel.scan.lambda2.scale_error, panel.files.options["apparatus"]
+    truth = vars(panel.scan.measurements[3].truth.parameters)
+    long = [
+        pepicodash.simulate_shots(MOCK, seed=k, **truth | {"lambda1": rate, "lambda2": rate})
+        for k, rate in enumerate((0.1, 0.5, 1.5))
+    ]
+    pepicodash.measure_apparatus(long).save("lab.toml")
+    widget.open_file(tmp_path / "lab.toml")
+    assert panel.status.state == "ready"
+    panel.analyse()
+    panel.wait()
+    assert panel.scan.lambda2.scale_error < before / 2
+    panel.mock(delays=DELAYS)
+    assert widget.value is None
+    widget.menu.value = "lab.toml"
+    assert "apparatus='lab.toml'" in "".join(panel.files.script())
+    panel.files.options["paper"].value = True
+    assert "apparatus" not in panel.files.arguments()
+
+
+@pytest.mark.parametrize("path", OLD_SCANS, ids=lambda path: f"{path.parts[-3]}/{path.name}")
+def test_a_scan_of_an_older_release_shows_on_every_page(path, tmp_path):
+    panel = ScanPanel(lambda _: None)
+    panel.open_files([path])
+    panel.wait()
+    for title in ("Bands", "Global fit", "Lifetime"):
+        panel.page.value = title
+        panel.wait()
+        assert panel.pages.by_title[title].figure.chart and panel.status.state == "done"
+    assert str(pepicodash.load_scan(path).lifetime) in panel.pages.lifetime.headline.value
+    assert "by source" not in panel.pages.lifetime.report.value
+    panel.save_csv(tmp_path / "scan.csv")
+    assert list(table_of(tmp_path / "scan.csv")[0])[-1] == "lifetime warnings"
 
 
 def test_a_lifetimes_warnings_stand_beside_it(panel):
