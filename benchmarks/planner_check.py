@@ -13,6 +13,7 @@ import numpy as np
 
 import pepicodash
 from pepicodash.analysis.planning.plan import at_rate
+from pepicodash.analysis.planning.setup import WHOLE_TABLE
 from pepicodash.model.mocks.presets import PRESETS
 
 BAND, ION, RATES, SAVED_RATES = (0, 1.5), "acetyl", (0.3, 3.0), (0.1, 0.7, 2.0)
@@ -44,7 +45,12 @@ if __name__ == "__main__":
     for name, mock in MOCKS.items():
         long = [simulated(mock, rate, 4 * shots, 100 + k) for k, rate in enumerate(SAVED_RATES)]
         for saved, rate in itertools.product((None, pepicodash.measure_apparatus(long)), RATES):
-            given = {"repetition_rate": 1, "duration": 2 * shots, "apparatus": saved}
+            given = {
+                "repetition_rate": 1,
+                "duration": 2 * shots,
+                "apparatus": saved,
+                "order": WHOLE_TABLE,
+            }
             plans = [
                 pepicodash.plan(mock, BAND, ION, quantity=q, **given) for q in ("yield", "share")
             ]

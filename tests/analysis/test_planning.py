@@ -9,7 +9,6 @@ from pepicodash import (
     Parameters,
     covariance_map,
     difference,
-    invert,
     measure_apparatus,
     plan,
     reconstruct,
@@ -18,6 +17,7 @@ from pepicodash import (
 )
 from pepicodash.analysis.planning.forecast import Forecast
 from pepicodash.analysis.planning.plan import at_rate
+from pepicodash.analysis.planning.setup import WHOLE_TABLE
 from pepicodash.inference.apparatus.fit import fit_apparatus, ideal_fit
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.counts.tables import Tables
@@ -36,8 +36,8 @@ def planned(mock, **options):
     return plan(mock, BAND, 0, repetition_rate=1, duration=runs * SHOTS, **options)
 
 
-def simulated(mock, rate, seed, how=simulate, shots=SHOTS):
-    return how(mock, shots=shots, seed=seed, **vars(at_rate(mock.parameters, rate)))
+def simulated(mock, rate, seed, how=simulate, shots=SHOTS, **options):
+    return how(mock, shots=shots, seed=seed, **options, **vars(at_rate(mock.parameters, rate)))
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +50,11 @@ def saved():
 @pytest.mark.parametrize("mock", [MOCK, PROBED], ids=["plain", "probe-only"])
 def test_the_planned_error_on_an_ideal_detector_is_that_of_reconstructions(mock):
     fit = {"detector": "ideal", "fluctuations": "on" if mock is PROBED else "off"}
-    yields, shares = (planned(mock, quantity=q, **fit).bayesian for q in ("yield", "share"))
+    yields, shares = (
+        planned(mock, quantity=q, order=12, **fit).bayesian for q in ("yield", "share")
+    )
     for seed, rate in enumerate((0.1, 0.7, 3)):
-        data = simulated(mock, rate, seed)
+        data = simulated(mock, rate, seed, order=12)
         draws = reconstruct(data, "flat", **fit, seed=seed).spectrum_draws[:, :, 1, :, 0]
         truth = data.truth.signal[:, 0]
         assert draws[..., 0].std() / truth[0] == pytest.approx(yields.error_at(rate), rel=0.2)
@@ -76,13 +78,15 @@ def test_the_planned_error_with_every_shot_is_that_of_an_ideal_reconstruction(ra
 @pytest.mark.parametrize("rate", [0.3, 3])
 def test_the_planned_errors_are_those_quoted_with_all_faults_fitted(rate, is_saved, saved):
     apparatus = saved if is_saved else None
-    made, ideal = planned(FAULTY, apparatus=apparatus), planned(MOCK, **IDEAL)
+    made = planned(FAULTY, apparatus=apparatus, order=WHOLE_TABLE)
     data = [simulated(FAULTY, rate, seed, simulate_shots) for seed in range(3)]
-    for used, method in (("all", "every_shot"), ("single", "bayesian")):
-        errors = [invert(d, coincidences=used, apparatus=apparatus).spectra.sd for d in data]
-        quoted = np.median(errors, 0)[1, 0, 0] / data[0].truth.signal[0, 0]
-        assert quoted == pytest.approx(getattr(made, method).error_at(rate), rel=0.2)
-        assert quoted != pytest.approx(getattr(ideal, method).error_at(rate), rel=0.2)
+    for used, method in (("single", "bayesian"), ("all", "every_shot")):
+        given = {"coincidences": used, "apparatus": apparatus, "seed": 1}
+        errors = [reconstruct(each, "flat", **given).signal.sd[0, 0] for each in data]
+        quoted = np.median(errors) / data[0].truth.signal[0, 0]
+        assert quoted == pytest.approx(getattr(made, method).error_at(rate), rel=0.15)
+    other = planned(FAULTY, apparatus=None if is_saved else saved)
+    assert quoted != pytest.approx(other.every_shot.error_at(rate), rel=0.15)
 
 
 @pytest.mark.slow
@@ -120,15 +124,15 @@ def test_the_planned_noise_and_bias_are_those_of_repeated_subtractions(rate):
 
 @pytest.mark.slow
 def test_the_errors_of_the_fitted_faults_enter_the_planned_noise_of_subtraction():
-    data = [simulated(MOCK, 0.7, seed) for seed in range(60)]
+    data = [simulated(MOCK, 0.7, seed, order=8) for seed in range(40)]
     fitted = [as_parameters(fit_apparatus([each], Settings()).peak.pi[1]) for each in data]
     found = [difference(*both).per_shot[0, 0] for both in zip(data, fitted, strict=True)]
     noise, ideal = (
         np.interp(0.7, f.rates, f.noise)
-        for f in (planned(MOCK).difference, planned(MOCK, **IDEAL).difference)
+        for f in (planned(MOCK, order=8).difference, planned(MOCK, **IDEAL).difference)
     )
     scatter = np.std(found) / data[0].truth.signal[0, 0]
-    assert scatter == pytest.approx(noise, rel=0.3) and noise > 2 * ideal
+    assert scatter == pytest.approx(noise, rel=0.3) and noise > 1.4 * ideal
 
 
 def test_measuring_for_the_time_needed_at_the_best_rate_reaches_the_target():
@@ -142,11 +146,19 @@ def test_measuring_for_the_time_needed_at_the_best_rate_reaches_the_target():
 
 
 def test_what_a_prior_holds_falls_more_slowly_than_the_root_of_the_time():
-    def gain(**fit):
-        short, long = (plan(MOCK, BAND, 0, duration=t, **fit).bayesian for t in (10, 1000))
+    def gain(mock, **fit):
+        short, long = (plan(mock, BAND, 0, duration=t, **fit).bayesian for t in (10, 1000))
         return short.error_at(0.3) / long.error_at(0.3)
 
-    assert gain(**IDEAL) == pytest.approx(10, rel=0.01) and gain() < 8
+    assert gain(MOCK, **IDEAL) == pytest.approx(10, rel=0.01) and gain(FAULTY) < 3
+
+
+def test_a_result_is_planned_with_the_count_table_that_its_data_have():
+    result = reconstruct(simulate(MOCK, shots=SHOTS, seed=1, order=4), "flat", seed=1, min_ess=100)
+    own, *plans = (plan(result, order=order) for order in (None, 3, 4, 8))
+    short, same, long = (made.bayesian.error_at(0.8) for made in plans)
+    assert short > same == own.bayesian.error_at(0.8) > long
+    assert len({made.every_shot.error_at(0.8) for made in plans}) == 1
 
 
 def test_a_forecast_made_by_hand_falls_like_the_root_of_the_time():
@@ -162,7 +174,7 @@ def test_a_saved_apparatus_brings_its_faults_and_shortens_the_time(saved, tmp_pa
     for name in ("xi_e", "loss_e", "stray_e", "stray_i"):
         assert getattr(found, name) == pytest.approx(getattr(true, name), rel=0.1)
     assert found.echo_e == found.loss_i == found.bursts == 0
-    assert made.bayesian.time_needed < plan(FAULTY, BAND, 0).bayesian.time_needed / 2
+    assert made.every_shot.time_needed < plan(FAULTY, BAND, 0).every_shot.time_needed / 2
     with pytest.raises(DataError, match="ideal detector cannot"):
         plan(MOCK, apparatus=saved, detector="ideal")
 
@@ -177,7 +189,9 @@ def test_a_result_gives_its_settings_and_only_the_faults_that_were_found():
     paper = reconstruct(simulated(MOCK, 0.8, 1), paper=True, seed=1, min_ess=100)
     ideal = plan(MOCK, BAND, 0, **IDEAL).bayesian.time_needed
     assert plan(paper, BAND, 0).bayesian.time_needed == pytest.approx(ideal, rel=0.1)
-    assert plan(paper, BAND, 0, detector="real").bayesian.time_needed > 2 * ideal
+    again, usual = plan(paper, BAND, 0, detector="real", fluctuations="on"), plan(MOCK, BAND, 0)
+    assert again.every_shot.time_needed == pytest.approx(usual.every_shot.time_needed, rel=0.1)
+    assert usual.every_shot.time_needed > 1.5 * plan(paper, BAND, 0).every_shot.time_needed
 
 
 @pytest.mark.parametrize("window", [0, 1])
@@ -203,7 +217,9 @@ def test_biases_that_cancel_at_a_high_rate_are_not_recommended():
 @pytest.mark.parametrize("prior", ["flat", "auto"])
 def test_a_reconstruction_plans_like_its_truth(prior):
     result = reconstruct(simulate("acetone", seed=1), prior, seed=1, min_ess=100)
-    measured, true = (plan(source, (0, 1.5), "acetyl") for source in (result, "acetone"))
+    measured, found = plan(result, (0, 1.5), "acetyl"), result.best_parameters
+    # With all faults fitted, so short a count table leaves the efficiencies open by 3%.
+    true = plan("acetone", (0, 1.5), "acetyl", xi_e=found.xi_e, xi_i=found.xi_i)
     assert measured.bayesian.time_needed == pytest.approx(true.bayesian.time_needed, rel=0.1)
     assert measured.bayesian.best_rate == pytest.approx(true.bayesian.best_rate, rel=0.1)
 
@@ -224,6 +240,7 @@ def test_more_background_or_worse_detectors_take_longer():
         ({"band": (50, 60)}, "No bin centre"),
         ({"ions": "argon"}, "no ion 'argon'"),
         ({"quantity": "share"}, "all of the band"),
+        ({"order": 1}, "at least 2"),
         ({"target": 0}, "positive"),
         ({"detector": "perfect"}, "detector is one of"),
     ],

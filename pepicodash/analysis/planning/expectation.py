@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pepicodash.analysis.planning.coarse import Coarse
-from pepicodash.data.arrays import Floats
+from pepicodash.analysis.planning.setup import WHOLE_TABLE
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.parameters import SIGNAL, row_of
 from pepicodash.inference.apparatus import saved
@@ -22,6 +23,7 @@ from pepicodash.inference.information import linearised, positive
 from pepicodash.inference.observation import Observation
 from pepicodash.model.instrument import FOREIGN
 from pepicodash.model.layout import RATES, SLOT
+from pepicodash.model.mocks.simulation import usual_order
 from pepicodash.model.shots import Mixing, Shots, table_size
 from pepicodash.model.spectra import Entries
 from pepicodash.sampling.optimiser import inverse
@@ -148,12 +150,17 @@ class Expectation:
         cells = shots.cells(min(self.size, MOST_HITS + 1))[place]
         return Run(cells, entries, RunHistograms(observed, selection))
 
-    @cached_property
-    def _count_information(self) -> Floats:
+    def _given(self, every_shot: bool) -> Bools:
+        """The cells of the count tables that the files will list, [run, Ne, Ni]."""
+        orders, order = np.indices(self.runs[0].cells.shape[1:]).sum(0), self.coarse.setup.order
+        order = WHOLE_TABLE if every_shot else order
+        return np.array([orders <= (order or usual_order(orders, r.cells[0])) for r in self.runs])
+
+    def _count_information(self, given: Bools) -> Floats:
         """[shots, x, x]. As in the fit, the cells that so many shots leave sparse are pooled."""
         cells = np.stack([run.cells for run in self.runs], 1)
         side, cells = cells.shape[-1], cells.reshape(*cells.shape[:2], -1)
-        slopes, given = self.slopes(cells)[: self._peak.x.size], np.ones(cells[0].shape, bool)
+        slopes, given = self.slopes(cells)[: self._peak.x.size], given.reshape(cells[0].shape)
         tables, found = replace(self._alone.tables, side=side, given=given, kept=given), []
         for shots in np.minimum(self.shots, 1 / _RAREST):
             counts = shots * cells[0].clip(0)
@@ -164,12 +171,11 @@ class Expectation:
             found.append(scores @ scores.T)
         return self.shots[:, None, None] * np.array(found)
 
-    @cached_property
-    def _narrowing(self) -> Floats:
+    def _narrowing(self, counted: Floats) -> Floats:
         """[shots, x]: the strays' and bursts' spectra are only as free as their rates are large."""
         n, names = self._rough.x.size, np.array(self._peak.likelihood.names)
         factors, kinds = np.ones((self.shots.size, names.size)), np.char.partition(names, ":")[:, 0]
-        covariances = inverse(self._count_information[:, :n, :n] + self._alone.prior[1])
+        covariances = inverse(counted[:, :n, :n] + self._alone.prior[1])
         peaks = [replace(self._rough, covariance=covariance) for covariance in covariances]
         for name in FOREIGN:
             if (own := np.flatnonzero((kinds == name) & (names != name))).size:
@@ -190,8 +196,9 @@ class Expectation:
         n, shots = self._peak.x.size, self.shots[:, None, None]
         own = inverse(positive(whole[n:, n:]))
         lean = whole[:n, n:] @ own
-        factors = self._narrowing[:, None] * self._narrowing[:, :, None]
-        precision = self._count_information + self._likelihoods[every_shot].prior[1] * factors
+        precision = self._count_information(self._given(every_shot))
+        factors = self._narrowing(precision)[..., None]
+        precision += factors * self._likelihoods[every_shot].prior[1] * factors.swapaxes(1, 2)
         if every_shot:  # Single coincidences are all spent on the spectra.
             precision += shots * positive(whole[:n, :n] - lean @ whole[n:, :n])
         return Fit(inverse(precision), lean, own / shots)

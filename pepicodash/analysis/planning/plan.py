@@ -109,6 +109,7 @@ def plan(
     apparatus: SavedApparatus | PathLike | None = None,
     detector: str | None = None,
     fluctuations: str | None = None,
+    order: int | None = None,
 ) -> Plan:
     """Forecast each method's error on a band against the rate.
 
@@ -139,6 +140,9 @@ def plan(
         As in `reconstruct`. Its efficiencies and the faults that it found replace the source's.
     detector, fluctuations : str, optional
         As in `reconstruct`. These three are by default a result's own, and else that function's.
+    order : int, optional
+        The count table of single coincidences has the cells with Ne + Ni ≤ order. By default that
+        of a result's data, and else as in `simulate`. A hit list gives all cells, which is 48.
 
     Returns
     -------
@@ -156,7 +160,7 @@ def plan(
     for name, value in given.items():
         if not 0 < value < math.inf:
             raise DataError(f"The {name} must be a positive number, not {value:g}.")
-    setup = Setup.of(source).analysed(apparatus, detector, fluctuations)
+    setup = Setup.of(source).analysed(apparatus, detector, fluctuations, order)
     setup = setup.changed(signal_to_background, xi_e, xi_i, faults or {}, drift)
     parameters = setup.parameters
     inside = bins_in_band(setup.axes, *(setup.whole_axis if band is None else band))

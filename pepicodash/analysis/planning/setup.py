@@ -9,6 +9,7 @@ import numpy as np
 from pepicodash.analysis.inverted import invert
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import FAULTS, TABLE, Parameters
@@ -26,10 +27,13 @@ from pepicodash.model.mocks.presets import as_mock
 from pepicodash.model.timing import Pieces
 from pepicodash.results.result import Result
 
+WHOLE_TABLE = 2 * MOST_HITS  # The order of a count table that lacks no cell.
+
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """spectra: qⱼ, [channel, mass, energy]. Only the axes of `axes` count."""
+    """spectra: qⱼ, [channel, mass, energy]. Only the axes of `axes` count. `order` is that of
+    `plan`."""
 
     parameters: Parameters
     spectra: Floats
@@ -37,6 +41,7 @@ class Setup:
     notices: tuple[Notice, ...] = ()
     drift: float = 0.0
     settings: Settings = field(default_factory=Settings)
+    order: int | None = None
 
     @classmethod
     def of(cls, source: "Setup | Result | Mock | str") -> "Setup":
@@ -68,7 +73,11 @@ class Setup:
         absent = {name: 0.0 for name, (is_found, _) in readings.items() if not is_found}
         parameters = replace(result.best_parameters, **absent)
         settings = replace(result.settings, early_electrons=findings.early_electrons)
-        return cls(parameters, spectra[[0, 1, -1]], result.data, notices, findings.drift, settings)
+        run = result.data.pump_probe
+        is_whole = run.histograms is not None or run.is_complete
+        order = WHOLE_TABLE if is_whole else max(map(sum, run.multiplicities))
+        spectra = spectra[[0, 1, -1]]
+        return cls(parameters, spectra, result.data, notices, findings.drift, settings, order)
 
     @property
     def whole_axis(self) -> tuple[float, float]:
@@ -105,8 +114,11 @@ class Setup:
         apparatus: SavedApparatus | PathLike | None,
         detector: str | None = None,
         fluctuations: str | None = None,
+        order: int | None = None,
     ) -> "Setup":
         """With those of these settings that are given. A saved apparatus brings its faults."""
+        if order is not None and order < 2:
+            raise DataError("The count table's order must be at least 2, to hold the coincidences.")
         known = as_saved_apparatus(apparatus)
         settings = replace(
             self.settings,
@@ -114,15 +126,16 @@ class Setup:
             detector=detector or self.settings.detector,
             fluctuations=fluctuations or self.settings.fluctuations,
         )
+        new = replace(self, settings=settings, order=order or self.order)
         if known is None or known == self.settings.apparatus:
-            return replace(self, settings=settings)
+            return new
         fits = zip(known.names, *saved.applied(known, self.axes, self.arriving), strict=True)
         values = {
             name: float(np.clip(value, *row.bounds)) * row.is_found(value, error)
             for name, value, error in fits
             if (row := TABLE.get(name))
         }
-        return replace(self, parameters=replace(self.parameters, **values), settings=settings)
+        return replace(new, parameters=replace(self.parameters, **values))
 
     def changed(
         self,

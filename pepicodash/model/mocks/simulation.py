@@ -103,7 +103,7 @@ def _singles_only(data: Measurement, order: int | None) -> Measurement:
     runs: dict[str, Any] = {}
     for name, run in data.experiments.items():
         cells, shots = np.array(list(run.multiplicities)), [*run.multiplicities.values()]
-        most = order or _usual_order(cells.sum(1), np.divide(shots, sum(shots)))
+        most = order or usual_order(cells.sum(1), np.divide(shots, sum(shots)))
         kept = [(e, i) for e in range(most + 1) for i in range(most + 1 - e)]
         table = {cell: run.multiplicities.get(cell, 0) for cell in kept}
         runs[name] = Experiment(run.counts, run.shots, table, trigger=run.trigger)
@@ -115,7 +115,8 @@ def _triggered(run: Experiment, trigger: str) -> Experiment:
     return replace(run, multiplicities=table, trigger=trigger)
 
 
-def _usual_order(orders: Ints, shares: Floats) -> int:
+def usual_order(orders: Ints, shares: Floats) -> int:
+    """Of a count table, from each cell's Ne + Ni and its share of the shots."""
     held = np.cumsum(np.bincount(orders.ravel(), shares.ravel()))
     return int(np.clip(np.searchsorted(held, 0.5), 3, _HIGHEST_DEFAULT))
 
@@ -125,7 +126,7 @@ def _draw(
 ) -> Experiment:
     table, weights = expected_shots(mock, experiment, max(order or 0, _HIGHEST_DEFAULT))
     orders = np.add.outer(*2 * [np.arange(len(table))])
-    order = order or _usual_order(orders, table)
+    order = order or usual_order(orders, table)
     probabilities = np.append(table[orders <= order], max(0.0, 1 - table[orders <= order].sum()))
     drawn = rng.multinomial(shots, probabilities / probabilities.sum())
     kept = zip(np.argwhere(orders <= order).tolist(), drawn.tolist(), strict=False)
