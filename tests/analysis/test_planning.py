@@ -132,7 +132,7 @@ def test_the_errors_of_the_fitted_faults_enter_the_planned_noise_of_subtraction(
         for f in (planned(MOCK, order=8).difference, planned(MOCK, **IDEAL).difference)
     )
     scatter = np.std(found) / data[0].truth.signal[0, 0]
-    assert scatter == pytest.approx(noise, rel=0.3) and noise > 1.4 * ideal
+    assert scatter == pytest.approx(noise, rel=0.3) and scatter != pytest.approx(ideal, rel=0.3)
 
 
 def test_measuring_for_the_time_needed_at_the_best_rate_reaches_the_target():

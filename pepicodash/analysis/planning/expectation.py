@@ -124,7 +124,9 @@ class Expectation:
     @cached_property
     def runs(self) -> list[Run]:
         none = Entries(*np.empty((3, 0)))
-        chosen = [expected_selection(self.true_shots(kind), _RAREST) for kind in self.kinds]
+        chosen = [
+            expected_selection(self.true_shots(kind), _RAREST) for kind in self.kinds.tolist()
+        ]
         here = Observation(
             [RunHistograms(none, selection) for selection in chosen],
             self._peak.freedom.shapes.base,  # type: ignore[union-attr]
@@ -134,7 +136,7 @@ class Expectation:
         if any(map(self._alone.freedom.has, ("loss_e", "loss_i"))):
             here = here.with_dead_time(self.spectra[0])
         around = moved(here, self._peak, self.kinds, self._x)
-        return [self._run(around, kind) for kind in self.kinds]
+        return [self._run(around, kind) for kind in self.kinds.tolist()]
 
     def _run(self, around: Observation, kind: int) -> Run:
         pi = self.pi[:, kind]

@@ -35,7 +35,7 @@ MOST_LOST = 0.2  # The share of hits lost to dead time, up to which its correcti
 # The errors are computed at a few rates and numbers of shots, and interpolated to fine grids.
 # The rates are even in their sixth root, since errors and biases change fastest at the high end.
 _ROOT, _RATES = 1 / 6, np.geomspace(1e-4, 20, 513)
-_NODES = np.linspace(*_RATES[[0, -1]] ** _ROOT, 15) ** (1 / _ROOT)
+_NODES = np.linspace(_RATES[0] ** _ROOT, _RATES[-1] ** _ROOT, 15) ** (1 / _ROOT)
 _SHOT_NODES, _SHOTS = np.geomspace(1, 1e13, 27), np.geomspace(1, 1e13, 79)
 
 
