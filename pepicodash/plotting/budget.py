@@ -65,7 +65,7 @@ def plot_budget(result: Result, **look: Unpack[Look]) -> Chart:
         for source, effect, at in zip(sources, effects, places, strict=True)
     ]
     guides.append(Guide(Style("counting error", BLACK, "dashed", 1.2), x=counting))
-    x = Axis("effect", "Effect on λ₂", "events per shot", limits=(0, 1.1 * max(*effects, counting)))
+    x = Axis("effect", "Effect on λ₂", "per shot", limits=(0, 1.1 * max(*effects, counting)))
     words = {float(at): row_of(name).words for at, name in zip(places, ranked, strict=True)}
     y = Axis("fault", "", ticks=words, limits=(0.4, len(ranked) + 0.6))
     largest = row_of(next(iter(ranked)))

@@ -230,7 +230,7 @@ def test_the_planner_follows_the_sliders_and_then_a_result(dashboard, result):
     dashboard.set(lambda1=1, lambda2=2)
     assert planner.plan.present_rate == pytest.approx(3)
     dashboard.show(result)
-    assert planner.plan.present_rate == pytest.approx(0.966, abs=0.03)
+    assert planner.plan.present_rate == pytest.approx(result.best_parameters.rates.sum())
 
 
 def test_a_saved_scan_opens_and_its_slider_drives_the_spectra(tmp_path):
