@@ -13,9 +13,10 @@ MOST_DRAWS = 1000
 
 
 def main_parameters(result: Result) -> list[str]:
-    """Those that have no reading as a fault: the rates and efficiencies, which are sampled."""
-    faults = result.findings.faults
-    return [n for n in result.parameter_draws if n not in faults and TABLE[n].group != "fault"]
+    """The rates and efficiencies; in an older result also the σⱼ and the drift, which it sampled
+    and which have no reading as a fault."""
+    groups = ["rate", "efficiency"] + ["fluctuation", "drift"] * (result.systematics is None)
+    return [name for name in result.parameter_draws if TABLE[name].group in groups]
 
 
 def false_shares(result: Result) -> dict[str, Estimate]:

@@ -43,7 +43,8 @@ def test_the_apparatus_tab_has_the_budget_of_the_band_in_hand(result):
     assert rows(dashboard, "Bands")[0][2:4] == [f"± {part}" for part in value.split(" ± ")[1:]]
 
 
-def test_a_fault_has_one_value_on_the_page_and_no_chains(result):
+def test_a_fault_has_one_value_on_the_page_and_no_chains():
+    result = reconstruct(simulate(MOCK, seed=1), drift=0.01, seed=1)
     dashboard = Dashboard(result)
     shown = {row[0]: row[1] for row in rows(dashboard, "Apparatus")}
     for name, (_, words) in result.findings.readings(result.count_parameters).items():
