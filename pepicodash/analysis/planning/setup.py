@@ -119,7 +119,7 @@ class Setup:
         """With those of these settings that are given. A saved apparatus brings its faults."""
         if order is not None and order < 2:
             raise DataError("The count table's order must be at least 2, to hold the coincidences.")
-        known = as_saved_apparatus(apparatus)
+        known = None if apparatus is None else as_saved_apparatus(apparatus)
         settings = replace(
             self.settings,
             apparatus=known or self.settings.apparatus,
