@@ -5,7 +5,7 @@ from collections.abc import Callable
 import ipywidgets as w
 
 from pepicodash.dashboard.measurement.snippet import Recipe
-from pepicodash.dashboard.scan.fit_controls import scale_tick
+from pepicodash.dashboard.scan.fit_controls import offer_scale, scale_tick
 from pepicodash.dashboard.scan.shown import Shown
 from pepicodash.dashboard.views.ion_roles import IonRoles
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -42,6 +42,7 @@ class BandsPage(w.HBox):
 
     def take(self, shown: Shown) -> None:
         self._shown = shown
+        offer_scale(self.scale_error, shown.scan)
 
     def update(self) -> None:
         if (shown := self._shown) is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import (
@@ -25,6 +26,7 @@ from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
 from pepicodash.model.kinetics import Kinetics
 
 _SWITCH = (("auto", "auto"), ("on", True), ("off", False))
+_SCALE = "The efficiencies' error moves all delays alike, so it touches no lifetime and no share"
 
 
 def shared_controls() -> dict[str, w.Widget]:
@@ -38,10 +40,12 @@ def shared_controls() -> dict[str, w.Widget]:
 
 
 def scale_tick() -> w.Checkbox:
-    return tick(
-        "Bars with the scale's error",
-        "The efficiencies' error moves all delays alike, so it touches no lifetime and no share",
-    )
+    return tick("Bars with the scale's error", _SCALE)
+
+
+def offer_scale(box: w.Checkbox, scan: Scan) -> None:
+    box.disabled = not scan.lambda2.scale_error
+    box.tooltip = "This scan has no separate error on its scale" if box.disabled else _SCALE
 
 
 def _time(description: str, tooltip: str) -> w.Text:

@@ -12,6 +12,7 @@ from pepicodash.dashboard.scan.fit_controls import (
     arguments,
     describe,
     lifetime_html,
+    offer_scale,
     scale_tick,
 )
 from pepicodash.dashboard.scan.shown import Shown, method_call
@@ -51,6 +52,7 @@ class LifetimePage(FitPage):
         """A saved scan keeps its own fit; a new one gets what the controls ask for."""
         self.worker.cancel()
         self._shown, self._asked, self.fit, self._drawn = shown, None, None, None
+        offer_scale(self.scale_error, shown.scan)
         if as_saved and shown.scan.fit:
             describe(self.choices, shown.scan.fit.model)
         self._whole = self._values if as_saved else {}

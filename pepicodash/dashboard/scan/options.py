@@ -48,12 +48,17 @@ class Options(dict[str, w.Widget]):
             spectra=tick("Reconstruct the spectra", "The map needs them; the fits do not"),
             apparatus=ApparatusFile(opened),
         )
-        self._fold = w.Accordion([self["apparatus"]])
+        self._fold = w.Accordion([w.VBox()])
+        self._fold.observe(self._unfold, "selected_index")
         self.rows = [self._fold if name == "apparatus" else own for name, own in self.items()]
         self["spectra"].value = True
         self._defaults = {name: widget.value for name, widget in self.items()}
         on_change(self._lock, self["paper"], self["apparatus"])
         self._lock()
+
+    def _unfold(self, _: object) -> None:
+        """Until it is wanted, the tab has one place for files."""
+        self._fold.children[0].children = [self["apparatus"]]
 
     def _lock(self) -> None:
         for name in PAPER:

@@ -23,6 +23,9 @@ def test_uploaded_files_become_a_lifetime_a_map_and_spectra(page, tmp_path):
     tab.get_by_role("button", name="Analyse").click()
     expect(tab.locator("[data-scan=done]")).to_contain_text("4 delays from -200 to 900 fs")
     expect(tab.locator(".pd-headline")).to_contain_text("Lifetime 3")
+    expect(tab.locator(".pd-plot").first).to_contain_text("Bars leave out the overall scale")
+    tab.get_by_label("Bars with the scale's error").check()
+    expect(tab.locator(".pd-plot").first).to_contain_text("Bars include", timeout=30000)
 
     page.set_viewport_size({"width": 1024, "height": 768})
     expect(tab.locator(".pd-scan-warnings")).to_contain_text("4 delays cannot test")
@@ -32,6 +35,10 @@ def test_uploaded_files_become_a_lifetime_a_map_and_spectra(page, tmp_path):
     with page.expect_download() as saving:
         tab.get_by_role("button", name="PDF").click()
     assert saving.value.suggested_filename == "scan_global_fit.pdf"
+
+    tab.get_by_role("button", name="Files", exact=True).click()
+    tab.get_by_text("Saved apparatus: none").click()
+    expect(tab.get_by_role("button", name="Open an apparatus")).to_be_visible()
 
     tab.get_by_role("button", name="Map").click()
     expect(tab.locator(".pd-colour-bar")).to_be_visible()
