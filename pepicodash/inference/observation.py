@@ -1,6 +1,5 @@
 """One measurement as the model sees it: its histograms, and the apparatus that made them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -153,20 +152,22 @@ class Observation:
             for p, e, i in [run.observed]
         ]
 
-        def averaged(run: int, leaning: Leaning) -> Iterator[Preference]:
+        def averaged(run: int, leaning: Leaning) -> Leaning:
             summed = np.tensordot(self.seen(run), spectra, 1)
             columns, rows = as_shares(summed.sum(0)), as_shares(summed.sum(1))
-            for true, false, electrons, hits in (leaning.soft, leaning.fixed):
-                yield Preference(
+            soft, fixed, bend = (
+                Preference(
                     mean_2d(true, summed.clip(0)),
                     mean_2d(false, np.outer(rows, columns)),
                     mean(electrons, columns, bins),
                     mean(hits, rows, ions),
                 )
-            yield leaning.early
+                for true, false, electrons, hits in (leaning.soft, leaning.fixed, leaning.bend)
+            )
+            return leaning._replace(soft=soft, fixed=fixed, bend=bend)
 
         merged = tuple(
-            {particle: Leaning(*averaged(k, each)) for particle, each in own.items()}
+            {particle: averaged(k, each) for particle, each in own.items()}
             for k, own in enumerate(self.leanings)
         )
         return replace(self, runs=runs, instrument=instrument, leanings=merged)

@@ -23,6 +23,7 @@ from pepicodash.model.spectra import Populations, Preference
 from pepicodash.model.timing import Pieces, Timing, as_shares
 
 LEAST_LOSS = 0.03  # Below this, all that dead time does is as good as linear in the loss.
+_LOSS_STEP = 0.03  # Of a loss, for a derivative.
 _LEAST_FACTOR = 0.02  # Keeps a preference positive.
 _MOST_ARRIVALS = 16  # A fixed dead time is given no preference in shots with more hits.
 _STEP = 1e-4  # Of a spectrum toward another, for a derivative.
@@ -30,11 +31,17 @@ _STEP = 1e-4  # Of a spectrum toward another, for a derivative.
 
 class Leaning(NamedTuple):
     """What one detector's dead time adds to a `Preference` of 1, for each unit of its loss: if it
-    weakens the detector, if it has a fixed length, and for each unit of an ion's earliness."""
+    weakens the detector, if it has a fixed length, and for each unit of an ion's earliness.
+
+    A higher loss also means a longer dead time, so `fixed` changes by `bend` for each unit by which
+    the loss exceeds the one `at` which it was worked out.
+    """
 
     soft: Preference
     fixed: Preference
+    bend: Preference
     early: Preference
+    at: float
 
 
 def leanings(
@@ -48,9 +55,20 @@ def leanings(
     those of `LEAST_LOSS`, so that the preferences pass smoothly through 0."""
     lossy, physical = pi[LOSSES] != 0, np.clip(pi, LOWEST, HIGHEST)
     physical[LOSSES] = np.maximum(pi[LOSSES], LEAST_LOSS) * lossy
-    shots = Shots.of(physical, selection.pairs.shape[-1], averages, len(populations.pairs))
-    run = _Run(shots, selection, populations, timings)
-    return {p: run.leaning(side) for side, p in enumerate("ei") if lossy[side]}
+
+    def run(pi: Floats) -> "_Run":
+        shots = Shots.of(pi, selection.pairs.shape[-1], averages, len(populations.pairs))
+        return _Run(shots, selection, populations, timings)
+
+    here, found = run(physical), {}
+    for side in np.flatnonzero(lossy):
+        leaning, step = here.leaning(side), _LOSS_STEP * physical[LOSSES[side]]
+        if pi[LOSSES[side]] > LEAST_LOSS:
+            lower = run(physical - step * (np.arange(pi.size) == LOSSES[side])).leaning(side)
+            bend = ((a - b) / step for a, b in zip(leaning.fixed, lower.fixed, strict=True))
+            leaning = leaning._replace(bend=Preference(*bend))
+        found["ei"[side]] = leaning
+    return found
 
 
 def loss_factor(hits: Pieces, length: float, loss: float, window: float) -> float:
@@ -64,9 +82,11 @@ def preference(found: Mapping[str, Leaning], pi: Floats, earliness: Floats) -> P
     by_ion, factors = earliness[..., None, :], [np.ones(1)] * 4
     amounts = by_ion[..., None], by_ion[..., None], by_ion[..., :1], by_ion
     for p, leaning in found.items():
-        for k, (soft, fixed, early, amount) in enumerate(zip(*leaning, amounts, strict=True)):
+        parts = zip(leaning.soft, leaning.fixed, leaning.bend, leaning.early, amounts, strict=True)
+        for k, (soft, fixed, bend, early, amount) in enumerate(parts):
             own = pi.reshape(*pi.shape[:-1], *[1] * soft.ndim, -1)
             loss, window = own[..., SLOT[f"loss_{p}"]], own[..., SLOT[f"window_{p}"]]
+            fixed = fixed + (loss - leaning.at) * bend if bend.any() else fixed
             change = soft + window * (fixed - soft) + (1 - window / 2) * early * amount
             factors[k] = factors[k] * np.maximum(1 + loss * change, _LEAST_FACTOR)
     return Preference(*factors)
@@ -126,7 +146,7 @@ class _Run:
         unit = self._shots.pi[LOSSES[side]]
         soft, fixed = (Preference(*(change[kind] / unit for change in changes)) for kind in (0, 1))
         early = Preference(*(worth / unit if side else np.zeros(1) for worth in first))
-        return Leaning(soft, fixed, early)
+        return Leaning(soft, fixed, Preference(*(0 * part for part in fixed)), early, unit)
 
 
 @dataclass(frozen=True, eq=False)

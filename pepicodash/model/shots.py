@@ -202,7 +202,9 @@ class Shots:
         return self._response("e"), self._response("i")
 
     def _fault(self, name: str, particle: str) -> Floats:
-        return self.pi[..., SLOT[f"{name}_{particle}"], None]
+        """Where it is held, one value serves all points."""
+        values = self.pi[..., SLOT[f"{name}_{particle}"], None]
+        return values[:1] if (values == values[:1]).all() else values
 
     def loss(self, particle: str) -> Floats:
         """The run's own, [..., 1]: a fixed dead time costs more where the spectrum is narrow."""
@@ -244,16 +246,27 @@ class Shots:
         channels = [self._terms_of(j if is_seen[j] else STEADY) for j in range(n)] * 2
         channels += [self._terms_of(STEADY), self._terms_of(BURSTS)]
         paired = [int(p < n) for p in range(len(channels))]
-        rest = cache(lambda *known: self.arrivals(*known))
+
+        @cache
+        def rest(*known: tuple[int, ...]) -> Floats:
+            table = self.arrivals(*known)
+            return table.reshape(*table.shape[:-2], -1, 1)
 
         def weigher(cells: Floats, electrons: Floats, ions: Floats) -> Callable[..., Floats]:
             counted = electrons.swapaxes(-1, -2)[..., None, :, :] @ cells @ ions[..., None, :, :]
 
             @cache
+            def shifted(more_e: int, more_i: int) -> Floats:
+                moved = np.zeros(counted.shape)
+                moved[..., : self.size - more_e, : self.size - more_i] = counted[
+                    ..., more_e:, more_i:
+                ]
+                return moved.reshape(*moved.shape[:-2], self.size**2)
+
+            @cache
             def weight(more_e: int, more_i: int, *known: tuple[int, ...]) -> Floats:
                 table = rest(*sorted(filter(None, known)))
-                table = table[..., : self.size - more_e, : self.size - more_i]
-                return np.einsum("...hnm,...nm->...h", counted[..., more_e:, more_i:], table)
+                return (shifted(more_e, more_i) @ table)[..., 0]
 
             return weight
 

@@ -1,5 +1,7 @@
 """The model at the truth against the shot-by-shot simulator, which shares no formula with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import chi2
@@ -10,7 +12,7 @@ from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.observation import Observation
 from pepicodash.model.forward import averages
 from pepicodash.model.instrument import Instrument, electron_timing, ion_timing
-from pepicodash.model.layout import as_vector
+from pepicodash.model.layout import SLOT, as_vector
 from pepicodash.model.mocks.presets import PRESETS
 
 IDEAL = PRESETS["real-detector"].changed(3e5, lambda1=1, lambda2=0.4, loss_e=0, loss_i=0, echo_i=0)
@@ -25,6 +27,10 @@ FAULTS = {
         "stray_i": 0.1,
         "efficiency_e": np.linspace(1.7, 0.3, 120),
     },
+    "bursts": {"bursts": 0.01, "burst_size": 4, "loss_i": 0.2},
+    "bright shots": {"bright": 0.2, "brightness": 5, "sigma1": 0.2},
+    "one cause for all channels": {"sigma1": 0.6, "sigma2": 0.24, "correlation": 1},
+    "a partly common cause": {"sigma1": 0.6, "sigma2": 0.24, "correlation": 0.5},
     "all else": {
         "stray_e": 0.05,
         "stray_i": 0.03,
@@ -85,6 +91,14 @@ def test_cells_histograms_and_the_inversion_agree_with_the_shots(fault):
     pulls = ((found.spectra - spectra) / np.sqrt(found.variance))[spectra > 10 * found.unit]
     assert pulls.std() == pytest.approx(1, abs=0.15)
     assert abs(pulls.mean()) < 0.2
+
+
+def test_independent_channels_with_the_same_total_variance_give_other_histograms():
+    _, observation, spectra = at_the_truth(FAULTS["one cause for all channels"])
+    pi = observation.pi.copy()
+    pi[1, SLOT["sigma2"]] *= 1 + 2 / 0.4
+    pi[1, SLOT["correlation"]] = 0
+    assert chance_of_histograms(replace(observation, pi=pi), spectra) < 1e-12
 
 
 @pytest.mark.parametrize("fault", ["lost hits and echoes", "a fixed dead time"])

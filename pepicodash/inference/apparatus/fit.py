@@ -29,7 +29,7 @@ from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, RATES, SLOT
 from pepicodash.model.shots import Averages
 from pepicodash.model.timing import Pieces, as_shares
 
-_ROUNDS = 5  # At most, of pooling the cells or of inverting the spectra and fitting again.
+_ROUNDS = 8  # At most, of pooling the cells or of inverting the spectra and fitting again.
 _SETTLED = 1.0  # A round that moves the fit by less than this χ² is the last.
 _MOST_TELLING = 4  # Measurements whose histograms are fitted. Each costs more than all the tables.
 _DECISIVE = 9.0  # The χ² by which one fit must be better to rule out another.
@@ -166,7 +166,8 @@ def fit_apparatus(
 
     def fitted(early: str, weight: float, by_ion: bool) -> Apparatus:
         shapes = shapes_for(peak, data, settings, early, by_ion)
-        start = peak.refitted(replace(peak.freedom, shapes=shapes))
+        likelihood = Likelihood(peak.tables, replace(peak.freedom, shapes=shapes))
+        start = likelihood.at(likelihood.coordinates(peak.pi))
         return _settled(
             Apparatus(measurements, settings, ideal, start, start, early, weight, drift, source)
         )

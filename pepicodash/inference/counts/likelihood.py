@@ -182,14 +182,18 @@ class Likelihood:
 
     def peak(self, start: Floats, bounds: tuple[Floats, Floats] | None = None) -> "Peak":
         """By Fisher scoring, in steps of at most a prior's width."""
-        x, cost, converged = minimise(
+        x, _, converged = minimise(
             self.cost,
             lambda x: self.derivatives(x, cautious=True),
             start,
             bounds or self.bounds,
             np.maximum(np.diag(self.prior[1]) ** -0.5, 1),
         )
-        return Peak(self, x, cost, converged, inverse(self.derivatives(x)[1]))
+        return replace(self.at(x), converged=converged)
+
+    def at(self, x: Floats) -> "Peak":
+        """As if x were the peak."""
+        return Peak(self, x, self.cost(x), True, inverse(self.derivatives(x)[1]))
 
 
 def difference_steps(pi: Floats) -> Floats:
