@@ -210,7 +210,7 @@ class _Carried:
 
     def draft(self, first: Floats) -> Draft:
         """Of the apparatus' errors, it has that of the overall scale."""
-        return Draft.of(first, self._fit.best, self._fit.held.draw((1, 100), 0).scales)
+        return Draft.of(first, self._fit.best, self._fit.held.draw((1, 100), 0).scales[0])
 
 
 def _inversion_to_check(choice: Choice, draws: dict[str, Floats]) -> Inversion:

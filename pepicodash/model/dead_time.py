@@ -61,7 +61,7 @@ def leanings(
         return _Run(shots, selection, populations, timings)
 
     here, found = run(physical), {}
-    for side in np.flatnonzero(lossy):
+    for side in np.flatnonzero(lossy).tolist():
         leaning, step = here.leaning(side), _LOSS_STEP * physical[LOSSES[side]]
         if pi[LOSSES[side]] > LEAST_LOSS:
             lower = run(physical - step * (np.arange(pi.size) == LOSSES[side])).leaning(side)

@@ -19,8 +19,8 @@ class Draft(Channels):
 
     @classmethod
     def of(cls, draws: Floats, parameters: Parameters, scales: Floats) -> "Draft":
-        """From [draw, channel, mass, energy], and draws of their overall scale. Quantiles of so
+        """From [draw, channel, mass, energy], and their scales [draw, channel]. Quantiles of so
         few would lie too far inside."""
-        mean = draws.mean(0) * scales.mean()
-        sd = np.hypot(draws.std(0, ddof=1), draws.mean(0) * scales.std())
+        mean = draws.mean(0) * scales.mean(0)[:, None, None]
+        sd = np.hypot(draws.std(0, ddof=1), draws.mean(0) * scales.std(0)[:, None, None])
         return cls(Estimate(mean, sd, np.maximum(mean - 2 * sd, 0), mean + 2 * sd), parameters)

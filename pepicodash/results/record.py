@@ -112,15 +112,17 @@ class ResultRecord(Channels):
 
     @property
     def scale_error(self) -> float:
-        """The relative error that the apparatus gives all rates and spectra alike."""
+        """The relative error that the apparatus gives all of the signal alike."""
         return self.systematics.scale_error if self.systematics else 0.0
 
     @cached_property
     def without_scale(self) -> Spectra:
-        """`signal` and `background` without `scale_error`: the band that goes with their shapes."""
+        """`signal` and `background`, each without the error of its overall scale."""
         if not (self.systematics and self.scale_error):
             return Spectra(self.spectra)
-        return Spectra(Estimate.from_draws(self.systematics.without_scale(self.spectrum_draws)))
+        return Spectra(
+            Estimate.from_draws(self.systematics.without_scale(self.spectrum_draws, slice(None)))
+        )
 
     @property
     def apparatus(self) -> list[str]:

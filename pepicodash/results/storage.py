@@ -42,7 +42,7 @@ _SYSTEMATICS = {
     "scale": ("direction",),
     "faults": ("parameter", "direction"),
     "scores": (*DRAWS, "direction"),
-    "scales": DRAWS,
+    "scales": (*DRAWS, "channel"),
 }
 _ENOUGH_DRAWS = 400  # For a band's error to be good to 4%.
 
@@ -95,7 +95,7 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
 
 def _systematics(found: Systematics) -> xr.Dataset:
     if not found.sources:  # netCDF takes a dimension of length 0 for an unlimited one.
-        return xr.Dataset({"scales": (DRAWS, found.scales)})
+        return xr.Dataset({"scales": (_SYSTEMATICS["scales"], found.scales)})
     variables = {name: (axes, getattr(found, name)) for name, axes in _SYSTEMATICS.items()}
     labels = {"sources": found.sources, "names": found.names}
     return xr.Dataset(variables, attrs={name: json.dumps(v) for name, v in labels.items()})
@@ -103,9 +103,9 @@ def _systematics(found: Systematics) -> xr.Dataset:
 
 def _read_systematics(group: Group, shape: tuple[int, ...]) -> Systematics:
     if "scores" not in group.dataset:
-        scales, none = group.values("scales", *DRAWS), np.empty(0)
+        scales, none = group.values("scales", *_SYSTEMATICS["scales"]), np.empty(0)
         return Systematics(
-            (), np.empty((0, *shape)), none, (), none, np.empty((*scales.shape, 0)), scales
+            (), np.empty((0, *shape)), none, (), none, np.empty((*scales.shape[:2], 0)), scales
         )
     arrays: dict[str, Any] = {n: group.values(n, *axes) for n, axes in _SYSTEMATICS.items()}
     return Systematics(tuple(group.json("sources")), names=tuple(group.json("names")), **arrays)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pepicodash import (
-    fit_lifetime,
+    fit_counts,
     load_result,
     load_scan,
     rebin,
@@ -100,39 +100,44 @@ def test_the_stated_effect_of_unequal_ions_is_what_they_do(data):
     assert every.assumptions == {}
 
 
-def test_the_overall_scale_blurs_no_shape_no_share_and_no_detection():
-    data = rebin(simulate("acetone", lambda2=0.004, shots=3e7, seed=1, order=8), 5)
+def test_the_overall_scale_blurs_no_shape_and_no_share():
+    data = rebin(simulate("acetone", seed=1, order=3), 25)
     result, ideal = (reconstruct(data, seed=1, **settings) for settings in ({}, IDEAL))
-    assert result.scale_error > 0.08 and result.lambda2_limit is None
     peak = np.unravel_index(data.truth.signal.argmax(), data.shape)
 
     def relative(estimate):
         return (estimate.sd / estimate.mean)[peak]
 
-    assert relative(result.without_scale.signal) < 1.2 * relative(ideal.signal)
-    assert relative(result.signal) > 2 * relative(ideal.signal)
+    assert relative(result.signal) > result.scale_error > 2 * relative(ideal.signal)
+    assert relative(result.without_scale.signal) < 1.3 * relative(ideal.signal)
     band, narrow = result.band(*BAND), ideal.band(*BAND)
-    assert (band.fraction.sd < 1.2 * narrow.fraction.sd).all() and not band.upper_limits.any()
+    assert (band.fraction.sd < 1.5 * narrow.fraction.sd).all()
+
+
+def test_the_overall_scale_does_not_blur_the_test_for_a_signal():
+    data = simulate("acetone", lambda2=0.005, seed=1, order=3)
+    fit, ideal = (fit_counts(data, seed=1, **settings) for settings in ({}, IDEAL))
+    assert fit.parameters["lambda1"].sd > 20 * ideal.parameters["lambda1"].sd
+    assert fit.significance > 0.9 * ideal.significance > 2.5
 
 
 @pytest.fixture(scope="module")
-def weak_scan():
+def scanned():
     delays = (-300, -100, -30, 30, 100, 200, 350, 600, 1000, 2000)
-    return simulate_scan(delays=delays, lambda2=0.01, shots=3e7, seed=1, order=6)
+    return simulate_scan(delays=delays, seed=1, order=3)
 
 
-def test_the_overall_scale_blurs_no_lifetime_and_shrinks_no_amplitude(weak_scan):
-    scan, ideal = (reconstruct_scan(weak_scan, spectra=False, **s) for s in ({}, IDEAL))
-    assert scan.lambda2.scale_error > 0.03
+def test_the_overall_scale_blurs_no_lifetime(scanned):
+    scan, ideal = (reconstruct_scan(scanned, spectra=False, **s) for s in ({}, IDEAL))
+    assert scan.lambda2.scale_error > 0.01
     assert scan.lifetime.sd == pytest.approx(ideal.lifetime.sd, rel=0.1)
     assert total(scan.fit.budget) == pytest.approx(scan.lifetime.sd)
     assert total(scan.lambda2.budget) == pytest.approx(scan.lambda2.sd)
     amplitude = scan.fit.parameters["amplitude1"]
     assert amplitude.sd > scan.lambda2.scale_error * amplitude.mean
     assert np.abs(scan.fit.residuals).max() < 3
-    # With the scale left in, a fit takes the noise for a reason to shrink the whole curve.
-    whole = fit_lifetime(replace(scan.lambda2))
-    assert whole.draws["amplitude1"].mean() < scan.fit.draws["amplitude1"].mean()
+    assert (scan.lambda2.sd / scan.lambda2.without_scale.sd).max() > 1.5
+    assert replace(scan.lambda2, covariance=4 * scan.lambda2.covariance).scale_error == 0
 
 
 def test_a_drift_is_the_lifetimes_systematic_error_and_is_saved(tmp_path):

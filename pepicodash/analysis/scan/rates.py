@@ -36,8 +36,8 @@ class ScanApparatus:
         For each kind of shape: its parameters' `places`, and their `slopes` [parameter, bin].
     offset_covariance : [mass, mass]
         Of the ions' 1/ξi, in files of format version 2, which have no `shapes`.
-    sources, scale : [parameter]
-        Each one's line of the budget, and the slope of the overall scale's logarithm by it.
+    sources : [parameter]
+        Each one's line of the budget.
     """
 
     efficiency_e: list[float] | None = None
@@ -56,7 +56,6 @@ class ScanApparatus:
     earliness: list[float] = field(default_factory=lambda: [0.0])
     shapes: dict[str, dict[str, Any]] = field(default_factory=dict)
     sources: list[str] | None = None
-    scale: list[float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +109,12 @@ class Rates:
     @cached_property
     def effects(self) -> Effects | None:
         """Of the apparatus' independent errors on all parameters. None in an older file."""
-        sources, scale = self.apparatus.sources, self.apparatus.scale
-        if sources is None or scale is None:
+        if (sources := self.apparatus.sources) is None:
             return None
         held = [k for line in SOURCES[:0:-1] for k, own in enumerate(sources) if own == line]
         root = root_of(self.covariance[np.ix_(held, held)])
         changes = np.linalg.solve(root.T, self.covariance[held])
-        return Effects(tuple(sources[k] for k in held), changes, changes @ scale)
+        return Effects(tuple(sources[k] for k in held), changes)
 
 
 def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:
@@ -133,7 +131,6 @@ def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:
         for kind, each in shapes.modes.items()
         if kind != ION_EFFICIENCY or shapes.fits_each_ion
     }
-    scale = np.linalg.solve(peak.likelihood.jacobian(peak.x).T, found.scale_slopes.sum(0))
     spare = mean.size - peak.x.size
     apparatus = ScanApparatus(
         efficiency_e=instrument.efficiency_e.tolist(),
@@ -151,7 +148,6 @@ def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:
         earliness=instrument.earliness.tolist(),
         shapes=modes,
         sources=found.sources + [""] * spare,
-        scale=np.pad(scale, (0, spare)).tolist(),
     )
     return Rates(
         mean, covariance, places[..., [SLOT[name] for name in _MAIN]], knees,

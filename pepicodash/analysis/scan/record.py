@@ -16,7 +16,7 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import SIGNAL, TABLE
+from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
@@ -94,8 +94,7 @@ class ScanRecord:
         mean, covariance = self.rates.of(name)
         if effects := self.rates.effects:
             places = self.rates.places[:, SIGNAL, SLOT[name]]
-            is_rate = TABLE[name].group == "rate"
-            effects = Effects(effects.sources, effects.changes[:, places], effects.scale * is_rate)
+            effects = effects._replace(changes=effects.changes[:, places])
         return Curve.gaussian(self.delays, mean, covariance, SYMBOLS[name], effects)
 
     def band_yield(self, lo: float, hi: float, ions: Ions | None = None) -> Curve:

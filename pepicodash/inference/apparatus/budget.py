@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.parameters import SIGNAL
 from pepicodash.sampling.estimate import Estimate
 
 SOURCE_WORDS = {
@@ -56,19 +57,26 @@ def by_source(budget: Budget, digits: int) -> str:
 
 
 class Effects(NamedTuple):
-    """How Gaussian values change along the apparatus' independent errors, [direction, ...]; each
-    direction's line of the budget; and by what share it changes the overall scale."""
+    """How Gaussian values change along the apparatus' independent errors, [direction, ...], and
+    each direction's line of the budget."""
 
     sources: tuple[str, ...]
     changes: Floats
-    scale: Floats
+
+    def scale(self, mean: Floats, variance: Floats) -> Floats:
+        """The share by which each direction multiplies all values alike, by least squares. It is 0
+        for values that are mere noise, and for a drift, which adds."""
+        weights = np.ravel(mean / (variance + 1e-300))
+        along = self.changes.reshape(len(self.sources), weights.size) @ weights
+        return along / (weights @ np.ravel(mean) + 1) * ~np.isin(self.sources, "drift")
 
     def without_scale(self, mean: Floats, covariance: Floats) -> tuple[Floats, "Effects"]:
-        """The covariance of the flat values, and their effects, if the scale were known."""
-        rest = self.changes - np.multiply.outer(self.scale, mean)
+        """The values' covariance, and their effects, if that scale were known."""
+        variance = np.diag(covariance.reshape(mean.size, -1)).reshape(mean.shape)
+        rest = self.changes - np.multiply.outer(self.scale(mean, variance), mean)
         before, after = (a.reshape(len(a), mean.size) for a in (self.changes, rest))
         change = (after.T @ after - before.T @ before).reshape(covariance.shape)
-        return covariance + change, Effects(self.sources, rest, 0 * self.scale)
+        return covariance + change, Effects(self.sources, rest)
 
     def budget(self, variance: Any, sd: Any) -> Budget:
         """`variance` is the whole, to first order; the budget adds up to `sd`."""
@@ -84,7 +92,7 @@ def _by_source(sources: tuple[str, ...], effects: Floats) -> dict[str, Any]:
 class Systematics:
     """How the apparatus moved the signal's draws, along directions that are independent.
 
-    A draw is `scales` · (its value with all faults held + `scores` · `changes`).
+    A draw is its channel's `scales` · (its value with all faults held + `scores` · `changes`).
 
     Attributes
     ----------
@@ -93,10 +101,10 @@ class Systematics:
     changes : [direction, ...]
         Of the signal for one standard deviation, apart from its overall scale.
     scale : [direction]
-        The relative change of that scale: 1/ξeξi, for the signal's ions.
+        The relative change of that scale, which is that of λ₂.
     names, faults : [parameter], [parameter, direction]
         How each of the apparatus' parameters changes.
-    scores, scales : [chain, draw, direction], [chain, draw]
+    scores, scales : [chain, draw, direction], [chain, draw, channel]
     """
 
     sources: tuple[str, ...]
@@ -117,22 +125,25 @@ class Systematics:
 
     @property
     def scale_error(self) -> float:
-        """The relative error that all rates and spectra have in common."""
+        """The relative error that all of the signal has in common."""
         return float(np.linalg.norm(self.scale[~np.isin(self.sources, ASSUMED)]))
 
-    def without_scale(self, draws: Floats) -> Floats:
-        """Draws [chain, draw, ...] as they would be if the overall scale were known."""
-        return (draws.T * (self.scales.mean() / self.scales).T.astype(draws.dtype)).T
+    def without_scale(self, draws: Floats, channel: int | slice = SIGNAL) -> Floats:
+        """A channel's draws [chain, draw, ...] as they would be if its scale were known."""
+        scales = self.scales[..., channel]
+        return (draws.T * (scales.mean((0, 1)) / scales).T.astype(draws.dtype)).T
 
     def effects(self, draws: Floats, function: Callable[[Floats], Floats] = np.asarray) -> Floats:
         """Of each direction on a function of the draws' trailing axes, [direction, ...]."""
         mean = draws.mean((0, 1), dtype=float)
-        changes = self.scales.mean() * self.changes + np.multiply.outer(self.scale, mean)
+        changes = self.scales[..., SIGNAL].mean() * self.changes + np.multiply.outer(
+            self.scale, mean
+        )
         return (function(mean + _STEP * changes) - function(mean)) / _STEP
 
     def budget(self, draws: Floats, function: Callable[[Floats], Floats] = np.asarray) -> Budget:
         """Of that function."""
-        scatter = self.scales.mean() * (self.scores - self.scores.mean((0, 1)))
+        scatter = self.scales[..., SIGNAL].mean() * (self.scores - self.scores.mean((0, 1)))
         held = function(self.without_scale(draws) - np.tensordot(scatter, self.changes, 1))
         variances = _by_source(self.sources, self.effects(draws, function))
         variances["counting"] = held.var((0, 1))

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, row_of
-from pepicodash.inference.apparatus.budget import ASSUMED, Systematics
+from pepicodash.inference.apparatus.budget import ASSUMED, Effects, Systematics
 from pepicodash.inference.apparatus.fit import Apparatus
 from pepicodash.inference.apparatus.histogram_term import moved
 from pepicodash.inference.counts.likelihood import Likelihood, Peak
@@ -26,6 +26,7 @@ from pepicodash.model.layout import (
     HIGHEST,
     LOSSES,
     LOWEST,
+    NAMES,
     RATES,
     SLOT,
     by_name,
@@ -35,7 +36,7 @@ from pepicodash.sampling.optimiser import root_of
 UNEVEN = 0.1  # Between the ions' efficiencies, where only its effect is shown.
 _STEP = 0.02  # Of a standard deviation, for slopes by differences.
 _LEFT = 1e-3  # The share of a value that stays, where a move would take it below 0.
-_LEAST_FACTOR = 0.2  # By which the ions' own efficiencies can lower the scale.
+_LEAST_SCALE = 0.05  # Keeps positive a scale that is hardly known.
 _PINNED = 1e-3  # Of its error: how far an efficiency that is held may still move.
 # Each source's errors are those that remain once all before it are known.
 _ORDER = (ASSUMED, "drift", "detector", "source", "counting")
@@ -154,12 +155,17 @@ class Moves:
         peak = held.apparatus.peak
         self._changes = scores @ held.directions
         self._index = peak.likelihood.index[SIGNAL]
-        slopes = held.apparatus.scale_slopes
-        least = np.append(
-            peak.pi[SIGNAL, EFFICIENCIES].clip(0, 1), _LEAST_FACTOR
-        )  # No ξ exceeds 1.
-        self._factors = np.maximum(1 + self._changes @ slopes.T, least)
-        self._scale, self.scales = held.directions @ slopes.sum(0), self._factors.prod(-1)
+        # A rate's change is a scale on its whole channel, as far as the rate stands out of noise.
+        places = self._index[RATES[: held.fit.runs().size]]
+        rates = peak.likelihood.natural(peak.x)[places]
+        by_rate = held.directions @ peak.likelihood.jacobian(peak.x)[places].T
+        variances = np.diag(held.peak.natural_covariance)[
+            held.peak.likelihood.index[SIGNAL, RATES[: places.size]]
+        ]
+        each = zip(by_rate.T, rates, variances, strict=True)
+        self._scale = np.transpose([Effects(held.sources, d).scale(*rate) for d, *rate in each])
+        self._added = scores @ (by_rate - self._scale * rates)
+        self.scales = np.maximum(1 + scores @ self._scale, _LEAST_SCALE)
 
     def spectra(self, draws: Floats, changes: Floats) -> tuple[Floats, Systematics]:
         """Draws [chain, draw, channel, ...] moved by these `changes`."""
@@ -168,13 +174,13 @@ class Moves:
             further = np.tensordot(self.scores.astype(draws.dtype), changes, 1)
             for chain, own, scales in zip(further, draws, self.scales, strict=True):
                 np.maximum(chain + own, _LEFT * own, out=chain)
-                chain.T[...] *= scales.astype(draws.dtype)
+                chain.T[...] *= scales.T.astype(draws.dtype)
             draws = further
         names = held.fit.peak.likelihood.names
         places = held._places[held._is_error]
         faults = held.directions[:, places].T * held._is_error
         return draws, Systematics(
-            held.sources, changes[:, SIGNAL], self._scale, tuple(names[k] for k in places), faults,
+            held.sources, changes[:, SIGNAL], self._scale[:, SIGNAL], tuple(names[k] for k in places), faults,
             self.scores, self.scales,
         )  # fmt: skip
 
@@ -184,7 +190,7 @@ class Moves:
         if spectra is not None and self.scores.size:
             inverter = inverter.without_noise(spectra)
         changes = spectral_changes(inverter, self._held.apparatus, self._held.directions)
-        return changes - np.multiply.outer(self._scale, inverter.spectra)
+        return changes - self._scale[..., None, None] * inverter.spectra
 
     def parameters(
         self, sampled: dict[str, Floats], rates: Floats | None = None
@@ -196,15 +202,13 @@ class Moves:
         names = [name for name in SLOT if self._index[SLOT[name]] >= 0]
         changes = np.where(self._index < 0, 0, self._changes[..., self._index])
         pi = peak.pi[SIGNAL].clip(LOWEST, HIGHEST) + changes - changes.mean((0, 1))
-        seen = self._held.apparatus.peak.pi[SIGNAL, EFFICIENCIES].prod()
-        for name, values in sampled.items():
-            if (slot := SLOT[name]) in RATES:
-                further = np.maximum(values + changes[..., slot] / seen, _LEFT * values)
-                pi[..., slot] = further * self._factors[..., :2].prod(-1)
-            else:
-                pi[..., slot] = values / self._factors[..., list(EFFICIENCIES).index(slot)]
-        if rates is not None:
-            pi[..., RATES[: rates.shape[-1]]] = rates
+        n = self.scales.shape[-1]
+        if rates is None:
+            held = np.stack([sampled[NAMES[slot]] for slot in RATES[:n]], -1)
+            rates = np.maximum(held + self._added, _LEFT * held) * self.scales
+        pi[..., RATES[:n]] = rates
+        for slot in EFFICIENCIES:  # Their coordinates are the odds of missing a particle.
+            pi[..., slot] = 1 / np.maximum(1 / sampled[NAMES[slot]] + changes[..., slot], 1)
         named = by_name(pi)
         return {name: named[name] for name in names}
 

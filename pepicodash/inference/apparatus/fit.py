@@ -25,9 +25,9 @@ from pepicodash.inference.observation import Observation
 from pepicodash.inference.settings import Settings
 from pepicodash.model import forward
 from pepicodash.model.instrument import FOREIGN, Instrument, early_end, foreign_rate
-from pepicodash.model.layout import ACTS_ON, EFFICIENCIES, RATES, SLOT
+from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 from pepicodash.model.shots import Averages
-from pepicodash.model.timing import Pieces, as_shares
+from pepicodash.model.timing import Pieces
 
 _ROUNDS = 8  # At most, of pooling the cells or of inverting the spectra and fitting again.
 _SETTLED = 1.0  # A round that moves the fit by less than this χ² is the last.
@@ -96,22 +96,6 @@ class Apparatus:
             return "detector" if line == "counting" and saved and name in saved.names else line
 
         return [source(name) for name in self.peak.likelihood.names]
-
-    @property
-    def scale_slopes(self) -> Floats:
-        """The overall scale is 1/ξeξi for the signal's ions. These are the slopes [factor, x] of
-        its logarithm through ξe, through the mean ξi, and through each ion's own."""
-        likelihood, x = self.peak.likelihood, self.peak.x
-        slopes = np.zeros((3, x.size))
-        for factor, places in enumerate(likelihood.index[:, EFFICIENCIES].T):
-            np.add.at(slopes[factor], places, 1 / (1 + x[places]) / places.size)
-        if ION_EFFICIENCY in self.shapes.modes:
-            ions = as_shares(self.spectra[self.telling[0]][SIGNAL].sum(1))
-            relative = self.instrument.efficiency_i / self.shapes.base.efficiency_i
-            slopes[2, likelihood.shape_places] = self.shapes.field(ION_EFFICIENCY) @ (
-                ions * relative
-            )
-        return slopes
 
     @cached_property
     def telling(self) -> list[int]:

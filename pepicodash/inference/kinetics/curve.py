@@ -48,7 +48,9 @@ class Curve(Estimate):
     @property
     def scale_error(self) -> float:
         """The relative error that the apparatus gives all delays alike."""
-        return float(np.linalg.norm(self.effects.scale)) if self.effects else 0.0
+        if not self.effects or np.isnan(self.mean).any():
+            return 0.0
+        return float(np.linalg.norm(self.effects.scale(self.mean, self.sd**2)))
 
     @property
     def without_scale(self) -> "Curve":
