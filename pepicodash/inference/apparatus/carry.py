@@ -130,6 +130,12 @@ class Held:
         likelihood = Likelihood(peak.likelihood.tables_at(peak.x), freedom)
         return likelihood.peak(likelihood.coordinates(peak.pi))
 
+    @property
+    def faults(self) -> tuple[tuple[str, ...], Floats]:
+        """The names of all that is held, and how each changes, [parameter, direction]."""
+        names, places = self.fit.peak.likelihood.names, self._places[self._is_error]
+        return tuple(names[k] for k in places), self.directions[:, places].T * self._is_error
+
     def invert(self, pi: Floats) -> Inverter:
         """At the runs' π [run, slot], which has the held faults."""
         return self.apparatus.invert(pi=pi, instrument=self.apparatus.instrument.physical(pi[0]))
@@ -176,13 +182,11 @@ class Moves:
                 np.maximum(chain + own, _LEFT * own, out=chain)
                 chain.T[...] *= scales.T.astype(draws.dtype)
             draws = further
-        names = held.fit.peak.likelihood.names
-        places = held._places[held._is_error]
-        faults = held.directions[:, places].T * held._is_error
-        return draws, Systematics(
-            held.sources, changes[:, SIGNAL], self._scale[:, SIGNAL], tuple(names[k] for k in places), faults,
-            self.scores, self.scales,
+        moved = Systematics(
+            held.sources, changes[:, SIGNAL], self._scale[:, SIGNAL], *held.faults, self.scores,
+            self.scales,
         )  # fmt: skip
+        return draws, moved
 
     def changes(self, inverter: Inverter, spectra: Floats | None = None) -> Floats:
         """For each direction, without the overall scale. They are those of an inversion at the
