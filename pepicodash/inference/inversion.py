@@ -271,7 +271,9 @@ class _Run:
         spread = float(self.weights @ by_column[:, 0, 0])
         if len(self.observed.electrons):
             spread = self.totals.electrons @ self.by_electrons**3 / information
-        steady = self._steady_electrons(spectra, everything.sum(0) * spread)
+        # Strays are noise even where the sample gives nothing.
+        composition = as_shares((everything + 1e-9 * self._shape * self.detected).T).T
+        steady = composition**2 * self._steady_electrons(spectra)
 
         def variance(pairs: Floats) -> Floats:
             """Of a bin given its column's total, and from that total."""
@@ -279,21 +281,22 @@ class _Run:
             shares = direct * pairs + false + 1e-300
             within = weights**2 * shares * (1 - shares / shares.sum(1, keepdims=True))
             within = (within / (counts * direct**2)).sum(0)
-            return within + (pairs / column) ** 2 * (column * spread + steady) / information
+            return within + (pairs**2 / column * spread + steady) / information
 
-        # The slope is taken over at least one count, as it would be 0/0 in an empty bin.
+        # All of a column grows in proportion. Growing by the channel's own estimate would make the
+        # slope depend on the sign of its noise, and so feign a signal in sums of bins.
         one_count = float(self.weights**2 @ (1 / (counts * direct)[:, 0, 0]))
-        own = np.maximum(everything - others, one_count)
-        floor = variance(others)
-        total = np.maximum(variance(everything), floor)
-        unit = (variance(np.maximum(everything, others + own)) - floor) / own
+        more = everything + one_count * composition + 1e-6 * one_count
+        total = variance(everything)
+        unit = (variance(everything + more) - total) / more
         unit = np.clip(unit, min(one_count, spread / information) / 2, None)
+        floor = np.maximum(total - unit * (everything - others), 0)
         return total / self.detected**2, unit / self.detected, floor / self.detected**2
 
-    def _steady_electrons(self, spectra: Floats, from_pairs: Floats) -> Floats:
+    def _steady_electrons(self, spectra: Floats) -> Floats | float:
         """The strays' share of the electrons in each bin, which adds to every column's noise."""
         if not len(self.observed.electrons):
-            return 0 * from_pairs
+            return 0.0
         populations = self.observation.instrument.populations(spectra, self.pi[self.channel])
         expected = self.mixing.electrons @ populations.electrons
         strays = self.mixing.electrons[:, STRAYS] / expected.sum(1).clip(1e-300)

@@ -69,7 +69,7 @@ def plot_budget(result: Result, **look: Unpack[Look]) -> Chart:
     words = {float(at): row_of(name).words for at, name in zip(places, ranked, strict=True)}
     y = Axis("fault", "", ticks=words, limits=(0.4, len(ranked) + 0.6))
     largest = row_of(next(iter(ranked)))
-    caption = f"Largest: {largest.words}. {largest.remedy}"
+    caption = f"Largest: {largest.words}. {result.findings.remedy(next(iter(ranked)))}"
     if counting > effects[0]:
         caption = f"Counting outweighs every fault, so measure longer first. {caption}"
     return Chart([[Subplot(x, y, series, guides)]], caption=caption).styled(**look)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pepicodash.data.parameters import TABLE
+from pepicodash.data.parameters import TABLE, row_of
 from pepicodash.sampling.estimate import Estimate
 
 _DRIFT_SOURCES = {
@@ -40,7 +40,7 @@ class Findings:
     faults : dict of (value, error)
         Each fault as it was fitted, which may be below 0; for a σ, that of σ²/λ².
     is_saved : bool
-        Whether a saved apparatus was their prior.
+        Whether a saved apparatus was their prior. For one delay of a scan, that is the scan's fit.
     """
 
     coincidences: str = "single"
@@ -77,6 +77,13 @@ class Findings:
         share = self.electron_share
         return which + ("." if share is None else f": {share:.0%} of the electrons were used.")
 
+    def remedy(self, name: str) -> str:
+        """What would shrink the error that this fault brings."""
+        words = row_of(name).remedy
+        if self.is_saved and "the apparatus once" in words:
+            return "Measure the apparatus from longer runs, and at more rates."
+        return words
+
     def readings(self, parameters: Mapping[str, Estimate]) -> dict[str, tuple[bool, str]]:
         """For each fault: whether it is found, and its value or else its upper limit in words.
         Results of format version 2 have them in their `parameters` only."""
@@ -97,12 +104,12 @@ class Findings:
         absent = [
             f"{TABLE[n].words} ({text})" for n, (is_found, text) in readings.items() if not is_found
         ]
-        if self.ion_efficiencies:
-            each = zip(masses, self.ion_efficiencies, strict=True)
-            found.append("ξi of " + ", ".join(f"{Estimate(*e)} for {ion}" for ion, e in each))
         lines = [self.shots_used, *["The saved apparatus is used."] * self.is_saved]
         lines += [f"Found: {'; '.join(found)}."] * bool(found)
         lines += [f"Not found: {'; '.join(absent)}."] * bool(absent)
+        if self.ion_efficiencies:
+            each = zip(masses, self.ion_efficiencies, strict=True)
+            lines.append(f"ξi is {', '.join(f'{Estimate(*e)} for {ion}' for ion, e in each)}.")
         if readings.get("loss_e", (False,))[0]:
             lines.append(f"Dead time favours the {self.early_electrons} end of the energy axis.")
         return [*lines, self._detector(parameters, masses), self._drift(parameters)]
@@ -113,7 +120,7 @@ class Findings:
         (mean, sd), fitted = self.ideal_lambda2, parameters["lambda2"]
         moved = (
             f"An ideal detector would give λ₂ = {Estimate(mean, sd, 0, 0)}; the apparatus moves it "
-            f"by {(fitted.mean - mean) / sd:+.1f} of those standard deviations, to {fitted}."
+            f"by {(fitted.mean - mean) / sd:+.1f} of those standard deviations."
         )
         if any(self.yield_shifts):
             shift, ion = max(zip(self.yield_shifts, masses, strict=True), key=lambda s: abs(s[0]))

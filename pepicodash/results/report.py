@@ -73,10 +73,11 @@ def budget_lines(result: ResultRecord) -> list[str]:
     lambda2, budget = result.parameters["lambda2"], result.budget
     lines = [f"λ₂ = {with_budget(lambda2, budget)} events per shot."]
     if budget and result.impacts:
-        largest = row_of(next(iter(result.impacts)))
+        largest = next(iter(result.impacts))
         lines.append(
             f"Its error by source: {by_source(budget, lambda2.digits)}. The overall scale is "
-            f"known to {result.scale_error:.1%}. Most comes from: {largest.words}. {largest.remedy}"
+            f"known to {result.scale_error:.1%}. Most comes from: {row_of(largest).words}. "
+            f"{result.findings.remedy(largest)}"
         )
     if effect := result.assumptions.get(ION_EFFICIENCY):
         lines.append(

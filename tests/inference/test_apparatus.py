@@ -251,6 +251,15 @@ def test_a_rate_without_single_coincidences_gives_a_result():
     assert worst_pull(result) < 3.5
 
 
+@pytest.mark.slow
+def test_noise_in_every_shot_is_seldom_taken_for_a_signal():
+    mocks = (simulate_shots(IDEAL, lambda1=1, lambda2=0, shots=5e5, seed=s) for s in range(8))
+    results = (
+        reconstruct(data, "auto", "off", detector="ideal", max_seconds=0, seed=1) for data in mocks
+    )
+    assert sum(result.lambda2_limit is None for result in results) <= 1
+
+
 def test_a_drift_is_warned_of_and_is_no_signal_once_it_is_allowed_for():
     data = keeping(mock(lambda2=0, drift=0.02))
     claimed, allowed = (reconstruct(data, drift=drift, seed=1) for drift in (None, 0.02))

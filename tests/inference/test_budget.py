@@ -109,9 +109,13 @@ def test_the_overall_scale_blurs_no_shape_and_no_share():
         return (estimate.sd / estimate.mean)[peak]
 
     assert relative(result.signal) > result.scale_error > 2 * relative(ideal.signal)
-    assert relative(result.without_scale.signal) < 1.3 * relative(ideal.signal)
-    band, narrow = result.band(*BAND), ideal.band(*BAND)
-    assert (band.fraction.sd < 1.5 * narrow.fraction.sd).all()
+    assert relative(result.without_scale.signal) < 0.5 * relative(result.signal)
+    band = result.band(*BAND)
+    unscaled = replace(band, draws=band.systematics.without_scale(band.draws))
+    assert unscaled.fraction.sd == pytest.approx(band.fraction.sd)
+    assert band.fraction_budget["counting"] == pytest.approx(
+        ideal.band(*BAND).fraction.sd, rel=0.15
+    )
 
 
 def test_the_overall_scale_does_not_blur_the_test_for_a_signal():

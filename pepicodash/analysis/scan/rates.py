@@ -9,10 +9,9 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL
-from pepicodash.inference.apparatus.budget import SOURCES, Effects
+from pepicodash.inference.apparatus.budget import SOURCES, Effects, directions
 from pepicodash.inference.apparatus.fit import Apparatus
 from pepicodash.model.layout import EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
-from pepicodash.sampling.optimiser import root_of
 
 # The parameters of `Rates.index`, and those of `fault_index` in files that do not name them.
 _MAIN = ("lambda1", "lambda2", "lambda3", "sigma1", "sigma2", "sigma3", "xi_e", "xi_i")
@@ -111,10 +110,8 @@ class Rates:
         """Of the apparatus' independent errors on all parameters. None in an older file."""
         if (sources := self.apparatus.sources) is None:
             return None
-        held = [k for line in SOURCES[:0:-1] for k, own in enumerate(sources) if own == line]
-        root = root_of(self.covariance[np.ix_(held, held)])
-        changes = np.linalg.solve(root.T, self.covariance[held])
-        return Effects(tuple(sources[k] for k in held), changes)
+        held = np.flatnonzero(np.isin(sources, SOURCES[1:]))
+        return Effects(tuple(sources[k] for k in held), directions(self.covariance, held))
 
 
 def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:

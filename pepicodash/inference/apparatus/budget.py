@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.sampling.estimate import Estimate
 
@@ -27,6 +27,15 @@ def normalised(variances: Mapping[str, Any], sd: Any) -> Budget:
     """From variances by source, which hold to first order, to a budget that adds up to `sd`."""
     total = sum(variances.values()) + 1e-300
     return {name: sd * np.sqrt(variances.get(name, 0 * total) / total) for name in SOURCES}
+
+
+def directions(covariance: Floats, held: Ints) -> Floats:
+    """Independent errors [direction, x] that together make up those of the `held` coordinates, with
+    all others following. Each is as near to one of them as can be, so that an error which two
+    sources share is split evenly between them."""
+    sd = np.sqrt(np.diag(covariance))[held]
+    values, vectors = np.linalg.eigh(covariance[np.ix_(held, held)] / np.outer(sd, sd))
+    return vectors / np.sqrt(values.clip(1e-10)) @ vectors.T @ (covariance[held] / sd[:, None])
 
 
 def as_floats(budget: Budget) -> Budget:

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, row_of
-from pepicodash.inference.apparatus.budget import ASSUMED, Effects, Systematics
+from pepicodash.inference.apparatus.budget import ASSUMED, Effects, Systematics, directions
 from pepicodash.inference.apparatus.fit import Apparatus
 from pepicodash.inference.apparatus.histogram_term import moved
 from pepicodash.inference.counts.likelihood import Likelihood, Peak
@@ -38,15 +38,13 @@ _STEP = 0.02  # Of a standard deviation, for slopes by differences.
 _LEFT = 1e-3  # The share of a value that stays, where a move would take it below 0.
 _LEAST_SCALE = 0.05  # Keeps positive a scale that is hardly known.
 _PINNED = 1e-3  # Of its error: how far an efficiency that is held may still move.
-# Each source's errors are those that remain once all before it are known.
-_ORDER = (ASSUMED, "drift", "detector", "source", "counting")
 
 
-def spectral_changes(inverter: Inverter, apparatus: Apparatus, directions: Floats) -> Floats:
+def spectral_changes(inverter: Inverter, apparatus: Apparatus, along: Floats) -> Floats:
     """Of the first measurement's inversion, [direction, channel, mass, energy], for changes
-    [direction, x] of the fit's coordinates."""
+    `along` [direction, x] of the fit's coordinates."""
     near = partial(moved, inverter.observation, apparatus.peak, apparatus.runs())
-    return inverter.changes(near, apparatus.peak.x, _STEP * directions) / _STEP
+    return inverter.changes(near, apparatus.peak.x, _STEP * along) / _STEP
 
 
 class Held:
@@ -59,14 +57,11 @@ class Held:
     def __init__(self, fit: Apparatus) -> None:
         self.fit, peak = fit, fit.peak
         sources = np.array(fit.sources)
-        order = np.argsort([_ORDER.index(source) for source in sources], kind="stable")
-        self._places = order[sources[order] != "counting"]
-        root = root_of(peak.covariance[np.ix_(order, order)])[: self._places.size]
-        self.directions = root[:, np.argsort(order)]
+        self._places = np.flatnonzero(sources != "counting")
         self.sources = tuple(sources[self._places].tolist())
         self._is_error = sources[self._places] != ASSUMED
-        own = self.directions[range(self._places.size), self._places]
-        self.directions[~self._is_error] *= UNEVEN / own[~self._is_error, None]
+        self.directions = UNEVEN * (peak.covariance / np.diag(peak.covariance)).T[self._places]
+        self.directions[self._is_error] = directions(peak.covariance, self._places[self._is_error])
         self._offset = self._nearest_physical()
         x = peak.x + self._offset @ self.directions
         self.apparatus = replace(fit, peak=replace(peak, x=x))
