@@ -427,6 +427,12 @@ def test_narrow_strays_are_not_taken_for_background(shape, monkeypatch):
 
 
 @pytest.mark.slow
+def test_a_pump_only_run_of_strays_alone_has_no_background():
+    result = reconstruct(simulate_shots(lambda1=0, stray_e=0.01, seed=1), seed=1, max_seconds=30)
+    assert codes(result) == [] and result.parameters["lambda1"].hi95 < 1e-4
+
+
+@pytest.mark.slow
 def test_without_a_signal_to_tell_their_rate_clear_strays_still_give_a_limit():
     data = simulate_shots(IDEAL, shots=5e5, lambda2=0, stray_e=0.03, stray_i=0.01, seed=1)
     result = reconstruct(data, min_ess=100, max_rhat=1.1, seed=1)

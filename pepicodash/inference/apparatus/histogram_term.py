@@ -10,12 +10,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.apparatus.shapes import MOST_PARTS, ion_groups
 from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.information import Linearised, coarse_labels, groups, linearised, positive
 from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.observation import Observation
-from pepicodash.model.layout import RATES
+from pepicodash.model.layout import NAMES, RATES
 from pepicodash.model.shots import STRAYS
 from pepicodash.model.spectra import Entries
 from pepicodash.sampling.optimiser import inverse
@@ -68,6 +69,11 @@ def histogram_term(inverter: Inverter, peak: Peak, runs: Ints) -> Linearised:
         term = linearised(run, Entries(*map(np.concatenate, both)), steps)
         total = term if total is None else total + term
     assert total
+    # A run without any pair has no histogram to say that each of its bins is empty.
+    fitted = (peak.estimate(NAMES[slot], runs[SIGNAL]) for slot in RATES[: len(runs)])
+    most = [abs(rate) + 3 * error for rate, error in fitted]
+    ridge = np.append(np.zeros(own.size), np.repeat(most, len(cells) - 1) ** -2.0)
+    total = total._replace(information=total.information + np.diag(ridge))
     return _eliminated(total, own, peak.x.size).around(-peak.x)
 
 
