@@ -13,6 +13,7 @@ from pepicodash.inference.kinetics.posterior import CHANCE, Posterior
 from pepicodash.sampling.estimate import Estimate
 
 LOOSE = 0.25  # A relative error beyond which a lifetime is hardly measured.
+_DRIFT_DOF = 10  # The size of a drift is known about as well as from this many differences.
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,12 @@ def independent(curve: Curve) -> Bools:
 
 
 def is_needed(narrow: Posterior, wide: Posterior) -> bool:
-    """Whether more terms fit better than chance would, judged by the scatter that is left."""
+    """Whether more terms fit better than chance would, judged by the scatter that is left where
+    the errors are not exact: if the fit is poor, or if they hold a drift."""
     gain, extra = max(narrow.chi2 - wide.chi2, 0), max(narrow.dof - wide.dof, 1)
-    if wide.misfits(0.01):
-        return bool(fdtrc(extra, max(wide.dof, 1), gain / extra / wide.excess) < CHANCE)
+    if (misfits := wide.misfits(0.01)) or wide.signals.drifts:
+        dof = max(wide.dof, 1) + _DRIFT_DOF * (not misfits)
+        return bool(fdtrc(extra, dof, gain / extra / wide.excess) < CHANCE)
     return bool(chdtrc(extra, gain) < CHANCE)
 
 

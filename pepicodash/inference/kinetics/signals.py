@@ -41,6 +41,10 @@ class Signals:
             )
         return cls(delays[used], values, covariance, effects)
 
+    @property
+    def drifts(self) -> bool:
+        return bool(self.effects and "drift" in self.effects.sources)
+
     @cached_property
     def whitening(self) -> Floats:
         """The matrix that makes the flat values' errors independent and of size 1."""

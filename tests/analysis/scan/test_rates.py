@@ -5,7 +5,15 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from pepicodash import Mock, Parameters, fit_counts, simulate, simulate_scan, simulate_shots
+from pepicodash import (
+    Mock,
+    Parameters,
+    fit_counts,
+    fit_lifetime,
+    simulate,
+    simulate_scan,
+    simulate_shots,
+)
 from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.inference.settings import Settings
@@ -147,3 +155,12 @@ def test_a_drift_that_is_given_or_shows_in_the_pump_only_runs_is_in_the_errors(i
     curve = scan_of(data, drift=0.03 if is_shared else None).lambda2
     assert whitened(curve, 0).std() == pytest.approx(1, abs=0.25)
     assert whitened(scan_of(data, drift=0, detector="ideal").lambda2, 0).std() > 3
+
+
+@pytest.mark.slow
+def test_a_drift_that_the_runs_understate_adds_no_terms_to_the_lifetime_fit():
+    data = simulate_scan(lifetime=320, drift_sd=0.02, seed=np.random.default_rng([7, 7]))
+    fit = fit_lifetime(curve := scan_of(data).lambda2)
+    assert fit.model.exponentials == 1 and not fit.model.baseline
+    assert abs(fit.lifetime.mean - 320) < 2 * fit.lifetime.sd < 30
+    assert fit_lifetime(replace(curve, effects=None)).model.exponentials == 2
