@@ -28,7 +28,9 @@ BANDS = {
 # A harder case: the paper's 900 fs rate leaves two of the ions' bands at 3 to 5 σ in all.
 WEAK = "acetone-weak"
 BANDS[WEAK] = BANDS["acetone"]
-METHODS = ("plain", "weighted", "flat", "default")
+METHODS = ("plain", "weighted", "flat", "smooth", "default")
+IDEAL = {"detector": "ideal", "fluctuations": "off"}  # The scale's error would hide the prior's.
+SETTINGS = {"flat": {"prior": "flat", **IDEAL}, "smooth": IDEAL, "default": {}}
 REAL_SIGNAL = 0.005  # of the highest bin
 
 
@@ -42,7 +44,7 @@ def covers(estimate, truth):
 
 def subtracted(data, bands, weighted, seed):
     """The signal, λ₂ and the bands' (yields, shares) by subtraction, with propagated errors."""
-    spectrum = pepicodash.difference(data, fit_counts(data, seed=seed).best, weighted)
+    spectrum = pepicodash.difference(data, fit_counts(data, paper=True, seed=seed).best, weighted)
     mean, variance = spectrum.per_shot, spectrum.per_shot_error**2
     integrals = []
     for inside in (bins_in_band(data, *band) for band in bands):
@@ -63,8 +65,8 @@ def as_reported(band):
     return replace(yields, lo95=yields.lo95 * ~band.upper_limits), replace(shares, lo95=lo, hi95=hi)
 
 
-def reconstructed(data, bands, prior, seed):
-    result = pepicodash.reconstruct(data, prior, seed=seed)
+def reconstructed(data, bands, method, seed):
+    result = pepicodash.reconstruct(data, seed=seed, **SETTINGS[method])
     integrals = [as_reported(result.band(*band)) for band in bands]
     extra = {"converged": result.diagnostics.converged, "seconds": result.diagnostics.seconds}
     return result.signal, result.parameters["lambda2"], integrals, extra
@@ -77,8 +79,7 @@ def score(case, method, seed):
     if method in ("plain", "weighted"):
         signal, total, integrals, extra = subtracted(data, bands, method == "weighted", seed)
     else:
-        prior = "flat" if method == "flat" else "auto"
-        signal, total, integrals, extra = reconstructed(data, bands, prior, seed)
+        signal, total, integrals, extra = reconstructed(data, bands, method, seed)
     truth, hits = data.truth.signal, []
     for band, (yields, shares) in zip(bands, integrals, strict=True):
         true = truth[:, bins_in_band(data, *band)].sum(1)

@@ -9,7 +9,7 @@ is flat by default, as covariance mapping shares nothing between bins either.
 from functools import partial
 
 import numpy as np
-from calibration import gaussian
+from calibration import IDEAL, gaussian
 from repeats import BANDS, compared, mock_at, options, print_header, print_row, repeating
 
 import pepicodash
@@ -30,7 +30,7 @@ def repeat(rate, arguments, seed):
         return row | compared("share", [(share, true_yields[-1] / true_yields.sum())])
 
     results = {
-        name: pepicodash.reconstruct(data, arguments.prior, coincidences=which, seed=seed)
+        name: pepicodash.reconstruct(data, arguments.prior, coincidences=which, seed=seed, **IDEAL)
         for name, which in ((REFERENCE, "single"), ("every shot", "all"))
     }
     rows = {name: scored(r.signal, r.band(*BANDS[1]).fraction[-1]) for name, r in results.items()}

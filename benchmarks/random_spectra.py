@@ -9,7 +9,7 @@ from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
-from calibration import REAL_SIGNAL, covers
+from calibration import IDEAL, REAL_SIGNAL, covers
 
 import pepicodash
 from pepicodash.model.mocks.random_spectra import FAMILIES, random_mock
@@ -23,7 +23,7 @@ FAINT = (3, 6)  # standard deviations above zero
 def score(family, shots, seed, **settings):
     """One mock: which intervals hold the truth. Bands lie at random, three of each width."""
     data = pepicodash.simulate(random_mock(family, seed, shots=shots), seed=seed)
-    result, truth = pepicodash.reconstruct(data, seed=seed, **settings), data.truth.signal
+    result, truth = pepicodash.reconstruct(data, seed=seed, **IDEAL | settings), data.truth.signal
     rng, yields, shares, faint = np.random.default_rng(seed), [], [], []
     for width in np.repeat(BAND_WIDTHS, 3):
         first = rng.integers(truth.shape[1] - width + 1)

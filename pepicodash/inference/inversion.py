@@ -271,25 +271,17 @@ class _Run:
         spread = float(self.weights @ by_column[:, 0, 0])
         if len(self.observed.electrons):
             spread = self.totals.electrons @ self.by_electrons**3 / information
-        # Strays are noise even where the sample gives nothing.
-        composition = as_shares((everything + 1e-9 * self._shape * self.detected).T).T
-        steady = composition**2 * self._steady_electrons(spectra)
-
-        def variance(pairs: Floats) -> Floats:
-            """Of a bin given its column's total, and from that total."""
-            column = pairs.sum(0) + 1e-300
-            shares = direct * pairs + false + 1e-300
-            within = weights**2 * shares * (1 - shares / shares.sum(1, keepdims=True))
-            within = (within / (counts * direct**2)).sum(0)
-            return within + (pairs**2 / column * spread + steady) / information
-
-        # All of a column grows in proportion. Growing by the channel's own estimate would make the
-        # slope depend on the sign of its noise, and so feign a signal in sums of bins.
+        # A trace in every bin gives an empty column a composition.
+        traced = everything + 1e-9 * self._shape * self.detected + 1e-300
+        composition, shares = traced / traced.sum(0), direct * traced + false
+        # The variance of a bin given its column's total, and from that total, for each event.
+        within = weights**2 * (1 - shares / shares.sum(1, keepdims=True)) / (counts * direct**2)
+        across = composition * spread / information
+        total = (within * shares).sum(0) + across * everything
+        total += composition**2 * self._steady_electrons(spectra) / information
+        # A slope along the channel's own estimate would follow its noise, and feign a signal.
         one_count = float(self.weights**2 @ (1 / (counts * direct)[:, 0, 0]))
-        more = everything + one_count * composition + 1e-6 * one_count
-        total = variance(everything)
-        unit = (variance(everything + more) - total) / more
-        unit = np.clip(unit, min(one_count, spread / information) / 2, None)
+        unit = ((within * direct).sum(0) + across).clip(min(one_count, spread / information) / 2)
         floor = np.maximum(total - unit * (everything - others), 0)
         return total / self.detected**2, unit / self.detected, floor / self.detected**2
 

@@ -101,7 +101,8 @@ def test_each_ions_efficiency_is_fitted_from_every_shot():
 def test_known_efficiencies_are_taken_out():
     data = simulate_shots(IDEAL, efficiency_e=SLOPE, efficiency_i=[0.7, 1, 1.3], seed=1)
     known = {"efficiency_e": SLOPE, "efficiency_i": [0.7, 1, 1.3]}
-    assert worst_pull(reconstruct(keeping(data), "flat", seed=1, **known)) < 3.5
+    result = reconstruct(keeping(data), "flat", seed=1, **known)
+    assert worst_pull(result) < 3.5 and result.diagnostics.converged
     assert inversion_pull(keeping(data), paper=True) > 6
     with pytest.raises(DataError, match="has 2 values, but there are 3 ions"):
         invert(data, efficiency_i=[1, 2])

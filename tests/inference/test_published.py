@@ -31,7 +31,7 @@ def test_figure_3_the_fragment_leaks_into_the_parent_only_without_the_correction
     data = simulate("false-coincidences", shots=10**7, seed=1)
     peaks = np.r_[165:185, 215:235]
     ignored = reconstruct(data, "flat", false_coincidences=False, seed=1)
-    corrected = reconstruct(data, "flat", seed=1)
+    corrected = reconstruct(data, paper=True, seed=1)
     assert pulls(ignored)[0, peaks].mean() > 4
     assert "false-coincidences-ignored" in codes(ignored)
     assert abs(pulls(corrected)[0, peaks].mean()) < 0.7

@@ -18,7 +18,7 @@ def pulls(result):
 
 @pytest.mark.slow
 def test_on_the_sparse_mock_the_error_is_below_a_quarter_of_the_flat_priors():
-    sparse = calibration.summary("sparse", "default", range(2))
+    sparse = calibration.summary("sparse", "smooth", range(2))
     flat = calibration.summary("sparse", "flat", range(1))
     assert sparse["rms"] < flat["rms"] / 4
     assert sparse["bins"] > 0.95
@@ -31,7 +31,7 @@ def test_on_the_sparse_mock_the_error_is_below_a_quarter_of_the_flat_priors():
 )
 def test_on_steps_and_lines_the_default_is_much_closer_and_covers(case, gain):
     default, flat = (
-        calibration.summary(case, m, range(n)) for m, n in (("default", 2), ("flat", 1))
+        calibration.summary(case, m, range(n)) for m, n in (("smooth", 2), ("flat", 1))
     )
     assert default["rms"] < gain * flat["rms"]
     assert default["bins"] > 0.93
