@@ -164,7 +164,7 @@ def load_apparatus(path: PathLike) -> SavedApparatus:
         content = read_toml(file, "an apparatus")
         if content.get("pepicodash_format") != "apparatus":
             raise DataError("this is no saved apparatus; `pepicodash apparatus` makes one.")
-        if content.get("format_version") != VERSION:
+        if str(content.get("format_version", VERSION)) != str(VERSION):
             raise DataError("it was written by a newer pepicodash; please update.")
         try:
             rows = content["parameters"]

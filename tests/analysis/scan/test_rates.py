@@ -163,4 +163,5 @@ def test_a_drift_that_the_runs_understate_adds_no_terms_to_the_lifetime_fit():
     fit = fit_lifetime(curve := scan_of(data).lambda2)
     assert fit.model.exponentials == 1 and not fit.model.baseline
     assert abs(fit.lifetime.mean - 320) < 2 * fit.lifetime.sd < 30
-    assert fit_lifetime(replace(curve, effects=None)).model.exponentials == 2
+    exact = curve.gaussian(curve.delays, curve.mean, curve.without_scale.covariance, "", None)
+    assert fit_lifetime(exact).model.exponentials == 2
