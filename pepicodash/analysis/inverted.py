@@ -61,7 +61,7 @@ def invert(data: Measurement, **settings: Any) -> Inverted:
     Examples
     --------
     >>> import pepicodash
-    >>> found = pepicodash.invert(pepicodash.simulate("acetone", seed=1))
+    >>> found = pepicodash.invert(pepicodash.simulate("acetone", lambda2=0.6, seed=1))
     >>> found.signal.mean.shape, round(float(found.signal.mean.sum()), 1)
     ((2, 175), 0.6)
     """

@@ -112,7 +112,8 @@ def reconstruct(
     Examples
     --------
     >>> import pepicodash
-    >>> result = pepicodash.reconstruct(pepicodash.simulate("acetone", seed=1), seed=1)
+    >>> data = pepicodash.simulate("acetone", lambda2=0.6, seed=1)
+    >>> result = pepicodash.reconstruct(data, seed=1)
     >>> result.signal.mean.shape, round(float(result.parameters["lambda2"].mean), 1)
     ((2, 175), 0.6)
     """

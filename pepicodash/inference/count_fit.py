@@ -117,7 +117,7 @@ def fit_counts(
     Examples
     --------
     >>> import pepicodash
-    >>> fit = pepicodash.fit_counts(pepicodash.simulate("acetone", seed=1), seed=1)
+    >>> fit = pepicodash.fit_counts(pepicodash.simulate("acetone", lambda2=0.6, seed=1), seed=1)
     >>> round(float(fit.parameters["lambda2"].mean), 1)
     0.6
     """

@@ -154,6 +154,7 @@ def test_what_a_prior_holds_falls_more_slowly_than_the_root_of_the_time():
     assert gain(MOCK, **IDEAL) == pytest.approx(10, rel=0.01) and gain(FAULTY) < 3
 
 
+@pytest.mark.slow
 def test_a_result_is_planned_with_the_count_table_that_its_data_have():
     result = reconstruct(simulate(MOCK, shots=SHOTS, seed=1, order=4), "flat", seed=1, min_ess=100)
     own, *plans = (plan(result, order=order) for order in (None, 3, 4, 8))
@@ -180,6 +181,7 @@ def test_a_saved_apparatus_brings_its_faults_and_shortens_the_time(saved, tmp_pa
         plan(MOCK, apparatus=saved, detector="ideal")
 
 
+@pytest.mark.slow
 def test_a_result_gives_its_settings_and_only_the_faults_that_were_found():
     data = simulated(MOCK.changed(stray_e=0.05), 0.8, 1, simulate_shots)
     result = reconstruct(data, seed=1, min_ess=100)

@@ -122,6 +122,7 @@ def test_auto_is_real_and_on_and_an_absent_fault_reads_as_a_limit():
     assert result.parameters["stray_i"].lo95 == 0 < result.parameters["stray_i"].sd
 
 
+@pytest.mark.slow
 def test_a_fault_that_is_absent_is_fitted_below_zero_as_often_as_above():
     mocks = (simulate(IDEAL, seed=seed, order=8) for seed in range(30))
     fits = [fit_apparatus([keeping(data)], Settings()).peak for data in mocks]

@@ -51,10 +51,12 @@ def test_the_sources_add_up_to_each_error(data, prior):
     assert "(counting) ±" in repr(result) and "(systematic)" in repr(band)
 
 
-def test_each_line_is_what_knowing_its_source_would_take_away(data, result):
+@pytest.mark.slow
+def test_each_line_is_what_knowing_its_source_would_take_away(data):
+    result = reconstruct(data, drift=0.01, seed=1, min_ess=2000)
     faults = {name: getattr(result.best_parameters, name) for name in FAULTS}
     steady, known = (
-        reconstruct(data, seed=1, **settings).parameters["lambda2"].sd
+        reconstruct(data, seed=1, min_ess=2000, **settings).parameters["lambda2"].sd
         for settings in ({}, {"faults": faults, "fluctuations": "off"})
     )
     budget = result.budget
@@ -144,6 +146,7 @@ def test_the_overall_scale_blurs_no_lifetime(scanned):
     assert replace(scan.lambda2, covariance=4 * scan.lambda2.covariance).scale_error == 0
 
 
+@pytest.mark.slow
 def test_a_drift_is_the_lifetimes_systematic_error_and_is_saved(tmp_path):
     data = simulate_scan(seed=1, drift_sd=0.02, shared_pump_only=True)
     scan, steady = (reconstruct_scan(data, spectra=False, drift=d, **IDEAL) for d in (0.02, 0))

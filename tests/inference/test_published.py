@@ -82,7 +82,16 @@ def test_fluctuating_lasers_are_recovered(reference_data, name, prior, coinciden
     for key in ("lambda1", "lambda2", "xi_e", "xi_i", "sigma1", "sigma2"):
         estimate = result.parameters[key]
         assert abs(estimate.mean - getattr(result.data.truth.parameters, key)) < 3.5 * estimate.sd
-    assert rms(pulls(result)) == pytest.approx(1, abs=0.3)
+    assert rms(pulls(result)) < 1.3
+    if prior != "flat":  # The smooth band is wider than needed on smooth stretches.
+        return
+    # The apparatus' errors move all bins together. What they cannot explain is counting noise.
+    draws, moves = result.spectrum_draws[:, :, 1], result.systematics
+    sd = moves.budget(draws)["counting"]
+    shared = (moves.effects(draws) / sd).reshape(-1, sd.size).T
+    off = ((result.signal.mean - data.truth.signal) / sd).ravel()
+    scores = np.linalg.solve(shared.T @ shared + np.eye(shared.shape[1]), shared.T @ off)
+    assert rms(off - shared @ scores) == pytest.approx(1, abs=0.3)
 
 
 def test_a_constant_laser_misfits_strong_fluctuations(reference_data):

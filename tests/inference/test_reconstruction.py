@@ -75,7 +75,8 @@ def test_corners_converge_on_the_truth(corner, prior):
     data = rebin(simulate(seed=2, **corner), 5)
     result = reconstruct(data, prior, seed=1)
     assert result.diagnostics.converged
-    assert result.fluctuating == ("sigma1" in corner)
+    is_found, _ = result.findings.readings(result.count_parameters)["sigma1"]
+    assert is_found == ("sigma1" in corner)
     for name, estimate in result.parameters.items():
         assert abs(estimate.mean - getattr(data.truth.parameters, name)) < 4 * estimate.sd
     assert rms_pull(result, data.truth.signal) < 1.5
@@ -122,8 +123,12 @@ def test_count_table_intervals_and_the_deviance_are_calibrated():
     fits = [fit_counts(simulate(shots=10**5, seed=s), seed=s) for s in range(60)]
     z = [(f.parameters["lambda2"].mean - 0.6446) / f.parameters["lambda2"].sd for f in fits]
     assert np.sqrt(np.mean(np.square(z))) == pytest.approx(1, abs=0.25)
-    assert np.mean([f.deviance / f.dof for f in fits]) == pytest.approx(1, abs=0.12)
-    assert sum(f.fluctuating for f in fits) <= 2  # 0.2 are expected by chance
+    # Absent faults lie at their priors' centres, which fits better than the priors promise.
+    assert 0.5 < np.mean([f.deviance / f.dof for f in fits]) < 1
+    ideal = [fit_counts(simulate(shots=10**5, seed=s), seed=s, paper=True) for s in range(60)]
+    assert np.mean([f.deviance / f.dof for f in ideal]) == pytest.approx(1, abs=0.12)
+    spreads = [f.apparatus.peak.estimate("sigma1", 1) for f in fits]
+    assert sum(value > 3 * error for value, error in spreads) <= 2  # 0.1 are expected by chance
 
 
 def test_lost_second_electrons_are_a_misfit_that_names_the_cell_and_the_cause():

@@ -55,9 +55,9 @@ def test_newer_damaged_and_foreign_files_are_refused_by_name(result, tmp_path):
     whole = path.read_bytes()
     with h5py.File(path, "r+") as root:
         root.attrs["format_version"] = 99
+        middle = root["posterior/signal"].id.get_chunk_info(0).byte_offset + 100
     with pytest.raises(DataError, match=r"r\.nc.*newer"):
         load_result(path)
-    middle = len(whole) // 2
     for content in (whole[:middle], whole[:middle] + bytes(64) + whole[middle + 64 :], b"a,b\n"):
         path.write_bytes(content)
         with pytest.raises(DataError, match=r"r\.nc"):

@@ -52,10 +52,8 @@ def with_budget(estimate: Estimate, budget: Budget | None) -> str:
     """Such as "0.1302 ± 0.0011 (counting) ± 0.0034 (systematic)"; plain if all is from counting."""
     if not (budget and systematic(budget)):
         return str(estimate)
-    parts, digits = (
-        {"counting": budget["counting"], "systematic": systematic(budget)},
-        estimate.digits,
-    )
+    parts = {"counting": budget["counting"], "systematic": systematic(budget)}
+    digits = max(estimate.digits, replace(estimate, sd=parts["counting"]).digits - 1)
     errors = (f" ± {sd:.{digits}f} ({name})" for name, sd in parts.items())
     return f"{estimate.mean:z.{digits}f}{''.join(errors)}"
 

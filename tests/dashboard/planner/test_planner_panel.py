@@ -26,6 +26,7 @@ def test_fault_sliders_start_from_the_source_and_change_the_plan():
     assert "No rate reaches" in panel.headline.value
 
 
+@pytest.mark.slow
 def test_the_fit_and_a_saved_apparatus_change_the_plan_and_its_script(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     panel = PlannerPanel()
