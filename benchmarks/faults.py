@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from calibration import as_reported
+from calibration import IDEAL, as_reported
 from repeats import BANDS, compared, mock_at, options, print_header, print_row, repeating
 
 import pepicodash
@@ -141,7 +141,7 @@ def cost(run, arguments):
     """On an apparatus without faults: each error over that of the ideal model, median and worst."""
     long = [drawn("none", rate, 3 * arguments.shots, 1)[0] for rate in SAVED_RATES]
     methods = {
-        "ideal": {"detector": "ideal", "fluctuations": "off"},
+        "ideal": IDEAL,
         "default": {},
         "saved apparatus": {"apparatus": pepicodash.measure_apparatus(long)},
     }

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.axis_kind import early_end as early_end
 from pepicodash.data.measurement import Measurement
 from pepicodash.model.layout import EFFICIENCIES, SLOT
 from pepicodash.model.spectra import Populations

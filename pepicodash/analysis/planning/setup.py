@@ -8,6 +8,7 @@ import numpy as np
 
 from pepicodash.analysis.inverted import invert
 from pepicodash.data.arrays import Floats
+from pepicodash.data.axis_kind import early_end
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.formats.files import PathLike
@@ -20,7 +21,7 @@ from pepicodash.inference.apparatus.shapes import known_instrument
 from pepicodash.inference.settings import MOST_DRIFT, Settings
 from pepicodash.model import forward
 from pepicodash.model.dead_time import LEAST_LOSS, loss_factor
-from pepicodash.model.instrument import Instrument, early_end
+from pepicodash.model.instrument import Instrument
 from pepicodash.model.layout import as_vector
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import as_mock

@@ -21,7 +21,6 @@ from pepicodash.inference.counts.runs import table_print
 from pepicodash.inference.kinetics.curve import Z95
 from pepicodash.inference.settings import FLUCTUATIONS, Settings
 from pepicodash.model.layout import EFFICIENCIES
-from pepicodash.model.timing import Pieces
 from pepicodash.sampling.estimate import Estimate
 
 _DIFFERENT = 1e-2  # The chance of taking shared efficiencies for ones that differ by delay.
@@ -79,15 +78,11 @@ class JointFit:
             for line in lines
         ]
 
-    @cached_property
-    def _arriving(self) -> list[Pieces]:
-        return self.apparatus.arriving
-
     def settings_for(self, delay: int) -> Settings:
         """For one delay's reconstruction: the whole scan's fit is its saved apparatus."""
         found, common = self.apparatus, self.measurements[delay]
         groups = ("fault", "fluctuation", "source", *["efficiency"] * self.is_shared)
-        saved = summary(found.peak, found.runs(delay), groups, common, self._arriving)
+        saved = summary(found.peak, found.runs(delay), groups, common, found.arriving)
         saved = saved and replace(saved, runs=[table_print(common.pump_probe)])
         return replace(
             self.settings,

@@ -8,6 +8,7 @@ from operator import add
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.axis_kind import early_end
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, TABLE, row_of
@@ -24,7 +25,7 @@ from pepicodash.inference.inversion import Inverter
 from pepicodash.inference.observation import Observation
 from pepicodash.inference.settings import Settings
 from pepicodash.model import forward
-from pepicodash.model.instrument import FOREIGN, Instrument, early_end, foreign_rate
+from pepicodash.model.instrument import FOREIGN, Instrument, foreign_rate
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 from pepicodash.model.shots import Averages
 from pepicodash.model.timing import Pieces
@@ -127,7 +128,7 @@ class Apparatus:
             summed[self.runs(delay)] = np.tensordot(ACTS_ON[:n, RATES[:n]], spectra, 1)
         return summed, int(self.runs(self.telling[0])[SIGNAL])
 
-    @property
+    @cached_property
     def arriving(self) -> list[Pieces]:
         """That run's electrons and ions."""
         summed, run = self.summed

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.axis_kind import early_end
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.trigger import check_trigger, passes
 from pepicodash.model.forward import expected_run
-from pepicodash.model.instrument import Instrument, early_end, electron_timing
+from pepicodash.model.instrument import Instrument, electron_timing
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
 from pepicodash.model.mocks.shot_by_shot import simulate_shots
