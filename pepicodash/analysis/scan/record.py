@@ -11,6 +11,7 @@ from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
 from pepicodash.analysis.scan.alignment import Axes
 from pepicodash.analysis.scan.entries import listed
 from pepicodash.analysis.scan.inversion import ScanInversion
+from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.rates import Rates
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
@@ -40,6 +41,7 @@ class ScanRecord:
     fit: LifetimeFit | None = None
     global_fit: GlobalFit | None = field(default=None, kw_only=True)
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
+    method: ScanMethod | None = field(default=None, kw_only=True)  # None in older files.
 
     @cached_property
     def axes(self) -> Axes:

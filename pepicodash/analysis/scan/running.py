@@ -12,6 +12,7 @@ from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_delays
 from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.lending import lend_probe_only, lend_to_all, unite_repeats
+from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
@@ -100,11 +101,13 @@ def reconstruct_scan(
     if not measurements:
         causes = [notice.message.removeprefix("Left out: ") for notice in notices]
         raise DataError(f"No file of the scan can be used. {listed(causes, ' ')}".strip())
+    method = ScanMethod(base, share_efficiencies)
     for name, source in (("pump_only", pump_only), ("probe_only", probe_only)):
         if source is not None:
             donor = source if isinstance(source, Measurement) else load(source)
             measurements, more = lend_to_all(measurements, name, donor)
             notices += more
+            method = replace(method, pump_only=donor.name) if name == "pump_only" else method
     for step in (lend_probe_only, unite_repeats):
         measurements, more = step(measurements)
         notices += more
@@ -117,7 +120,8 @@ def reconstruct_scan(
     control.report(0.0, "Fitting the count tables")
     joint = JointFit(measurements, base, share_efficiencies)
     notices += joint.notices([data.name for data in measurements])
-    scan = Scan(tuple(measurements), joint.rates, (None,) * len(measurements), tuple(notices))
+    pending = (None,) * len(measurements)
+    scan = Scan(tuple(measurements), joint.rates, pending, tuple(notices), method=method)
     control.report(0.0, "Fitting the lifetime")
     try:
         scan = scan.refitted(cross_correlation, seed=seed)

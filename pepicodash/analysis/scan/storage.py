@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.rates import Rates, ScanApparatus
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.analysis.scan.stored_fits import (
@@ -26,6 +27,7 @@ from pepicodash.data.formats.netcdf import (
     write_groups,
 )
 from pepicodash.data.netcdf import from_dataset, to_dataset
+from pepicodash.inference.settings import Settings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 from pepicodash.results.storage import STATISTICS, read_result, result_groups
@@ -98,6 +100,8 @@ def _summary(scan: ScanRecord) -> xr.Dataset:
     }
     attributes = stamp("scan") | {"notices": json.dumps([asdict(n) for n in scan.notices])}
     attributes["presentation"] = scan.presentation.to_json()
+    if scan.method:
+        attributes["method"] = json.dumps(asdict(scan.method))
     return xr.Dataset(variables, coordinates, attributes)
 
 
@@ -111,6 +115,7 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
         arrays: dict[str, Any] = {name: joint.values(name) for name in _RATE_ARRAYS}
         about = joint.json("fit")
         about["apparatus"] = ScanApparatus(**about.get("apparatus", {}))
+        method = root.json("method", "null")
         scan = kind(
             tuple(
                 result.data if result else from_dataset(root[_group(k)].dataset)
@@ -120,6 +125,7 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
             tuple(results),
             tuple(Notice(**notice) for notice in root.json("notices")),
             presentation=Presentation.from_json(root.text("presentation", "{}")),
+            method=method and ScanMethod(**method | {"settings": Settings(**method["settings"])}),
         )
         if not np.array_equal(scan.lambda2.mean, root.values("lambda2", "statistic", "delay")[0]):
             raise DataError("its parts do not belong together.")
