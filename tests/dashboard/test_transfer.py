@@ -1,7 +1,7 @@
 import pytest
 
 from pepicodash.dashboard.jobs.scratch import explain, safe_name
-from pepicodash.dashboard.widgets.transfer import Upload
+from pepicodash.dashboard.widgets.transfer import Download, Upload, once_saved
 from pepicodash.data.errors import DataError
 
 
@@ -43,6 +43,27 @@ def test_earlier_uploads_stay_only_if_wanted(keep):
     browser.send(("a", b"1"))
     browser.send(("b", b"2"))
     assert [batch[0].exists() for batch in browser.files] == [keep, True]
+
+
+def test_a_download_sends_only_what_is_asked_for_and_is_saved_with_its_receipt():
+    saved, sent = [], []
+
+    def write(path):
+        path.write_bytes(b"123456")
+        once_saved(lambda: saved.append(True))
+
+    download = Download("Save", "a.txt", write, pytest.fail)
+    download.send = lambda content, buffers: sent.extend(buffers)
+    download.receive({"kind": "begin"}, [])
+    download._worker.wait()
+    assert not sent
+    for start in (0, 4):
+        download.receive({"kind": "piece", "start": start, "length": 4}, [])
+    assert sent == [b"1234", b"56"] and not saved
+    download.receive({"kind": "end"}, [])
+    assert saved == [True]
+    download.fetch()  # No browser stands between.
+    assert saved == [True, True]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from pepicodash.dashboard.measurement.snippet import call, file_stem
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import styled
-from pepicodash.dashboard.widgets.transfer import Download
+from pepicodash.dashboard.widgets.transfer import Download, once_saved
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
 from pepicodash.results.result import Result
@@ -30,7 +30,7 @@ FILES = {
 
 
 class Downloads(w.GridBox):
-    """on_saved: hears of each whole result that is written."""
+    """on_saved: hears of each whole result that has reached the user."""
 
     children: Sequence[Download]
 
@@ -75,7 +75,7 @@ class Downloads(w.GridBox):
         elif what == "result":
             result = self._choices().presented(self._result())
             result.save(path)
-            self._on_saved(result)
+            once_saved(partial(self._on_saved, result))
         elif what == "script":
             text = self._script()
             with atomic_path(path) as scratch:

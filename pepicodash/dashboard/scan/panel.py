@@ -32,7 +32,7 @@ from pepicodash.dashboard.widgets.theme import (
     show,
     styled,
 )
-from pepicodash.dashboard.widgets.transfer import Download
+from pepicodash.dashboard.widgets.transfer import Download, once_saved
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.preview import are_hit_lists
 from pepicodash.data.measurement import Measurement
@@ -211,7 +211,7 @@ class ScanPanel(w.VBox):
     def save(self, path: str | os.PathLike[str]) -> None:
         scan, work = self._current(), self.shown and self.shown.work
         scan.save(path)
-        self._saved = work
+        once_saved(lambda: setattr(self, "_saved", work))
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
         scan = self._current()

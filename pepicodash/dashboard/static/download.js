@@ -1,40 +1,23 @@
-// Asks the kernel for a file and saves it as a Blob, which is many times quicker than a data URI.
-function render({ model, el }) {
-  const button = document.createElement("button");
-  button.className = "jupyter-button widget-button pd-button";
-  el.append(button);
-  el.classList.add("pd-transfer");
-
-  let pieces = null; // Not null while this view waits for its file.
-  const rest = () => {
-    button.textContent = pieces ? "Preparing…" : model.get("description");
-    button.title = model.get("tooltip") ?? "";
-    button.disabled = Boolean(pieces) || model.get("disabled");
-  };
-
-  button.onclick = () => {
-    pieces = [];
-    rest();
-    model.send({ kind: "click" });
-  };
-  model.on("msg:custom", (message, buffers) => {
-    if (!pieces) return;
-    if (message.kind === "piece") {
-      pieces.push(buffers[0]);
-      return;
-    }
-    if (message.kind === "end") {
-      const link = document.createElement("a");
-      link.href = URL.createObjectURL(new Blob(pieces, { type: "application/octet-stream" }));
-      link.download = message.name;
-      link.click();
-      setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-    }
-    pieces = null;
-    rest();
-  });
-  for (const name of ["description", "tooltip", "disabled"]) model.on(`change:${name}`, rest);
-  rest();
+// Fetches a file piece by piece and saves it as a Blob, which is many times quicker than a data URI.
+async function download(transfer, say) {
+  say("Preparing…");
+  const { name, size } = await transfer.ask({ kind: "begin" });
+  const pieces = [];
+  for (let start = 0; start < size; ) {
+    if (start) say(`Downloading… ${percent(start, size)}`);
+    const { piece } = await transfer.askPiece({ start, length: transfer.pieceBytes });
+    pieces.push(piece);
+    start += piece.byteLength;
+  }
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob(pieces, { type: "application/octet-stream" }));
+  link.download = name;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+  // The file is here. Without this receipt, the work merely still counts as unsaved.
+  await transfer.ask({ kind: "end" }).catch(() => {});
 }
 
-export default { render };
+export default transferButton((button, el, model, run) => {
+  button.onclick = () => run(download);
+});

@@ -1,71 +1,45 @@
-// Sends files piece by piece, each after the kernel's receipt for the last, so that no
-// websocket limit is met and a large file shows its progress.
-const PIECE = 4 * 1024 * 1024;
+// Sends files piece by piece, so that no websocket limit is met and a large file shows its progress.
+async function upload(files, transfer, say) {
+  const total = files.reduce((sum, file) => sum + file.size, 0);
+  let sent = 0;
+  say("Uploading…");
+  // The sizes go first: of a file that is too large, not one byte travels.
+  await transfer.ask({ kind: "begin", files: files.map(({ name, size }) => ({ name, size })) });
+  for (const [index, file] of files.entries()) {
+    for (let start = 0; start < file.size; ) {
+      say(`Uploading… ${percent(sent, total)}`);
+      const slice = file.slice(start, start + transfer.pieceBytes);
+      const piece = await slice.arrayBuffer().catch(() => null);
+      if (!piece?.byteLength) break; // The kernel will name the file that is short.
+      await transfer.askPiece({ index }, [piece]);
+      start += piece.byteLength;
+      sent += piece.byteLength;
+    }
+  }
+  await transfer.ask({ kind: "end" });
+}
 
-function render({ model, el }) {
-  const button = document.createElement("button");
-  button.className = "jupyter-button widget-button pd-button";
+export default transferButton((button, el, model, run) => {
   const input = document.createElement("input");
   input.type = "file";
   input.hidden = true;
-  el.append(button, input);
-  el.classList.add("pd-transfer");
-
-  let sending = false;
-  let onReceipt = () => {};
-  const rest = () => {
-    if (!sending) button.textContent = model.get("description");
-    button.title = model.get("tooltip") ?? "";
-    button.disabled = sending || model.get("disabled");
+  el.append(input);
+  const follow = () => {
     input.multiple = model.get("multiple");
     input.accept = model.get("accept");
   };
-  const ask = (content, buffers) =>
-    new Promise((resolve) => {
-      onReceipt = resolve;
-      model.send(content, undefined, buffers);
-    });
+  for (const name of ["multiple", "accept"]) model.on(`change:${name}`, follow);
+  follow();
 
-  async function send(files) {
-    if (!files.length || button.disabled) return;
-    sending = true;
-    rest();
-    const total = files.reduce((sum, file) => sum + file.size, 0);
-    let sent = 0;
-    try {
-      // The sizes go first: of a file that is too large, not one byte travels.
-      const sizes = files.map(({ name, size }) => ({ name, size }));
-      if (!(await ask({ kind: "begin", files: sizes })).ok) return;
-      for (const [index, file] of files.entries()) {
-        for (let start = 0; start < file.size; start += PIECE) {
-          button.textContent = `Uploading… ${Math.round((100 * sent) / total)}%`;
-          const piece = await file.slice(start, start + PIECE).arrayBuffer();
-          sent += piece.byteLength;
-          if (!(await ask({ kind: "piece", index }, [piece])).ok) return;
-        }
-      }
-      model.send({ kind: "end" });
-    } catch {
-      model.send({ kind: "unreadable" });
-    } finally {
-      sending = false;
-      input.value = ""; // Or the same file again would fire nothing.
-      rest();
-    }
-  }
-
+  const send = (files) => files.length && run((...tools) => upload(files, ...tools));
   button.onclick = () => input.click();
-  input.onchange = () => send([...input.files]);
+  input.onchange = () => {
+    send([...input.files]);
+    input.value = ""; // Or the same file again would fire nothing.
+  };
   button.ondragover = (event) => event.preventDefault();
   button.ondrop = (event) => {
     event.preventDefault();
     send([...event.dataTransfer.files].slice(0, input.multiple ? undefined : 1));
   };
-  model.on("msg:custom", (receipt) => onReceipt(receipt));
-  for (const name of ["description", "tooltip", "disabled", "multiple", "accept"]) {
-    model.on(`change:${name}`, rest);
-  }
-  rest();
-}
-
-export default { render };
+});
