@@ -21,19 +21,7 @@ def checked(data: Measurement) -> Measurement:
     if not any(n.code == "triggered" for n in notices):  # An import's words name the file.
         notices += unstated_trigger(data)
     for name, run in data.experiments.items():
-        ours, theirs = _busy_shares(run, data.pump_probe)
-        pooled = (ours * run.shots + theirs * data.pump_probe.shots) / (
-            run.shots + data.pump_probe.shots
-        )
-        variance = max(pooled * (1 - pooled), 0) * (1 / run.shots + 1 / data.pump_probe.shots)
-        if ours - theirs > _SIGNIFICANT * math.sqrt(variance):
-            label = name.replace("_", "-")
-            words = (
-                f"The {label} run has more events per shot than the pump-probe run ({ours:.2%} "
-                f"of shots against {theirs:.2%}), but a second pulse can only add events. "
-                f"Are {label} and pump-probe swapped, or is a number of shots wrong?"
-            )
-            notices.append(Notice("swapped", words))
+        notices += on_swapped(name, *_busy(run, data.pump_probe))
     if looks_like_overflow(data):
         words = (
             "The last energy bin holds far more counts than its neighbours, as an overflow bin "
@@ -76,8 +64,24 @@ def swap_runs(data: Measurement) -> Measurement:
     return checked(replace(data, pump_only=data.pump_probe, pump_probe=data.pump_only))
 
 
-def _busy_shares(*runs: Experiment) -> list[float]:
-    """The share of shots with a recorded hit, or else with a single coincidence."""
+def on_swapped(name: str, background: tuple[int, int], both: tuple[int, int]) -> list[Notice]:
+    """background, both: the shots with a hit and all shots, of the run `name` and of pump-probe."""
+    ours, theirs = (busy / shots for busy, shots in (background, both))
+    pooled = (background[0] + both[0]) / (background[1] + both[1])
+    variance = max(pooled * (1 - pooled), 0) * (1 / background[1] + 1 / both[1])
+    if ours - theirs <= _SIGNIFICANT * math.sqrt(variance):
+        return []
+    label = name.replace("_", "-")
+    words = (
+        f"The {label} run has more events per shot than the pump-probe run ({ours:.2%} "
+        f"of shots against {theirs:.2%}), but a second pulse can only add events. "
+        f"Are {label} and pump-probe swapped, or is a number of shots wrong?"
+    )
+    return [Notice("swapped", words)]
+
+
+def _busy(*runs: Experiment) -> list[tuple[int, int]]:
+    """The shots with a recorded hit, or else with a single coincidence, and all shots."""
     if all(run.blank is not None and run.trigger == runs[0].trigger for run in runs):
-        return [1 - (run.blank or 0) / run.shots for run in runs]
-    return [run.multiplicities[1, 1] / run.shots for run in runs]
+        return [(run.shots - (run.blank or 0), run.shots) for run in runs]
+    return [(run.multiplicities[1, 1], run.shots) for run in runs]

@@ -146,6 +146,11 @@ CODES = (
         "Check the place and the lag in the message, and give the shift that it names.",
     ),
     Code(
+        "outside-times",
+        "No electron, or no ion, lies within the flight times that were given for it.",
+        "Check `--particle-times`, and give `--time-unit` if the file's times are not in ns.",
+    ),
+    Code(
         "padding-like",
         "A fifth of the hits have one value such as 0.",
         "Give it as `--padding`, or `none` if these are hits.",
@@ -173,8 +178,8 @@ CODES = (
     ),
     Code(
         "same-file",
-        "One file is given for several experiments.",
-        "Give each experiment its own file, or a flag column.",
+        "One file, or a copy of it, is given for several experiments or delays.",
+        "Give each its own file, or a flag column.",
     ),
     Code(
         "shared-shots",
@@ -192,6 +197,11 @@ CODES = (
         "The shot numbers span clearly fewer shots than you gave, or more; or one of two joined "
         "tables ends early.",
         "Check the number of shots, and that no file is cut off.",
+    ),
+    Code(
+        "two-columns",
+        "A column `energy` of whole numbers stands beside flight times, and may be a pulse height.",
+        "Choose with `--electron-column`.",
     ),
     Code(
         "unstable",

@@ -12,25 +12,20 @@ from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.columns import QUANTITY
+from pepicodash.data.hits.copies import on_copies
 from pepicodash.data.hits.names import ELECTRON, ION
-from pepicodash.data.hits.notices import on_added_rates, on_choices, on_counts
+from pepicodash.data.hits.notices import on_added_rates, on_choices, on_crowds
 from pepicodash.data.hits.reading import Collector, Key, SortedRun
 from pepicodash.data.hits.runs import CHOPPED, Run
 from pepicodash.data.hits.shots import is_interleaved
 from pepicodash.data.hits.sorting import Coincidences, Visitor
 from pepicodash.data.hits.sources import Source
 from pepicodash.data.hits.tally import Tally
+from pepicodash.data.hits.values import calibrated, check_columns, on_outside
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.data.plausibility import checked
 from pepicodash.data.units import is_time, nanoseconds
-
-
-def calibrated(values: Floats, source: Source, particle: str, calibration: Calibration) -> Floats:
-    law = getattr(calibration, QUANTITY[particle])
-    return (
-        values if law is None or source.values[particle].kind == QUANTITY[particle] else law(values)
-    )
 
 
 def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tuple[str, str]:
@@ -85,6 +80,7 @@ class Binner(Collector):
         self.energy_unit = unit or energy_unit
         self._notices: dict[float | None, list[Notice]] = defaultdict(list)
         self._notices[None] += on_choices(runs, calibration)
+        self._notices[None] += check_columns(runs, bins, calibration, energy_unit)
         self._tallies: dict[Key, Tally] = defaultdict(lambda: Tally(bins, trigger))
         self._parts: dict[Key, list[tuple[SortedRun, Coincidences, int]]] = defaultdict(list)
         self._experiments: dict[Key, Experiment] = {}
@@ -127,6 +123,8 @@ class Binner(Collector):
 
     def measurements(self, delays: Sequence[float | None]) -> list[Measurement]:
         """All with the same bins and ions."""
+        everything = [(key, done) for key, own in self._parts.items() for done, _, _ in own]
+        self._notices[None] += on_copies(everything)
         for key, parts in self._parts.items():
             parts[:] = self._without_empty(key, parts)
             for done, hits, shots in parts:
@@ -155,11 +153,15 @@ class Binner(Collector):
         for key in set(keys.values()) - self._experiments.keys():
             self._experiments[key] = self._tallies[key].experiment(other, overflow)
         experiments = {name: self._experiments[key] for name, key in keys.items()}
-        first, signal = self._parts[keys["pump_probe"]][0][0].run, self._tallies[keys["pump_probe"]]
+        first, signal = self._parts[keys["pump_probe"]][0][0], self._tallies[keys["pump_probe"]]
         if not (signal.electrons.any() or signal.ions.any() or delay is not None):
-            raise DataError(f"{first.label}: there are no pump-probe hits: the table is empty.")
+            causes = (n.message for n in first.notices if n.code == "outside-times")
+            empty = f"{first.run.label}: there are no pump-probe hits: the table is empty."
+            raise DataError(next(causes, empty))
         singles = np.sum([self._tallies[key].counts for key in keys.values()], axis=0)
-        notices = [*self._notices[None], *self._notices[delay], *on_counts(singles, experiments)]
+        notices = [*self._notices[None], *self._notices[delay]]
+        notices += on_outside(singles, first, self.bins, self.calibration)
+        notices += on_crowds(run.multiplicities for run in experiments.values())
         bins, edges = self.bins, self.bins.edges
         parts = (done for key in keys.values() for done, _, _ in self._parts[key])
         data = Measurement(
@@ -171,7 +173,7 @@ class Binner(Collector):
             energy_label=self.label,
             energy_unit=self.energy_unit,
             overflow=overflow,
-            name=first.sources[0].origin.label,
+            name=first.run.sources[0].origin.label,
             delay=delay,
             notices=tuple(dict.fromkeys(notices)),
             chopped=all(is_interleaved(done.experiments) for done in parts),

@@ -208,7 +208,7 @@ class Guess:
         )
 
     def named_value(self, particle: str, calibrated: bool) -> int | None:
-        quantity = QUANTITY[particle]
+        quantity, calibrated = QUANTITY[particle], calibrated or bool(self.choices.particle_times)
         roles = ("time", "value", quantity) if calibrated else (quantity, "value", "time")
         # "time" may be a time stamp, so a column "value" beats it even with a calibration.
         if calibrated and not any(names.rank(h, "time", particle) in (0, 1) for h in self.headings):

@@ -1,10 +1,9 @@
 """An import's warnings, other than those about the number of shots."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pepicodash.data.arrays import Ints
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import Notice
 from pepicodash.data.hits.columns import QUANTITY
@@ -12,7 +11,6 @@ from pepicodash.data.hits.delays import Spread, named_delays
 from pepicodash.data.hits.runs import Run
 from pepicodash.data.hits.slips import Slip
 from pepicodash.data.hits.sorting import Coincidences
-from pepicodash.data.measurement import Experiment
 
 # A stretch without hits where this many are expected does not happen by chance.
 UNLIKELY = 25
@@ -35,27 +33,10 @@ def on_choices(runs: Sequence[Run], calibration: Calibration) -> list[Notice]:
     return notices
 
 
-def on_counts(singles: Ints, experiments: dict[str, Experiment]) -> list[Notice]:
-    """singles: of all experiments, with a last ion and a last bin for what lies outside."""
-    notices = []
-    if not (total := singles.sum()):
-        words = (
-            "No shot has exactly one electron and one ion. Check the particle column, and that "
-            "electrons and ions count their shots alike."
-        )
-        notices.append(Notice("no-coincidences", words))
-    for outside, what in ((singles[:, -1], "the energy axis"), (singles[-1], "every ion window")):
-        if outside.sum() > total / 2:
-            words = (
-                f"{outside.sum() / total:.0%} of the single coincidences lie outside {what} or "
-                "have no value. Check the range, its unit and the calibration."
-            )
-            notices.append(Notice("mostly-outside", words))
-    most = max(sum(cell) for run in experiments.values() for cell in run.multiplicities)
-    if most > _CROWDED:
-        words = f"One shot has {most:,} hits. Check the shot column, and the file for filler rows."
-        notices.append(Notice("crowded-shot", words))
-    return notices
+def on_crowds(tables: Iterable[Mapping[tuple[int, int], int]]) -> list[Notice]:
+    most = max((sum(cell) for table in tables for cell in table), default=0)
+    words = f"One shot has {most:,} hits. Check the shot column, and the file for filler rows."
+    return [Notice("crowded-shot", words)] * (most > _CROWDED)
 
 
 def on_ranges(run: Run, ranges: list[tuple[int, int, int]]) -> list[Notice]:

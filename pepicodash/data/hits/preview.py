@@ -37,7 +37,7 @@ def facts(hits: Coincidences) -> str:
 def first_shots(done: SortedRun) -> list[tuple[str, str, str]]:
     """The first few with hits, as they were understood: the number, the electrons and the ions."""
     shot, particle, value = done.opening
-    numbers = np.unique(shot[(particle == ELECTRON) | (particle == ION)])
+    numbers = np.unique(shot[(particle == ELECTRON) | (particle == ION)])[:6]
 
     def listed(number: int, code: int) -> str:
         values = value[(shot == number) & (particle == code)]

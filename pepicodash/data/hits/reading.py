@@ -24,7 +24,7 @@ from pepicodash.data.hits.stream import EXPERIMENTS, Hits, HitStream
 Progress = Callable[[float, str], None]
 Key = tuple[float | None, str]  # A delay, in a scan, and an experiment.
 
-_OPENING = 6  # Shots that are shown as they were understood.
+_OPENING = 60  # Shots whose hits are kept, to show them and to tell runs apart.
 _READING = 0.85  # Of a run's time; the rest is sorting.
 
 
@@ -150,7 +150,7 @@ class _Reader:
             seen.append((int(hits.shot.min()), int(hits.shot.max()), hits.shot.size))
             self._keep_opening(hits, seen[-1][0])
             report(min(hits.share, 1), words)
-        self.notices += stream.notices
+        self.notices += [*source.notices, *stream.notices]
         if not seen:
             self.notices.append(Notice("no-hits", f"{source.table.label} holds no hits."))
             return []

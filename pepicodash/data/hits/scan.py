@@ -59,7 +59,7 @@ def bin_scan(
     for parts in groups.values():
         is_parted = [len(delays.of[done.run]) > 1 for done in parts]
         rooms = [room_of(list(done.experiments.values())) for done in parts]
-        shares = _shared_out([of_runs[done.run] for done in parts], parts, rooms, is_parted)
+        shares = shared_out([of_runs[done.run] for done in parts], parts, rooms, is_parted)
         for done, own, room, parted in zip(parts, shares, rooms, is_parted, strict=True):
             try:
                 binner.add(done, own, check_shots(done, own, trigger, room if parted else None))
@@ -114,7 +114,7 @@ def _plan(runs: Sequence[Run], delays: Delays) -> tuple[list[float], list[str], 
     return sorted(wanted), shared, notices
 
 
-def _shared_out(
+def shared_out(
     given: list[dict[str, int]], parts: list[SortedRun], rooms: list[Room], is_parted: list[bool]
 ) -> list[dict[str, int]]:
     """Each part's shots, where the parts are the sweeps over one delay.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from pepicodash.data.calibration import Calibration, check_unit
-from pepicodash.data.errors import DataError
+from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.text import name_and_unit
 from pepicodash.data.hits import names
 from pepicodash.data.hits.arrangements import across, flat, rows, tags
@@ -24,6 +24,7 @@ class Value:
 
     kind: "energy", "mass", "time", or "" if the heading does not say.
     scale: takes the file's numbers to `unit`.
+    time: the flight times beside an energy or a mass, where they tell the particles apart.
     """
 
     column: int
@@ -31,6 +32,7 @@ class Value:
     kind: str
     unit: str
     scale: float = 1.0
+    time: "Value | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Source:
     flag: int | None
     delay: int | None
     dividers: tuple[int, ...]
+    notices: tuple[Notice, ...] = ()
 
 
 def sources_of(tables: Sequence[Chosen], calibration: Calibration | None = None) -> list[Source]:
@@ -145,9 +148,17 @@ def _source(guess: Guess, found: Arranged, calibration: Calibration | None) -> S
     values = {}
     for name, (column, heading) in found.values.items():
         law = getattr(calibration, QUANTITY[name], None)
-        values[name] = value = _value(
-            name, column, heading, choices, law.time_unit if law else "ns"
-        )
+        unit = law.time_unit if law else "ns"
+        values[name] = value = value_of(name, column, heading, choices, unit)
+        if choices.particle_times and value.kind == QUANTITY[name]:
+            if (time := guess.best("time", name)) is None or column >= len(guess.headings):
+                raise DataError(
+                    f"the column {heading!r} holds no flight times, by which to tell the particles "
+                    "(--particle-times). Choose a column that does (--time-column)."
+                )
+            values[name] = replace(
+                value, time=value_of(name, time, guess.headings[time], choices, unit)
+            )
         if law is not None:
             check_unit(value.unit, law, f"the column {heading!r}")
     shots = Guess(table, choices)
@@ -182,7 +193,7 @@ def _source(guess: Guess, found: Arranged, calibration: Calibration | None) -> S
     )
 
 
-def _value(particle: str, column: int, heading: str, choices: Columns, wanted: str) -> Value:
+def value_of(particle: str, column: int, heading: str, choices: Columns, wanted: str) -> Value:
     quantity, unit = QUANTITY[particle], name_and_unit(heading)[1]
     if is_energy(unit) if particle == "electron" else unit in ("u", "amu", "da"):
         return Value(column, heading, quantity, unit)  # Whatever its name, as in "eTOF (eV)".

@@ -54,6 +54,8 @@ class HitStream:
         self.flags = meanings_of(choices.flags, EXPERIMENTS)
         if source.particle is not None and "charge" in self.table.headings[source.particle].lower():
             self.particles = {"-1": "electron", "1": "ion"} | self.particles
+        self._values = [own for v in source.values.values() for own in (v, v.time) if own]
+        self._seen, self._range = set[str](), (np.inf, -np.inf)  # Of hits against their times.
         ignored_flag = () if chopped or source.flag is None else (source.flag,)
         dividers = source.dividers
         if is_scan and source.delay is not None:  # Its steps and sweeps are bound to change.
@@ -62,7 +64,7 @@ class HitStream:
 
     def __iter__(self) -> Iterator[Hits]:
         source = self.source
-        values = (value.column for value in source.values.values())
+        values = (value.column for value in self._values)
         needed = [*source.shot[::-1], source.particle, self.flag, *values]
         columns = [column for column in dict.fromkeys(needed) if column is not None]
         others = [column for column in (source.delay, *self.watched) if column is not None]
@@ -78,7 +80,7 @@ class HitStream:
                 "detected, and as lying outside the energy axis or the ion windows."
             )
             self.notices.append(Notice("no-value", words))
-        self.notices += self.table.notices
+        self.notices += self._on_times() + self.table.notices
         for column, seen in self.watched.items():
             if len(seen) > 1:
                 words = (
@@ -93,13 +95,30 @@ class HitStream:
                 )
                 self.notices.append(Notice("mixed-rows", words))
 
+    def _on_times(self) -> list[Notice]:
+        (low, high), windows = self._range, self.source.choices.particle_times
+        return [
+            Notice(
+                "outside-times",
+                f"{self.table.label}: no {name} lies within the flight times given for it, "
+                f"{windows[name][0]:g} to {windows[name][1]:g}. The file's times run from "
+                f"{low:.4g} to {high:.4g}: check their unit (--time-unit).",
+            )
+            for name in self.source.values
+            if name not in self._seen and low <= high
+        ]
+
     def _hits(self, chunk: Chunk) -> Hits:
         source, read = self.source, partial(self.table.read, chunk)
         floats = partial(to_floats, decimal=self.decimal)
         parts = [read(column, partial(to_integers, decimal=self.decimal)) for column in source.shot]
-        numbers = {c: read(c, floats) for c in {value.column for value in source.values.values()}}
+        numbers = {c: read(c, floats) for c in {value.column for value in self._values}}
         values = [_scaled(numbers[value.column], value.scale) for value in source.values.values()]
-        particle = self._particles(chunk, values)
+        times = [
+            _scaled(numbers[value.time.column], value.time.scale) if value.time else own
+            for value, own in zip(source.values.values(), values, strict=True)
+        ]
+        particle = self._particles(chunk, times)
         value = values[0]
         if values[-1] is not value:
             value = np.where(particle == names.ION, values[-1], value)
@@ -148,6 +167,12 @@ class HitStream:
             if name in windows:
                 outside = ~((times >= windows[name][0]) & (times < windows[name][1]))
                 particle[outside & (particle == names.PARTICLES[name])] = names.NO_HIT
+                self._seen |= {name} if (particle == names.PARTICLES[name]).any() else set()
+                low, high = self._range
+                self._range = (
+                    np.fmin.reduce(times, initial=low),
+                    np.fmax.reduce(times, initial=high),
+                )
         if chunk.without_hit is not None:
             particle[chunk.without_hit] = names.NO_HIT
         return particle

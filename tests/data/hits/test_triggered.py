@@ -99,7 +99,8 @@ def test_a_scan_with_two_sweeps_in_one_list(by_event, fired, axes):
     scan = import_scan(alone, frame, shots=[SHOTS, SHOTS // 2], trigger="electron", **axes)
     for data in scan:
         assert data.pump_probe.multiplicities == table_of(frame[frame["delay (fs)"] == data.delay])
-        assert (data.pump_probe.shots, data.notices) == (SHOTS // 2, ())
+        assert data.pump_probe.shots == SHOTS // 2
+        assert [notice.code for notice in data.notices] == ["same-file"]  # Both are `fired`.
 
 
 def test_the_trigger_goes_from_the_command_line_into_the_recipe(fired, tmp_path, monkeypatch):
@@ -112,4 +113,4 @@ def test_the_trigger_goes_from_the_command_line_into_the_recipe(fired, tmp_path,
     for more in ("--energy 100:500:4 --mass m=0:5000 --trigger electron --save-recipe", "--recipe"):
         assert not main(f"import {files} --shots {SHOTS} -o run.nc {more} lab.toml".split())
         assert load("run.nc").pump_only.trigger == Recipe.load("lab.toml").trigger == "electron"
-        assert not load("run.nc").notices
+        assert [notice.code for notice in load("run.nc").notices] == ["same-file"]
