@@ -81,7 +81,7 @@ def _candidates(source: Source, particle: str) -> dict[str, Floats]:
         meant = {cell: codes.get(cell) or particle_of(cell) or "" for cell in set(cells)}
         rows = [meant[cell].lower().startswith(particle) for cell in cells]
         taken = {c for c in taken if not roles[table, c].endswith("value")}
-    found = {}
+    found: dict[str, Floats] = {}
     for column, heading in enumerate(table.headings):
         heading = headings.get(column, heading)
         suits = (rank(heading, role, particle) for role in (QUANTITY[particle], "value", "time"))
