@@ -357,6 +357,17 @@ CODES = (
         "Add delays, or give the times that you know.",
     ),
     Code(
+        "fit-misfit",
+        "A fitted function does not describe the data. The wider errors allow for scatter, not for "
+        "a wrong model.",
+        "Look at the residuals, and try another model.",
+    ),
+    Code(
+        "fit-unconstrained",
+        "The data hardly determine a fitted parameter, so its allowed range shapes the result.",
+        "Do not quote it. Fix what you know, or fit fewer terms.",
+    ),
+    Code(
         "lifetime-misfit",
         "The kinetic model does not fit. The wider errors allow for scatter, not for a wrong "
         "model.",

@@ -36,7 +36,7 @@ def sample(
     seed: int | None = None,
     control: Control | None = None,
     effective: int = 800,
-    watched: slice = slice(None),
+    watched: slice | list[int] = slice(None),
     rounds: int = 6,
 ) -> Walk:
     """Draw from a density, in rounds of doubling length until the draws have converged.

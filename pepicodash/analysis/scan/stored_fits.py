@@ -12,7 +12,7 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.netcdf import Group
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.kinetics.model import Kinetics
 from pepicodash.results.storage import STATISTICS
 from pepicodash.sampling.estimate import Estimate
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.kinetics.model import Kinetics
 from pepicodash.sampling.estimate import Estimate
 
 _TIMES, _NOISES = 64, 16  # Draws of the times, and of the amplitudes at each.
@@ -30,7 +30,7 @@ def amplitudes_of(
     used: Bools,
     model: Kinetics,
     draws: dict[str, Floats],
-    best: dict[str, Floats],
+    best: dict[str, float],
     excess: float,
     scatter: float,
 ) -> Amplitudes:
@@ -41,12 +41,12 @@ def amplitudes_of(
     """
     times = _representative(model, draws)
     times = {name: np.append(values, best[name]) for name, values in times.items()}
-    logs = model.log_terms(times, spectra.delays)
-    highest = np.maximum(logs[:, used].max(1, keepdims=True), -100)
-    designs = np.exp(np.minimum(logs - highest, 100))
+    shapes = model.function.shapes(times, spectra.delays).swapaxes(1, 2)
+    highest = np.maximum(np.abs(shapes[:, used]).max(1, keepdims=True), 1e-43)
+    designs, n_terms = shapes / highest, shapes.shape[2]
     # From amplitudes of the scaled terms to those of the true terms and of the species.
-    identity = np.broadcast_to(np.eye(logs.shape[2]), (len(logs), *logs.shape[2:] * 2))
-    outputs = np.hstack([identity, model.sequential(times)]) * np.exp(-highest)
+    identity = np.broadcast_to(np.eye(n_terms), (len(shapes), n_terms, n_terms))
+    outputs = np.hstack([identity, model.sequential(times)]) / highest
 
     n_delays, *shape = spectra.values.shape
     values = spectra.values.reshape(n_delays, -1).T
@@ -70,7 +70,7 @@ def amplitudes_of(
         summary[..., bins] = _mixed(means, errors * np.sqrt(excess))
         fitted = fits.at(designs[-1][used], designs[-1], spectra.one_count[used])[0]
         residuals[bins] = (values[bins] - fitted.T) / np.sqrt(variances + spectra.one_count**2)
-    both, n_terms = Estimate(*summary.reshape(4, -1, *shape)), logs.shape[2]
+    both = Estimate(*summary.reshape(4, -1, *shape))
     return Amplitudes(both[:n_terms], both[n_terms:], residuals.T.reshape(n_delays, *shape))
 
 

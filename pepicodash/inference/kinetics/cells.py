@@ -11,9 +11,9 @@ from scipy.linalg import block_diag, eigh
 from scipy.optimize import brentq
 
 from pepicodash.data.arrays import Bools, Floats
+from pepicodash.inference.fits.posterior import PRIOR_PRECISION, Posterior
+from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
-from pepicodash.inference.kinetics.posterior import PRIOR_PRECISION, Posterior
-from pepicodash.inference.kinetics.signals import Signals
 
 _MOST_CELLS, _MOST_VALUES, _MOST_GROUPS, _MOST_CURVES = 36, 1200, 6, 6
 _SIGNAL_PER_CELL = 150  # The squared signal-to-noise ratio that a cell should have on average.
@@ -93,7 +93,7 @@ class Leading(Posterior):
     @property
     def dof(self) -> int:
         """The times were fitted to all cells, and cost this curve little."""
-        return super().dof + len(self.model.times)
+        return super().dof + len(self.priors)
 
     @property
     def scatter(self) -> float:
@@ -114,13 +114,15 @@ def noise_penalty(fit: Posterior) -> float:
     With that part N of the information I, the variance is I/(I − N)² instead of 1/I.
     """
     peak, step = fit.peaks[0], 1e-6
-    designs = fit.design(peak + step * np.eye(peak.size + 1, peak.size, -1))[0].swapaxes(1, 2)
+    if not fit.model.watched:
+        return 1.0
+    designs = fit.solve(peak + step * np.eye(peak.size + 1, peak.size, -1)).design.swapaxes(1, 2)
     basis, singular, axes = np.linalg.svd(designs[0], full_matrices=False)
     slopes = (designs[1:] - designs[0]) / step @ axes.T / np.maximum(singular, 1e-7 * singular[0])
     slopes -= basis @ (basis.T @ slopes)
     along_fit = slopes @ (fit.signals.white @ basis)
     information = along_fit @ along_fit.T + PRIOR_PRECISION * np.eye(peak.size)
     shares, directions = eigh(np.tensordot(slopes, slopes, ((1, 2), (1, 2))), information)
-    parts = directions[: fit.model.exponentials] ** 2
+    parts = directions[fit.model.watched] ** 2
     # Beyond a half, a lifetime is not measured at all, and its interval shows that.
     return float(np.max(parts @ (1 - np.clip(shares, 0, 0.5)) ** -2.0 / parts.sum(1)))

@@ -8,8 +8,9 @@ from scipy.special import chdtrc, fdtrc
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError
+from pepicodash.inference.fits.posterior import CHANCE, Posterior
+from pepicodash.inference.fits.terms.decay import lifetime_prior
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.posterior import CHANCE, Posterior
 from pepicodash.sampling.estimate import Estimate
 
 LOOSE = 0.25  # A relative error beyond which a lifetime is hardly measured.
@@ -65,11 +66,11 @@ def has_signal(posterior: Posterior) -> bool:
 
 
 def is_unconstrained(lifetime: Estimate, posterior: Posterior) -> bool:
-    longest = posterior.ranges["tau1"][1]
+    longest = lifetime_prior(posterior.signals.axis).high
     return bool(lifetime.hi95 > min(np.exp(4 * LOOSE) * lifetime.lo95, longest / 2))
 
 
 def lacks_rise(draws: dict[str, Floats], posterior: Posterior) -> bool:
     """Whether time zero may well lie before the first delay."""
-    first = posterior.signals.delays.min()
+    first = posterior.signals.axis.min()
     return "time_zero" in draws and bool((draws["time_zero"] < first).mean() > 0.2)

@@ -8,6 +8,9 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.fits.posterior import Start
+from pepicodash.inference.fits.response import budgets
+from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.kinetics.amplitudes import amplitudes_of
 from pepicodash.inference.kinetics.cells import (
     Leading,
@@ -25,9 +28,8 @@ from pepicodash.inference.kinetics.choices import (
 )
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.kinetics.global_fit import GlobalFit
-from pepicodash.inference.kinetics.posterior import Posterior
-from pepicodash.inference.kinetics.signals import Signals
-from pepicodash.model.kinetics import MOST_DECAYS, Kinetics
+from pepicodash.inference.kinetics.model import MOST_DECAYS, Kinetics
+from pepicodash.inference.kinetics.posterior import KineticPosterior
 from pepicodash.sampling.control import Control
 
 
@@ -65,49 +67,46 @@ def fit_spectra(
     leading = Leading(fit)
     excess = max(fit.excess, leading.excess if leading.misfits(0.01) else 1)
     widening = excess * noise_penalty(fit.on(fit.signals.widened(excess)))
-    curves = strongest(fit.signals, len(fit.model.amplitudes) + 1).widened(widening)
+    curves = strongest(fit.signals, len(fit.kinetics.amplitudes) + 1).widened(widening)
     # A decay that describes noise never converges, and is warned of anyway.
-    rounds = 2 if fit.model.exponentials > supported else 4
+    rounds = 2 if fit.kinetics.exponentials > supported else 4
     points, converged = fit.on(curves).sample(seed, control, rounds)
     flat = fit.named(points.reshape(-1, points.shape[2]))
     draws = {name: values.reshape(points.shape[:2]) for name, values in flat.items()}
     found = GlobalFit(
-        fit.model,
+        fit.kinetics,
         draws,
-        *amplitudes_of(spectra, used, fit.model, draws, fit.best, excess, scatter),
+        *amplitudes_of(spectra, used, fit.kinetics, draws, fit.best, excess, scatter),
         used=used,
-        comparison=tuple((each.model.exponentials, each.chi2, each.dof) for each in fits),
+        comparison=tuple((each.kinetics.exponentials, each.chi2, each.dof) for each in fits),
         supported=supported * has_signal(fits[supported - 1]),
         scatter=scatter,
         error_scale=math.sqrt(excess),
-        budgets=fit.budgets(draws),
+        budgets=budgets(fit, {name: draws[name].std(ddof=1) for name in fit.kinetics.lifetimes}),
     )
     return replace(found, warnings=tuple(_doubts(found, fit, choices, converged)))
 
 
 def _is_determined(model: Kinetics, cells: Signals) -> bool:
-    spare = np.unique(cells.delays).size - len(model.amplitudes)
+    spare = np.unique(cells.axis).size - len(model.amplitudes)
     return spare > 0 and spare * min(cells.values.shape[1], len(model.amplitudes)) >= len(
         model.times
     )
 
 
-def _best_fits(model: Kinetics, cells: Signals, control: Control) -> list[Posterior]:
+def _best_fits(model: Kinetics, cells: Signals, control: Control) -> list[KineticPosterior]:
     """With 1, 2, … decays, as far as the delays determine them."""
-    curves, fits, guesses = strongest(cells), list[Posterior](), list[np.ndarray]()
+    curves, fits, guesses = strongest(cells), list[KineticPosterior](), list[Start]()
     for decays in range(1, MOST_DECAYS + 1):
         control.check()
         if not _is_determined(model := replace(model, exponentials=decays), cells):
             break
-        fits.append(Posterior(model, curves, guesses).on(cells))
-        # The next fit also starts from this one, with a decay in each gap between its lifetimes.
-        peak = fits[-1].peaks[0]
-        ends = np.concatenate([[0], peak[:decays], [1]])
-        guesses = [np.insert(peak, k, ends[k : k + 2].mean()) for k in range(decays + 1)]
+        fits.append(KineticPosterior(model, curves, [{}, *guesses]).on(cells))
+        guesses = fits[-1].with_another_decay()
     return fits
 
 
-def _supported(fits: list[Posterior]) -> int:
+def _supported(fits: list[KineticPosterior]) -> int:
     """The fewest decays that no larger number betters by more than chance."""
     return next(
         k + 1
@@ -117,16 +116,16 @@ def _supported(fits: list[Posterior]) -> int:
 
 
 def _with_baseline_if_needed(
-    fits: list[Posterior], least: int, control: Control
-) -> list[Posterior]:
+    fits: list[KineticPosterior], least: int, control: Control
+) -> list[KineticPosterior]:
     plain = fits[_supported(fits) - 1]
-    quick = Posterior(replace(plain.model, baseline=True), plain.signals)
+    quick = KineticPosterior(replace(plain.kinetics, baseline=True), plain.signals)
     quick.peaks = plain.peaks
     # Without a baseline, a fit can move its rise away to mimic one.
-    has_rise = plain.best.get("time_zero", plain.model.time_zero) > plain.signals.delays.min()
+    has_rise = plain.best["time_zero"] > plain.signals.axis.min()
     if quick.dof < 1 or not (plain.misfits(0.01) or is_needed(plain, quick) or not has_rise):
         return fits
-    wider = _best_fits(quick.model, plain.signals, control)
+    wider = _best_fits(quick.kinetics, plain.signals, control)
     if len(wider) < least:
         return fits
     decays = _supported(wider)
@@ -134,19 +133,19 @@ def _with_baseline_if_needed(
 
 
 def _with_scatter_if_needed(
-    fits: list[Posterior], control: Control
-) -> tuple[list[Posterior], float]:
+    fits: list[KineticPosterior], control: Control
+) -> tuple[list[KineticPosterior], float]:
     cells, scatter = fits[0].signals, 0.0
     for _ in range(2):  # The scatter pulls the first fit aside, which exaggerates it.
         fit = fits[_supported(fits) - 1].on(cells)
         if not (found := Leading(fit).scatter):
             break
-        fits, scatter = _best_fits(fit.model, with_scatter(fit, found), control), found
+        fits, scatter = _best_fits(fit.kinetics, with_scatter(fit, found), control), found
     return fits, scatter
 
 
 def _doubts(
-    found: GlobalFit, fit: Posterior, choices: Choices, converged: bool
+    found: GlobalFit, fit: KineticPosterior, choices: Choices, converged: bool
 ) -> Iterator[Notice]:
     if not found.supported:
         words = "No signal stands out of the noise, so the global fit means nothing."
@@ -177,11 +176,10 @@ def _doubts(
             "laser's power and overlap.",
         )
     if fit.misfits() or Leading(fit).misfits():
-        errors = np.sqrt(np.diag(fit.signals.covariance)).reshape(fit.residuals.shape)
-        worst = fit.signals.delays[np.argmax(((fit.residuals / errors) ** 2).sum(1))]
+        worst = fit.signals.axis[np.argmax(((fit.residuals / fit.errors) ** 2).sum(1))]
         yield Notice(
             "global-misfit",
-            f"The global model ({fit.model}) does not fit, worst at {worst:g} fs. The errors are "
+            f"The global model ({found.model}) does not fit, worst at {worst:g} fs. The errors are "
             f"widened {found.error_scale:.1f} times, which does not allow for a wrong model. Look "
             "in the residual map for bands that shift or oscillate, or for a single bad delay.",
         )

@@ -10,13 +10,9 @@ from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget
-from pepicodash.inference.kinetics.lifetime_fit import (
-    budget_lines,
-    described,
-    parameter_rows,
-    rows_as_text,
-)
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.fits.words import budget_lines, parameter_rows, rows_as_text
+from pepicodash.inference.kinetics.lifetime_fit import LABELS, described
+from pepicodash.inference.kinetics.model import Kinetics
 from pepicodash.sampling.estimate import Estimate
 
 
@@ -121,7 +117,7 @@ class GlobalFit:
 
     def rows(self) -> list[tuple[str, str, str]]:
         """Each time in words: its name, mean ± σ and 95% interval."""
-        return parameter_rows(self.parameters)
+        return parameter_rows(self.parameters, LABELS)
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values, without the draws and the residuals."""
@@ -145,7 +141,7 @@ class GlobalFit:
                 [
                     *lines,
                     *rows_as_text(self.rows()),
-                    *budget_lines(self.parameters, self.budgets),
+                    *budget_lines(self.parameters, self.budgets, LABELS),
                     self.advice,
                 ]
             )

@@ -1,6 +1,5 @@
 """Fitting a lifetime: which model the data ask for, and what to be wary of."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -8,8 +7,11 @@ from itertools import product
 import numpy as np
 from scipy.special import chdtrc
 
-from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.arrays import Bools
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.inference.fits.fit import sampled
+from pepicodash.inference.fits.posterior import CHANCE
+from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.kinetics.choices import (
     LOOSE,
     Choices,
@@ -21,9 +23,8 @@ from pepicodash.inference.kinetics.choices import (
 )
 from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.inference.kinetics.posterior import CHANCE, Posterior
-from pepicodash.inference.kinetics.signals import Signals
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.kinetics.model import Kinetics
+from pepicodash.inference.kinetics.posterior import KineticPosterior
 
 _OUTLIER = 30.0  # The χ² that a single delay must be to blame for before it is left out.
 
@@ -80,29 +81,24 @@ def fit_lifetime(
         )
         notices.append(Notice("outlier", words))
 
-    model, widened = posterior.model, posterior.on(posterior.signals.widened(posterior.excess))
-    points, converged = widened.sample(seed)
-    flat = points.reshape(-1, points.shape[2])
-    amplitudes = widened.amplitudes(flat, np.random.default_rng(seed))[..., 0].T
-    draws = widened.named(flat) | dict(zip(model.amplitudes, amplitudes, strict=True))
-    terms = posterior.best_terms(curve.delays)[..., 0]
+    model, found_fit = posterior.kinetics, sampled(posterior, seed)
     fit = LifetimeFit(
         curve,
         model,
-        {name: values.reshape(points.shape[:2]) for name, values in draws.items()},
-        main=_main(model, posterior.best, terms[used]),
+        found_fit.draws,
+        main=_main(posterior),
         used=used,
-        residuals=(curve.mean - terms.sum(-1)) / curve.without_scale.sd,
-        chi2=posterior.chi2,
-        dof=posterior.dof,
-        error_scale=math.sqrt(posterior.excess),
-        budgets=posterior.budgets(draws),
+        residuals=(curve.mean - posterior.fitted(curve.delays)[:, 0]) / curve.without_scale.sd,
+        chi2=found_fit.chi2,
+        dof=found_fit.dof,
+        error_scale=found_fit.error_scale,
+        budgets={n: b for n, b in found_fit.budgets.items() if n in model.lifetimes},
     )
-    notices += _doubts(fit, posterior, choices, converged)
+    notices += _doubts(fit, posterior, choices, found_fit.converged)
     return replace(fit, warnings=tuple(notices))
 
 
-def _choose(curve: Curve, used: Bools, choices: Choices) -> Posterior:
+def _choose(curve: Curve, used: Bools, choices: Choices) -> KineticPosterior:
     """A second exponential or a baseline must be needed. A persistent level need not be: one too
     small to detect still shifts the lifetime by more than its error. It goes only where the scan
     cannot tell it from the decay."""
@@ -118,12 +114,10 @@ def _choose(curve: Curve, used: Bools, choices: Choices) -> Posterior:
         # A model that already fits this well cannot be bettered by enough.
         if best is not None and chdtrc(1, best.chi2) > CHANCE:
             break
-        candidate = Posterior(model, data)
-        if choices.persistent is None and (
-            candidate.dof < 1 or candidate.lifetime_errors.max() > LOOSE
-        ):
-            bare = Posterior(replace(model, persistent=False), data)
-            is_tighter = bare.lifetime_errors.max() < candidate.lifetime_errors.max() / 3
+        candidate = KineticPosterior(model, data)
+        if choices.persistent is None and (candidate.dof < 1 or candidate.lifetime_error > LOOSE):
+            bare = KineticPosterior(replace(model, persistent=False), data)
+            is_tighter = bare.lifetime_error < candidate.lifetime_error / 3
             if is_tighter and not is_needed(bare, candidate):
                 candidate = bare
         if best is None or (candidate.dof >= 0 and is_needed(best, candidate)):
@@ -133,8 +127,8 @@ def _choose(curve: Curve, used: Bools, choices: Choices) -> Posterior:
 
 
 def _outlier(
-    curve: Curve, used: Bools, choices: Choices, posterior: Posterior
-) -> tuple[int, Posterior] | None:
+    curve: Curve, used: Bools, choices: Choices, posterior: KineticPosterior
+) -> tuple[int, KineticPosterior] | None:
     """The one delay without which a bad fit becomes a good one, and that fit."""
     if not (posterior.misfits() and posterior.chi2 > _OUTLIER and used.sum() >= 8):
         return None
@@ -149,18 +143,20 @@ def _outlier(
     return (worst, fit) if is_cured else None
 
 
-def _main(model: Kinetics, best: dict[str, Floats], terms: Floats) -> str:
+def _main(posterior: KineticPosterior) -> str:
     """Not a rise, nor a spike where the pulses overlap, if there is any other decay."""
-    width = model.cross_correlation or best["cross_correlation"][0]
+    model, best = posterior.kinetics, posterior.best
+    amplitudes = dict(zip(posterior.model.amplitudes, posterior.best_amplitudes, strict=True))
+    terms = model.terms(best | amplitudes, posterior.signals.axis)[0].T
     ranks = [
-        (terms[:, k].max() > 0, best[name][0] > width / 3, np.abs(terms[:, k]).max(), name)
-        for k, name in enumerate(model.lifetimes)
+        (term.max() > 0, best[name] > best["cross_correlation"] / 3, np.abs(term).max(), name)
+        for term, name in zip(terms, model.lifetimes, strict=False)
     ]
     return max(ranks)[-1]
 
 
 def _doubts(
-    fit: LifetimeFit, posterior: Posterior, choices: Choices, converged: bool
+    fit: LifetimeFit, posterior: KineticPosterior, choices: Choices, converged: bool
 ) -> Iterator[Notice]:
     model, tau = fit.model, fit.lifetime
     if not has_signal(posterior):
@@ -212,7 +208,7 @@ def _doubts(
         )
 
 
-def _misfit(fit: LifetimeFit, posterior: Posterior, choices: Choices) -> str:
+def _misfit(fit: LifetimeFit, posterior: KineticPosterior, choices: Choices) -> str:
     worst = np.argmax(np.where(fit.used, np.abs(fit.residuals), 0))
     mirrored = _choose(
         replace(fit.curve.without_scale, delays=-fit.curve.delays), fit.used, choices

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.spelling import printable
-from pepicodash.inference.apparatus.budget import Budget, by_source, systematic, with_budget
+from pepicodash.inference.apparatus.budget import Budget
+from pepicodash.inference.fits.fit import estimates, predicted
+from pepicodash.inference.fits.words import budget_lines, parameter_rows, quality, rows_as_text
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.kinetics.model import Kinetics
 from pepicodash.sampling.estimate import Estimate
 
 LABELS = {
@@ -69,12 +71,9 @@ class LifetimeFit:
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
         """All that was fitted, by the names in `draws`."""
-        noise = np.random.default_rng(0).standard_normal(self.draws[self.main].shape)
-        scales = 1 + self.curve.scale_error * noise
-        return {
-            name: Estimate.from_draws(draws * scales if name in self.model.amplitudes else draws)
-            for name, draws in self.draws.items()
-        }
+        error, amplitudes = self.curve.scale_error, self.model.function.amplitudes
+        scale_errors = {name: error * self.draws[name] for name in amplitudes}
+        return self.model.own(estimates(self.model.function, self.draws, scale_errors))
 
     @property
     def budget(self) -> Budget | None:
@@ -93,9 +92,8 @@ class LifetimeFit:
 
     def predict(self, delays: ArrayLike) -> Estimate:
         """The fitted curve at any delays in fs, without the error of its overall scale."""
-        values = {name: draws[:, ::8].ravel() for name, draws in self.draws.items()}
-        terms = self.model.terms(values, np.atleast_1d(np.asarray(delays, dtype=float)))
-        return Estimate.from_draws(terms.sum(-1)[None])
+        axis = np.atleast_1d(np.asarray(delays, dtype=float))
+        return predicted(self.model.function, self.draws, axis)
 
     @property
     def headline(self) -> str:
@@ -110,14 +108,14 @@ class LifetimeFit:
 
     def rows(self) -> list[tuple[str, str, str]]:
         """Each parameter in words: its name, mean ± σ and 95% interval."""
-        return parameter_rows(self.parameters)
+        return parameter_rows(self.parameters, LABELS)
 
     def __repr__(self) -> str:
         return printable(
             "\n".join(
                 [
                     self.headline,
-                    *budget_lines(self.parameters, self.budgets),
+                    *budget_lines(self.parameters, self.budgets, LABELS),
                     self.description,
                     *rows_as_text(self.rows()),
                 ]
@@ -125,25 +123,5 @@ class LifetimeFit:
         )
 
 
-def budget_lines(parameters: dict[str, Estimate], budgets: dict[str, Budget]) -> list[str]:
-    """For each lifetime that has a systematic error."""
-    return [
-        f"{LABELS[name]}: {with_budget(tau := parameters[name], budget)}; "
-        f"{by_source(budget, tau.digits)}."
-        for name, budget in budgets.items()
-        if systematic(budget)
-    ]
-
-
 def described(model: Kinetics, chi2: float, dof: int, error_scale: float) -> str:
-    widened = f"; errors widened {error_scale:.2f} times" * (error_scale > 1.005)
-    quality = f"χ² = {chi2:,.1f} for {max(dof, 0):,} degrees of freedom{widened}"
-    return f"{str(model).capitalize()}. {quality}."
-
-
-def parameter_rows(parameters: dict[str, Estimate]) -> list[tuple[str, str, str]]:
-    return [(LABELS[name], str(e), e.interval) for name, e in parameters.items()]
-
-
-def rows_as_text(rows: list[tuple[str, str, str]]) -> list[str]:
-    return [f"  {name:23} {value:>20}   {span}" for name, value, span in rows]
+    return f"{str(model).capitalize()}. {quality(chi2, dof, error_scale)}."

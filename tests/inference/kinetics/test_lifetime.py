@@ -3,10 +3,10 @@ import pytest
 from scipy.stats import exponnorm, norm
 
 from pepicodash import DataError, fit_lifetime, reconstruct_scan, simulate_scan
+from pepicodash.inference.fits.posterior import Posterior
+from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.posterior import Posterior
-from pepicodash.inference.kinetics.signals import Signals
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.kinetics.model import Kinetics
 from pepicodash.model.mocks.scan import DELAYS
 
 SIGMA = 84 / 2.35482
@@ -52,7 +52,9 @@ def test_the_interval_covers_the_truth_over_repeated_mock_scans():
 def test_the_walkers_draw_what_a_grid_integrates():
     curve = curve_of(lambda t: 0.02 * decay(t, 320))
     model = Kinetics(cross_correlation=84)
-    posterior = Posterior(model, Signals(curve.delays, curve.mean[:, None], curve.covariance))
+    posterior = Posterior(
+        model.function, Signals(curve.delays, curve.mean[:, None], curve.covariance)
+    )
     grid = (np.indices((300, 300)).reshape(2, -1).T + 0.5) / 300
     weights = np.exp(posterior.log_density(grid))
     mean = np.average(grid, 0, weights)
@@ -138,4 +140,4 @@ def test_a_rise_that_only_two_delays_show_is_found(seed):
     delays = (-300, -50, 50, 150, 300, 600, 1000, 2000)
     curve = curve_of(lambda t: 0.5 * decay(t - 5 * seed, 300), delays, 0.004, seed)
     signals = Signals(curve.delays, curve.mean[:, None], curve.covariance)
-    assert not Posterior(Kinetics(persistent=True), signals).misfits()
+    assert not Posterior(Kinetics(persistent=True).function, signals).misfits()

@@ -3,7 +3,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
 from pepicodash import Mock, simulate_cascade
-from pepicodash.model.kinetics import Kinetics
+from pepicodash.inference.kinetics.model import Kinetics
 
 LIFETIMES, DELAYS = np.array([100.0, 400, 2000]), np.array([-100.0, 0, 80, 300, 1000, 5000])
 

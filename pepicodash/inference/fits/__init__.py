@@ -1,0 +1,1 @@
+"""The one fitter, for any function of energy or delay. Start at `fit.py`."""
