@@ -84,5 +84,5 @@ def strongest_ions(data: Measurement, most: int) -> list[int]:
 
 def same_counts(a: Measurement, b: Measurement) -> bool:
     """Whether these are one data set, whatever its ions and axis are called."""
-    runs = ((a.pump_probe, b.pump_probe), (a.pump_only, b.pump_only))
+    runs = [(run, b.experiments[name]) for name, run in a.experiments.items() if getattr(b, name)]
     return all(x.shots == y.shots and np.array_equal(x.counts, y.counts) for x, y in runs)

@@ -129,12 +129,14 @@ class Experiment:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Pump-only, pump-probe and optionally probe-only counts at one delay.
+    """The pump-probe counts at one delay, and those of a pump-only run, a probe-only run or both.
+
+    Without either background it serves only in a scan, which lends it one.
 
     Parameters
     ----------
     pump_only, pump_probe : Experiment
-        The paper's experiments α and β.
+        The paper's experiments α and β. The first may be None.
     energy : array [energy], optional
         Increasing bin centres; 1, 2, … if neither they nor `edges` are given.
     masses : sequence of str, optional
@@ -158,7 +160,7 @@ class Measurement:
         The runs' shots were interleaved, so that nothing can drift between them.
     """
 
-    pump_only: Experiment
+    pump_only: Experiment | None
     pump_probe: Experiment
     energy: Floats = field(default_factory=lambda: np.empty(0))
     masses: Sequence[str] = ()
@@ -206,8 +208,15 @@ class Measurement:
 
     @property
     def experiments(self) -> dict[str, Experiment]:
-        """The experiments that were done, in the order of the channels that they add."""
-        return {name: run for name in CHANNELS_SEEN if (run := getattr(self, name)) is not None}
+        """The experiments that were done, in the order of the channels that they add. Without a
+        pump-only run, the probe-only run takes its place as the first."""
+        names = list(CHANNELS_SEEN)[:: 1 if self.pump_only else -1]
+        return {name: run for name in names if (run := getattr(self, name)) is not None}
+
+    @property
+    def backgrounds(self) -> dict[str, Experiment]:
+        """Those of the `experiments` with one pulse alone."""
+        return {name: run for name, run in self.experiments.items() if name != "pump_probe"}
 
     @property
     def regular(self) -> slice:

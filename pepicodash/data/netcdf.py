@@ -14,7 +14,7 @@ from pepicodash.data.formats.files import check_version
 from pepicodash.data.formats.netcdf import VERSION, open_groups
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import CHANNELS_SEEN, Parameters, Truth
+from pepicodash.data.parameters import Parameters, Truth
 
 _HISTOGRAMS = {
     "cells": ("particle",),
@@ -98,14 +98,19 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
         except DataError as error:
             raise DataError(f"{name}: {error}") from error
 
-    pump_only, pump_probe, probe_only = CHANNELS_SEEN
+    pump_only, probe_only = (
+        experiment(name)
+        if any(f"{name}_{part}" in dataset for part in ("counts", "shots"))
+        else None
+        for name in ("pump_only", "probe_only")
+    )
     truth = None
     if (spectra := optional("true_spectra")) is not None:
         truth = Truth(Parameters(**dataset["true_spectra"].attrs), spectra)
     return Measurement(
-        experiment(pump_only),
-        experiment(pump_probe),
-        probe_only=experiment(probe_only) if f"{probe_only}_counts" in dataset else None,
+        pump_only,
+        experiment("pump_probe"),
+        probe_only=probe_only,
         energy=values("energy"),
         edges=values("energy_edges"),
         masses=values("mass").tolist(),

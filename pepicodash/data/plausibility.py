@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from pepicodash.data.binning import looks_like_overflow
 from pepicodash.data.errors import DataError, Notice
@@ -51,7 +52,7 @@ def flag_overflow(data: Measurement, overflow: bool = True) -> Measurement:
 
 
 def swap_runs(data: Measurement) -> Measurement:
-    """Exchange the pump-only and the pump-probe run.
+    """Exchange the pump-probe run and the pump-only run, or else the probe-only run.
 
     Parameters
     ----------
@@ -61,7 +62,10 @@ def swap_runs(data: Measurement) -> Measurement:
     -------
     Measurement
     """
-    return checked(replace(data, pump_only=data.pump_probe, pump_probe=data.pump_only))
+    for name, run in data.backgrounds.items():
+        swapped: dict[str, Any] = {name: data.pump_probe, "pump_probe": run}
+        return checked(replace(data, **swapped))
+    raise DataError("There is no second run to swap the pump-probe run with.")
 
 
 def on_swapped(name: str, background: tuple[int, int], both: tuple[int, int]) -> list[Notice]:
@@ -74,8 +78,8 @@ def on_swapped(name: str, background: tuple[int, int], both: tuple[int, int]) ->
     label = name.replace("_", "-")
     words = (
         f"The {label} run has more events per shot than the pump-probe run ({ours:.2%} "
-        f"of shots against {theirs:.2%}), but a second pulse can only add events. "
-        f"Are {label} and pump-probe swapped, or is a number of shots wrong?"
+        f"of shots against {theirs:.2%}). Unless the second pulse takes events away, "
+        f"{label} and pump-probe are swapped, or a number of shots is wrong."
     )
     return [Notice("swapped", words)]
 

@@ -28,7 +28,7 @@ class _Modes:
 
 
 def drift_of(data: Measurement) -> float | None:
-    """The relative standard deviation of λ₁ between the pump-only and the pump-probe run.
+    """The relative standard deviation of the background between its run and the pump-probe run.
 
     It is the larger of two: what the runs' trends come to if they go on from one run into the
     next, and what the rest of the rate's wandering does to the means of two adjacent runs.
@@ -50,7 +50,7 @@ def drift_of(data: Measurement) -> float | None:
         return None
     if _chance(runs) > FALSE_ALARMS:
         return 0.0
-    lengths = data.pump_only.shots, data.pump_probe.shots
+    lengths = next(iter(data.backgrounds.values()), data.pump_probe).shots, data.pump_probe.shots
     return float(np.sqrt(max(_trend(runs, *lengths), _wandering(runs, *lengths))))
 
 

@@ -191,6 +191,11 @@ def _shots_with_hits(run: Experiment) -> int:
 
 def require_information(data: Measurement, settings: Settings) -> None:
     """Refuses data from which no spectrum can come."""
+    if not data.backgrounds:
+        raise DataError(
+            "There is neither a pump-only nor a probe-only run, so the signal cannot be told from "
+            "the background. Add one, or take it from a scan's delays before time zero."
+        )
     refuse_unstated_trigger(data)
     runs = data.experiments.values()
     if not any(_shots_with_hits(run) for run in runs):

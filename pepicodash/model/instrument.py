@@ -82,7 +82,7 @@ def electron_timing(data: Measurement, early: str) -> Timing:
 
 def ion_timing(data: Measurement) -> Timing:
     """From a hit list's flight times, or from names that are masses; else the order is unknown."""
-    for run in (data.pump_probe, data.pump_only):
+    for run in (data.pump_probe, *data.backgrounds.values()):
         if run.record is not None and run.record.ion_times is not None:
             return Timing.in_order(np.nan_to_num(run.record.ion_times, nan=np.inf))
     try:
