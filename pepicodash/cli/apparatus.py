@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pepicodash.cli.method import add_method_options, method_settings
-from pepicodash.cli.output import check_output
+from pepicodash.cli.output import check_output, saving
 from pepicodash.cli.terminal import print_warnings
 from pepicodash.data.errors import DataError
 
@@ -30,6 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output.suffix.lower() != ".toml":
         raise DataError(f"{arguments.output}: the name must end in .toml.")
     saved = measure_apparatus(arguments.files, **method_settings(arguments))
-    saved.save(arguments.output)
-    print_warnings(saved.warnings)
-    print(saved.summary())
+    with saving() as attempt:
+        attempt(saved.save, arguments.output)
+        print_warnings(saved.warnings)
+        print(saved.summary())

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pepicodash.cli.importing import pair
+from pepicodash.cli.output import check_output, saving
 from pepicodash.data.errors import DataError
 
 
@@ -54,6 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
         return law
 
     a = arguments
+    check_output(a.output, [])
     energy = part(EnergyCalibration, a.electron_peak, a.time_unit, "length_m",
                   length_m=a.length, t0_ns=a.electron_t0, offset_ev=a.offset)  # fmt: skip
     mass = part(MassCalibration, a.ion_peak, a.ion_time_unit or a.time_unit, "k_ns",
@@ -62,5 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise DataError("Give --electron-peak or --length, or --ion-peak or --k.")
     if a.output.suffix.lower() != ".toml":
         raise DataError(f"{a.output}: the name must end in .toml.")
-    Calibration(energy, mass).save(a.output)
-    print(a.output.read_text(encoding="utf-8"), end="")
+    calibration = Calibration(energy, mass)
+    with saving() as attempt:
+        attempt(calibration.save, a.output)
+        print(calibration.to_toml(), end="")

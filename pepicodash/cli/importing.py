@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pepicodash.cli.hit_options import add_column_options, columns_of, hit_files, pair
-from pepicodash.cli.output import check_output
+from pepicodash.cli.output import Attempt, check_folder, check_output, saving
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 
@@ -113,7 +113,7 @@ def run(arguments: argparse.Namespace) -> None:
     files = hit_files(words, recipe.columns, arguments.ion_shift)
     inputs = [Path(file.path) for own in files.values() for file in own]
     if arguments.save_recipe:
-        check_output(arguments.save_recipe, [*inputs, arguments.calibration])
+        check_output(arguments.save_recipe, [*inputs, arguments.calibration], arguments.output)
     if arguments.scan:
         _check_folder(arguments.output)
     else:
@@ -125,19 +125,20 @@ def run(arguments: argparse.Namespace) -> None:
             scan = import_scan(**files, **given, delays=arguments.delays)  # type: ignore[arg-type]
         else:
             data = import_hits(**files, **given, delay=arguments.delay)  # type: ignore[arg-type]
-    if arguments.scan:
-        _write_scan(scan, arguments.output, arguments.json)
-    else:
-        _write(data, arguments.output, arguments.json)
-    if arguments.save_recipe:
-        recipe.save(arguments.save_recipe)
+    with saving() as attempt:
+        if arguments.save_recipe:
+            attempt(recipe.save, arguments.save_recipe)
+        if arguments.scan:
+            _write_scan(scan, arguments.output, arguments.json, attempt)
+        else:
+            _write(data, arguments.output, arguments.json, attempt)
 
 
-def _write(data: "Measurement", output: Path, as_json: bool) -> None:
+def _write(data: "Measurement", output: Path, as_json: bool, attempt: Attempt) -> None:
     from pepicodash.data.loading import left_out, save
     from pepicodash.data.summary import as_dict, as_text
 
-    save(data, output)
+    attempt(save, data, output)
     data = replace(data, name=output.name)
     print_warnings([*data.notices, *left_out(data, output)])
     if as_json:
@@ -151,17 +152,18 @@ def _check_folder(folder: Path) -> None:
         raise DataError(f"{folder.parent}: the folder does not exist.")
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder}: this is a file; a scan is written to a folder.")
+    check_folder(folder)
 
 
-def _write_scan(scan: list["Measurement"], folder: Path, as_json: bool) -> None:
+def _write_scan(scan: list["Measurement"], folder: Path, as_json: bool, attempt: Attempt) -> None:
     from pepicodash.data.errors import Notice
     from pepicodash.data.loading import SUFFIXES, save
     from pepicodash.data.summary import as_dict
 
-    folder.mkdir(exist_ok=True)
+    attempt(lambda: folder.mkdir(exist_ok=True))
     scan = [replace(data, name=f"delay_{data.name}.nc") for data in scan]
     for data in scan:
-        save(data, folder / data.name)
+        attempt(save, data, folder / data.name)
     delays: dict[Notice, list[str]] = {}
     for data in scan:
         for notice in data.notices:
@@ -174,7 +176,7 @@ def _write_scan(scan: list["Measurement"], folder: Path, as_json: bool) -> None:
     ]
     ours = {data.name for data in scan}
     if others := sorted(
-        f.name for f in folder.iterdir() if f.suffix in SUFFIXES and f.name not in ours
+        f.name for f in folder.glob("*") if f.suffix in SUFFIXES and f.name not in ours
     ):
         words = (
             f"{folder} also holds {others[0]}{' and more' * (len(others) > 1)}, which `pepicodash "

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pepicodash.cli.method import add_method_options, method_settings
-from pepicodash.cli.output import check_figure, check_output
+from pepicodash.cli.output import check_figure, check_output, saving
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
     if output := arguments.output:
         check_output(output, [arguments.file])
     if arguments.figure:
-        check_figure(arguments.figure, [arguments.file, output])
+        check_figure(arguments.figure, [arguments.file], output)
     try:
         for lo, hi in arguments.band:
             bins_in_band(data, lo, hi)
@@ -69,16 +69,17 @@ def run(arguments: argparse.Namespace) -> None:
             )
     except DataError as error:
         raise DataError(f"{arguments.file}: {error}") from error
-    if output:
-        result.save(output)
-    bands = [result.band(lo, hi) for lo, hi in arguments.band]
-    print_warnings(all_warnings(result, bands))
-    if arguments.json:
-        print_json(as_dict(result, bands))
-    else:
-        print(as_text(result, bands))
-    if arguments.figure:
-        from pepicodash.plotting.saving import save_figure
-        from pepicodash.plotting.spectra import plot_spectra
+    with saving() as attempt:
+        if output:
+            attempt(result.save, output)
+        bands = [result.band(lo, hi) for lo, hi in arguments.band]
+        print_warnings(all_warnings(result, bands))
+        if arguments.json:
+            print_json(as_dict(result, bands))
+        else:
+            print(as_text(result, bands))
+        if arguments.figure:
+            from pepicodash.plotting.saving import save_figure
+            from pepicodash.plotting.spectra import plot_spectra
 
-        save_figure(plot_spectra(result, bands=arguments.band), arguments.figure)
+            attempt(save_figure, plot_spectra(result, bands=arguments.band), arguments.figure)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pepicodash.cli.method import add_method_options, method_settings
-from pepicodash.cli.output import check_figure, check_output, is_same
+from pepicodash.cli.output import check_figure, check_folder, check_output, is_same, saving
 from pepicodash.cli.reconstruct import band_range
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.atomic import is_partial
@@ -97,7 +97,9 @@ def run(arguments: argparse.Namespace) -> None:
         # A saved scan may be refitted in place, or made again among its own files.
         check_output(output, [f for f in inputs if is_same(f, output) and not is_scan(output)])
     if arguments.figure:
-        check_figure(arguments.figure, [*files, output, arguments.pump_only, arguments.probe_only])
+        check_figure(arguments.figure, [*files, arguments.pump_only, arguments.probe_only], output)
+    if arguments.checkpoint:
+        check_folder(arguments.checkpoint)
     cache = None
     if len(files) == 1 and is_scan(files[0]):
         options = _settings(arguments)
@@ -118,17 +120,17 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.global_:
         shared = {name: v for name, v in vars(choices).items() if name != "exponentials"}
         scan = scan.with_global_fit(arguments.global_, **shared, seed=arguments.seed)
-    if output:
-        scan.save(output)
-    if cache:
-        shutil.rmtree(cache, ignore_errors=True)
-    if arguments.figure:
-        _draw(scan, arguments)
-    print_warnings(scan.warnings)
-    if arguments.json:
-        print_json(as_dict(scan, arguments.band))
-    else:
-        print(as_text(scan, arguments.band))
+    with saving() as attempt:
+        # After a failure the finished delays stay, so the same command resumes.
+        if output and attempt(scan.save, output) and cache:
+            shutil.rmtree(cache, ignore_errors=True)
+        if arguments.figure:
+            attempt(_draw, scan, arguments)
+        print_warnings(scan.warnings)
+        if arguments.json:
+            print_json(as_dict(scan, arguments.band))
+        else:
+            print(as_text(scan, arguments.band))
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -39,15 +39,19 @@ class Calibration:
     energy: EnergyCalibration | None = None
     mass: MassCalibration | None = None
 
-    def save(self, path: PathLike) -> None:
-        """As TOML."""
+    def to_toml(self) -> str:
+        """The text that `save` writes."""
         lines = ["# Flight-time calibration for pepicodash.", f"format_version = {VERSION}"]
         for name, (_, formula) in _SECTIONS.items():
             if part := getattr(self, name):
                 lines += ["", f"[{name}]  # {formula}"]
                 lines += [f"{key} = {json.dumps(value)}" for key, value in asdict(part).items()]
+        return "\n".join(lines) + "\n"
+
+    def save(self, path: PathLike) -> None:
+        """As TOML."""
         with atomic_path(path) as scratch:
-            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+            scratch.write_text(self.to_toml(), encoding="utf-8")
 
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":

@@ -1,5 +1,6 @@
 """Writing a figure, or the numbers that it shows."""
 
+import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,7 +51,9 @@ def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
 
     # Journals refuse the default Type 3 fonts.
     with atomic_path(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(scratch, dpi=300, format=figure_format(path))
+        # In memory, as the PDF writer takes a full disk for a bug of its own.
+        figure.savefig(image := io.BytesIO(), dpi=300, format=figure_format(path))
+        scratch.write_bytes(image.getbuffer())
 
 
 def _rows(chart: Chart) -> Iterator[dict[str, Any]]:

@@ -1,9 +1,12 @@
 """The one writer and reader of our netCDF files, which are groups of xarray datasets."""
 
+import io
 import json
+import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,6 +18,7 @@ from xarray.backends import H5NetCDFStore
 
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
+from pepicodash.data.formats.checksums import verified, with_checksums
 from pepicodash.data.formats.files import MAX_BYTES, PathLike, check_version, kind_of, reading
 from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute
 from pepicodash.data.measurement import MAX_BINS
@@ -23,6 +27,9 @@ from pepicodash.version import __version__
 VERSION = 3  # Of measurements, results and scans alike.
 Groups = Iterable[tuple[str, xr.Dataset]]  # Each with its path, parents first; the root's is "".
 
+_Axes = dict[Hashable, Any]  # Each dimension's labels, or else its length.
+
+_OWN = "own_"
 _MOST_PACKED = 50  # Only counts are compressed, so honest values cannot outgrow their file by more.
 _OPENERS = "Data open with `load`, results with `load_result`, scans with `load_scan`."
 
@@ -37,16 +44,44 @@ def stamp(content: str) -> dict[str, Any]:
 
 
 def write_groups(path: PathLike, groups: Groups) -> None:
-    """The file is opened once, as each opening visits all that it holds already."""
-    with atomic_path(path) as scratch, h5netcdf.File(scratch, "w", locking=False) as root:
-        for name, dataset in groups:
-            encoding = {key: _encoding(variable) for key, variable in dataset.variables.items()}
-            store = H5NetCDFStore(root.create_group(name) if name else root, mode="w")
-            dataset.dump_to_store(store, encoding=encoding)
+    """The file is built in memory, as HDF5 crashes the process after a write that failed.
+
+    It is opened once, as each opening visits all that it holds already.
+    """
+    image = io.BytesIO()
+    axes: dict[PurePosixPath, _Axes] = {}
+    with atomic_path(path) as scratch:
+        with h5netcdf.File(image, "w") as root:
+            for name, given in groups:
+                place = PurePosixPath(name)
+                above = {k: v for parent in place.parents for k, v in axes.get(parent, {}).items()}
+                dataset = with_checksums(_beside(given, above))
+                axes[place] = {dim: dataset.indexes.get(dim, n) for dim, n in dataset.sizes.items()}
+                encoding = {key: _encoding(variable) for key, variable in dataset.variables.items()}
+                store = H5NetCDFStore(root.create_group(name) if name else root, mode="w")
+                dataset.dump_to_store(store, encoding=encoding)
+        scratch.write_bytes(image.getbuffer())
+
+
+def _beside(dataset: xr.Dataset, above: _Axes) -> xr.Dataset:
+    """Renames each axis that differs from its namesake in a group above, as a DataTree demands."""
+
+    def clashes(own: Any, other: Any) -> bool:
+        if isinstance(own, int) or isinstance(other, int):
+            return len({axis if isinstance(axis, int) else len(axis) for axis in (own, other)}) > 1
+        return not own.equals(other)
+
+    for dimension, size in dict(dataset.sizes).items():
+        name = dimension
+        while name in above and clashes(dataset.indexes.get(dimension, size), above[name]):
+            name = f"{_OWN}{name}"
+        if name != dimension:
+            dataset = dataset.rename({dimension: name})
+    return dataset
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
-    """Both filters bring a checksum, so that damaged numbers are refused rather than shown."""
+    """Both filters bring a checksum, which also guards those who read with xarray alone."""
     if not (variable.ndim and variable.size and variable.dtype.kind in "iuf"):
         return {}
     if variable.dtype.kind != "f":
@@ -78,7 +113,6 @@ class Group:
 
     def __init__(self, raw: h5py.File, file: h5netcdf.File, size: int, path: str = "/") -> None:
         self._raw, self._file, self._size, self._path = raw, file, size, path
-        self._dataset: xr.Dataset | None = None
 
     def __contains__(self, name: str) -> bool:
         return name in self._raw[self._path]
@@ -91,29 +125,33 @@ class Group:
     def get(self, name: str) -> "Group | None":
         return self[name] if name in self else None  # noqa: SIM401
 
-    @property
+    @cached_property
     def dataset(self) -> xr.Dataset:
-        if self._dataset is None:
-            # xarray reads coordinates as it opens a group, so sizes are checked first.
-            nodes = [node for _, node in members(self._raw[self._path])]
-            declared = sum(node.nbytes for node in nodes if isinstance(node, h5py.Dataset))
-            if declared > max(MAX_BYTES, _MOST_PACKED * self._size):
-                raise DataError(
-                    f"it is too large: it declares {declared / 2**20:,.0f} MB of values, and the "
-                    f"limit is {MAX_BINS:,} bins. Merge bins or keep fewer masses."
-                )
-            store = H5NetCDFStore(self._file[self._path] if self._path != "/" else self._file)
-            # An axis in "ns" is a flight time, not a duration for xarray to convert.
-            lazy = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
-            self._dataset = self._with_inherited_axes(lazy.load())
-        return self._dataset
+        names = {dim: re.sub(f"^({_OWN})+", "", str(dim)) for dim in self._stored.dims}
+        return self._stored.rename({old: new for old, new in names.items() if old != new})
+
+    @cached_property
+    def _stored(self) -> xr.Dataset:
+        # xarray reads coordinates as it opens a group, so sizes are checked first.
+        nodes = [node for _, node in members(self._raw[self._path])]
+        declared = sum(node.nbytes for node in nodes if isinstance(node, h5py.Dataset))
+        if declared > max(MAX_BYTES, _MOST_PACKED * self._size):
+            raise DataError(
+                f"it is too large: it declares {declared / 2**20:,.0f} MB of values, and the "
+                f"limit is {MAX_BINS:,} bins. Merge bins or keep fewer masses."
+            )
+        store = H5NetCDFStore(self._file[self._path] if self._path != "/" else self._file)
+        # An axis in "ns" is a flight time, not a duration for xarray to convert.
+        lazy = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
+        whole = self._with_inherited_axes(lazy.load())
+        return verified(whole, whole.variables.keys() - lazy.variables.keys())
 
     def _with_inherited_axes(self, dataset: xr.Dataset) -> xr.Dataset:
         """xarray's DataTree saves an axis only in the topmost group that has it."""
         for parent in map(str, PurePosixPath(self._path).parents):
             bare = {str(name) for name in dataset.dims} - set(dataset.variables)
             if found := bare & set(self._file[parent].variables if parent != "/" else self._file):
-                above = Group(self._raw, self._file, self._size, parent).dataset
+                above = Group(self._raw, self._file, self._size, parent)._stored
                 dataset = dataset.assign_coords({n: above[n] for n in found if n in above.coords})
         return dataset
 

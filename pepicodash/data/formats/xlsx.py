@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -140,7 +141,10 @@ def write_xlsx(path: Path, name: str, rows: Iterable[Sequence[object]]) -> None:
         written.font = Font(bold=is_heading)
         return written
 
-    for row in rows:
-        is_heading = len(row) > 2 and all(isinstance(value, str) for value in row)
-        sheet.append([cell(value, is_heading) for value in row])
-    book.save(path)
+    # What openpyxl leaves open on a full disk would print a traceback when it is collected.
+    with closing(sheet):
+        for row in rows:
+            is_heading = len(row) > 2 and all(isinstance(value, str) for value in row)
+            sheet.append([cell(value, is_heading) for value in row])
+    book.save(image := io.BytesIO())
+    path.write_bytes(image.getbuffer())
