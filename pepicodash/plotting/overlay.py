@@ -30,6 +30,22 @@ def matching_ions(data: Measurement, other: Measurement) -> dict[int, int]:
     return found
 
 
+def told_apart(result: Result, compare: Result) -> tuple[str, str]:
+    """The legend's words for both: whatever differs of their files, delays and priors."""
+    pair, is_same = (result, compare), same_counts(result.data, compare.data)
+    traits = [
+        [r.data.name or "unnamed data" for r in pair],
+        ["" if r.data.delay is None else f"at {r.data.delay:g} fs" for r in pair],
+    ]
+    differing = [] if is_same else [words for words in traits if words[0] != words[1]]
+    if not (differing or (is_same and result.prior != compare.prior)):
+        differing.append(["first result", "second result"])
+    if result.prior != compare.prior:
+        differing.append([f"{r.prior} prior" for r in pair])
+    first, second = (", ".join(filter(None, words)) for words in zip(*differing, strict=True))
+    return first or "first result", second or "second result"
+
+
 def overlaid(
     name: str, row: Row, result: Result, compare: Result, interval: str
 ) -> dict[int, Layer]:
@@ -45,13 +61,7 @@ def overlaid(
         # From their unit to a density, and on to ours: per bin, or on uneven bins per energy.
         ours = np.diff(row.edges).mean() / bin_sizes(data)[0].mean()
         curves = curves.mapped(0, np.diff(theirs.edges) / bin_sizes(other)[0] / ours)
-    words = other.name or "second result"
-    if other.delay is not None and other.delay != data.delay:
-        words += f" at {other.delay:g} fs"
-    elif is_same and compare.prior != result.prior:
-        words = f"{compare.prior} prior"
-    elif other.name == data.name:
-        words = "second result"
+    words = told_apart(result, compare)[1]
     layers = {}
     for ion, match in ions.items():
         is_namesake = is_same or data.masses[ion] == other.masses[match]

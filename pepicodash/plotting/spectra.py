@@ -16,7 +16,7 @@ from pepicodash.data.parameters import Parameters
 from pepicodash.plotting.averaging import averaged, bins_to_average
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
 from pepicodash.plotting.curves import IonCurves, Layer, Row, spectra_row, with_preview
-from pepicodash.plotting.overlay import overlaid
+from pepicodash.plotting.overlay import overlaid, told_apart
 from pepicodash.plotting.printed import printed
 from pepicodash.plotting.styles import STYLES
 from pepicodash.results.draft import Draft
@@ -185,8 +185,8 @@ def spectra_chart(
         if preview is not None and name == "signal":
             row = with_preview(row, data, preview, interval)
         seconds = overlaid(name, row, result, compare, interval) if result and compare else {}
-        if seconds and result and compare and compare.prior != result.prior:
-            row = _called(row, f"{result.prior} prior {interval}")
+        if seconds and result and compare:
+            row = _called(row, f"{told_apart(result, compare)[0]} {interval}")
         scale = "log" if log and not row.signed else "linear"
         line = []
         for ion in ions:

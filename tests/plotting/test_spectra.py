@@ -85,6 +85,21 @@ def test_a_second_result_is_matched_by_name_and_a_stranger_is_named(result):
         chart_of(result, compare=replace(result, data=replace(other, energy_unit="ns")))
 
 
+def test_the_legend_names_both_results_by_what_differs(result):
+    first = replace(result, data=replace(result.data, name="run.mat"), prior="smooth")
+    counts = {"pump_only": result.data.pump_probe}
+
+    def labels(prior="smooth", **changes):
+        second = replace(first, data=replace(first.data, **changes), prior=prior)
+        series = chart_of(first, compare=second).rows[0][0].series
+        return [series[key].style.label.removesuffix(" ±σ") for key in ("signal", "compare")]
+
+    assert labels(**counts, name="later") == ["run.mat", "later"]
+    assert labels(**counts) == labels() == ["first result", "second result"]
+    assert labels("flat") == ["smooth prior", "flat prior"]
+    assert labels("flat", **counts, name="b") == ["run.mat, smooth prior", "b, flat prior"]
+
+
 def test_the_first_ions_are_those_with_signal_however_strong_the_background():
     background = np.outer([100, 90, 80, 70, 1, 1, 1], [1, 2])
     signal = np.outer([0, 0, 0, 0, 3, 2, 1], [2, 1])
