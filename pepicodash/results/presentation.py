@@ -1,7 +1,8 @@
 """What a user has chosen for a data set, apart from its reconstruction."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pepicodash.data.errors import DataError
@@ -23,12 +24,19 @@ class Presentation:
         Further bands, kept for comparison.
     views
         The dashboard's menus, zooms and typed labels, as plain JSON values.
+    choices
+        The dashboard's other choices for these data, such as `merge`, as plain JSON values.
+    attached
+        What else the dashboard needs to show a result as it was left: the measurement "unmerged",
+        and the results "compare" (of the other prior) and "overlay", where there are any.
     """
 
     roles: tuple[str, ...] = ()
     band: tuple[float, float] | None = None
     kept: tuple[tuple[float, float], ...] = ()
     views: dict[str, Any] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=dict)
+    attached: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if unknown := [role for role in self.roles if role not in ROLES]:
@@ -41,9 +49,18 @@ class Presentation:
         """The positions of the ions that have this role."""
         return [ion for ion, own in enumerate(self.roles) if own == role]
 
+    def renamed(self, new: Mapping[str, str]) -> "Presentation":
+        """With each ion's axis limits under its new name; `new` goes from old names to new."""
+
+        def moved(key: str) -> str:
+            axis, colon, ion = key.partition(": ")
+            return axis + colon + new.get(ion, ion) if colon else key
+
+        return replace(self, views={moved(key): value for key, value in self.views.items()})
+
     def to_json(self) -> str:
-        """The text that a saved file holds."""
-        return json.dumps(asdict(self))
+        """The text that a saved file holds. What is attached has groups of its own there."""
+        return json.dumps({name: v for name, v in vars(self).items() if name != "attached"})
 
     @classmethod
     def from_json(cls, text: str) -> "Presentation":
@@ -51,7 +68,8 @@ class Presentation:
         try:
             stored = json.loads(text)
             roles, kept = stored.get("roles", ()), stored.get("kept", ())
-            return cls(roles, stored.get("band"), kept, dict(stored.get("views", {})))
+            views, choices = (dict(stored.get(name, {})) for name in ("views", "choices"))
+            return cls(roles, stored.get("band"), kept, views, choices)
         except (AttributeError, TypeError, ValueError) as error:
             raise DataError(f"its roles, bands and view settings are damaged: {error}") from error
 

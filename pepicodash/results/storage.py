@@ -1,7 +1,7 @@
 """A result as netCDF groups, laid out as ArviZ expects: a summary, and groups for the rest."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,16 +44,31 @@ _SYSTEMATICS = {
     "scores": (*DRAWS, "direction"),
     "scales": (*DRAWS, "channel"),
 }
+_ATTACHED = ("unmerged", "compare", "overlay")
 _ENOUGH_DRAWS = 400  # For a band's error to be good to 4%.
 
 
 def save_result(result: ResultRecord, path: PathLike) -> None:
-    write_groups(path, result_groups(result, MAX_RESULT_BYTES))
+    attached: dict[str, xr.Dataset] = {}
+    for name, content in result.presentation.attached.items():
+        if isinstance(content, ResultRecord):  # Only its curves are shown, so its draws give way.
+            groups = result_groups(content, MAX_RESULT_BYTES // 8)
+        else:
+            groups = [("", to_dataset(content))]
+        attached |= {f"attached_{name}/{part}".rstrip("/"): dataset for part, dataset in groups}
+    room = MAX_RESULT_BYTES - sum(map(stored_bytes, attached.values()))
+    write_groups(path, [*result_groups(result, room), *attached.items()])
 
 
 def open_result(path: PathLike, kind: type[Kind]) -> Kind:
     with reading(path) as file, open_groups(file, "result") as root:
-        return read_result(root, kind)
+        result, attached = read_result(root, kind), dict[str, Any]()
+        for name in _ATTACHED:
+            if group := root.get(f"attached_{name}"):
+                is_result = "posterior" in group
+                read = read_result(group, kind) if is_result else from_dataset(group.dataset)
+                attached[name] = read
+        return replace(result, presentation=replace(result.presentation, attached=attached))
 
 
 def result_groups(result: ResultRecord, max_bytes: int) -> Groups:

@@ -29,6 +29,16 @@ def test_every_attribute_of_a_result_is_saved(result, file):
     assert pinning.values(load_result(file)) == pinning.values(result)
 
 
+def test_what_is_attached_is_saved_too(result, file):
+    attached = {"unmerged": simulate(seed=2), "overlay": result.renamed(["a", "b"])}
+    presentation = replace(result.presentation, choices={"merge": 5}, attached=attached)
+    replace(result, presentation=presentation).save(file)
+    found = load_result(file).presentation
+    assert found == presentation and found.attached.keys() == attached.keys()
+    for name, content in attached.items():
+        assert pinning.values(found.attached[name]) == pinning.values(content)
+
+
 @pytest.mark.parametrize("locking", [True, False])
 def test_a_file_that_is_open_elsewhere_loads(locking, result, file):
     with h5py.File(file, "r", locking=locking):
