@@ -104,10 +104,13 @@ class Panels(w.Tab):
     def show_scan(self, scan: Scan, file: str | None = None) -> None:
         """In its own tab, with one of its delays in the others."""
         panel = self.select("Scan")
-        panel.show(scan, file)
-        if not any(scan.results):
-            choices = panel.shown.choices_for(0)
-            self._dashboard.take(Source(scan.measurements[0], given=choices))
+
+        def shown() -> None:
+            if not any(scan.results):
+                choices = panel.shown.choices_for(0)
+                self._dashboard.take(Source(scan.measurements[0], given=choices))
+
+        panel.show(scan, file, then=shown)  # It may ask first.
 
     def _show_delay(self, result: Result) -> None:
         panel = self._built["Scan"]  # Its choices last from delay to delay.
@@ -182,12 +185,12 @@ class Panels(w.Tab):
             self._dashboard.take_import(data)
             self.select("Spectra")
 
-        return ImportPanel(use, lambda scan: self.select("Scan").add_measurements(scan))
+        return ImportPanel(use, lambda *scan: self.select("Scan").add_measurements(*scan))
 
     def _scan(self) -> w.Widget:
         from pepicodash.dashboard.scan import ScanPanel
 
-        return ScanPanel(self._show_delay, lambda paths: self.select("Import").adopt(paths))
+        return ScanPanel(self._show_delay, lambda *hits: self.select("Import").adopt(*hits))
 
     def _planner(self) -> w.Widget:
         from pepicodash.dashboard.planner import PlannerPanel

@@ -143,7 +143,7 @@ class ImportPanel(w.VBox):
                 self.open_recipe(path)
         self._read()
 
-    def adopt(self, paths: Sequence[Path]) -> None:
+    def adopt(self, paths: Sequence[Path], recipe: str = "") -> None:
         """Hit lists that were dropped on another tab."""
         self.step.value = STEPS[0]
         self.add_files(kept(paths, Path(self._folder.name)), "")

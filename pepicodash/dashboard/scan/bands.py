@@ -52,7 +52,7 @@ class BandsPage(w.HBox):
         self._unit.value = note(shown.scan.axes.reference.energy_unit)
         self.ions.update(shown.masses, shown.presentation.roles)
         options = {"band": band, **shown.groups, "scale_error": self.scale_error.value}
-        self.figure.show(Recipe(plot_yields, shown.variable(), options))
+        self.figure.show(Recipe(plot_yields, shown.variable(), options), shown.is_stale)
 
     def assign(self, roles: list[str]) -> None:
         """Give each ion the role "parent", "fragment" or "neither"."""

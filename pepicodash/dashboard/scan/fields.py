@@ -5,6 +5,7 @@ import re
 from decimal import Decimal, DecimalException
 
 from pepicodash.data.errors import DataError
+from pepicodash.inference.settings import MOST_DRIFT
 
 _FS = {None: 1, "fs": 1, "ps": 1000, "ns": 10**6}
 
@@ -26,11 +27,14 @@ def typed_time(text: str, what: str) -> float | None:
     return time
 
 
-def typed_percent(text: str, what: str) -> float | None:
+def typed_drift(text: str, what: str) -> float | None:
     """As a share, from "2", "1,5 %" or the like; None for nothing."""
     if not text.strip():
         return None
     try:
-        return float(Decimal(text.strip().removesuffix("%").replace(",", ".")) / 100)
+        share = float(Decimal(text.strip().removesuffix("%").replace(",", ".")) / 100)
     except (DecimalException, ValueError):
-        raise DataError(f"{what}: {text!r} is not a percentage such as 2 or 0.5.") from None
+        share = math.nan
+    if not 0 <= share <= MOST_DRIFT:
+        raise DataError(f"{what}: {text!r} is not a percentage from 0 to {100 * MOST_DRIFT:g}.")
+    return share

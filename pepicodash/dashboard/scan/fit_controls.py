@@ -1,14 +1,14 @@
 """What the lifetime fit and the global fit are asked for, and how both show their outcome."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import ipywidgets as w
 
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.form import Form, Typed
 from pepicodash.dashboard.widgets.theme import (
     Html,
     choice,
@@ -21,22 +21,25 @@ from pepicodash.dashboard.widgets.theme import (
 )
 from pepicodash.data.errors import Notice
 from pepicodash.inference.apparatus.budget import SOURCE_WORDS, with_budget
+from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
-from pepicodash.model.kinetics import Kinetics
 
 _SWITCH = (("auto", "auto"), ("on", True), ("off", False))
 _SCALE = "The efficiencies' error moves all delays alike, so it touches no lifetime and no share"
 
 
-def shared_controls() -> dict[str, w.Widget]:
+def fit_form(edited: Callable[[Choices], object]) -> Form:
     """One set serves both fits, as both describe the same pulses."""
-    return {
-        "persistent": choice("Persistent level", _SWITCH, "Signal left at long delays"),
-        "baseline": choice("Baseline", _SWITCH, "Signal before time zero; auto asks the data"),
-        "cross_correlation": _time("Cross-correlation (fs)", "The pulses' FWHM, if you know it"),
-        "time_zero": _time("Time zero (fs)", "The delay at which the pulses overlap"),
-    }
+    numbers = (("auto", "auto"), ("one", 1), ("two", 2))
+    return Form(
+        edited,
+        exponentials=choice("Exponentials", numbers, "auto asks the data"),
+        persistent=choice("Persistent level", _SWITCH, "Signal left at long delays"),
+        baseline=choice("Baseline", _SWITCH, "Signal before time zero; auto asks the data"),
+        cross_correlation=_time("Cross-correlation (fs)", "The pulses' FWHM, if you know it"),
+        time_zero=_time("Time zero (fs)", "The delay at which the pulses overlap"),
+    )
 
 
 def scale_tick() -> w.Checkbox:
@@ -48,30 +51,8 @@ def offer_scale(box: w.Checkbox, scan: Scan) -> None:
     box.tooltip = "This scan has no separate error on its scale" if box.disabled else _SCALE
 
 
-def _time(description: str, tooltip: str) -> w.Text:
-    box = w.Text(
-        description=description, tooltip=tooltip, placeholder="fitted", continuous_update=False
-    )
-    return styled(box, "pd-choice")
-
-
-def arguments(controls: dict[str, w.Widget]) -> dict[str, Any]:
-    """The keywords of a fit, without those that are left to the data."""
-    values = {
-        name: typed_time(box.value, box.description) if isinstance(box, w.Text) else box.value
-        for name, box in controls.items()
-    }
-    return {name: value for name, value in values.items() if value not in (None, "auto")}
-
-
-def describe(controls: dict[str, w.Widget], model: Kinetics) -> None:
-    """Make the controls agree with a fit that was made elsewhere."""
-    for name, box in controls.items():
-        value = getattr(model, name)
-        if isinstance(box, w.Text):
-            box.value = "" if value is None else f"{value:.12g}"
-        elif box.value != "auto":
-            box.value = value
+def _time(description: str, tooltip: str) -> Typed:
+    return Typed(typed_time, description=description, tooltip=tooltip, placeholder="fitted")
 
 
 def lifetime_html(fit: LifetimeFit | GlobalFit, name: str) -> str:

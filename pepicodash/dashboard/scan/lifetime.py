@@ -1,132 +1,129 @@
 """The page with λ₂ or a band's yield against delay, the lifetime fit and its residuals."""
 
+from collections.abc import Callable
 from dataclasses import replace
-
-import ipywidgets as w
+from functools import partial
+from typing import Any
 
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.snippet import Recipe, Variable, call
 from pepicodash.dashboard.scan.fit_controls import (
     FitPage,
-    arguments,
-    describe,
     lifetime_html,
     offer_scale,
     scale_tick,
 )
+from pepicodash.dashboard.scan.request import chosen
 from pepicodash.dashboard.scan.shown import Shown, method_call
 from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.widgets.theme import Quiet, choice
 from pepicodash.data.errors import DataError
+from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime import fit_lifetime
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.plotting.delays import plot_lifetime
+
+Outcome = LifetimeFit | DataError
 
 _SUBJECTS = (("λ₂, the whole signal", "lambda2"), ("parent in the band", "parent"),
              ("fragments in the band", "fragments"))  # fmt: skip
 
 
 class LifetimePage(FitPage):
-    """`fit` is the one on screen, of λ₂ or of a band. The scan's own follows the controls too."""
+    """`fit` is the one on screen, of λ₂ or of a band. The scan's own follows the controls too.
 
-    def __init__(self, shared: dict[str, w.Widget], quiet: Quiet) -> None:
+    `on_change` hears of another subject, and `on_fit` of each outcome.
+    """
+
+    def __init__(
+        self, form: Form, quiet: Quiet, on_change: Callable[[], None], on_fit: Callable[[], None]
+    ) -> None:
         self.fit: LifetimeFit | None = None
-        self.worker = Worker()
-        self._shown: Shown | None = None
+        self.worker, self.choices, self._on_fit = Worker(), form, on_fit
         self._asked: object = None
-        self._drawn: tuple[Recipe, bool] | None = None  # And whether it is stale.
-        self._whole: dict[str, object] = {}  # The controls that the scan's own fit was made with.
+        self._drawn: Recipe | None = None
+        self._whole = Choices()  # What the scan's own fit was made with.
         self.subject = choice("Fit", _SUBJECTS, "The band and the ions are chosen under Bands")
-        numbers = (("auto", "auto"), ("one", 1), ("two", 2))
-        self.choices = {
-            "exponentials": choice("Exponentials", numbers, "auto asks the data")
-        } | shared
         self.scale_error = scale_tick()
-        controls = {"subject": self.subject} | self.choices | {"scale_error": self.scale_error}
-        super().__init__(FigureView("lifetime", controls), list(controls.values()))
-        quiet.on_change(self.update, self.subject, *self.choices.values())
-        quiet.on_change(self._draw, self.scale_error)
+        views = {"subject": self.subject, "scale_error": self.scale_error}
+        controls = [self.subject, *form.values(), form.problem, self.scale_error]
+        super().__init__(FigureView("lifetime", views), controls)
+        quiet.on_change(on_change, *views.values())
 
-    def take(self, shown: Shown, as_saved: bool) -> None:
-        """A saved scan keeps its own fit; a new one gets what the controls ask for."""
+    def take(self, shown: Shown, made_with: Choices) -> None:
         self.worker.cancel()
-        self._shown, self._asked, self.fit, self._drawn = shown, None, None, None
+        self._asked, self.fit, self._drawn, self._whole = None, None, None, made_with
         offer_scale(self.scale_error, shown.scan)
-        if as_saved and shown.scan.fit:
-            describe(self.choices, shown.scan.fit.model)
-        self._whole = self._values if as_saved else {}
 
-    @property
-    def _values(self) -> dict[str, object]:
-        return {
-            name: box.value for name, box in self.choices.items() if box.value not in ("auto", "")
-        }
-
-    def update(self) -> None:
-        """Fit again if the controls, the band or the ions have changed."""
-        if (shown := self._shown) is None:
-            return
-        subject, band, values = self.subject.value, shown.choices.range, self._values
+    def update(self, shown: Shown, choices: Choices) -> None:
+        """Fit again if the controls, the band or the ions have changed, and draw."""
+        subject, band = self.subject.value, shown.choices.range
         ions = shown.groups.get(subject)
-        if (asked := (values, shown.masses, ions, ions and band)) == self._asked:
+        if (asked := (choices, shown.masses, ions, ions and band)) == self._asked:
+            self._draw(shown)
             return
-        self._asked, scan = asked, shown.current()
-        try:
-            given = arguments(self.choices)
-            if ions == []:
+        self._asked, scan, given = asked, shown.current(), chosen(choices)
+        known = scan.fit if choices == self._whole else None
+
+        def of_band() -> Curve:
+            if not ions:
                 raise DataError(f"No ion has the role of {subject}. Choose one under Bands.")
-            curve = ions and scan.band_yield(*band, ions)
-        except DataError as error:
+            return scan.band_yield(*band, ions)
+
+        def work(*_: object) -> tuple[Outcome, Outcome]:
+            whole = known or _attempt(lambda: scan.lambda2, given)
+            return whole, whole if ions is None else _attempt(of_band, given)
+
+        def done(outcomes: tuple[Outcome, Outcome]) -> None:
+            whole, own = outcomes
+            if whole is not known:
+                fit = whole if isinstance(whole, LifetimeFit) else None
+                shown.scan, self._whole = replace(shown.scan, fit=fit), choices
+                shown.steps["fit"] = method_call("refitted", **given) * bool(fit)
+            if isinstance(own, DataError):
+                self._failed(shown, own)
+                return
+            variable, options = shown.variable(*["fit"] * (not ions)), {}
+            if ions:
+                curve = f"scan.band_yield({band[0]!r}, {band[1]!r}, {ions})"
+                line = f"fit = {call('fit_lifetime', curve, **given)}"
+                options["fit"] = Variable("fit", own, (*variable.lines, line))
+            span = f"<small>(95%: {own.lifetime.interval} fs)</small>"
+            self.announce(f"Lifetime {lifetime_html(own, own.main)} {span}", own)
+            self._show(shown, own, Recipe(plot_lifetime, variable, options))
+
+        if known and ions is None:
             self.worker.cancel()
-            self._failed(error)
-            return
-        is_known = values == self._whole
-
-        def work(*_: object) -> tuple[LifetimeFit | None, LifetimeFit]:
-            whole = scan.fit if is_known else fit_lifetime(scan.lambda2, **given)
-            if curve:
-                return whole, fit_lifetime(curve, **given)
-            return whole, whole or fit_lifetime(scan.lambda2, **given)  # which says why not
-
-        def done(fits: tuple[LifetimeFit | None, LifetimeFit]) -> None:
-            shown.scan, self._whole = replace(shown.scan, fit=fits[0]), values
-            if not is_known:
-                shown.steps["fit"] = method_call("refitted", **given)
-            variable, options = shown.variable(*["fit"] * (not curve)), {}
-            if curve:
-                code = call(
-                    "fit_lifetime", f"scan.band_yield({band[0]!r}, {band[1]!r}, {ions})", **given
-                )
-                options["fit"] = Variable("fit", fits[1], (*variable.lines, f"fit = {code}"))
-            self._show(fits[1], Recipe(plot_lifetime, variable, options))
-
-        if is_known and scan.fit and not curve:
-            self.worker.cancel()
-            done((scan.fit, scan.fit))
+            done((known, known))
         else:
             self._drawn = None
             self.fade()
-            self.worker.submit(work, done, self._failed)
+            self.worker.submit(work, done, partial(self._failed, shown))
 
-    def _show(self, fit: LifetimeFit, recipe: Recipe) -> None:
-        self.fit, tau = fit, fit.lifetime
-        words = f"Lifetime {lifetime_html(fit, fit.main)} <small>(95%: {tau.interval} fs)</small>"
-        self.announce(words, fit)
-        self._drawn = recipe, False
-        self._draw()
+    def _show(self, shown: Shown, fit: LifetimeFit | None, recipe: Recipe) -> None:
+        self.fit, self._drawn = fit, recipe
+        self._draw(shown)
+        self._on_fit()
 
-    def _draw(self) -> None:
-        if self._drawn:
-            recipe, is_stale = self._drawn
+    def _draw(self, shown: Shown) -> None:
+        if recipe := self._drawn:
             options = {**recipe.options, "scale_error": self.scale_error.value}
+            # A script would draw the scan's own fit where the page has none.
+            is_stale = shown.is_stale or (self.fit is None and shown.scan.fit is not None)
             self.figure.show(replace(recipe, options=options), is_stale)
 
-    def _failed(self, error: Exception) -> None:
-        assert self._shown is not None
-        self.fit = None
+    def _failed(self, shown: Shown, error: Exception) -> None:
         self.say("No lifetime", explain(error))
-        variable = self._shown.variable()
+        variable = shown.variable()
         bare = replace(variable, value=replace(variable.value, fit=None))
-        self._drawn = Recipe(plot_lifetime, bare), self._shown.scan.fit is not None
-        self._draw()
+        self._show(shown, None, Recipe(plot_lifetime, bare))
+
+
+def _attempt(curve: Callable[[], Curve], given: dict[str, Any]) -> Outcome:
+    try:
+        return fit_lifetime(curve(), **given)
+    except DataError as error:
+        return error

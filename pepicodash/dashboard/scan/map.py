@@ -53,4 +53,4 @@ class MapPage(w.VBox):
             "delay": shown.scan.delays[self._slider.value],
             "photon_energy": self.photon_energy.value or None,
         }
-        self.figure.show(Recipe(plot_map, shown.variable(spectra=True), options))
+        self.figure.show(Recipe(plot_map, shown.variable(spectra=True), options), shown.is_stale)

@@ -1,30 +1,33 @@
 """How a scan's files are analysed."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
 
 import ipywidgets as w
 
 from pepicodash.dashboard.measurement.snippet import apparatus_name
-from pepicodash.dashboard.scan.fields import typed_percent
+from pepicodash.dashboard.scan.fields import typed_drift
+from pepicodash.dashboard.scan.request import chosen
+from pepicodash.dashboard.scan.work import Setup
 from pepicodash.dashboard.widgets.apparatus_file import ApparatusFile
-from pepicodash.dashboard.widgets.theme import choice, on_change, show, styled, tick
+from pepicodash.dashboard.widgets.form import Form, Typed
+from pepicodash.dashboard.widgets.theme import choice, note, show, tick
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.settings import COINCIDENCES, DETECTORS, FLUCTUATIONS, PAPER, PRIORS
 
 
 class Options(dict[str, w.Widget]):
-    """The controls, by the names of the arguments of `reconstruct_scan`. `opened` gives the files'
-    data, from which an apparatus may be measured."""
+    """The controls, by the names of the fields of `Setup` and of its `Settings`.
 
-    def __init__(self, opened: Callable[[], Sequence[Measurement]]) -> None:
-        drift = w.Text(
-            description="Drift of λ₁ (%)",
-            tooltip="Its relative standard deviation between the runs; empty asks the data",
-            placeholder="auto",
-            continuous_update=False,
-        )
-        super().__init__(
+    `opened` gives the files' data, from which an apparatus may be measured.
+    """
+
+    def __init__(
+        self, edited: Callable[[Setup], None], opened: Callable[[], Sequence[Measurement]]
+    ) -> None:
+        self._setup = Setup()
+        self._own = own = Form(
+            edited,
             share_efficiencies=choice(
                 "Share ξe and ξi", FLUCTUATIONS, "One pair for all delays; auto unless they differ"
             ),
@@ -32,6 +35,10 @@ class Options(dict[str, w.Widget]):
                 "The paper's method",
                 "Flat prior, constant laser, ideal detector, single coincidences, no drift",
             ),
+            spectra=tick("Reconstruct the spectra", "The map needs them; the fits do not"),
+        )
+        self._settings = settings = Form(
+            lambda new: edited(replace(self._setup, settings=new, paper=False)),
             fluctuations=choice(
                 "Fit laser fluctuations",
                 FLUCTUATIONS,
@@ -43,43 +50,37 @@ class Options(dict[str, w.Widget]):
             coincidences=choice(
                 "Coincidences", COINCIDENCES, "auto uses every shot that the files describe"
             ),
-            drift=styled(drift, "pd-choice"),
+            drift=Typed(
+                typed_drift,
+                100,
+                description="Drift of λ₁ (%)",
+                tooltip="Its relative standard deviation between the runs; empty asks the data",
+                placeholder="auto",
+            ),
             prior=choice("Prior for the spectra", PRIORS, "As for a single measurement"),
-            spectra=tick("Reconstruct the spectra", "The map needs them; the fits do not"),
             apparatus=ApparatusFile(opened),
         )
+        super().__init__(own | settings)
+        self.problem, self.others = settings.problem, w.HTML()
         self._fold = w.Accordion([w.VBox()])
         self._fold.observe(self._unfold, "selected_index")
-        self.rows = [self._fold if name == "apparatus" else own for name, own in self.items()]
-        self["spectra"].value = True
-        self._defaults = {name: widget.value for name, widget in self.items()}
-        on_change(self._lock, self["paper"], self["apparatus"])
-        self._lock()
+        menus = [control for name, control in settings.items() if name != "apparatus"]
+        self.rows = [own["share_efficiencies"], own["paper"], *menus, self.problem, self.others]
+        self.rows += [own["spectra"], self._fold]
 
     def _unfold(self, _: object) -> None:
         """Until it is wanted, the tab has one place for files."""
         self._fold.children[0].children = [self["apparatus"]]
 
-    def _lock(self) -> None:
+    def show(self, setup: Setup) -> None:
+        self._setup, settings = setup, setup.settings_in_force
+        self._own.show(setup)
+        self._settings.show(settings)
         for name in PAPER:
-            self[name].disabled = self["paper"].value
-        show(self._fold, not self["paper"].value)
-        saved = self["apparatus"].value
+            self[name].disabled = setup.paper
+        show(self._fold, not setup.paper)
+        saved = settings.apparatus
         self._fold.titles = [f"Saved apparatus: {apparatus_name(saved) if saved else 'none'}"]
-
-    def reset(self) -> None:
-        self["apparatus"].cancel()
-        for name, widget in self.items():
-            widget.value = self._defaults[name]
-
-    def arguments(self) -> dict[str, Any]:
-        """Those that differ from their defaults and are not overruled by the paper's method."""
-        overruled = (*PAPER, "apparatus") * self["paper"].value
-        given = {
-            name: widget.value
-            for name, widget in self.items()
-            if widget.value != self._defaults[name] and name not in overruled
-        }
-        if "drift" in given:
-            given["drift"] = typed_percent(given["drift"], "Drift")
-        return given
+        others = [f"{k} = {v!r:.60}" for k, v in chosen(settings).items() if k not in self]
+        self.others.value = note(f"Also, as saved: {', '.join(others)}.") * bool(others)
+        show(self.others, bool(others))

@@ -1,14 +1,16 @@
 """The scan on screen, with what the user has chosen for it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from pepicodash.analysis.ions import same_counts
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.dashboard.measurement.choices import Choices
 from pepicodash.dashboard.measurement.snippet import Variable, call
 from pepicodash.dashboard.measurement.state import tidy
+from pepicodash.dashboard.scan.request import script
+from pepicodash.dashboard.scan.work import ScanWork, Setup
 from pepicodash.results.presentation import Presentation
 
+# For data that no script can make.
 _SAVED = ("scan = pepicodash.load_scan('scan.nc')  # from the button Save scan",)
 
 
@@ -17,30 +19,43 @@ def method_call(method: str, **values: object) -> str:
     return "scan = " + call(method, **values).replace("pepicodash", "scan", 1)
 
 
+def with_ions_of(scan: Scan, work: ScanWork) -> ScanWork:
+    """The work with roles and a band for this scan. Names and roles stay while the ions do."""
+    chosen, masses, (lo, hi) = work.presentation, tuple(scan.masses), scan.span
+    is_same = work.ions == masses
+    if not (is_same and len(chosen.roles) == len(masses)):
+        parents, fragments = scan.parent_and_fragments()
+        known = dict.fromkeys(parents, "parent") | dict.fromkeys(fragments, "fragment")
+        chosen = replace(chosen, roles=tuple(known.get(k, "neither") for k in range(len(masses))))
+    if not (chosen.band and chosen.band[0] < hi and chosen.band[1] > lo):
+        chosen = replace(chosen, band=(tidy(lo), tidy(hi)))
+    return replace(work, ions=masses, names=work.names * is_same, presentation=chosen)
+
+
 @dataclass(eq=False)
 class Shown:
     """`choices` are shared with the other tabs while they show one of this scan's delays.
 
-    `lines` are a script that makes `scan`, in which `spectra=Ellipsis` is for each figure to fill.
-    Without any, scripts open the saved scan. `steps` are the lines that have changed it since.
+    `setup` is what made it; it `is_stale` while the Files page asks for something else.
+    `steps` are the lines of a script that have changed it since.
     """
 
     scan: Scan
+    setup: Setup
     choices: Choices
-    lines: tuple[str, ...]
-    steps: dict[str, str]
+    is_stale: bool = False
+    steps: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, scan: Scan, lines: tuple[str, ...], before: "Shown | None" = None) -> "Shown":
-        """The choices made `before` stay only if this is the same scan, analysed again."""
-        if before and _is_same(before.scan, scan):
-            return cls(scan, before.choices, lines, {})
-        parents, fragments = scan.parent_and_fragments()
-        known = dict.fromkeys(parents, "parent") | dict.fromkeys(fragments, "fragment")
-        choices = Choices.of(scan.axes.reference, scan.presentation)
-        choices.roles = [known.get(ion, "neither") for ion in range(len(scan.masses))]
-        choices.range = scan.presentation.band or (tidy(scan.span[0]), tidy(scan.span[1]))
-        return cls(scan, choices, lines, {})
+    def of(cls, scan: Scan, setup: Setup, work: ScanWork) -> "Shown":
+        choices = Choices.of(scan.axes.reference, work.presentation)
+        choices.names, choices.roles = work.names, list(work.presentation.roles)
+        return cls(scan, setup, choices)
+
+    def within(self, work: ScanWork) -> ScanWork:
+        """The work with the names, roles, bands and views as they are now."""
+        names = self.masses * (self.masses != work.ions)
+        return replace(work, names=names, presentation=self.presentation)
 
     @property
     def masses(self) -> tuple[str, ...]:
@@ -59,22 +74,6 @@ class Shown:
         chosen = self.presentation
         return {"parent": chosen.ions("parent"), "fragments": chosen.ions("fragment")}
 
-    @property
-    def work(self) -> object:
-        """Changes with anything that closing the page would lose. A zoom or a menu is not work."""
-        scan, chosen = self.scan, self.presentation
-        typed = {k: v for k, v in chosen.views.items() if "labels/" in k or "units/" in k}
-        return (
-            scan.rates,
-            scan.fit,
-            scan.global_fit,
-            any(scan.results),
-            self.masses,
-            chosen.roles,
-            chosen.kept,
-            typed,
-        )
-
     def current(self) -> Scan:
         """The scan under the names that were typed."""
         if self.masses != tuple(self.scan.masses):
@@ -85,10 +84,8 @@ class Shown:
     def variable(self, *fits: str, spectra: bool = False) -> Variable:
         """With the lines for these of its fits; and for its spectra only if they are needed."""
         scan = self.current()
-        lines = [
-            line.replace("spectra=Ellipsis", f"spectra={spectra}") for line in self.lines or _SAVED
-        ]
-        lines += [self.steps[name] for name in ("names", *fits) if name in self.steps]
+        lines = list(script(self.setup, spectra) or _SAVED)
+        lines += [self.steps[name] for name in ("names", *fits) if self.steps.get(name)]
         return Variable("scan", scan, tuple(lines), "scan")
 
     def choices_for(self, delay: int) -> Choices | None:
@@ -99,14 +96,3 @@ class Shown:
         choices.roles = [*choices.roles, *["neither"] * len(own)][: len(own)]
         choices.names = own if choices.names else ()
         return choices
-
-
-def _is_same(old: Scan, new: Scan) -> bool:
-    """Whether most of the new one's runs were there before."""
-    kept = sum(
-        any(same_counts(a, b) or a.pump_probe is b.pump_probe for a in old.measurements)
-        for b in new.measurements
-    )
-    return len(old.masses) == len(new.masses) and 2 * kept >= min(
-        len(old.results), len(new.results)
-    )

@@ -10,10 +10,13 @@ from pepicodash.data.errors import Notice
 
 
 class ScanStatus:
-    """`state` is empty, ready (to analyse), busy, done or error."""
+    """`state` is empty, ready (to analyse), busy or done.
+
+    `problem` is why the last action failed. It stands above the words, until the next action.
+    """
 
     def __init__(self, cancel: Callable[[], None]) -> None:
-        self.state, self.words = "empty", ""
+        self.state, self.words, self.problem, self._html = "empty", "", "", ""
         self.message = styled(w.HTML(), "pd-scan-status")
         self._bar = w.FloatProgress(max=1, layout={"width": "110px"})
         self.activity = w.HBox([self._bar, button("Cancel", cancel, "Finished delays are kept")])
@@ -25,16 +28,24 @@ class ScanStatus:
         """`more` is folded away under the words."""
         self.state, self.words = state, words
         show(self.activity, state == "busy")
-        lines: list[str] = [note(words, "error" if state == "error" else "ok")] * bool(words)
+        lines: list[str] = [note(words, "ok")] * bool(words)
         if more:
             summary = f"<summary>{escape(words)} <u>The apparatus</u></summary>"
             lines = [f'<details class="pd-ok">{summary}{"<br>".join(map(escape, more))}</details>']
-        lines += [folded(notice.message) for notice in warnings]
-        self.message.value = f'<div data-scan="{state}">{"".join(lines)}</div>'
+        self._html = "".join([*lines, *(folded(notice.message) for notice in warnings)])
+        self._write()
 
     def progress(self, share: float, words: str, warnings: Sequence[Notice] = ()) -> None:
         self._bar.value = share
         self.say("busy", f"{words}…", warnings)
 
     def error(self, problem: Exception | str) -> None:
-        self.say("error", problem if isinstance(problem, str) else explain(problem))
+        self.problem = problem if isinstance(problem, str) else explain(problem)
+        self._write()
+
+    def forget_error(self) -> None:
+        self.error("")
+
+    def _write(self) -> None:
+        problem = note(self.problem, "error") * bool(self.problem)
+        self.message.value = f'<div data-scan="{self.state}">{problem}{self._html}</div>'

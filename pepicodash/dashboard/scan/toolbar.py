@@ -5,8 +5,8 @@ from functools import partial
 
 import ipywidgets as w
 
-from pepicodash.dashboard.scan.files import FilesPage
 from pepicodash.dashboard.scan.status import ScanStatus
+from pepicodash.dashboard.scan.work import Setup
 from pepicodash.dashboard.widgets.theme import button, show, styled
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.formats.files import MAX_SCAN_BYTES
@@ -37,10 +37,10 @@ class Toolbar(w.HBox):
         super().__init__([upload, *self._mocks, start, status.activity, *self._for_scan])
         self.add_class("pd-toolbar")
 
-    def offer(self, files: FilesPage, has_scan: bool, is_editing: bool) -> None:
+    def offer(self, setup: Setup, has_scan: bool, is_editing: bool) -> None:
         """Show the buttons that can be used now."""
         for widget in self._for_scan:
             show(widget, has_scan)
-        show(self._start, bool(files.rows))
+        show(self._start, bool(setup.files))
         for mock in self._mocks:  # They would replace the files.
-            show(mock, is_editing and (files.is_mock or not files.rows))
+            show(mock, is_editing and (setup.is_mock or not setup.files))

@@ -8,9 +8,9 @@ import pandas
 import pytest
 
 import pepicodash
-from pepicodash.analysis.scan.entries import read_entry
 from pepicodash.dashboard.scan import ScanPanel
 from pepicodash.dashboard.scan.fields import typed_time
+from pepicodash.dashboard.scan.request import script
 
 MOCK = pepicodash.Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], masses=("<i>M", "F"))
 DELAYS = (-200, 0, 50, 150, 300, 600, 1500)
@@ -47,7 +47,7 @@ def test_the_fit_follows_its_controls_and_the_csv_follows_the_fit(panel, tmp_pat
     assert [float(row["residual (σ)"]) for row in rows] == pytest.approx(panel.fit.residuals)
     assert float(rows[0]["lifetime (fs): lo95"]) == pytest.approx(panel.fit.lifetime.lo95)
     page.choices["time_zero"].value = "soon"
-    assert panel.fit is None and "not a time" in page.warnings.value
+    assert "not a time" in page.choices.problem.value and not page.choices["time_zero"].value
 
 
 def test_lifetimes_come_with_their_budget(panel):
@@ -90,9 +90,11 @@ def test_a_saved_apparatus_narrows_the_scale_and_is_in_the_script(panel, tmp_pat
     panel.mock(delays=DELAYS)
     assert widget.value is None
     widget.menu.value = "lab.toml"
-    assert "apparatus='lab.toml'" in "".join(panel.files.script())
+    assert "apparatus='lab.toml'" in "".join(script(panel.work.setup, False))
     panel.files.options["paper"].value = True
-    assert "apparatus" not in panel.files.arguments()
+    assert "apparatus" not in "".join(script(panel.work.setup, False))
+    panel.files.options["paper"].value = False
+    assert widget.value is not None
 
 
 @pytest.mark.parametrize("path", OLD_SCANS, ids=lambda path: f"{path.parts[-3]}/{path.name}")
@@ -128,7 +130,7 @@ def test_each_pages_script_makes_its_figure_again(tmp_path, monkeypatch):
     panel = ScanPanel(lambda _: None)
     panel.open_files(paths)
     panel.wait()
-    panel.files.options["prior"].value, panel.files.pump_only.value = "flat", panel.files.rows[0]
+    panel.files.options["prior"].value, panel.files.pump_only.value = "flat", 0
     panel.analyse()
     panel.wait()
     panel.pages.bands.rename(["whole", "broken"])
@@ -179,13 +181,16 @@ def test_choices_are_saved_with_their_scan_and_never_reach_the_next(tmp_path):
     panel.analyse()  # The same scan again.
     panel.wait()
     assert state() == chosen
-    panel.files.add([read_entry(d) for d in pepicodash.simulate_scan(three, DELAYS, seed=3)], True)
+    panel.remove_all()
+    panel.question.answers["Remove it"].click()
     assert panel.files.options["share_efficiencies"].value == "auto"
     panel.files.options["spectra"].value = False
-    panel.analyse()
+    panel.add_measurements(pepicodash.simulate_scan(three, DELAYS, seed=3))
     panel.wait()
     assert state() == (("ion 1", "ion 2", "ion 3"), "parent", (0.5, 2.5), "", "auto", False, False)
     panel.open_files([tmp_path / "scan.nc"])
+    panel.wait()
+    panel.question.answers["Replace it with scan.nc"].click()
     panel.wait()
     assert state() == chosen and not panel.unsaved
 
@@ -194,7 +199,7 @@ def test_an_edited_delay_makes_the_scan_stale_until_it_is_analysed(panel):
     panel.files.rows[0].delay.value = "-0.4 ps"
     with pytest.raises(pepicodash.DataError, match="Press Analyse"):
         panel.downloads["scan"].fetch()
-    panel.files.pump_only.value = panel.files.rows[1]
+    panel.files.pump_only.value = 1
     panel.analyse()
     panel.wait()
     assert panel.scan.delays[0] == -400 and "1 shared pump-only run" in panel.status.words
@@ -202,14 +207,14 @@ def test_an_edited_delay_makes_the_scan_stale_until_it_is_analysed(panel):
 
 def test_a_typed_drift_widens_the_errors_unless_the_papers_method_is_ticked(panel):
     options, errors = panel.files.options, []
-    for options["drift"].value, options["paper"].value in (("2,0 %", False), ("junk", True)):
+    for options["drift"].value, options["paper"].value in (("2,0 %", False), ("2", True)):
         panel.analyse()
         panel.wait()
         errors.append(panel.scan.lambda2.sd[0])
     assert errors[0] == pytest.approx(np.hypot(errors[1], 0.02 * 0.5), rel=0.05)
     options["paper"].value = False
-    panel.analyse()
-    assert "not a percentage" in panel.status.words
+    options["drift"].value = "junk"
+    assert "not a percentage" in options.problem.value and options["drift"].value == "2"
 
 
 def test_a_file_without_a_delay_is_asked_for_one(tmp_path):
@@ -218,7 +223,7 @@ def test_a_file_without_a_delay_is_asked_for_one(tmp_path):
     panel.open_files([tmp_path / "run.mat"])
     panel.wait()
     panel.analyse()
-    assert panel.status.words.startswith("run.mat has no delay")
+    assert panel.status.problem.startswith("run.mat has no delay")
 
 
 def test_a_saved_scan_opens_and_its_slider_hands_over_results(tmp_path):

@@ -1,0 +1,81 @@
+"""A setup as a call of `reconstruct_scan`, and as the lines of a script."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pepicodash.dashboard.measurement.snippet import Variable, apparatus_name, call
+from pepicodash.dashboard.scan.fields import typed_time
+from pepicodash.dashboard.scan.work import File, Setup
+from pepicodash.dashboard.work import Input
+from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
+
+
+def chosen(value: Any) -> dict[str, Any]:
+    """The fields of a frozen value that differ from their defaults."""
+    usual = vars(type(value)())
+    return {name: own for name, own in vars(value).items() if own != usual[name]}
+
+
+def label(file: File) -> str:
+    """An import names each delay after itself, and such a name follows a correction."""
+    if file.found is not None and file.name == f"{file.found:.10g}fs":
+        with suppress(DataError):
+            if (delay := typed_time(file.delay, file.name)) is not None:
+                return f"{delay:.10g}fs"
+    return file.name
+
+
+def delays_of(setup: Setup) -> list[tuple[File, float]]:
+    """The file that lends its pump-only run needs no delay."""
+    found = []
+    for file in setup.used:
+        if (delay := typed_time(file.delay, file.name)) is not None:
+            found.append((file, delay))
+        elif not file.lends:
+            raise DataError(f"{file.name} has no delay. Type one, or remove the file.")
+    if not found:
+        raise DataError("Add the files of a scan first, or try the mock.")
+    return found
+
+
+def arguments(setup: Setup, read: Callable[[Input], Measurement]) -> dict[str, Any]:
+    """All but `spectra`."""
+
+    def data(file: File, delay: float | None = None) -> Measurement:
+        assert file.data is not None
+        own = read(file.data)
+        name = own.name if label(file) == file.name else label(file)
+        return replace(own, name=name, delay=own.delay if delay is None else delay)
+
+    delays = delays_of(setup)
+    return _method(setup) | {
+        "sources": [data(file, delay) for file, delay in delays],
+        "delays": [delay for _, delay in delays],
+        "pump_only": next((data(file) for file in setup.used if file.lends), None),
+    }
+
+
+def script(setup: Setup, spectra: bool) -> tuple[str, ...]:
+    """The lines that make `scan`; none if a script cannot make the data."""
+    if setup.opened:
+        return (f"scan = {call('load_scan', repr(setup.opened.name))}",) * bool(setup.opened.name)
+    if not all(file.code for file in setup.used):
+        return ()
+    delays, options = delays_of(setup), _method(setup) | {"spectra": spectra}
+    if saved := setup.settings_in_force.apparatus:
+        options["apparatus"] = apparatus_name(saved)
+    if lender := next((file for file in setup.used if file.lends), None):
+        options["pump_only"] = Variable(lender.code, None, ())
+    sources = f"[{', '.join(file.code for file, _ in delays)}]"
+    code = call("reconstruct_scan", sources, repr([d for _, d in delays]), **options)
+    return *setup.prelude, f"scan = {code}"
+
+
+def _method(setup: Setup) -> dict[str, Any]:
+    share = setup.share_efficiencies
+    return chosen(setup.settings_in_force) | (
+        {"share_efficiencies": share} if share != "auto" else {}
+    )

@@ -1,0 +1,137 @@
+"""All that a user chose for a scan, as one plain value."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field, replace
+
+from pepicodash.dashboard.work import Input, encode
+from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.settings import PAPER, Settings
+from pepicodash.results.presentation import Presentation
+
+PAGES = ("Files", "Lifetime", "Global fit", "Map", "Bands")
+
+
+@dataclass(frozen=True)
+class File:
+    """A row of the table of files.
+
+    data: a `Measurement`. None for a file with a `problem`, and for one that a saved scan left out.
+    code: an expression for the data; empty if no script can make them.
+    found, origin: the delay that it came with, from a "file", "name", "import" or "saved" scan.
+    lends: all delays use its pump-only run.
+    mark: tells its hits, however they are binned. batch: the import or saved scan that brought it.
+    """
+
+    name: str = ""
+    data: Input | None = None
+    problem: str = ""
+    code: str = ""
+    found: float | None = None
+    origin: str = ""
+    typed: str | None = None
+    is_removed: bool = False
+    lends: bool = False
+    mark: str = ""
+    batch: int = 0
+
+    @property
+    def is_used(self) -> bool:
+        return self.data is not None and not self.is_removed
+
+    @property
+    def delay(self) -> str:
+        """As its box shows it."""
+        if self.typed is not None:
+            return self.typed
+        return "" if self.found is None else f"{self.found:.12g}"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What Analyse works on.
+
+    paper: the paper's method overrules `settings`, which are back once it is left.
+    prelude: the lines of a script that the files' own code needs.
+    opened: the `Scan` that was read in place of an analysis.
+    """
+
+    files: tuple[File, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    share_efficiencies: str = "auto"
+    paper: bool = False
+    spectra: bool = True
+    prelude: tuple[str, ...] = ()
+    is_mock: bool = False
+    opened: Input | None = None
+
+    @property
+    def used(self) -> list[File]:
+        return [file for file in self.files if file.is_used]
+
+    @property
+    def settings_in_force(self) -> Settings:
+        if not self.paper:
+            return self.settings
+        return replace(
+            self.settings,
+            **PAPER,
+            faults=None,
+            efficiency_e=None,
+            efficiency_i=None,
+            apparatus=None,
+        )
+
+    @property
+    def request(self) -> object:
+        """Equal where an analysis gives the same curves."""
+        files = sorted((f.data.digest, f.delay, f.lends) for f in self.used if f.data)
+        return files, self.settings_in_force, self.share_efficiencies
+
+
+@dataclass(frozen=True)
+class ScanWork:
+    """The Scan tab.
+
+    analysed: the setup of the scan that is on screen or on its way.
+    fit: what both fits are asked for. decays: of the global fit, if it is wanted; None is auto.
+    ions: their names in the files. names: those typed for them.
+    recipe: as TOML, of the import that made the data.
+    delay: the slider's place, once it was moved.
+    saved: the `mark` that the work had when it was last saved.
+    """
+
+    setup: Setup = field(default_factory=Setup)
+    analysed: Setup | None = None
+    fit: Choices = field(default_factory=Choices)
+    wants_global: bool = False
+    decays: int | None = None
+    ions: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    presentation: Presentation = field(default_factory=Presentation)
+    recipe: str = ""
+    page: str = PAGES[0]
+    delay: int | None = None
+    saved: str = ""
+
+    @property
+    def has_own_data(self) -> bool:
+        return not self.setup.is_mock and any(file.data for file in self.setup.files)
+
+    @property
+    def mark(self) -> str:
+        """Changes with anything that a saved file would lack. A zoom or a menu is not work."""
+        chosen = self.presentation
+        typed = {k: v for k, v in chosen.views.items() if "labels/" in k or "units/" in k}
+        fits = (
+            self.fit,
+            self.wants_global,
+            self.decays,
+            bool(self.analysed and self.analysed.spectra),
+        )
+        parts = self.setup.request, fits, self.names, chosen.roles, chosen.kept, typed
+        return hashlib.sha256(json.dumps(encode(parts), sort_keys=True).encode()).hexdigest()[:32]
+
+    @property
+    def unsaved(self) -> bool:
+        return self.has_own_data and self.mark != self.saved
