@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from pepicodash.cli.info import add_text_options
+from pepicodash.cli.info import add_text_options, idle_text_options
 from pepicodash.cli.output import check_output
 from pepicodash.cli.terminal import print_warnings
 from pepicodash.data.errors import DataError
@@ -59,7 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     except DataError as error:
         raise DataError(f"{arguments.file}: {error}") from error
     save(data, arguments.output)
-    print_warnings([*data.notices, *left_out(data, arguments.output)])
+    idle = idle_text_options(arguments, arguments.file)
+    print_warnings([*idle, *data.notices, *left_out(data, arguments.output)])
 
 
 def write_template(arguments: argparse.Namespace) -> None:

@@ -56,12 +56,21 @@ def add_column_options(parser: argparse.ArgumentParser) -> None:
     several("--ion-shift", "[FILE=][FROM:]N", "add N to the ions' shot numbers")
 
 
+def column_options(arguments: argparse.Namespace) -> list[str]:
+    """Those of `add_column_options` that were given."""
+    add_column_options(parser := argparse.ArgumentParser())
+    usual = vars(parser.parse_args([]))
+    return [f"--{name.replace('_', '-')}" for name in usual if vars(arguments)[name] != usual[name]]
+
+
 def columns_of(arguments: argparse.Namespace) -> "Columns":
     """Without the shifts, which may differ from file to file."""
     from pepicodash.data.hits.columns import Columns
     from pepicodash.data.hits.typed import parsed
 
     given = vars(arguments)
+    if arguments.time_column and arguments.electron_column and arguments.ion_column:
+        raise DataError("--time-column has no effect beside --electron-column and --ion-column.")
     chosen = {f.name: given.get(f"{f.name}_column") or given.get(f.name) for f in fields(Columns)}
     for particle in ("electron", "ion"):
         chosen[particle] = chosen[particle] or arguments.time_column

@@ -78,11 +78,12 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add = parser.add_argument_group("a delay scan").add_argument
     add("--scan", action="store_true", help="write one file for each delay; --shots counts one's")
     add("--delay-column", action="append", metavar="NAME", help="of delays or stage positions")
-    add("--delay-unit", choices=("fs", "ps", "ns", "mm", "um"), help="where the heading names none")
+    add("--delay-unit", choices=("fs", "ps", "ns", "mm", "um"),
+        help="of the readings in a column, in the files' names or in --delays")  # fmt: skip
     add("--delay-zero", metavar="READING", help="at which the pulses overlap")
     add("--delay-reversed", action="store_true", help="larger readings are earlier delays")
     add("--delay-step", metavar="STEP", help="round the readings to this")
-    several("--delays", "FS", "one for each pump-probe run, if nothing else tells", type=float)
+    several("--delays", "READING", "one for each pump-probe run; in fs without a unit", type=float)
     parser.set_defaults(run=run, refuse=parser.error)
 
 
@@ -99,8 +100,9 @@ def run(arguments: argparse.Namespace) -> None:
     names = [name for name, _ in arguments.mass or ()]
     if twice := [name for name in names if names.count(name) > 1]:
         raise DataError(f"The ion name {twice[0]!r} is used twice.")
+    saved = Recipe.load(arguments.recipe) if arguments.recipe else Recipe()
     recipe = completed(
-        arguments.recipe and Recipe.load(arguments.recipe),
+        saved,
         columns_of(arguments),
         arguments.calibration and Calibration.load(arguments.calibration),
         arguments.energy,
@@ -119,8 +121,11 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         check_output(arguments.output, inputs)
         check_suffix(arguments.output)
+    # The files carry the options, which unlike the recipe's entries must have an effect on them.
+    bare = replace(recipe, columns=saved.columns, energy_unit=saved.energy_unit)
     with progress_bar() as progress:
-        given: dict[str, Any] = {"shots": arguments.shots, "recipe": recipe, "progress": progress}
+        given: dict[str, Any] = {"shots": arguments.shots, "recipe": bare, "progress": progress}
+        given["energy_unit"] = arguments.energy_unit
         if arguments.scan:
             scan = import_scan(**files, **given, delays=arguments.delays)  # type: ignore[arg-type]
         else:

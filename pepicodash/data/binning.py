@@ -45,7 +45,11 @@ def looks_like_overflow(data: Measurement) -> bool:
         return False
     totals = np.sum([run.counts.sum(axis=0) for run in data.experiments.values()], axis=0)
     wider = np.maximum(data.widths[-1] / data.widths[-4:-1], 1)
-    return bool(totals[-1] > 4 * (totals[-4:-1] * wider).max() + 20)
+    # A band that the axis cuts off already rises steeply in the bin before.
+    floor = np.median(totals[-8:-3])
+    earlier, before = totals[-3:-1] - floor
+    is_flank = before > max(4 * np.sqrt(floor + 1), 2 * earlier, floor / 2)
+    return bool(totals[-1] > 4 * (totals[-4:-1] * wider).max() + 20 and not is_flank)
 
 
 def bins_in_band(data: Measurement, lo: float, hi: float) -> Bools:

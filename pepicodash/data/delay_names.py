@@ -12,6 +12,7 @@ _TIME = re.compile(
     r"[ _-]?(?P<unit>[fpn])s(?:ec)?(?![a-z])"
 )
 _MINUS = re.compile(r"(?:(?<![a-z0-9])(?:-|m|n)|(?<![a-z])(?:minus|neg|negative)[ _-]?)$")
+_COUNTER = re.compile(r"(?:run|scan|sweep|file|part|rep|step|no|nr|det|ch|(?<![a-z])[abcr])[ _-]?$")
 _PLUS = re.compile(r"(?:\+|p|plus|pos)$")
 
 
@@ -46,6 +47,55 @@ def delays_from_names(names: Sequence[str | PurePath]) -> list[float | None]:
         return -time.size + 0.0 if is_negative and not is_separator else time.size
 
     return [signed(time) if time else None for time in chosen]
+
+
+def positions_from_names(names: Sequence[str]) -> list[float | None]:
+    """A stage's, in mm, from names such as 12.5mm or 12500um."""
+    for unit, time in (("mm", "ps"), ("[uµμ]m", "fs")):
+        found = delays_from_names(
+            [re.sub(rf"(?i)(?<=\d)[ _]?{unit}(?![a-z])", time, _TIME.sub("", n)) for n in names]
+        )
+        if any(position is not None for position in found):
+            break
+    return [None if position is None else position / 1000 for position in found]
+
+
+def numbers_from_names(names: Sequence[str]) -> list[float | None]:
+    """From names such as 112.350 or pos_m40, without a suffix; None where that is not clear.
+
+    Of several numbers it is the one that varies, and of those the one with a decimal mark. A
+    folder's name counts only with such a mark.
+    """
+    texts = [re.sub("[−–]", "-", PurePath(name).name.lower()) for name in names]
+    if not any(map(_bare_numbers, texts)):
+        texts = [PurePath(name).parent.name.lower() for name in names]
+        texts = [text * bool(re.search(r"\d[.,]\d", text)) for text in texts]
+    found, marked = list(map(_bare_numbers, texts)), []
+    for text, numbers in zip(texts, found, strict=True):
+        alike = [other for other in found if len(other) == len(numbers)]
+        ranks = [
+            (len({other[k][0] for other in alike}) > 1, any(not o[k][0].isdecimal() for o in alike))
+            for k in range(len(numbers))
+        ]
+        if ranks and ranks.count(max(ranks)) == 1:
+            marked.append(text[: numbers[ranks.index(max(ranks))].end()] + "fs")
+        else:
+            marked.append("")
+    return delays_from_names([_TIME.sub(_unless_last, name) for name in marked])
+
+
+def _unless_last(time: re.Match[str]) -> str:
+    return time[0] if time.end() == len(time.string) else "_"
+
+
+def _bare_numbers(name: str) -> list[re.Match[str]]:
+    """Those that have no unit, and do not count runs."""
+    return [
+        match
+        for match in re.finditer(r"\d+(?:[.,p]\d+)?", name)
+        if not _TIME.match(name, match.start())
+        if not (match[0].isdecimal() and _COUNTER.search(name[: match.start()]))
+    ]
 
 
 def _times(name: str) -> list[_Time]:

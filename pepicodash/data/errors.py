@@ -15,6 +15,10 @@ class NotBinned(DataError):
     """The file is readable, but holds nothing of a binned measurement. It may be a hit list."""
 
 
+class NoRawData(DataError):
+    """The file holds spectra or results, from which nothing can be reconstructed."""
+
+
 class Cancelled(Exception):
     """The caller asked for a running computation to stop."""
 
@@ -32,3 +36,7 @@ class Notice:
 
     def __repr__(self) -> str:
         return printable(f"Notice(code={self.code!r}, message={self.message!r})")
+
+
+def no_effect(what: str, why: str) -> Notice:
+    return Notice("no-effect", f"{what} has no effect: {why}.")

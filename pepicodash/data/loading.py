@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pepicodash.data.atomic import atomic_path
-from pepicodash.data.errors import DataError, NotBinned, Notice
+from pepicodash.data.errors import DataError, NoRawData, NotBinned, Notice
 from pepicodash.data.formats.files import PathLike, kind_of, reading
 from pepicodash.data.formats.octave import read_octave
 from pepicodash.data.measurement import Measurement
@@ -46,8 +46,25 @@ def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = N
         codecs.lookup(encoding or "utf-8")
     except LookupError:
         raise DataError(f"There is no encoding {encoding!r}; try cp1250 or cp932.") from None
-    with reading(path) as file:
-        return checked(replace(_read(file, encoding, decimal), name=file.name))
+    try:
+        with reading(path) as file:
+            return checked(replace(_read(file, encoding, decimal), name=file.name))
+    except NotBinned:
+        _say_what_else(path)
+        raise
+
+
+def _say_what_else(path: PathLike) -> None:
+    """A table of spectra or results must not be sent on to the import."""
+    from pepicodash.data.hits.containers import tables_in
+
+    try:
+        if kind_of(Path(path).expanduser()) in ("text", "xlsx", "parquet"):
+            tables_in(path)
+    except NoRawData as error:
+        raise error from None
+    except DataError:
+        return
 
 
 def save(data: Measurement, path: PathLike) -> None:

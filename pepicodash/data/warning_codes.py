@@ -121,6 +121,11 @@ CODES = (
         "Check the particle column, and that both particles count their shots alike.",
     ),
     Code(
+        "no-effect",
+        "An option, or a table of events, has no effect on these files.",
+        "Leave it out, or add what the message says that it needs.",
+    ),
+    Code(
         "no-hits",
         "A table, or one experiment in it, holds no hits.",
         "Check the file and its flags.",

@@ -1,5 +1,6 @@
 import json
 
+import h5py
 import pytest
 
 from pepicodash import Calibration, load, save, simulate
@@ -114,3 +115,21 @@ def test_a_shift_may_name_its_file(run):
     found = json.loads(run(f"{line} --ion-shift b.csv=7:1").out)
     assert [found[name]["multiplicities"]["1,1"] for name in ("pump_only", "pump_probe")] == [2, 1]
     assert "none of the hit lists" in run(f"{line} --ion-shift x.csv=1", status=1).err
+
+
+def test_info_takes_one_table_of_a_file(run):
+    with h5py.File("day.h5", "w") as file:
+        for name, shots in (("run1", [1, 2]), ("run2", [5, 9])):
+            file.create_group(name).update(shot=shots, particle=[b"e", b"ion"], tof=[1.0, 2.0])
+    assert "numbered 5 to 9" in run("info day.h5::run2").out
+    assert "'run1', 'run2'" in run("info day.h5::run3").out
+    assert "no such file" in run("info night.h5::run2", status=1).err
+
+
+def test_options_without_effect_are_warned_of_but_not_a_recipes(run):
+    line = f"import --pump-only a.csv --pump-probe b.csv --shots 10 {AXES} -o run.nc"
+    assert "--delay-zero has no effect" in run(f"{line} --delay-zero 3 --save-recipe lab.toml").err
+    assert "no effect" not in run(f"{line} --recipe lab.toml").err
+    assert "--flags has no effect" in run("info a.csv --flags 1=pump-only").out
+    printed = run("info run.nc --shot-column 1 --decimal ,").err
+    assert "--shot-column has no effect" in printed and "--decimal has no effect" in printed

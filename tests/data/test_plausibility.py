@@ -1,4 +1,7 @@
 from dataclasses import replace
+from itertools import product
+
+import numpy as np
 
 from pepicodash import Experiment, Measurement, flag_overflow, simulate
 from pepicodash.data.binning import looks_like_overflow
@@ -27,3 +30,14 @@ def test_only_a_towering_last_bin_looks_like_overflow_until_it_is_flagged():
     assert flag_overflow(data).notices == ()
     assert not looks_like_overflow(Measurement(run, run, edges=[*range(8), 100]))
     assert not any(looks_like_overflow(simulate(name, seed=1)) for name in PRESETS)
+
+
+def test_a_band_that_the_axis_cuts_off_is_no_overflow_bin():
+    rng, bins = np.random.default_rng(0), np.arange(30)
+    for width, beyond, floor in product((0.7, 1, 2), (0, 1, 2, 3), (0, 30)):
+        band = np.exp(-0.5 * (((bins - 29) / width - beyond) ** 2 - beyond**2))
+        if 5000 * band[-2] > 6 * np.sqrt(floor + 1):  # Or nothing could tell it from one.
+            run = Experiment([rng.poisson(floor + 5000 * band)], 10**6, {(0, 0): 800})
+            assert not looks_like_overflow(Measurement(run, run))
+    run = Experiment([rng.poisson(np.append(20 + 5 * bins[:-1], 5000))], 10**6, {(0, 0): 800})
+    assert looks_like_overflow(Measurement(run, run))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pepicodash.data.errors import Cancelled, DataError, NotBinned
+from pepicodash.data.errors import Cancelled, DataError, NoRawData, NotBinned
 from pepicodash.data.formats.faults import Damaged, OutOfMemory, explained
 from pepicodash.data.formats.foreign import UNREADABLE, foreign_kind
 from pepicodash.data.measurement import MAX_BINS
@@ -50,7 +50,7 @@ def reading(path: PathLike) -> Iterator[Path]:
     except Cancelled:
         raise
     except DataError as error:
-        kind = type(error) if isinstance(error, NotBinned | OutOfMemory) else DataError
+        kind = type(error) if isinstance(error, NoRawData | NotBinned | OutOfMemory) else DataError
         raise kind(f"{path}: {error}") from error
     except Exception as error:
         if (problem := explained(error)) is None:

@@ -70,7 +70,10 @@ def vet(path: Path, *, whole: bool = True) -> None:
     whole: the caller may read any part, so also refuse one that points to other files. An upload
         could otherwise read the server's. Without it, go through `members`, which skips such parts.
     """
+    _flush_own(path)
     answer = _probe.ask(path.resolve())
+    if "error" in answer and ("open for write" in answer["error"] or _is_locked(path)):
+        raise DataError("a program still has it open for writing. Close it there first.")
     if "error" in answer:
         raise DataError(f"the file is damaged or cut off ({answer['error']}).")
     if whole and answer["verdict"] == "outside":
@@ -79,14 +82,41 @@ def vet(path: Path, *, whole: bool = True) -> None:
         raise DataError("it is too large: it declares blocks of more than 256 MB.")
 
 
+def _flush_own(path: Path) -> None:
+    """What a notebook has written to the file, and not yet closed, may still be in memory."""
+    for file in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+        with suppress(OSError, ValueError, RuntimeError):
+            if file.get_intent() != h5py.h5f.ACC_RDONLY and path.samefile(os.fsdecode(file.name)):
+                h5py.h5f.flush(file)
+
+
+def _is_locked(path: Path) -> bool:
+    """The library locks a file that it writes. On Windows, such a file cannot even be opened."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False
+
+
 @contextmanager
 def open_hdf5(path: Path, *, whole: bool = False) -> Iterator[h5py.File]:
-    """A file that has passed `vet`.
+    """A file that has passed `vet`."""
+    vet(path, whole=whole)
+    with streamed(path) as root:
+        yield root
 
-    The library gets a stream. Given the name, it would share the file with whoever else has it
+
+@contextmanager
+def streamed(path: Path) -> Iterator[h5py.File]:
+    """The library gets a stream. Given the name, it would share the file with whoever else has it
     open in this process, and refuse unless they chose the same locking.
     """
-    vet(path, whole=whole)
     with path.open("rb") as stream, h5py.File(stream, "r") as root:
         yield root
 

@@ -15,6 +15,7 @@ from pepicodash.data.formats.hdf5 import (
     is_readable,
     members,
     open_hdf5,
+    streamed,
     text_attribute,
 )
 from pepicodash.data.formats.hdf5_pandas import pandas_arrays
@@ -45,7 +46,7 @@ def _array(path: Path, dataset: h5py.Dataset) -> Array:
     name = dataset.name
 
     def pieces(rows: int, axis: int) -> Iterator[Block]:
-        with h5py.File(path, "r", locking=False) as root:
+        with streamed(path) as root:
             _check(dataset := root[name])
             for start in range(0, dataset.shape[axis], rows):
                 block = dataset[(*[slice(None)] * axis, slice(start, start + rows))]

@@ -51,6 +51,8 @@ class ParquetTable(Table):
 
 
 class SheetTable(Table):
+    is_text = True
+
     def __init__(self, path: Path, name: str, rows: list[list[str]], decimal: str) -> None:
         commented = [bool(row and COMMENT.match(row[0])) for row in rows]
         header = find_header(rows[:SAMPLE_ROWS], commented)

@@ -75,12 +75,12 @@ class Binner(Collector):
                 raise DataError(f"The {name.replace('_', '-')} hits are missing.")
         self.bins, self.calibration, self.shared = bins, calibration, shared
         self.trigger = trigger
+        doubts = check_columns(runs, bins, calibration, energy_unit)
         self.label, unit = axis_of(runs, "electron", calibration)
         axis_of(runs, "ion", calibration)
         self.energy_unit = unit or energy_unit
         self._notices: dict[float | None, list[Notice]] = defaultdict(list)
-        self._notices[None] += on_choices(runs, calibration)
-        self._notices[None] += check_columns(runs, bins, calibration, energy_unit)
+        self._notices[None] += on_choices(runs, calibration) + doubts
         self._tallies: dict[Key, Tally] = defaultdict(lambda: Tally(bins, trigger))
         self._parts: dict[Key, list[tuple[SortedRun, Coincidences, int]]] = defaultdict(list)
         self._experiments: dict[Key, Experiment] = {}

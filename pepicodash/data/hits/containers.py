@@ -10,6 +10,7 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.formats.arrays import Array, in_memory
 from pepicodash.data.formats.files import PathLike, kind_of, reading
 from pepicodash.data.hits.cells import arrow_array
+from pepicodash.data.hits.lookalikes import refuse_lookalikes
 from pepicodash.data.hits.table import Table
 from pepicodash.data.hits.tag_channels import with_tags_stacked
 from pepicodash.data.hits.text_table import TextTable
@@ -30,23 +31,25 @@ def tables_in(path: PathLike) -> list[Table]:
     """All of them, logs and settings included."""
     with reading(path) as file:
         kind = kind_of(file)
-        if kind == "text":
-            return [TextTable(file)]
-        from pepicodash.data.hits import array_tables, binary_tables
-
-        if kind == "parquet":
-            return [binary_tables.ParquetTable(file)]
-        if kind == "octave":
-            raise DataError("this is Octave's text format. Save hits again with `save -v7`.")
-        if kind == "xlsx":
-            tables = binary_tables.sheet_tables(file)
-        else:
-            tables = with_tags_stacked(array_tables.tables_of(file, _arrays(file, kind)))
+        tables: list[Table] = [TextTable(file)] if kind == "text" else _binary_tables(file, kind)
+        refuse_lookalikes(tables)
         if not tables:
             raise DataError(
                 "it holds no table of hits, with a shot number and a value in each row."
             )
         return tables
+
+
+def _binary_tables(file: Path, kind: str) -> list[Table]:
+    from pepicodash.data.hits import array_tables, binary_tables
+
+    if kind == "parquet":
+        return [binary_tables.ParquetTable(file)]
+    if kind == "octave":
+        raise DataError("this is Octave's text format. Save hits again with `save -v7`.")
+    if kind == "xlsx":
+        return binary_tables.sheet_tables(file)
+    return with_tags_stacked(array_tables.tables_of(file, _arrays(file, kind)))
 
 
 def arrays_in(path: PathLike) -> list[Array]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.delay_names import delays_from_names
+from pepicodash.data.delay_names import delays_from_names, numbers_from_names, positions_from_names
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.numbers import to_floats
 from pepicodash.data.formats.text import name_and_unit
@@ -38,18 +38,54 @@ def in_fs(source: Source, readings: Floats, unit: str) -> Floats:
     return np.round((readings - choices.delay_zero) * scale, 2) + 0.0
 
 
+def given_in_fs(run: Run, reading: float) -> float:
+    source = run.sources[0]
+    choices = source.choices
+    if not (choices.delay_unit or choices.delay_zero or choices.delay_step):
+        return float(-reading if choices.delay_reversed else reading) + 0.0
+    if not choices.delay_unit and source.delay is not None and unit_of(source) not in ("", "fs"):
+        raise DataError(
+            f"{run.label}: its own delays are in {unit_of(source)}, so say which unit the given "
+            "delays and their zero are in (--delay-unit)."
+        )
+    return float(in_fs(source, np.array(reading, float), choices.delay_unit or "fs"))
+
+
 def named_delays(runs: Sequence[Run]) -> list[float | None]:
     """In fs, from a time or a stage's position in the name of each run's file or group."""
+    return [delay for delay, _ in read_in_names(runs)]
+
+
+def read_in_names(runs: Sequence[Run]) -> list[tuple[float | None, bool]]:
+    """Each delay, and whether it was a reading, to which the unit and the zero apply.
+
+    A name such as 300fs is the delay itself, unless the readings are said to be times.
+    """
     sources = [run.sources[0] for run in runs]
-    paths = [str(s.origin.path or "") + "_" + s.origin.part.replace("/", "_") for s in sources]
-    found = delays_from_names(paths)
-    if any(delay is not None for delay in found):
-        return found
-    positions = delays_from_names([re.sub(r"(?i)(?<=\d)[ _]?mm(?![a-z])", "ps", p) for p in paths])
-    return [
-        None if position is None else float(in_fs(source, np.array(position / 1000), "mm"))
-        for source, position in zip(sources, positions, strict=True)
-    ]
+    paths = [_name(source) for source in sources]
+    has_unit = any(source.choices.delay_unit and source.delay is None for source in sources)
+    kinds = {"fs": delays_from_names(paths), "mm": positions_from_names(paths)}
+    kinds[""] = numbers_from_names(paths) if has_unit else [None] * len(paths)
+    # A time that all names share is a pulse's length, if something else varies.
+    kind = max(kinds, key=lambda kind: min(len(set(kinds[kind]) - {None}), 2))
+    found: list[tuple[float | None, bool]] = []
+    for source, number in zip(sources, kinds[kind], strict=True):
+        chosen = source.choices.delay_unit
+        is_alike = bool(chosen and (not kind or chosen[-1] == kind[-1]))
+        unit = chosen if chosen and is_alike else kind
+        if number is None or not unit:
+            found.append((None, False))
+        elif unit == "fs" and not is_alike:
+            found.append((number, False))
+        else:
+            reading = number * DELAY_UNITS[kind or unit] / DELAY_UNITS[unit]
+            found.append((float(in_fs(source, np.array(reading), unit)), True))
+    return found
+
+
+def _name(source: Source) -> str:
+    name = re.sub(r"(?i)(\.[a-z][a-z0-9]{0,6})+$", "", str(source.origin.path or ""))
+    return name + "_" + source.origin.part.replace("/", "_")
 
 
 class Spread:

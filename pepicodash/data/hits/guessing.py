@@ -11,6 +11,7 @@ from pepicodash.data.formats.numbers import looks_numeric
 from pepicodash.data.formats.text import name_and_unit, plain
 from pepicodash.data.hits import names
 from pepicodash.data.hits.columns import QUANTITY, Choice, Columns
+from pepicodash.data.hits.shotless import PLAIN, what_is_missing
 from pepicodash.data.hits.table import Table
 
 _RANGE = re.compile(r"(\d+):(\d*)(?::([1-9]\d*))?")
@@ -145,10 +146,8 @@ class Guess:
         return column not in self.table.lists and bool((values == values.round()).all())
 
     def missing_shot(self) -> DataError:
-        return DataError(
-            "the shot column is missing or has an unknown name: choose it (--shot-column). "
-            f"{self.listing()}"
-        )
+        is_events = self.choices.holds == "events" or self.choices.electron_first
+        return DataError(f"{PLAIN if is_events else what_is_missing(self.table)} {self.listing()}")
 
     def _has_particles(self, column: int) -> bool:
         found = [names.particle_of(cell) for cell in self._cells(column) if cell[0].isalpha()]

@@ -8,15 +8,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pepicodash.data.calibration import Calibration
+from pepicodash.data.errors import Notice, no_effect
 from pepicodash.data.hits.binner import Binner
 from pepicodash.data.hits.bins import Bins, Windows
 from pepicodash.data.hits.columns import Columns
+from pepicodash.data.hits.effects import on_idle_choices
 from pepicodash.data.hits.notices import on_added_delays
 from pepicodash.data.hits.reading import Progress, sort_runs
 from pepicodash.data.hits.recipe import Recipe, completed
 from pepicodash.data.hits.runs import CHOPPED, Run, runs_in
 from pepicodash.data.hits.scan import bin_scan, given_delays
 from pepicodash.data.hits.shots import Shots, check_shots, shots_of_runs
+from pepicodash.data.hits.sources import Chosen
 from pepicodash.data.measurement import Measurement
 
 
@@ -80,8 +83,9 @@ def import_hits(
     >>> data.pump_probe.counts
     array([[0, 1]])
     """
+    saved = recipe or Recipe()
     recipe = completed(recipe, columns, calibration, energy, masses, energy_unit, trigger)
-    bins, runs = recipe.bins, _runs(recipe, pump_only, pump_probe, probe_only, chopped)
+    bins, (runs, tables) = recipe.bins, _runs(recipe, pump_only, pump_probe, probe_only, chopped)
     data = bin_runs(
         runs,
         shots_of_runs(shots, runs),
@@ -92,7 +96,8 @@ def import_hits(
         cancel,
         recipe.trigger,
     )
-    return replace(data, delay=delay)
+    idle = on_idle_choices(runs, tables, saved.columns) + _on_unit(energy_unit, data)
+    return replace(data, delay=delay, notices=(*idle, *data.notices))
 
 
 def import_scan(
@@ -126,11 +131,12 @@ def import_scan(
     shots : number, sequence, or mapping from experiments to these
         Laser shots at one delay, empty ones included. Otherwise as in `import_hits`.
     delays : sequence of float, optional
-        In fs, one for each pump-probe run and then for each chopped one.
+        One for each pump-probe run and then for each chopped one: in fs, or as readings in
+        `delay_unit`, to which the zero and the direction in `columns` apply.
     delay_column : str or int, optional
         Of delays or of a stage's positions, by heading or by position from 1.
     delay_unit : {"fs", "ps", "ns", "mm", "um"}, optional
-        Where the heading names none. 1 mm of a double-pass stage is 6,671.28 fs.
+        Where a heading or a name has none. 1 mm of a double-pass stage is 6,671.28 fs.
     pump_only, pump_probe, probe_only, chopped, progress, cancel
         As in `import_hits`.
     energy, masses, columns, calibration, energy_unit, recipe, trigger
@@ -148,11 +154,13 @@ def import_scan(
     >>> [data.delay for data in scan]
     [100.0, 300.0]
     """
+    saved = recipe or Recipe()
     recipe = completed(recipe, columns, calibration, energy, masses, energy_unit, trigger)
     chosen = {k: v for k, v in (("delay", delay_column), ("delay_unit", delay_unit)) if v}
     files = pump_only, pump_probe, probe_only, chopped
-    bins, runs = recipe.bins, _runs(recipe, *files, **chosen)
-    return bin_scan(
+    bins, (runs, tables) = recipe.bins, _runs(recipe, *files, **chosen)
+    given = given_delays(runs, delays)
+    scan = bin_scan(
         runs,
         shots_of_runs(shots, runs),
         bins,
@@ -160,12 +168,19 @@ def import_scan(
         recipe.energy_unit,
         progress,
         cancel,
-        given_delays(runs, delays),
+        given,
         recipe.trigger,
     )
+    idle = on_idle_choices(runs, tables, saved.columns, given) + _on_unit(energy_unit, scan[0])
+    return [replace(data, notices=(*idle, *data.notices)) for data in scan]
 
 
-def _runs(recipe: Recipe, *files: Any, **chosen: Any) -> list[Run]:
+def _on_unit(unit: str, data: Measurement) -> list[Notice]:
+    why = f"the heading, the unit of time or the calibration makes it {data.energy_unit}"
+    return [no_effect("--energy-unit", why)] * (unit not in ("", data.energy_unit))
+
+
+def _runs(recipe: Recipe, *files: Any, **chosen: Any) -> tuple[list[Run], list[Chosen]]:
     given = dict(zip(("pump_only", "pump_probe", "probe_only", CHOPPED), files, strict=True))
     return runs_in(given, recipe.columns, recipe.calibration, **chosen)
 

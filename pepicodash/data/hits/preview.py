@@ -9,9 +9,11 @@ from pepicodash.data.errors import DataError, NotBinned
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.hits.columns import QUANTITY, Columns
 from pepicodash.data.hits.containers import arrays_in, tables_in
+from pepicodash.data.hits.effects import on_idle_choices
 from pepicodash.data.hits.names import ELECTRON, ION, experiment_of, is_known, rank
 from pepicodash.data.hits.notices import on_repeats
 from pepicodash.data.hits.reading import SortedRun, sort_runs
+from pepicodash.data.hits.recipe import Recipe
 from pepicodash.data.hits.runs import CHOPPED, Run, paired
 from pepicodash.data.hits.selection import selected
 from pepicodash.data.hits.sorting import Coincidences
@@ -89,14 +91,16 @@ def _has_hits(table: Table) -> bool:
         return len(table.sample) > 20
 
 
-def describe(path: PathLike, choices: Columns | None = None) -> str:
-    """What the file holds, and how far it is understood."""
-    tables = tables_in(path)
+def describe(
+    path: PathLike, choices: Columns | None = None, wish: str = "", recipe: Recipe | None = None
+) -> str:
+    """What the file holds, and how far it is understood. wish: one of its groups or sheets."""
+    tables, choices, recipe = tables_in(path), choices or Columns(), recipe or Recipe()
     lines = [f"{tables[0].origin.path.name}: a hit list, for `pepicodash import`"]  # type: ignore[union-attr]
     if arrays := contents(path):
         lines += ["arrays:", *(f"  {line}" for line in arrays)]
     try:
-        sources = sources_of(selected(tables, choices or Columns()))
+        sources = sources_of(selected(tables, choices, wish), recipe.calibration)
         lines += [line for source in sources for line in _columns(source)]
         is_whole = {particle for source in sources for particle in source.values} == {
             "electron",
@@ -107,10 +111,12 @@ def describe(path: PathLike, choices: Columns | None = None) -> str:
             if is_whole
             else [Run("pump_probe", (s,)) for s in sources]
         )
-        for done in sort_runs([_as_flagged(run) for run in runs]):
+        for done in sort_runs(runs := [_as_flagged(run) for run in runs]):
             lines += _outcome(done)
+        idle = on_idle_choices(runs, [(table, choices) for table in tables], recipe.columns)
+        lines += [f"warning: {notice.message}" for notice in idle]
     except DataError as error:
-        for table in tables[:20]:
+        for table in ([t for t in tables if t.name.startswith(wish.strip("/"))] or tables)[:20]:
             with table.blamed():
                 rows = ([cell[:24] for cell in row[:20]] for row in table.sample[:4])
                 lines += [

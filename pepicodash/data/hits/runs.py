@@ -13,6 +13,7 @@ from pepicodash.data.hits.containers import tables_from, tables_in
 from pepicodash.data.hits.selection import selected
 from pepicodash.data.hits.sources import Chosen, Source, sources_of
 from pepicodash.data.hits.stream import EXPERIMENTS, cycle_of, meanings_of
+from pepicodash.data.hits.table import Table
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 CHOPPED = "chopped"
@@ -69,26 +70,31 @@ class Run:
 
 def runs_in(
     given: dict[str, Any], columns: Columns, calibration: Calibration | None, **chosen: Any
-) -> list[Run]:
+) -> tuple[list[Run], list[Chosen]]:
     """given: by experiment, a path, `HitFile`, DataFrame or mapping of arrays, or a list.
 
     chosen: fields of `Columns` that hold even for a file with choices of its own.
+    Returns the runs, and every table of their files with its choices.
     """
-    runs = []
+    runs, everything = [], []
     for experiment, files in given.items():
         items = files if isinstance(files, list | tuple) else [] if files is None else [files]
-        tables = [table for item in items for table in _tables(item, experiment, columns)]
+        tables = []
+        for item in items:
+            found, own, wish = _opened(item, columns)
+            everything += [(table, own) for table in found]
+            tables += selected(found, own, wish, experiment * (found[0].path is not None))
         tables = [(table, replace(own, **chosen)) for table, own in tables]
         runs += paired(experiment, sources_of(tables, calibration))
-    return _with_shared_files_chopped(runs)
+    return _with_shared_files_chopped(runs), everything
 
 
-def _tables(item: Any, experiment: str, columns: Columns) -> list[Chosen]:
+def _opened(item: Any, columns: Columns) -> tuple[list[Table], Columns, str]:
     if isinstance(item, str | os.PathLike):
         item = HitFile(item)
     if not isinstance(item, HitFile):
-        return selected(tables_from(item), columns)
-    return selected(tables_in(item.path), item.columns or columns, item.table or "", experiment)
+        return tables_from(item), columns, ""
+    return tables_in(item.path), item.columns or columns, item.table or ""
 
 
 def paired(experiment: str, sources: Iterable[Source]) -> list[Run]:

@@ -11,7 +11,7 @@ from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.binner import Binner
 from pepicodash.data.hits.bins import Bins
-from pepicodash.data.hits.delays import Delays
+from pepicodash.data.hits.delays import Delays, given_in_fs
 from pepicodash.data.hits.reading import Progress, SortedRun, reporter, sort_runs
 from pepicodash.data.hits.room import Room, room_of
 from pepicodash.data.hits.runs import CHOPPED, Run
@@ -22,12 +22,13 @@ _FINDING = 0.3  # Of the time, where a column has to be read first for its delay
 
 
 def given_delays(runs: Sequence[Run], delays: Sequence[float] | None) -> dict[Run, float]:
+    """In fs, from the readings of the pump-probe runs."""
     own = [run for run in runs if "pump_probe" in run.experiments]
     if delays is None:
         return {}
     if len(delays) != len(own) or not all(map(math.isfinite, delays)):
         raise DataError(f"Give one finite delay for each of the {len(own)} pump-probe runs.")
-    return dict(zip(own, map(float, delays), strict=True))
+    return {run: given_in_fs(run, delay) for run, delay in zip(own, delays, strict=True)}
 
 
 def bin_scan(
@@ -88,7 +89,8 @@ def _plan(runs: Sequence[Run], delays: Delays) -> tuple[list[float], list[str], 
         if "pump_probe" in run.experiments and not delays.of[run]:
             raise DataError(
                 f"{run.label}: it has no delay column, and its name gives no delay such as 300fs, "
-                "-0.5ps, m100fs or 12.5mm. Choose the column (--delay-column), or rename the file."
+                "-0.5ps, m100fs or 12.5mm. For a name such as 112.350, give the number's unit "
+                "(--delay-unit). Else give the delays (--delays) or their column (--delay-column)."
             )
     wanted = {d for run in runs if "pump_probe" in run.experiments for d in delays.of[run]}
     shared, notices = [], []

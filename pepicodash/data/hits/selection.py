@@ -22,9 +22,13 @@ class Undecided(DataError):
 
     def __init__(self, tables: list[Table]) -> None:
         listing = ", ".join(repr(table.name) for table in tables[:20])
+        links = (
+            " Where a table of events points to the hits, also choose the column that does "
+            "(--electron-first, --ion-first)."
+        )
         super().__init__(
             f"{tables[0].path}: choose among its tables, as FILE::TABLE or by what they hold "
-            f"(--tables). It has {listing}."
+            f"(--tables). It has {listing}.{links * any(map(flat.is_called_events, tables))}"
         )
 
 
@@ -37,7 +41,7 @@ def selected(
         tables = [t for t in tables if f"{t.name}/".startswith(wish.strip("/") + "/")]
     elif experiment and len(tables) > 1 and any(names.experiment_named_in(t.part) for t in tables):
         tables = [t for t in tables if names.experiment_named_in(t.part) == experiment]
-    roles = {table: _role(table, choices) for table in tables}
+    roles = {table: role_of(table, choices) for table in tables}
     is_told = any(role not in ("", "ignore") for role in roles.values())
     guesses = [
         Guess(table, replace(choices, holds=role) if role in (*QUANTITY, "events") else choices)
@@ -55,7 +59,7 @@ def selected(
     return [(guess.table, guess.choices) for guess in guesses]
 
 
-def _role(table: Table, choices: Columns) -> str:
+def role_of(table: Table, choices: Columns) -> str:
     """By the pattern that matches furthest down its name."""
     parts = (table.path.name if table.path else "", *PurePosixPath(table.name).parts)
     best, role = -1, ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from pepicodash.data.calibration import Calibration, check_unit
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import DataError, Notice, no_effect
 from pepicodash.data.formats.text import name_and_unit
 from pepicodash.data.hits import names
 from pepicodash.data.hits.arrangements import across, flat, rows, tags
@@ -60,6 +60,8 @@ class Source:
 def sources_of(tables: Sequence[Chosen], calibration: Calibration | None = None) -> list[Source]:
     """One for each table of hits. Tables of events lend them their shots."""
     guesses = [Guess(_widened(table, choices), choices) for table, choices in tables]
+    spare = _spare_events(guesses)
+    guesses = [guess for guess in guesses if guess not in spare]
     loose = [guess for guess in guesses if flat.is_flat(guess) and not flat.is_named_events(guess)]
     events = [guess for guess in guesses if flat.is_named_events(guess)]
     if events and len(events) < len(guesses):
@@ -81,7 +83,21 @@ def sources_of(tables: Sequence[Chosen], calibration: Calibration | None = None)
     for guess in events:
         if guess.table not in used:
             raise DataError(f"{guess.table.label} holds events, but no table of hits goes with it.")
+    if spare:
+        labels = " and ".join(guess.table.label for guess in spare)
+        notice = no_effect(f"The table of events {labels}", "the hits have their own shot numbers")
+        sources[0] = replace(sources[0], notices=(notice,))
     return sources
+
+
+def _spare_events(guesses: list[Guess]) -> list[Guess]:
+    """The tables of events, if all others hold hits that need none."""
+    events = [guess for guess in guesses if flat.lists_events(guess)] if len(guesses) > 1 else []
+    others = [guess for guess in guesses if guess not in events]
+    is_numbered = (g.named("shot") or g.find(g.choices.shot) for g in others)
+    is_linked = any(g.choices.electron_first or g.choices.ion_first for g in guesses)
+    has_headings = all(any(guess.table.headings) for guess in others)
+    return events if others and all(is_numbered) and (has_headings or not is_linked) else []
 
 
 def is_events(guess: Guess) -> bool:

@@ -71,6 +71,7 @@ class Table:
 
     row_word = "row"
     delimiter = ""
+    is_text = False  # Whether its numbers may be written with either decimal mark.
     decimal: str | None = None  # Where the format settles it.
     title = ""
     length: int | None = None

@@ -22,11 +22,14 @@ from pepicodash.data.hits.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Table, wi
 
 _HEAD = 2**19
 _LONGEST_LINE = 2**20
-_RAGGED = " If a row holds all of a shot's hits, choose their columns as 2: (--electron-column)."
+_RAGGED = (
+    " If a row holds all of a shot's hits, choose their columns: 2: is all from the second on, and "
+    "4::3 every third from the fourth on (--electron-column)."
+)
 
 
 class TextTable(Table):
-    row_word = "line"
+    row_word, is_text = "line", True
 
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:

@@ -37,7 +37,7 @@ def run_and_ion(heading: str) -> tuple[str, str] | None:
     return run, unicodedata.normalize("NFC", (match[2] or "").strip())
 
 
-def _is_headings(cells: Sequence[str]) -> bool:
+def is_headings(cells: Sequence[str]) -> bool:
     """A note such as "experiment, pump-probe" is not, nor is a row of a chopped hit list."""
     keys = (plain(name_and_unit(cell)[0]) for cell in cells)
     named = any(map(run_and_ion, cells)) and not any(map(looks_numeric, cells))
@@ -122,7 +122,7 @@ class Layout:
                 continue
             if block is not None and looks_numeric(filled[0]):
                 self._add(block, place, cells)
-            elif _is_headings(filled):
+            elif is_headings(filled):
                 block = self._start(Block(place, cells))
             elif (key := plain(name_and_unit(filled[0])[0])) in SETTINGS:
                 if key in self.settings:

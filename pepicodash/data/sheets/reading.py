@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from pepicodash.data.formats.files import check_size, check_version, unpacked, w
 from pepicodash.data.formats.numbers import decimal_mark
 from pepicodash.data.measurement import MAX_BINS, Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN
-from pepicodash.data.sheets.layout import AXIS, Block, Layout, Row, run_and_ion
+from pepicodash.data.sheets.layout import AXIS, Block, Layout, Row, is_headings, run_and_ion
 from pepicodash.data.sheets.writing import FORMULA_STARTS, VERSION
 from pepicodash.data.trigger import TRIGGERS
 
@@ -45,7 +45,8 @@ def read_csv(path: Path, encoding: str | None = None, decimal: str | None = None
     check_size("The table", (len(lines),))
     delimiter = text.delimiter_of(lines)
     layout = Layout()
-    layout.take(_rows(lines, delimiter))
+    _check_headings(rows := list(_rows(lines, delimiter)))
+    layout.take(rows)
     notice = None
     if decimal is None:
         decimal, notice = _decimal_mark(layout, delimiter)
@@ -64,7 +65,9 @@ def read_workbook(path: Path) -> Measurement:
     from pepicodash.data.formats.xlsx import read_xlsx
 
     layout, marks = Layout(), {}
-    for sheet in read_xlsx(path, run_and_ion):
+    sheets = read_xlsx(path, run_and_ion)
+    _check_headings(("", row) for sheet in sheets for row in sheet.rows)
+    for sheet in sheets:
         before = layout.table, layout.spectra
         layout.take((f"sheet {sheet.name!r}, row {n}", row) for n, row in enumerate(sheet.rows, 1))
         if before[0] is not layout.table or before[1] is not layout.spectra:
@@ -73,6 +76,15 @@ def read_workbook(path: Path) -> Measurement:
         raise DataError("its sheets differ in their decimal marks; store numbers as numbers.")
     decimal, notice = next(iter(marks.items()), (".", None))
     return _measurement(layout, decimal, [notice] if notice else [])
+
+
+def _check_headings(rows: Iterable[Row]) -> None:
+    """Without them, a column called "delay" must not be taken for a setting."""
+    if not any(
+        is_headings(cells) or text.plain("".join(cells[:1])) == "format version"
+        for _, cells in rows
+    ):
+        raise NotBinned(_NOT_BINNED)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:

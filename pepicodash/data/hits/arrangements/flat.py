@@ -18,6 +18,7 @@ from pepicodash.data.hits.arrangements.rows import has_a_row_for_each_shot, held
 from pepicodash.data.hits.arrangements.wide import families, hit_counts
 from pepicodash.data.hits.columns import QUANTITY
 from pepicodash.data.hits.guessing import Guess
+from pepicodash.data.hits.names import is_known, rank
 from pepicodash.data.hits.table import CHUNK_ROWS, Chunk, Table
 
 
@@ -116,8 +117,37 @@ def is_named_events(guess: Guess) -> bool:
     if choices.holds == "events":
         return True
     links = (choices.electron_first, choices.ion_first, choices.electron_count, choices.ion_count)
+    return any(links) and is_called_events(table)
+
+
+def is_called_events(table: Table) -> bool:
     name = PurePosixPath(table.part).name or (table.path.stem if table.path else "")
-    return any(links) and bool(re.search(r"\b(events?|ids?|index|headers?)\d*$", plain(name)))
+    pattern = r"\b(events?|ids?|index|headers?)[ \d]*$"
+    return any(re.search(pattern, plain(words)) for words in (name, table.title[:60]))
+
+
+def lists_events(guess: Guess) -> bool:
+    """Whether it has a row for each event and no hits, as the user, its name or its links say."""
+    table = guess.table
+    if guess.choices.holds:
+        return guess.choices.holds == "events"
+    if table.lists or not any(table.headings) or guess.named_particle():
+        return False
+    if any(is_known(name, "outer") for name in families(table.headings).values()):
+        return False
+    is_linked = any(guess.named(r, p, marked=True) for r in ("count", "first") for p in QUANTITY)
+    has_values = any(
+        guess.find(getattr(guess.choices, p))
+        or guess.named("value", p)
+        or any(rank(heading, "time", p) in (0, 1) for heading in table.headings)
+        for p in QUANTITY
+    )
+    if not (is_linked or is_called_events(table)) or (has_values and not is_called_events(table)):
+        return False
+    has_hits = (has_values or guess.hinted() or guess.named("time")) and guess.named("particle")
+    if (has_hits and not is_linked) or len(guess.hinted()) == 2:
+        return False
+    return any(has_a_row_for_each_shot(guess, (c,), None) for c in guess.named("shot"))
 
 
 def is_flat(guess: Guess) -> bool:

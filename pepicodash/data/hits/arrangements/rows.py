@@ -9,6 +9,7 @@ from pepicodash.data.hits.arrangements.derived import Arranged, roles_in
 from pepicodash.data.hits.arrangements.padding import filler_of, is_hit
 from pepicodash.data.hits.columns import QUANTITY
 from pepicodash.data.hits.guessing import Guess
+from pepicodash.data.hits.table import Table
 
 _ENOUGH_ROWS = 20  # To say anything about a table from its numbers.
 
@@ -75,7 +76,7 @@ def refuse_further_hits(
         return
     filled, hits = (
         is_hit(last, filler_of(last, last)),
-        first[is_hit(first, filler_of(first, first))],
+        first[is_hit(first, filler_of(first, first))].clip(-1e300, 1e300),
     )
     if not hits.size:
         return
@@ -83,13 +84,39 @@ def refuse_further_hits(
     for other in sorted(set(range(end + 1, len(table.headings))) - taken - table.lists):
         values = table.numbers(other)
         there = is_hit(values, filler_of(values, values))
-        alike = np.abs(values[there] - middle) <= reach
+        alike = np.abs(values[there].clip(-1e300, 1e300) - middle) <= reach
         if 0 < there.sum() < 0.95 * filled.sum() and filled[there].all() and alike.mean() > 0.9:
             raise DataError(
                 f"its rows seem to be shots, with further {particle}s in column {other + 1}. "
-                f"Choose them all, as {columns[0] + 1}::{other - end} (--{particle}-column). If "
-                "they are no hits, give the padding as none (--padding)."
+                f"Choose them all, as {_all_places(table, columns, other)} (--{particle}-column). "
+                "If they are no hits, give the padding as none (--padding)."
             )
+
+
+def _all_places(table: Table, columns: tuple[int, ...], other: int) -> str:
+    """A quantity's columns, as a range. `other` is of a further hit, but may be its x or y."""
+    width, end = len(table.headings), columns[-1]
+    numbers = [table.numbers(column) for column in range(width)]
+    filler = filler_of(numbers[other], numbers[other])
+    there = [is_hit(values, filler) for values in numbers]
+    # Each further hit's columns begin where fewer rows are filled. A position may be 0 by chance.
+    starts, level = [], there[end].sum()
+    for column in range(end + 1, width):
+        if 0 < (filled := there[column].sum()) < 0.9 * level:
+            starts, level = [*starts, column], filled
+    alike = [c for c in range(other, width) if abs(there[c].sum() - level) <= 0.1 * level]
+    step = other - end
+    if len(columns) > 1:
+        step = end - columns[-2]
+    elif len(starts) > 1:
+        step = starts[1] - starts[0]
+    elif starts and alike:
+        step = alike[-1] + 1 - starts[0]
+    # Where the columns fill up again, another quantity or particle has begun.
+    for last in range(end + step, width - step, step):
+        if there[last + step].sum() > 1.2 * there[last].sum() + 2:
+            return f"{columns[0] + 1}:{last + 1}:{step}"
+    return f"{columns[0] + 1}::{step}"
 
 
 def _mind_padding(guess: Guess, column: int, is_shots: bool) -> None:
