@@ -19,9 +19,11 @@ from openpyxl.utils import get_column_letter
 from pepicodash.data.errors import Cancelled, DataError, Notice, cancel_event
 from pepicodash.data.formats.files import MAX_BYTES
 from pepicodash.data.formats.numbers import UNSAVED, decimal_mark
+from pepicodash.data.measurement import MAX_BINS
 
-# Cells and rows together. openpyxl reads about 100,000 a second; the most bins need 1,250,000.
-_MAX_FILLED = 1_500_000
+# Cells and rows together. openpyxl reads about 100,000 a second. We write a row and up to six
+# cells for each bin, and a count table.
+_MAX_FILLED = 7 * MAX_BINS + 250_000
 _MAX_CELLS = 5_000_000  # With the empty ones in between, which cost little.
 _MAX_COLUMNS = 16_384
 _ELEMENT = re.compile(rb"<(?:\w+:)?(?:c|row)[\s>]")

@@ -82,7 +82,8 @@ def _as_events(columns: dict[int, Floats], rising: list[int]) -> str:
         return ""
     return (
         "it seems to be a table of events, which points to their hits in other tables with its "
-        f"column{'s' * (len(pointers) > 1)} {' and '.join(map(str, pointers[:2]))}. Say that it holds events, and choose the "
+        f"{'columns' if pointers[1:] else 'column'} {' and '.join(map(str, pointers[:2]))}. "
+        "Say that it holds events, and choose the "
         "columns of each event's first electron and first ion (events=FILE --electron-first N "
         f"--ion-first N --shot-column {numbers[0] + 1 if numbers else 'row'})."
     )

@@ -100,7 +100,7 @@ def _all_places(table: Table, columns: tuple[int, ...], other: int) -> str:
     filler = filler_of(numbers[other], numbers[other])
     there = [is_hit(values, filler) for values in numbers]
     # Each further hit's columns begin where fewer rows are filled. A position may be 0 by chance.
-    starts, level = [], there[end].sum()
+    starts, level = list[int](), there[end].sum()
     for column in range(end + 1, width):
         if 0 < (filled := there[column].sum()) < 0.9 * level:
             starts, level = [*starts, column], filled
