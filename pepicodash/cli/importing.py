@@ -56,7 +56,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 
     several("--pump-only", "HITS", "hits without the probe pulse")
     several("--pump-probe", "HITS", "hits with both pulses")
-    several("--probe-only", "HITS", "hits without the pump pulse, if they were measured")
+    several("--probe-only", "HITS", "hits without the pump pulse; either background may be absent")
     several("--chopped", "HITS", "hits of several experiments, with a flag column")
     several("--shots", "N", "laser shots in each run, empty ones included (chopped: of each "
             "experiment); one number, or one for each experiment or run", type=float)  # fmt: skip

@@ -18,7 +18,7 @@ from pepicodash.data.parameters import OPTIONAL, Parameters, Truth
 from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 from pepicodash.data.workspace import Axes, Workspace
 
-VERSION = 3
+VERSION = 4  # Files with a pump-only run are written as 3, which older programs read.
 SUFFIXES = {"pump_only": "alpha", "pump_probe": "beta", "probe_only": "gamma"}
 USUAL_CELLS = ((0, 0), (0, 1), (1, 0), (0, 2), (2, 0), (0, 3), (1, 2), (2, 1), (3, 0))
 
@@ -66,7 +66,7 @@ def to_variables(data: Measurement) -> Variables:
     if data.delay is not None:
         numbers["delay"] = data.delay
     numbers |= {"E_edges": data.edges, "overflow": data.overflow, "chopped": data.chopped}
-    numbers["pepicodash_version"] = VERSION
+    numbers["pepicodash_version"] = 3 if data.pump_only else VERSION
     triggers = {SUFFIXES[name]: run.trigger for name, run in data.experiments.items()}
     return {name: np.array(value, dtype=float) for name, value in numbers.items()} | {
         **{f"trigger_{suffix}": np.array(word) for suffix, word in triggers.items() if word},
@@ -81,13 +81,14 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
     found = Workspace(variables)
     if "pepicodash_version" in found:
         check_version(found.scalar("pepicodash_version"), VERSION)
-    suffixes = [s for s in SUFFIXES.values() if s != "gamma" or found.mentions(s)]
+    suffixes = [s for s in SUFFIXES.values() if s == "beta" or found.mentions(s)]
     if missing := [n for s in suffixes for n in (f"spec_{s}", f"N_{s}") if n not in found]:
         if len(missing) == 1:
             raise DataError(f"the variable {missing[0]} is missing.")
         words = f"the variables {', '.join(missing)} are missing."
-        if len(missing) < 4:
+        if any(map(found.mentions, suffixes)):
             raise DataError(words)
+        words = "the variables spec_alpha, N_alpha, spec_beta, N_beta are missing."
         raise NotBinned(f"{words} A hit list goes through `pepicodash import` or the Import tab.")
     notices = [Notice(**entry) for entry in json.loads(found.text("notices") or "[]")]
     axes = Axes(found, notices)
@@ -97,7 +98,7 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         if suffix in suffixes
     }
     return Measurement(
-        runs["pump_only"],
+        runs.get("pump_only"),
         runs["pump_probe"],
         probe_only=runs.get("probe_only"),
         energy=axes.energy,
@@ -107,7 +108,7 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         energy_unit=found.text("energy_unit"),
         overflow=_is_set(found, "overflow"),
         delay=_delay(found),
-        truth=_truth(found, axes, len(runs)),
+        truth=_truth(found, axes, 2 + ("probe_only" in runs or (len(runs) == 1 and "q3" in found))),
         notices=tuple(dict.fromkeys(notices)),
         chopped="pepicodash_version" in found and _is_set(found, "chopped"),
     )

@@ -35,7 +35,9 @@ class Workspace:
         return name.lower() in self.values
 
     def mentions(self, suffix: str) -> bool:
-        return f"spec_{suffix}" in self or f"n00_{suffix}" in self
+        # In a workspace, N_gamma may well be something else.
+        names = ("spec", "n00", "n10") if suffix == "gamma" else ("spec", "n00", "n10", "N")
+        return any(f"{name}_{suffix}" in self for name in names)
 
     def get(self, name: str) -> np.ndarray:
         return self.values[name.lower()]

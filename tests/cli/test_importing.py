@@ -133,3 +133,11 @@ def test_options_without_effect_are_warned_of_but_not_a_recipes(run):
     assert "--flags has no effect" in run("info a.csv --flags 1=pump-only").out
     printed = run("info run.nc --shot-column 1 --decimal ,").err
     assert "--shot-column has no effect" in printed and "--decimal has no effect" in printed
+
+
+def test_data_without_a_pump_only_run_are_imported_converted_and_shown(run):
+    run(f"import --probe-only a.csv --pump-probe b.csv --shots 10 12 {AXES} -o run.mat")
+    run("convert run.mat --rebin 2 -o run.csv")
+    found = json.loads(run("info run.csv --json").out)
+    assert (found["probe_only"]["shots"], "pump_only" in found) == (12, False)
+    assert "pump-only" not in run("info run.csv").out

@@ -1,10 +1,12 @@
 """What every reader of binned data promises."""
 
 import gzip
+import re
 from dataclasses import replace
 
 import h5py
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io
 from hypothesis import given, settings
@@ -108,7 +110,7 @@ def measurements(draw):
         )
 
     return Measurement(
-        run(),
+        run() if draw(st.booleans()) else None,
         run(),
         probe_only=run() if draw(st.booleans()) else None,
         edges=np.cumsum(rng.random(bins + 1) + 0.01) * draw(st.sampled_from([1e-7, 1, 1e4])) - 1e-7,
@@ -145,6 +147,56 @@ def test_truth_totals_and_notices_are_kept(suffix, lab, tmp_path):
     np.testing.assert_array_equal(found.truth.spectra, truth.spectra)
     np.testing.assert_array_equal(found.probe_only.electrons, original.probe_only.electrons)
     np.testing.assert_array_equal(found.pump_only.ions, original.pump_only.ions)
+
+
+def version_of(path):
+    if path.suffix == ".csv":
+        return int(re.search(r"format version,(\d)", path.read_text("utf-8"))[1])
+    if path.suffix == ".xlsx":
+        rows = openpyxl.load_workbook(path).active.values
+        return next(row[1] for row in rows if row[0] == "format version")
+    return (np.load if path.suffix == ".npz" else scipy.io.loadmat)(path)[
+        "pepicodash_version"
+    ].item()
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("has_probe_only", [True, False])
+def test_data_without_a_pump_only_run_get_a_new_version(
+    suffix, has_probe_only, lab, tmp_path, assert_same_counts
+):
+    run = lab.with_probe.probe_only
+    table = {cell: n for cell, n in run.multiplicities.items() if cell[0]}
+    probe_only = Experiment(run.counts, run.shots, table, trigger="electron")
+    original = Measurement(
+        None, lab.expected.pump_probe, probe_only=probe_only if has_probe_only else None
+    )
+    save(original, new := tmp_path / f"new{suffix}")
+    assert_same_counts(found := load(new), original)
+    assert found.pump_only is None
+    assert [run.trigger for run in found.experiments.values()] == ["electron"] * has_probe_only + [
+        ""
+    ]
+    if suffix != ".nc":
+        save(lab.with_probe, old := tmp_path / f"old{suffix}")
+        expected = (2, 3) if suffix in (".csv", ".xlsx") else (3, 4)
+        assert (version_of(old), version_of(new)) == expected
+
+
+@pytest.mark.parametrize("kind", ["v5", "v7.3", "octave"])
+def test_a_workspace_may_have_a_probe_only_run_alone(
+    kind, data, variables, save_v73, tmp_path, assert_same_counts
+):
+    def loaded(own):
+        write = {"v5": scipy.io.savemat, "v7.3": save_v73}.get(kind)
+        path = tmp_path / "run.mat"
+        write(path, own) if write else path.write_bytes(octave_text(own))
+        return load(path)
+
+    renamed = {name.replace("alpha", "gamma"): value for name, value in variables.items()}
+    assert_same_counts(loaded(renamed), replace(data, pump_only=None, probe_only=data.pump_only))
+    with pytest.raises(DataError, match="spec_alpha is missing"):
+        loaded(renamed | {"N_alpha": variables["N_alpha"]})
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -81,7 +81,7 @@ def test_square_spectra_follow_their_axis_or_say_that_they_cannot(variables, loa
         ({"E": np.arange(9)}, "E has 9 energies"),
         ({"E": np.arange(10).reshape(2, 5)}, "differs from mass to mass. A false coincidence"),
         ({"E": [1, 3, 2, 4, 5]}, "must rise or fall"),
-        ({"pepicodash_version": 4}, "newer pepicodash"),
+        ({"pepicodash_version": 5}, "newer pepicodash"),
     ],
 )
 def test_bad_variables_are_named(change, cause, variables, loaded):

@@ -6,7 +6,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from pepicodash import DataError, load, save
+from pepicodash import DataError, Experiment, Measurement, load, save
+from pepicodash.data.formats import xlsx
+from pepicodash.data.measurement import MAX_BINS
 
 CLEAN = """\
 energy unit,eV
@@ -100,7 +102,7 @@ def test_a_code_page_is_read_with_a_warning_or_as_named(loaded):
         ("pump-probe: b", "pump-prob: b", "line 11: the heading 'pump-prob: b'"),
         ("delay", "dealy", "line 2.*not a setting"),
         ("energy unit,eV", "energy bins,3", "announces 3 energy bins"),
-        ("energy unit,eV", "format version,3", "newer pepicodash"),
+        ("energy unit,eV", "format version,4", "newer pepicodash"),
     ],
 )
 def test_mistakes_are_named_with_their_place(old, new, cause, loaded):
@@ -126,3 +128,14 @@ def test_text_never_becomes_a_formula(data, tmp_path):
     cells = [cell for row in openpyxl.load_workbook(tmp_path / "a.xlsx").active for cell in row]
     assert "f" not in {cell.data_type for cell in cells}
     assert not re.search(r"(?m)(^|,)[=@]", (tmp_path / "a.csv").read_text("utf-8-sig"))
+
+
+@pytest.mark.slow
+def test_the_limit_on_workbooks_admits_the_largest_that_is_written(tmp_path, monkeypatch):
+    """In proportion, as the full size takes a minute."""
+    bins = MAX_BINS // 100
+    monkeypatch.setattr(xlsx, "_MAX_FILLED", xlsx._MAX_FILLED // 100)
+    monkeypatch.setattr(xlsx, "MAX_BYTES", xlsx.MAX_BYTES // 100)
+    run = Experiment(np.full((1, bins), 10**8), 10**12, {(0, 0): 10**11})
+    save(Measurement(run, run, np.arange(bins) / 7e5, probe_only=run), tmp_path / "run.xlsx")
+    assert load(tmp_path / "run.xlsx").probe_only.counts.sum() == bins * 10**8

@@ -70,9 +70,6 @@ class Binner(Collector):
         shared: Sequence[str] = (),
         trigger: str = "",
     ) -> None:
-        for name in ("pump_only", "pump_probe"):
-            if not any(name in run.experiments for run in runs):
-                raise DataError(f"The {name.replace('_', '-')} hits are missing.")
         self.bins, self.calibration, self.shared = bins, calibration, shared
         self.trigger = trigger
         doubts = check_columns(runs, bins, calibration, energy_unit)
@@ -125,6 +122,7 @@ class Binner(Collector):
         """All with the same bins and ions."""
         everything = [(key, done) for key, own in self._parts.items() for done, _, _ in own]
         self._notices[None] += on_copies(everything)
+        self._drop_unseen_pump_only()
         for key, parts in self._parts.items():
             parts[:] = self._without_empty(key, parts)
             for done, hits, shots in parts:
@@ -134,6 +132,15 @@ class Binner(Collector):
         needs = [self._tallies[key].needs_outside() for key in self._parts]
         other, overflow = np.any(needs, axis=0).tolist()
         return [self._measurement(delay, other, overflow) for delay in delays]
+
+    def _drop_unseen_pump_only(self) -> None:
+        """Beside a probe-only run, a flag that never names it means that there is none."""
+        own = {key: parts for key, parts in self._parts.items() if key[1] == "pump_only"}
+        parts = (part for parts in own.values() for part in parts)
+        is_unseen = all(done.run.experiment == CHOPPED and not h.listed for done, h, _ in parts)
+        if is_unseen and any(name == "probe_only" for _, name in self._parts):
+            for key in own:
+                del self._parts[key]
 
     def _without_empty(self, key: Key, parts: list) -> list:
         """A flag that never names an experiment must not lend it a run of empty shots."""
@@ -165,7 +172,7 @@ class Binner(Collector):
         bins, edges = self.bins, self.bins.edges
         parts = (done for key in keys.values() for done, _, _ in self._parts[key])
         data = Measurement(
-            experiments["pump_only"],
+            experiments.get("pump_only"),
             experiments["pump_probe"],
             probe_only=experiments.get("probe_only"),
             edges=np.append(edges, 2 * edges[-1] - edges[-2]) if overflow else edges,

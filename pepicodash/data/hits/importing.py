@@ -16,7 +16,7 @@ from pepicodash.data.hits.effects import on_idle_choices
 from pepicodash.data.hits.notices import on_added_delays
 from pepicodash.data.hits.reading import Progress, sort_runs
 from pepicodash.data.hits.recipe import Recipe, completed
-from pepicodash.data.hits.runs import CHOPPED, Run, runs_in
+from pepicodash.data.hits.runs import CHOPPED, Run, check_experiments, runs_in
 from pepicodash.data.hits.scan import bin_scan, given_delays
 from pepicodash.data.hits.shots import Shots, check_shots, shots_of_runs
 from pepicodash.data.hits.sources import Chosen
@@ -46,7 +46,8 @@ def import_hits(
     Parameters
     ----------
     pump_only, pump_probe, probe_only : path, HitFile, DataFrame, mapping of arrays, or a list
-        Tables of electrons and of ions pair up in order. Runs are added.
+        Tables of electrons and of ions pair up in order. Runs are added. Either background
+        may be left out.
     chopped : the same
         For tables in which a flag column, or the shot number, tells each shot's experiment.
     shots : number, sequence, or mapping from experiments to these
@@ -124,7 +125,7 @@ def import_scan(
 
     Delays come from a column, or else from the files' names. Readings that only jitter are one
     delay, and repeated sweeps are added. Pump-only runs go with their own delays if they have them
-    all; otherwise their sum serves every delay.
+    all; otherwise their sum serves every delay. So do probe-only runs, and both may be absent.
 
     Parameters
     ----------
@@ -196,6 +197,7 @@ def bin_runs(
     trigger: str = "",
 ) -> Measurement:
     """`import_hits` for runs whose tables and columns are settled."""
+    check_experiments({name for run in runs for name in run.experiments})
     binner, both = Binner(runs, bins, calibration, energy_unit, trigger=trigger), []
     for done, given in zip(sort_runs(runs, binner, progress, cancel), shots, strict=True):
         binner.add(done, given, check_shots(done, given, trigger))

@@ -36,11 +36,11 @@ def _kind_of(table: Table) -> str:
         what = "the plotted numbers of a figure that pepicodash saved"
     elif any(re.search(r"\b(lo|hi)95$", name) for name in names):
         what = "a table of results that pepicodash saved"
-    elif "pumpprobe" in runs and len(runs) > 1 and {"electrons", "ions"} <= set(names):
+    elif "pump probe" in names and {"electrons", "ions"} <= set(names):
         return "this is a count table of binned data, not a hit list: open it directly."
     elif table.lists or any(rank(heading, "shot") is not None for heading in table.headings):
         return ""
-    elif "pumpprobe" in runs and len(runs) > 1 and {"energy", "from", "to"} <= set(names):
+    elif "pumpprobe" in runs and {"energy", "from", "to"} <= set(names):
         return "these are binned data, not a hit list: open them directly."
     elif any(_is_axis(table, column, len(runs) > 1) for column in range(len(names))):
         what = "a table of spectra or curves, with a row for each bin or delay and not for each hit"

@@ -8,6 +8,7 @@ from pepicodash.data.formats.text import name_and_unit, plain
 
 _NUMBER = "s?(?:id|no|nr|n|num|number|nummer|index|idx|counter|count)?"
 _ELECTRON, _ION = "(?:(?:photo)?electron|elec|ele|el|e)s?", "(?:(?:photo)?ion|recoil|i)s?"
+_PUMP = "pump(?:on|flag|open|state|shutter|chopper)?"
 _FILLER = "(?:hits?|data|det(?:ector)?)?"  # As in "ehits.t".
 
 # For each role, patterns for the heading without spaces and unit, the surest first.
@@ -37,6 +38,7 @@ ROLES = {
     "flag": [
         "experiment|chopper(?:state|flag|open)?|probe(?:on|flag|open|state)?|pumpprobe(?:flag)?",
         "flag|chopped|chop|beam",
+        _PUMP,
     ],
     "value": ["values?|val"],
     "energy": ["(?:kinetic|binding)?energ(?:y|ies)|ekin|e?ke|e"],
@@ -73,9 +75,10 @@ _PARTICLE_WORDS = {
     "laser": "laser|sync|trigger",
 }
 _FLAG_WORDS = {
-    "pump_only": "0|false|no|off|closed|blocked|pump|pumponly|alpha|α|probeoff",
-    "pump_probe": "1|true|yes|on|open|pumpprobe|both|beta|β|probeon",
-    "probe_only": "probeonly|gamma|γ",
+    "off": "0|false|no|off|closed|blocked",
+    "pump_only": "pump|pumponly|alpha|α|probeoff",
+    "pump_probe": "1|true|yes|on|open|pumpprobe|both|beta|β|probeon|pumpon",
+    "probe_only": "probe|probeonly|gamma|γ|pumpoff",
 }
 
 
@@ -135,9 +138,16 @@ def particle_of(cell: str) -> str | None:
     return next((p for p, pattern in _PARTICLE_WORDS.items() if re.fullmatch(pattern, word)), None)
 
 
-def experiment_of(cell: str) -> str | None:
+def is_pump_flag(heading: str) -> bool:
+    return re.fullmatch(_PUMP, "".join(_words(heading))) is not None
+
+
+def experiment_of(cell: str, chops_pump: bool = False) -> str | None:
     word = re.sub(r"(?<=\w)[\s_+&/-]+", "", keyword(cell))
-    return next((e for e, pattern in _FLAG_WORDS.items() if re.fullmatch(pattern, word)), None)
+    found = next((e for e, pattern in _FLAG_WORDS.items() if re.fullmatch(pattern, word)), None)
+    if chops_pump:  # There "pump" could be either of two experiments.
+        return {"off": "probe_only", "pump_only": None}.get(found or "", found)
+    return "pump_only" if found == "off" else found
 
 
 def particle_named_in(title: str) -> str | None:

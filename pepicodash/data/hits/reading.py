@@ -104,7 +104,7 @@ class _Reader:
         self.run, self.collector, self.report, self.delays = run, collector, report, delays
         self.sorters: dict[Key, Sorter] = {}
         self.notices: list[Notice] = []
-        self.spread = Spread()
+        self.spread, self.lacks_pump_only = Spread(), False
         self.opening: tuple[np.ndarray, ...] = (
             np.empty(0, np.int64),
             np.empty(0, np.int8),
@@ -122,6 +122,8 @@ class _Reader:
             done += size
         self.notices += on_ranges(run, ranges)
         delays = sorted({delay for delay, _ in self.sorters} or {None}, key=lambda d: d or 0)
+        shown = {name for _, name in self.sorters}
+        self.lacks_pump_only = "probe_only" in shown and "pump_only" not in shown
         if self.delays is None:
             self.notices += self.spread.notices(run)
         for index, delay in enumerate(delays):
@@ -189,12 +191,15 @@ class _Reader:
     ) -> tuple[dict[str, Coincidences], bool]:
         """Each experiment's hits, and whether their numbers count recorded shots only."""
         run, found = self.run, {}
-        # A chopped run has probe-only shots only if it shows some.
-        names = [
-            n
-            for n in run.experiments
-            if n != "probe_only" or run.experiment == n or (delay, n) in self.sorters
-        ]
+        # A chopped run that may have either background has probe-only shots only if it shows some.
+        names = run.experiments
+        if "pump_only" in names and self.lacks_pump_only:
+            names.remove("pump_only")
+        elif {"pump_only", "probe_only"} <= set(names) and (
+            delay,
+            "probe_only",
+        ) not in self.sorters:
+            names.remove("probe_only")
         sorters = {name: self.sorters.pop((delay, name), Sorter()) for name in names}
         for index, (name, sorter) in enumerate(sorters.items()):
             own = reporter(report, None, index / len(sorters), 1 / len(sorters))

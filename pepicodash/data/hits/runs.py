@@ -1,7 +1,7 @@
 """Putting tables together as runs."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,8 +64,20 @@ class Run:
         choices = self.sources[0].choices
         if (cycle := cycle_of(choices)) is not None:
             return [name for name in CHANNELS_SEEN if EXPERIMENTS[name] in cycle]
-        meant = meanings_of(choices.flags, EXPERIMENTS).values() or CHANNELS_SEEN
+        usual = list(CHANNELS_SEEN)[self.sources[0].chops_pump :]
+        meant = meanings_of(choices.flags, EXPERIMENTS).values() or usual
         return [name for name in CHANNELS_SEEN if name in meant]
+
+
+def check_experiments(present: Collection[str], is_scan: bool = False) -> None:
+    """A scan needs no background run, as its delays before time zero can serve as one."""
+    if "pump_probe" not in present:
+        raise DataError("The pump-probe hits are missing.")
+    if set(present) == {"pump_probe"} and not is_scan:
+        raise DataError(
+            "The pump-only hits are missing. Without them, the background takes probe-only hits, "
+            "or a delay scan's delays before time zero."
+        )
 
 
 def runs_in(

@@ -14,7 +14,7 @@ from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.delays import Delays, given_in_fs
 from pepicodash.data.hits.reading import Progress, SortedRun, reporter, sort_runs
 from pepicodash.data.hits.room import Room, room_of
-from pepicodash.data.hits.runs import CHOPPED, Run
+from pepicodash.data.hits.runs import Run, check_experiments
 from pepicodash.data.hits.shots import RepeatedShots, check_shots
 from pepicodash.data.measurement import Measurement
 
@@ -111,8 +111,7 @@ def _plan(runs: Sequence[Run], delays: Delays) -> tuple[list[float], list[str], 
                 "left out. Add the pump-probe hits of those delays."
             )
             notices.append(Notice("delay-unused", words))
-    if not any(run.experiment == CHOPPED or run.experiment == "pump_probe" for run in runs):
-        raise DataError("The pump-probe hits are missing.")
+    check_experiments({name for run in runs for name in run.experiments}, is_scan=True)
     return sorted(wanted), shared, notices
 
 

@@ -54,8 +54,9 @@ def _by_experiment(numbers: list[float], members: dict[str, list[Run]]) -> dict[
         return dict.fromkeys(members, numbers)
     # A chopped run may or may not hold probe-only shots.
     needs_third = any(run.experiment == "probe_only" for run in members["probe_only"])
-    options = [list(members)] if members["probe_only"] else []
-    options = options if needs_third else [list(members)[:2], *options]
+    options = [[name for name in members if members[name]]]
+    if members["pump_only"] and not needs_third:
+        options.insert(0, list(members)[:2])
     for done in options:
         if len(numbers) == sum(len(members[name]) for name in done):
             rest = iter(numbers)
@@ -81,7 +82,10 @@ def check_shots(
     for name, hits in found.items():
         label = name.replace("_", "-")
         if name not in shots:
-            raise DataError(f"{run.label}: give the number of {label} shots too.")
+            hint = ", or say which experiments its flags mean (--flags)" * (
+                run.experiment == CHOPPED
+            )
+            raise DataError(f"{run.label}: give the number of {label} shots too{hint}.")
         if hits.listed > shots[name]:
             raise DataError(
                 f"{where}: there are more events than shots: {hits.listed:,} different "

@@ -56,6 +56,11 @@ class Source:
     dividers: tuple[int, ...]
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def chops_pump(self) -> bool:
+        """Whether its flag says that the pump was on, and not the probe."""
+        return self.flag is not None and names.is_pump_flag(self.table.headings[self.flag])
+
 
 def sources_of(tables: Sequence[Chosen], calibration: Calibration | None = None) -> list[Source]:
     """One for each table of hits. Tables of events lend them their shots."""

@@ -188,8 +188,8 @@ class HitStream:
         )
 
     def _experiment(self, cell: str) -> int:
-        meaning = self.flags.get(names.keyword(cell)) if self.flags else names.experiment_of(cell)
-        if meaning:
+        usual = names.experiment_of(cell, self.source.chops_pump)
+        if meaning := self.flags.get(names.keyword(cell)) if self.flags else usual:
             return EXPERIMENTS[meaning]
         raise DataError(
             f"{cell[:40]!r} names no experiment. Say what the column's values mean, "

@@ -32,12 +32,8 @@ def read_csv(path: Path, encoding: str | None = None, decimal: str | None = None
     start = head.decode(encoding or text.encoding_of(head), "replace")
     if not start.strip("\ufeff \t\r\n"):
         raise DataError("the file is empty.")
-    if (
-        not re.search(
-            r"pump.?only[^\r\n]*pump.?probe|pump.?probe[^\r\n]*pump.?only", start, re.IGNORECASE
-        )
-        and len(head) == 2**16
-    ):
+    named = (line for line in text.lines_of(start.lower()) if re.search("pump.?probe", line))
+    if len(head) == 2**16 and not any(re.search("only|electrons.*ions|energy", x) for x in named):
         raise NotBinned(_NOT_BINNED)
     content = whole_content(path, _LIMIT)
     used = encoding or text.encoding_of(content)
@@ -122,9 +118,9 @@ def _measurement(layout: Layout, decimal: str, notices: list[Notice]) -> Measure
     if table is None and spectra is None:
         raise NotBinned(_NOT_BINNED)
     if table is None:
-        raise DataError("the count table is missing: no row has 'electrons', 'ions', 'pump-only'.")
+        raise DataError("the count table is missing: no row has 'electrons', 'ions', 'pump-probe'.")
     if spectra is None or not spectra.rows:
-        raise DataError("the spectra are missing below 'energy', 'pump-only: …'. Is it cut off?")
+        raise DataError("the spectra are missing below 'energy', 'pump-probe: …'. Is it cut off?")
     if (bins := number("energy bins")) not in (None, len(spectra.rows)):
         raise DataError(
             f"{layout.settings['energy bins'].place} announces {bins:g} energy bins, but there are "
@@ -145,7 +141,8 @@ def _measurement(layout: Layout, decimal: str, notices: list[Notice]) -> Measure
     check_size("The spectrum", (len(ions), len(spectra.rows)), MAX_BINS)
     order, energy, edges = _axis(spectra, decimal)
     runs = {}
-    names = list(dict.fromkeys(["pump_only", "pump_probe", *(run for run, _ in columns)]))
+    present = {"pump_probe", *(run for run, _ in (*columns, *table.runs()))}
+    names = [name for name in CHANNELS_SEEN if name in present]
     triggers = text.plain(words("trigger on")).split() or ["none"]
     triggers *= len(names) if len(triggers) == 1 else 1
     if len(triggers) != len(names) or set(triggers) - {*TRIGGERS, "none"}:
@@ -158,11 +155,9 @@ def _measurement(layout: Layout, decimal: str, notices: list[Notice]) -> Measure
         runs[run] = _experiment(
             table, run, np.array(counts)[:, order], decimal, word.replace("none", "")
         )
-    if ("probe_only", "") in table.runs() and "probe_only" not in runs:
-        raise DataError(f"{spectra.place}: the probe-only run has a count table but no spectra.")
     units = (text.name_and_unit(heading)[1] for heading in spectra.headings if ":" not in heading)
     return Measurement(
-        runs["pump_only"],
+        runs.get("pump_only"),
         runs["pump_probe"],
         probe_only=runs.get("probe_only"),
         energy=energy,

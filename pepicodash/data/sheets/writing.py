@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.data.variables import USUAL_CELLS
 
-VERSION = 2
+VERSION = 3  # Files with a pump-only run are written as 2, which older programs read.
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -51,11 +52,11 @@ def omissions(data: Measurement) -> str:
 
 
 def rows_of(data: Measurement) -> Iterator[Sequence[object]]:
-    runs = {name.replace("_", "-"): run for name, run in data.experiments.items()}
+    runs = {name.replace("_", "-"): run for name in CHANNELS_SEEN if (run := getattr(data, name))}
     yield ["# Binned PEPICO data for pepicodash. Lines that start with # are comments."]
     if lost := omissions(data):
         yield [f"# {lost}"]
-    yield ["format version", VERSION]
+    yield ["format version", 2 if data.pump_only else VERSION]
     yield ["energy label", data.energy_label]
     yield ["energy unit", data.energy_unit]
     yield ["energy bins", data.shape[1]]
