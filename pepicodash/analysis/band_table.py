@@ -129,7 +129,7 @@ def band_table(
         (d.per_shot[:, band.inside].sum(1), (d.per_shot_error[:, band.inside] ** 2).sum(1))
         for d in differences
     ]
-    truth = data.truth.signal[:, band.inside].sum(1) if data.truth else None
+    truth = None if result.true_signal is None else result.true_signal[:, band.inside].sum(1)
 
     drift, moved = _STEP * result.drift_shift(lo, hi), band.systematics
 
@@ -148,9 +148,13 @@ def band_table(
         return Comparison(band.yields[ion], plain, weighted, true, limit, *budget)
 
     def share(part: list[int], whole: list[int]) -> Comparison:
-        plain, weighted = (_share(total, variance, part, whole) for total, variance in sums)
-        true = None if truth is None else _share(truth, 0 * truth, part, whole)
+        plain, weighted = (
+            _share(total, variance, part, whole, band.signed) for total, variance in sums
+        )
+        true = None if truth is None else _share(truth, 0 * truth, part, whole, band.signed)
         ratio, limit = band.ratio(part, whole), band.limit(part, whole)
+        if np.isnan(ratio.mean):
+            return Comparison(ratio, None, None, None, limit)
         budget = errors(lambda yields: yields[..., part].sum(-1) / yields[..., whole].sum(-1))
         return Comparison(ratio, plain, weighted, true.mean if true else None, limit, *budget)
 
@@ -171,7 +175,7 @@ def worded(values: Comparison, percent: bool) -> list[str]:
     factor, unit = (100, "%") if percent else (1, "")
     best = values.bayesian.times(factor)
     return [
-        f"{best}{unit}",
+        "undefined" if np.isnan(best.mean) else f"{best}{unit}",
         worded_interval(best, values.limit, unit),
         *(
             f"{e.times(factor)}{unit}" if e else "undefined"
@@ -201,11 +205,13 @@ def _gaussian(mean: float, variance: float) -> Estimate | None:
     return Estimate(mean, sd, mean - Z95 * sd, mean + Z95 * sd) if np.isfinite(mean) else None
 
 
-def _share(totals: Floats, variances: Floats, part: list[int], whole: list[int]) -> Estimate | None:
+def _share(
+    totals: Floats, variances: Floats, part: list[int], whole: list[int], signed: bool
+) -> Estimate | None:
     """a / (a + b), with the first-order variance (b² var a + a² var b) / (a + b)⁴."""
     rest = [ion for ion in whole if ion not in part]
     a, b = totals[part].sum(), totals[rest].sum()
-    if not a + b > 0:
+    if not (a + b > 0 or (signed and a + b)):
         return None
     share = a / (a + b)
     variance = (1 - share) ** 2 * variances[part].sum() + share**2 * variances[rest].sum()

@@ -35,7 +35,7 @@ def save_spectra_csv(result: Result, path: str | os.PathLike[str]) -> None:
         f"energy_hi{unit}": data.edges[1:],
     }
     columns |= {f"{name}_counts": run.counts for name, run in data.experiments.items()}
-    for name in ("signal", "background", "probe_background"):
+    for name in ("signal", "net_change", "background", "probe_background"):
         if (estimate := getattr(result, name)) is not None:
             columns |= {f"{name}_{part}": values for part, values in vars(estimate).items()}
     for name, weighted in (("difference", False), ("weighted_difference", True)):
@@ -47,6 +47,7 @@ def save_spectra_csv(result: Result, path: str | os.PathLike[str]) -> None:
     if data.truth:
         for channel in range(len(data.truth.spectra)):
             columns[f"true_{CHANNEL_NAMES[channel]}"] = data.truth.intensity(channel)
+        columns["true_signal"] = result.true_signal
     flat = (np.broadcast_to(c, data.shape)[:, data.regular].ravel() for c in columns.values())
     write_csv(path, list(columns), zip(*(column.tolist() for column in flat), strict=True))
 

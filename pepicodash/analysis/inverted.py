@@ -12,8 +12,11 @@ from pepicodash.inference.apparatus.carry import spectral_changes
 from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
 from pepicodash.inference.count_fit import require_information
 from pepicodash.inference.inversion import Inverter
+from pepicodash.inference.matching import Matching, require_counts
 from pepicodash.inference.observation import Observation
-from pepicodash.inference.settings import Settings
+from pepicodash.inference.regions import Regions
+from pepicodash.inference.settings import REGIONS, Settings
+from pepicodash.model.channel_order import paper_channels, paper_name, paper_pi
 from pepicodash.model.layout import SLOT, as_parameters
 from pepicodash.model.shots import UNIFORM
 from pepicodash.results.channels import Channels
@@ -73,10 +76,14 @@ def invert(data: Measurement, **settings: Any) -> Inverted:
         inverter.inversion,
         spectral_changes(inverter, apparatus, root_of(peak.covariance)),
     )
-    variance = found.variance + (changes**2).sum(0)
-    mean, sd = found.spectra, np.sqrt(variance + found.unit**2 * (variance < found.unit**2))
-    estimate = Estimate(mean, sd, mean - Z95 * sd, mean + Z95 * sd)
-    return Inverted(estimate, as_parameters(peak.pi[SIGNAL]))
+    mean, variance = found.spectra.copy(), found.variance + (changes**2).sum(0)
+    if regions := Regions.of(data, chosen, found):
+        require_counts(regions, found)
+        mean[SIGNAL], own, common = Matching.of(regions, found.spectra).inverted(found, changes)
+        variance[SIGNAL] = own + (common**2).sum(0)
+    sd = np.sqrt(variance + found.unit**2 * (variance < found.unit**2))
+    parts = paper_channels(data, np.array([mean, sd, mean - Z95 * sd, mean + Z95 * sd]))
+    return Inverted(Estimate(*parts), as_parameters(paper_pi(data, peak.stated[SIGNAL])))
 
 
 def findings(
@@ -100,12 +107,13 @@ def findings(
         drift_source=apparatus.drift_source,
         early_electrons=apparatus.early_electrons,
         faults={
-            name: peak.estimate(name, own[SIGNAL])
+            paper_name(data, name): peak.estimate(name, own[SIGNAL])
             for name, row in TABLE.items()
             if SOURCE_OF[row.group] in ("detector", "source")
             and peak.likelihood.index[own[SIGNAL], SLOT[name]] >= 0
         },
         is_saved=bool(peak.freedom.saved),
+        regions=tuple(name for name in REGIONS if getattr(apparatus.settings, name)),
     )
     settings = apparatus.settings
     if not (settings.efficiency_e or settings.efficiency_i or any(map(peak.freedom.has, FAULTS))):
@@ -133,5 +141,5 @@ def _electrons_kept(run: Experiment) -> float:
 def _shifts(real: Floats, ideal: Inverter) -> Floats:
     """The relative change of each ion's signal, for those that are known to a tenth."""
     after, before = (spectra[SIGNAL].sum(1) for spectra in (real, ideal.spectra))
-    is_clear = before > 10 * np.sqrt(ideal.inversion.variance[SIGNAL].sum(1))
+    is_clear = np.abs(before) > 10 * np.sqrt(ideal.inversion.variance[SIGNAL].sum(1))
     return np.where(is_clear, after / np.where(is_clear, before, 1) - 1, 0)

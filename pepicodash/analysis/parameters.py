@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pepicodash.data.parameters import TABLE
+from pepicodash.data.parameters import CHANNELS_SEEN, TABLE
 from pepicodash.model.forward import false_share
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT, SPREADS, as_vector
 from pepicodash.results.result import Result
@@ -27,8 +27,9 @@ def false_shares(result: Result) -> dict[str, Estimate]:
     for name, values in result.parameter_draws.items():
         pi[:, SLOT[name]] = np.ravel(values)[kept]
     if result.fluctuating:
-        pi[:, SPREADS] = (pi[:, SPREADS] / np.maximum(pi[:, RATES], 1e-300)) ** 2
+        pi[:, SPREADS] = (pi[:, SPREADS] / np.maximum(np.abs(pi[:, RATES]), 1e-300)) ** 2
     return {
         name: Estimate.from_draws(false_share(pi * ACTS_ON[k])[None])
-        for k, name in enumerate(result.data.experiments)
+        for k, name in enumerate(CHANNELS_SEEN)
+        if name in result.data.experiments
     }

@@ -4,29 +4,23 @@ import secrets
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
-from pepicodash.analysis.inverted import findings
-from pepicodash.data.arrays import Floats
+from pepicodash.analysis.assembly import assembled
+from pepicodash.analysis.carrying import Carrying, draft_of
 from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import SIGNAL
+from pepicodash.data.region import RegionLike
 from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.inference import compilation
-from pepicodash.inference.count_fit import CountFit, sample_counts
-from pepicodash.inference.detection import LARGEST_DRIFT, has_background_shape
-from pepicodash.inference.inversion import Inversion
-from pepicodash.inference.prior_choice import Choice, choose_posterior
+from pepicodash.inference.count_fit import sample_counts
+from pepicodash.inference.prior_choice import choose_posterior
 from pepicodash.inference.settings import Efficiencies, Faults, Settings
-from pepicodash.model.layout import DRIFTS, SLOT
-from pepicodash.results import notices
 from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
-from pepicodash.results.structure import missed_places, residuals
-from pepicodash.sampling.chains import Chains, sample
+from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control, Progress
-from pepicodash.sampling.diagnostics import Diagnostics, summarise, summarise_parameters
-from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
 
 
@@ -54,6 +48,9 @@ def reconstruct(
     efficiency_i: Sequence[float] | None = None,
     early_electrons: str = "auto",
     apparatus: SavedApparatus | PathLike | None = None,
+    signal: str | None = None,
+    reference: RegionLike | None = None,
+    depleted: RegionLike | None = None,
 ) -> Result:
     """Sample the posterior of the signal and background spectra, and of all parameters.
 
@@ -103,6 +100,15 @@ def reconstruct(
         otherwise.
     apparatus : SavedApparatus or path, optional
         From `measure_apparatus`. It is the prior of the faults and the efficiencies.
+    signal : {"positive", "signed"}, optional
+        "signed" lets the second pulse also take events away, and λ₂ is then the net change. The
+        default is the paper's "positive", unless a region is given.
+    reference : str, optional
+        A region without signal, as "ION", "LO:HI" or "ION:LO:HI". It measures the drift and the
+        energy shift between the runs: `result.scale` and `result.shift`.
+    depleted : str, optional
+        A region with only the probe-only background, which the pump lowers. It measures
+        `result.depletion`, and the signal is then that of the excited molecules.
 
     Returns
     -------
@@ -119,13 +125,15 @@ def reconstruct(
     """
     if not isinstance(data, Measurement):
         raise DataError("reconstruct takes a Measurement; get one from load(path) or simulate().")
-    settings = Settings(
-        prior, fluctuations, false_coincidences, concentration, resolution, efficiencies,
-        min_ess, max_rhat, max_seconds, secrets.randbits(31) if seed is None else seed,
-        detector, coincidences, drift, faults, efficiency_e, efficiency_i, early_electrons,
-        apparatus,  # type: ignore[arg-type]
+    settings = Settings.of(
+        paper, signal, prior=prior, fluctuations=fluctuations,
+        false_coincidences=false_coincidences, concentration=concentration, resolution=resolution,
+        efficiencies=efficiencies, min_ess=min_ess, max_rhat=max_rhat, max_seconds=max_seconds,
+        seed=secrets.randbits(31) if seed is None else seed, detector=detector,
+        coincidences=coincidences, drift=drift, faults=faults, efficiency_e=efficiency_e,
+        efficiency_i=efficiency_i, early_electrons=early_electrons, apparatus=apparatus,
+        reference=reference, depleted=depleted,
     )  # fmt: skip
-    settings = settings.as_paper() if paper else settings
     return reconstruct_with(data, settings, progress, cancel)
 
 
@@ -145,94 +153,14 @@ def reconstruct_with(
     fit = sample_counts(data, settings, settings.seed, control)
     control.report(0.05, "Setting up the prior")
     choice = choose_posterior(data, fit, settings, control)
-    carried = _Carried(fit, choice, settings.seed)
-    watch = (lambda first: on_draft(carried.draft(first))) if on_draft else None
-    held = sample(choice.posterior, settings, control, watch, lambda c: carried(c).meet(settings))
-    chains, inversion = carried(held), _inversion_to_check(choice, held.parameters)
-    draws, summary, by_ion = carried.parameters, chains.parameter_summary, []
-    if fit.apparatus.shapes.fits_each_ion:
-        each = Estimate.from_draws(carried.moves.ion_efficiencies(draws["xi_i"]))
-        by_ion = [each[ion] for ion in range(data.shape[0])]
-    result = Result(
-        data=data,
-        settings=settings,
-        prior=choice.prior,
-        prior_reason=choice.reason,
-        spectra=chains.spectrum_summary.estimate,
-        spectrum_draws=chains.spectra,
-        parameter_draws=draws,
-        count_draws=fit.draws,
-        count_cells=fit.apparatus.alone.cells(),
-        diagnostics=Diagnostics(
-            chains.spectrum_summary.ess,
-            chains.spectrum_summary.rhat,
-            dict(zip(chains.parameters, summary.ess.tolist(), strict=True)),
-            dict(zip(chains.parameters, summary.rhat.tolist(), strict=True)),
-            converged=held.meet(settings) and chains.meet(settings) and fit.converged,
-            deviance=fit.deviance,
-            dof=fit.dof,
-            seconds=control.seconds,
-            divergences=chains.divergences,
-        ),
-        lambda2_limit=None if choice.has_signal else fit.lambda2_limit,
-        findings=findings(fit.apparatus, choice.inverter, by_ion),
-        residuals=residuals(inversion, held.spectrum_summary.estimate.mean),
-        # The flat prior follows every bin, and its excess over many is `prior-dominated`.
-        missed=() if choice.prior == "flat" else missed_places(inversion, held.spectra, data.edges),
-        systematics=carried.systematics,
+    carrying = lru_cache(1)(lambda held: Carrying(fit, choice, held, settings.seed))
+    watch = (lambda first: on_draft(draft_of(first, fit, choice))) if on_draft else None
+    held = sample(
+        choice.posterior, settings, control, watch, lambda c: carrying(c).chains.meet(settings)
     )
+    result = assembled(carrying(held), control)
     control.report(1.0, "Done")
-    own = notices.about(result, choice.posterior.prior.weakness, _drift_like(fit, choice))
-    return replace(result, warnings=(*data.notices, *fit.apparatus.notices, *own))
-
-
-class _Carried:
-    """Chains with the apparatus' errors in them. It keeps all that goes with the last ones."""
-
-    def __init__(self, fit: CountFit, choice: Choice, seed: int) -> None:
-        self._fit, self._inverter, self._seed = fit, choice.inverter, seed
-        self._last: tuple[Chains, Chains] | None = None
-
-    def __call__(self, held: Chains) -> Chains:
-        if self._last is None or self._last[0] is not held:
-            self._last = held, self._moved(held)
-        return self._last[1]
-
-    def _moved(self, held: Chains) -> Chains:
-        self.moves = moves = self._fit.held.draw(held.spectra.shape[:2], self._seed)
-        changes = moves.changes(self._inverter, held.spectrum_summary.estimate.mean)
-        spectra, self.systematics = moves.spectra(held.spectra, changes)
-        self.parameters = moves.parameters(held.parameters, spectra.sum((3, 4), dtype=float))
-        if not changes.size:
-            return held
-        sampled = {name: self.parameters[name] for name in held.parameters}
-        summaries = summarise(spectra), summarise_parameters(sampled)
-        return Chains(spectra, sampled, *summaries, held.divergences, held.trajectories)
-
-    def draft(self, first: Floats) -> Draft:
-        """Of the apparatus' errors, it has that of the overall scale."""
-        return Draft.of(first, self._fit.best, self._fit.held.draw((1, 100), 0).scales[0])
-
-
-def _inversion_to_check(choice: Choice, draws: dict[str, Floats]) -> Inversion:
-    """What the counts say at the rates and efficiencies that the result found."""
-    inverter, found = choice.inverter, choice.inverter.observation.pi[SIGNAL].copy()
-    for name, values in draws.items():
-        found[SLOT[name]] = values.mean()
-    pi = choice.posterior.shot_model.counts.by_run(found)
-    return replace(inverter.inversion, spectra=inverter.at(replace(inverter.observation, pi=pi)))
-
-
-def _drift_like(fit: CountFit, choice: Choice) -> int | None:
-    """The background whose drift, which nothing rules out, would explain the signal as well."""
-    is_ruled_out = fit.apparatus.drift_source == "chopped" or fit.apparatus.settings.drift
-    if is_ruled_out or not choice.has_signal:
-        return None
-    found, rates = choice.inverter.inversion, fit.best.rates
-    channels = (j for j in DRIFTS if rates[SIGNAL] <= LARGEST_DRIFT * rates[j])
-    return next(
-        (j for j in channels if has_background_shape(found.spectra, found.variance, j)), None
-    )
+    return result
 
 
 def sample_further(

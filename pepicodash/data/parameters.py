@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from pepicodash.data.errors import DataError
@@ -106,11 +107,11 @@ _ALTERNATE = "Alternate the runs shot by shot, or in short turns."
 
 def _channel(j: int, words: str, explanation: str) -> dict[str, Parameter]:
     index = "₁₂₃"[j - 1]
-    lowest = -math.inf if j - 1 == SIGNAL else 0.0
+    span = (-math.inf if j - 1 == SIGNAL else 0.0, math.inf)
     return {
         f"lambda{j}": Parameter(
-            f"λ{index}", words, explanation, "rate", slider=(0, 5), rate_power=1,
-            prior=Prior(0, 30, (lowest, math.inf)),
+            f"λ{index}", words, explanation, "rate", span, (0, 5), rate_power=1,
+            prior=Prior(0, 30, span),
         ),
         f"sigma{j}": Parameter(
             f"σ{index}", f"fluctuation of λ{index}",
@@ -225,14 +226,30 @@ SHAPES = {
         remedy="Name the ions by their masses, or import the hit lists.",
     ),
 }  # fmt: skip
+_STRONGER = "Choose a region with more counts, or measure longer."
+# What regions without signal measure.
+MATCHED = {
+    "scale": Parameter(
+        "a", "background's scale", "The pump-probe run's background over that of the other runs",
+        "drift", remedy=_STRONGER,
+    ),
+    "shift": Parameter(
+        "s", "energy shift", "How much higher the pump-probe run's spectrum lies on the axis",
+        "drift", (-math.inf, math.inf), remedy=_STRONGER,
+    ),
+    "depletion": Parameter(
+        "d", "depletion", "The share of the ground-state molecules that the pump took",
+        "drift", _SHARE, remedy=_STRONGER,
+    ),
+}  # fmt: skip
 # All that the paper and its authors' program lack.
 OPTIONAL = tuple(name for name, row in TABLE.items() if row.group in ("fault", "source", "drift"))
 
 
 def row_of(name: str) -> Parameter:
-    """Also for a parameter of a shape, such as "stray_i:parent"."""
+    """Also for a parameter of a shape, such as "stray_i:parent", or of a region."""
     kind = name.partition(":")[0]
-    return TABLE.get(kind) or SHAPES[kind]
+    return TABLE.get(kind) or MATCHED.get(kind) or SHAPES[kind]
 
 
 def checked_value(name: str, given: float) -> float:
@@ -241,7 +258,8 @@ def checked_value(name: str, given: float) -> float:
     if hi == 1 and not lo <= value <= hi:
         raise DataError(f"{name} is a probability from 0 to 1, but is {value:g}.")
     if not (math.isfinite(value) and value >= lo):
-        raise DataError(f"{name} must be a finite number ≥ {lo:g}, but is {value:g}.")
+        bound = f" ≥ {lo:g}" * math.isfinite(lo)
+        raise DataError(f"{name} must be a finite number{bound}, but is {value:g}.")
     return value
 
 
@@ -254,7 +272,7 @@ class Parameters:
     Parameters
     ----------
     lambda1, lambda2, lambda3 : float
-        Mean events per shot λⱼ.
+        Mean events per shot λⱼ. For a signed signal λ₂ is the net change, and may be negative.
     xi_e, xi_i : float
         Probabilities that an electron and an ion are detected.
     sigma1, sigma2, sigma3 : float
@@ -333,10 +351,24 @@ class Parameters:
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """What a mock was made from. `spectra` is qⱼ, [channel, mass, energy], each summing to 1."""
+    """What a mock was made from.
+
+    Attributes
+    ----------
+    spectra : [channel, mass, energy]
+        qⱼ, each summing to 1.
+    changes : [channel, mass, energy], optional
+        What the other pulse does to each background, in events per shot: the probe breaks the
+        pump's ions, and the pump depletes the probe-only background.
+    depletion, shift
+        As in `Mock`.
+    """
 
     parameters: Parameters
     spectra: Floats
+    changes: Floats | None = None
+    depletion: float = 0.0
+    shift: float = 0.0
 
     def intensity(self, channel: int) -> Floats:
         """λⱼqⱼ in events per shot, [mass, energy]."""
@@ -348,7 +380,18 @@ class Truth:
 
     @property
     def signal(self) -> Floats:
-        return self.intensity(SIGNAL)
+        """The net change, with all `changes`."""
+        return self.intensity(SIGNAL) + (0 if self.changes is None else self.changes.sum(0))
+
+    @property
+    def excited(self) -> Floats:
+        """`signal` with the bleach put back."""
+        return self.intensity(SIGNAL) + (0 if self.changes is None else self.changes[BACKGROUND])
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Truth:
+        """With every spectrum changed alike, as by merging bins."""
+        changes = None if self.changes is None else change(self.changes)
+        return replace(self, spectra=change(self.spectra), changes=changes)
 
 
 def _array(*values: float) -> Floats:

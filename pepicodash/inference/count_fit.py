@@ -16,8 +16,11 @@ from pepicodash.inference.apparatus.carry import Held
 from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
 from pepicodash.inference.count_posterior import CountPosterior
 from pepicodash.inference.counts.likelihood import Likelihood
+from pepicodash.inference.regions import masks
 from pepicodash.inference.settings import Efficiencies, Settings
+from pepicodash.model.channel_order import paper_names, paper_pi
 from pepicodash.model.layout import RATES, as_parameters
+from pepicodash.model.whole_runs import net_rates
 from pepicodash.sampling import walkers
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
@@ -64,19 +67,23 @@ class CountFit:
     seed: int | None = field(default=None, kw_only=True)
 
     @property
+    def _data(self) -> Measurement:
+        return self.apparatus.measurements[0]
+
+    @property
     def fluctuating(self) -> bool:
         return self.apparatus.peak.freedom.has("sigma1")
 
     @cached_property
     def best(self) -> Parameters:
         """At the posterior's peak."""
-        return self.posterior.parameters(self.peak)
+        return as_parameters(paper_pi(self._data, net_rates(self.posterior.pi(self.peak))))
 
     @cached_property
     def draws(self) -> dict[str, Floats]:
         """By name, each [chain, draw]."""
         moves = self.held.draw(self.points.shape[:2], self.seed)
-        return moves.parameters(self.posterior.named(self.points))
+        return paper_names(self._data, moves.parameters(self.posterior.named(self.points)))
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
@@ -84,8 +91,8 @@ class CountFit:
 
     @property
     def lambda2_limit(self) -> float:
-        """λ₂ lies below this with a probability of 95%."""
-        return float(np.quantile(self.draws["lambda2"], 0.95))
+        """|λ₂| lies below this with a probability of 95%."""
+        return float(np.quantile(np.abs(self.draws["lambda2"]), 0.95))
 
 
 @serial_blas()
@@ -141,7 +148,7 @@ def sample_counts(
         peak,
         points,
         converged and apparatus.peak.converged,
-        as_parameters(fit.pi[SIGNAL]),
+        as_parameters(paper_pi(data, fit.stated[SIGNAL])),
         fit.deviance,
         max(round(fit.dof), 0),
         _significance(apparatus),
@@ -196,6 +203,7 @@ def require_information(data: Measurement, settings: Settings) -> None:
             "There is neither a pump-only nor a probe-only run, so the signal cannot be told from "
             "the background. Add one, or take it from a scan's delays before time zero."
         )
+    masks(data, settings)
     refuse_unstated_trigger(data)
     runs = data.experiments.values()
     if not any(_shots_with_hits(run) for run in runs):

@@ -11,6 +11,7 @@ from pepicodash.inference.counts.likelihood import Peak
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.space import Space
 from pepicodash.model.layout import ACTS_ON, NAMES, as_parameters, by_name
+from pepicodash.model.whole_runs import net_rates
 from pepicodash.sampling.optimiser import inverse, minimise
 
 SMALLEST = 1e-15  # The model's probabilities are not resolved below this.
@@ -69,12 +70,12 @@ class CountPosterior:
         return [NAMES[slot] for slot in self.space.slots]
 
     def named(self, points: Floats) -> dict[str, Floats]:
-        """The sampled parameters by name, for points [..., z]."""
-        values = by_name(self.pi(points))
+        """The sampled parameters by name, for points [..., z]. λ₂ is never a whole run's."""
+        values = by_name(net_rates(self.pi(points)))
         return {name: values[name] for name in self.names}
 
     def parameters(self, z: Floats) -> Parameters:
-        return as_parameters(self.pi(z))
+        return as_parameters(net_rates(self.pi(z)))
 
     def _derivatives(self, z: Floats) -> tuple[Floats, Floats]:
         """The tables' Fisher information, with the prior's and the bounds' part on its diagonal."""

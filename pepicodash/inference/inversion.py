@@ -63,6 +63,10 @@ class Inversion:
         return self._with_backgrounds(self.own_variance)
 
     @property
+    def signal_variance(self) -> Floats:
+        return self.variance[SIGNAL]
+
+    @property
     def noise(self) -> Floats:
         """The counting variance that the bin would have without the channel."""
         return self._with_backgrounds(self.floor)

@@ -10,7 +10,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.inference.histograms import RunHistograms
 from pepicodash.model.dead_time import Leaning, leanings, preference
 from pepicodash.model.instrument import Instrument
-from pepicodash.model.layout import ACTS_ON, LOSSES, RATES
+from pepicodash.model.layout import ACTS_ON, LOSSES, RATES, exposure
 from pepicodash.model.shots import Mixing, Shots, table_size
 from pepicodash.model.spectra import Entries, Populations, Preference, expected_entries
 from pepicodash.model.timing import as_shares
@@ -76,7 +76,8 @@ class Observation:
 
     def seen(self, run: int) -> Bools:
         """[channel]."""
-        return ACTS_ON[run, RATES[: len(self.runs)]]
+        is_exposed = (exposure(self.pi[..., run, :]) > 0).reshape(-1, len(RATES)).any(0)
+        return (ACTS_ON[run, RATES] & is_exposed)[: len(self.runs)]
 
     def shots(self, run: int, pi: Floats | None = None) -> Shots:
         """For all runs' π [..., run, slot]; by default the best."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pepicodash.data.errors import DataError
 from pepicodash.data.parameters import FAULTS, checked_value
+from pepicodash.data.region import Region
 
 if TYPE_CHECKING:
     from pepicodash.data.saved_apparatus import SavedApparatus
@@ -17,6 +18,8 @@ FLUCTUATIONS = ("auto", "on", "off")
 DETECTORS = ("auto", "ideal", "real")
 COINCIDENCES = ("auto", "single", "all")
 EARLY_ENDS = ("auto", "low", "high")
+SIGNALS = ("positive", "signed")
+REGIONS = ("reference", "depleted")
 # The method of Rumetshofer et al.
 PAPER: dict[str, Any] = {
     "prior": "flat",
@@ -54,11 +57,30 @@ class Settings:
     efficiency_i: Sequence[float] | None = None
     early_electrons: str = "auto"
     apparatus: "SavedApparatus | None" = field(default=None, hash=False)
+    signal: str = "positive"
+    reference: str | None = None
+    depleted: str | None = None
 
     @classmethod
-    def of(cls, paper: bool = False, **settings: Any) -> "Settings":
+    def of(cls, paper: bool = False, signal: str | None = None, **settings: Any) -> "Settings":
         """From the arguments of `reconstruct`."""
-        return cls(**settings).as_paper() if paper else cls(**settings)
+        made = cls(signal=cls.signal if signal is None else signal, **settings)
+        if signal not in (None, made.signal):
+            raise DataError("A reference or a depleted region needs a signed signal, not positive.")
+        return made.as_paper() if paper else made
+
+    @property
+    def is_signed(self) -> bool:
+        return self.signal == "signed"
+
+    def renamed(self, names: Mapping[str, str]) -> "Settings":
+        """For ions that have new names, given by their old ones."""
+        regions: dict[str, Any] = {
+            name: str(Region.of(given, list(names)).renamed(names))
+            for name in REGIONS
+            if (given := getattr(self, name))
+        }
+        return replace(self, apparatus=self.apparatus and self.apparatus.renamed(names), **regions)
 
     @property
     def is_paper(self) -> bool:
@@ -80,6 +102,7 @@ class Settings:
             ("detector", DETECTORS),
             ("coincidences", COINCIDENCES),
             ("early_electrons", EARLY_ENDS),
+            ("signal", SIGNALS),
         ):
             if (value := getattr(self, name)) not in choices:
                 raise DataError(f"{name} is one of {', '.join(choices)}, not {value!r}.")
@@ -105,6 +128,11 @@ class Settings:
                 object.__setattr__(self, name, _checked_efficiency(name, values))
         if self.apparatus is not None:
             object.__setattr__(self, "apparatus", _checked_apparatus(self.apparatus, self.detector))
+        for name in REGIONS:
+            if (given := getattr(self, name)) is not None:
+                text = str(Region.of(given))
+                object.__setattr__(self, name, given.strip() if isinstance(given, str) else text)
+                object.__setattr__(self, "signal", "signed")  # What they leave has either sign.
         # NumPy's numbers would not go into a saved result.
         for name, value in vars(self).items():
             if hasattr(value, "item"):

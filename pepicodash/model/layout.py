@@ -33,10 +33,17 @@ def as_vector(parameters: Parameters, experiment: str = "pump_probe") -> Floats:
     return pi * ACTS_ON[list(CHANNELS_SEEN).index(experiment)]
 
 
+def exposure(pi: Floats) -> Floats:
+    """What drift multiplies each channel by, [..., channel], for π [..., slot]."""
+    factors = np.ones((*pi.shape[:-1], len(RATES)))
+    factors[..., list(DRIFTS)] += pi[..., [SLOT[name] for name in DRIFTS.values()]]
+    return factors
+
+
 def by_name(pi: Floats) -> dict[str, Floats]:
     """The values of `Parameters` for π [..., slot], each held within its bounds."""
     values = np.clip(pi, LOWEST, HIGHEST)
-    values[..., SPREADS] = values[..., RATES] * np.sqrt(values[..., SPREADS])
+    values[..., SPREADS] = np.abs(values[..., RATES]) * np.sqrt(values[..., SPREADS])
     return dict(zip(NAMES, np.moveaxis(values, -1, 0), strict=True))
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from scipy.special import comb, gammainc
 
 from pepicodash.data.arrays import Bools, Floats
-from pepicodash.model.layout import DRIFTS, EFFICIENCIES, RATES, SLOT, SPREADS
+from pepicodash.model.layout import EFFICIENCIES, RATES, SLOT, SPREADS, exposure
 from pepicodash.model.source import BURSTS, STEADY, Term, terms
 
 LARGEST_SIZE, HAZARDS = 64, 8
@@ -157,9 +157,7 @@ class Shots:
     @cached_property
     def exposure(self) -> Floats:
         """What drift multiplies each channel by, [..., channel]."""
-        exposure = np.ones((*self.pi.shape[:-1], len(RATES)))
-        exposure[..., list(DRIFTS)] += self.pi[..., [SLOT[name] for name in DRIFTS.values()]]
-        return exposure[..., : self.rates.shape[-1]]
+        return exposure(self.pi)[..., : self.rates.shape[-1]]
 
     @cached_property
     def _generating_function(self) -> tuple[np.ndarray, list[Term]]:
@@ -292,8 +290,9 @@ class Shots:
 def table_size(pi: Floats, shots: float = 1e10, most: int = LARGEST_SIZE) -> int:
     """Room for all but a fraction of one of so many shots, in the busiest run of π [..., slot].
     The cells of interest have at `most` so many hits."""
-    pi = pi.reshape(-1, pi.shape[-1]).clip(0)
-    hits = pi[:, RATES] * pi[:, EFFICIENCIES].max(1, keepdims=True)
+    pi = pi.reshape(-1, pi.shape[-1])
+    pi, is_seen = pi.clip(0), exposure(pi) > 0
+    hits = is_seen * pi[:, RATES] * pi[:, EFFICIENCIES].max(1, keepdims=True)
     mean = hits.sum(1) + pi[:, [SLOT["stray_e"], SLOT["stray_i"]]].max(1)
     mean, excess = 1.2 * mean.max() + 1e-9, (hits * pi[:, SPREADS]).max()
     # Successive probabilities of a negative binomial with that mean and excess variance per hit.

@@ -13,10 +13,9 @@ from pepicodash.data.parameters import SIGNAL
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget, Systematics, with_budget
 from pepicodash.inference.count_fit import sample_counts
-from pepicodash.inference.prior_choice import merged_posterior
+from pepicodash.inference.prior_choice import sample_merged
 from pepicodash.results.earlier import settings_as_run
 from pepicodash.results.record import ResultRecord
-from pepicodash.sampling.chains import sample
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.threads import serial_blas
@@ -49,6 +48,9 @@ class Band:
     systematics
         How the apparatus' errors moved each draw. None in a file of format version 1 or 2, whose
         budgets are None too.
+    signed
+        The yields may have either sign, so none is a mere limit. A share or a ratio is then NaN
+        where its denominator is within three standard deviations of zero.
     """
 
     lo: float
@@ -58,6 +60,7 @@ class Band:
     draws: Floats
     warnings: tuple[Notice, ...] = ()
     systematics: Systematics | None = None
+    signed: bool = False
 
     @property
     def range(self) -> tuple[float, float]:
@@ -72,7 +75,7 @@ class Band:
     @property
     def fraction(self) -> Estimate:
         """Each ion's share of the band's signal, [mass]."""
-        return Estimate.from_draws(shares(self.draws))
+        return Estimate.from_draws(self._shares(self.draws))
 
     @property
     def budget(self) -> Budget | None:
@@ -82,7 +85,7 @@ class Band:
     @property
     def fraction_budget(self) -> Budget | None:
         """The same for the shares."""
-        return self._budget(shares)
+        return self._budget(self._shares)
 
     def ratio_budget(self, numerator: Ions, denominator: Ions) -> Budget | None:
         """The same for `ratio`."""
@@ -93,12 +96,21 @@ class Band:
 
     def _ratio(self, numerator: Ions, denominator: Ions) -> Callable[[Floats], Floats]:
         above, below = self._chosen(numerator), self._chosen(denominator)
-        return lambda yields: yields[..., above].sum(-1) / yields[..., below].sum(-1)
+        return lambda yields: yields[..., above].sum(-1) / self._total(yields, below)
+
+    def _shares(self, yields: Floats) -> Floats:
+        return yields / self._total(yields, np.ones(len(self.masses), dtype=bool))[..., None]
+
+    def _total(self, yields: Floats, ions: Bools) -> Floats:
+        return yields[..., ions].sum(-1) + (np.nan if self._is_near_zero(ions) else 0)
+
+    def _is_near_zero(self, ions: Bools) -> bool:
+        return self.signed and bool(_is_undetected(self._shapes[..., ions].sum(-1)))
 
     @property
     def upper_limits(self) -> Bools:
         """Whether an ion is undetected, so that its yield's `hi95` is an upper limit, [mass]."""
-        return _is_undetected(self._shapes)
+        return _is_undetected(self._shapes) & (not self.signed)
 
     def ratio(self, numerator: Ions, denominator: Ions) -> Estimate:
         """The ratio of two sums of yields.
@@ -132,6 +144,8 @@ class Band:
             `lo95`, "neither" if they set neither end, and "" if they set both.
         """
         above, below = self._chosen(numerator), self._chosen(denominator)
+        if self.signed:
+            return "neither" * self._is_near_zero(below)
         if (above == below).all():
             return ""
         # The ratio falls as the denominator's own ions grow, and rises with the numerator's own.
@@ -172,15 +186,9 @@ class Band:
         for k, is_limit in enumerate(self.upper_limits):
             amount = worded_interval(yields[k], "upper") if is_limit else amounts[k]
             interval = worded_interval(fraction[k], self.limit(k, everyone))
-            lines.append(
-                f"  {self.masses[k]:{width}}  {amount} events per shot, share {parts[k]} "
-                f"(95%: {interval})"
-            )
+            share = "undefined" if np.isnan(fraction.mean[k]) else f"{parts[k]} (95%: {interval})"
+            lines.append(f"  {self.masses[k]:{width}}  {amount} events per shot, share {share}")
         return "\n".join(lines)
-
-
-def shares(yields: Floats) -> Floats:
-    return yields / yields.sum(-1, keepdims=True)
 
 
 def by_ion(estimate: Estimate, budget: Budget | None) -> list[str]:
@@ -192,7 +200,7 @@ def by_ion(estimate: Estimate, budget: Budget | None) -> list[str]:
 
 
 def _is_undetected(draws: Floats) -> Bools:
-    return draws.mean((0, 1)) < _DETECTED * draws.std((0, 1))
+    return np.abs(draws.mean((0, 1))) < _DETECTED * draws.std((0, 1))
 
 
 def worded_interval(estimate: Estimate, limit: str, unit: str = "") -> str:
@@ -221,8 +229,8 @@ def integrate(
             draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
             moved = result.systematics and result.systematics.summed(inside)
             converged = result.diagnostics.converged
-        band = Band(lo, hi, result.masses, inside, draws, systematics=moved)
-        cache[key] = replace(band, warnings=_warnings(band._shapes, converged))
+        band = Band(lo, hi, result.masses, inside, draws, (), moved, result.settings.is_signed)
+        cache[key] = replace(band, warnings=_warnings(band, converged))
     return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
 
 
@@ -234,22 +242,15 @@ def _from_merged_counts(
     settings = replace(settings_as_run(result), min_ess=1000, max_seconds=60)
     control = Control(cancel=cancel, max_seconds=settings.max_seconds)
     fit = sample_counts(result.data, settings, settings.seed, control)
-    bins = np.array([inside] if inside.all() else [inside, ~inside], dtype=float)
-    posterior, fine, lacking = merged_posterior(result.data, fit, settings, bins, control)
-    chains = sample(posterior, settings, control)
-    draws = chains.spectra.astype(float)
-    draws[:, :, SIGNAL, :, 0] = np.abs(draws[:, :, SIGNAL, :, 0] + lacking)
-    moves = fit.held.draw(draws.shape[:2], settings.seed)
-    draws, systematics = moves.spectra(draws, moves.changes(fine) @ bins.T)
-    return draws[:, :, SIGNAL, :, 0], systematics.summed([0]), chains.meet(settings)
+    found, kept, converged = sample_merged(result.data, fit, settings, inside, control)
+    return found.spectra[:, :, SIGNAL][..., kept].sum(-1), found.systematics.summed(kept), converged
 
 
-def _warnings(draws: Floats, converged: bool) -> tuple[Notice, ...]:
+def _warnings(band: Band, converged: bool) -> tuple[Notice, ...]:
     found = []
     if not converged:
         found.append(Notice("not-converged", "The band's chains have not converged."))
-    total = draws.sum(-1)
-    if total.mean() < 3 * total.std():
+    if not band.signed and _is_undetected(band._shapes.sum(-1)):
         message = (
             "The band's signal is within three standard deviations of zero, so the ions' shares "
             "mostly reflect the prior. Widen the band or measure longer."

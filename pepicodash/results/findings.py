@@ -41,6 +41,8 @@ class Findings:
         Each fault as it was fitted, which may be below 0; for a σ, that of σ²/λ².
     is_saved : bool
         Whether a saved apparatus was their prior. For one delay of a scan, that is the scan's fit.
+    regions : tuple of str
+        Those of "reference" and "depleted" that were given.
     """
 
     coincidences: str = "single"
@@ -54,17 +56,19 @@ class Findings:
     early_electrons: str = "high"
     faults: Mapping[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     is_saved: bool = False
+    regions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ideal_lambda2", self.ideal_lambda2 and tuple(self.ideal_lambda2))
         object.__setattr__(self, "yield_shifts", tuple(self.yield_shifts))
+        object.__setattr__(self, "regions", tuple(self.regions))
         object.__setattr__(self, "ion_efficiencies", tuple(map(tuple, self.ion_efficiencies)))
         object.__setattr__(self, "faults", {k: tuple(v) for k, v in self.faults.items()})
 
     @property
     def drift_is_open(self) -> bool:
         """Whether the errors leave out a drift that the data cannot exclude."""
-        return not self.drift and self.drift_source != "chopped"
+        return not (self.drift or self.drift_source == "chopped" or "reference" in self.regions)
 
     @property
     def shots_used(self) -> str:
@@ -118,9 +122,10 @@ class Findings:
         if self.ideal_lambda2 is None:
             return "The detector is taken as ideal."
         (mean, sd), fitted = self.ideal_lambda2, parameters["lambda2"]
+        what = "the runs a difference of" if self.regions else "λ₂ ="
         moved = (
-            f"An ideal detector would give λ₂ = {Estimate(mean, sd, 0, 0)}; the apparatus moves it "
-            f"by {(fitted.mean - mean) / sd:+.1f} of those standard deviations."
+            f"An ideal detector would give {what} {Estimate(mean, sd, 0, 0)}; the apparatus moves "
+            f"it by {(fitted.mean - mean) / sd:+.1f} of those standard deviations."
         )
         if any(self.yield_shifts):
             shift, ion = max(zip(self.yield_shifts, masses, strict=True), key=lambda s: abs(s[0]))
@@ -132,11 +137,15 @@ class Findings:
         return moved
 
     def _drift(self, parameters: Mapping[str, Estimate]) -> str:
+        if "reference" in self.regions:
+            return "The reference region measures the drift between the runs."
         if self.drift:
             source = _DRIFT_SOURCES[self.drift_source]
             return f"The errors allow for {self.drift:.2%} of drift between the runs, {source}."
         if not self.drift_is_open:
             return "The beam was chopped, so nothing drifts between the runs."
+        if self.regions:
+            return "The errors allow for no drift between the runs. It would count as depletion."
         backgrounds = sum(parameters[n].mean for n in ("lambda1", "lambda3") if n in parameters)
         shift, lambda2 = 0.01 * backgrounds, parameters["lambda2"]
         return (

@@ -16,8 +16,7 @@ _DIVERGENT = 0.05  # The share of trajectories beyond which the draws may miss a
 _DISAGREEMENT = 3.0  # standard deviations between joint and count-only parameters
 
 
-def about(result: Result, weakness: str, drifting: int | None) -> Iterator[Notice]:
-    """`drifting` is the background, if any, whose drift would explain the signal."""
+def about(result: Result, weakness: str) -> Iterator[Notice]:
     d, settings = result.diagnostics, result.settings
     if not d.converged and d.ess_min >= settings.min_ess and d.rhat_max <= settings.max_rhat:
         yield Notice(
@@ -39,15 +38,6 @@ def about(result: Result, weakness: str, drifting: int | None) -> Iterator[Notic
             f"{d.divergences:,} of the sampler's trajectories diverged, so the draws may miss a "
             "part of the posterior. Merge bins, or compare with the other prior.",
         )
-    if drifting is not None:
-        rates = result.best_parameters.rates
-        yield Notice(
-            "drift-like",
-            f"The signal is {rates[1] / rates[drifting]:.1%} of the "
-            f"{'probe-only ' * bool(drifting)}background and has its shape. "
-            "That is just what a drift of that size between the runs would give. Give the drift "
-            "that your source may have, or alternate the runs shot by shot, before you claim it.",
-        )
     if d.dof and chdtrc(d.dof, d.deviance) < MISFIT_CHANCE:
         yield Notice("model-misfit", _misfit(result))
     if result.missed:
@@ -58,7 +48,14 @@ def about(result: Result, weakness: str, drifting: int | None) -> Iterator[Notic
             "False coincidences are ignored (κ = 0), so each ion's spectrum holds some of the "
             "others'. Use this for comparison only.",
         )
-    if result.lambda2_limit is not None:
+    if result.lambda2_limit is not None and settings.is_signed:
+        yield Notice(
+            "no-signal",
+            "No pump-probe signal of either sign is detected: λ₂ lies from "
+            f"{result.parameters['lambda2'].interval} events per shot (95%). The spectrum's band "
+            "says what it could hide. Quote these limits, or measure longer.",
+        )
+    elif result.lambda2_limit is not None:
         meaning = "The flat prior shows a positive spectrum all the same; it is the prior's."
         if result.prior == "smooth":
             meaning = "The spectrum's band is an upper limit, and its shape means nothing."
@@ -87,18 +84,21 @@ def _prior_dominance(result: Result) -> str:
     if result.findings.coincidences != "single":  # Histograms rightly know more of ξ.
         shifts = {"lambda2": shifts["lambda2"]}
     name = max(shifts, key=shifts.__getitem__)
-    if shifts[name] > _DISAGREEMENT:
+    if shifts[name] > _DISAGREEMENT and not result.region_draws:  # The tables know no regions.
         return (
             f"with the spectra {SYMBOLS[name]} = {joint[name]}, but the count tables alone give "
             f"{alone[name]}, {shifts[name]:.0f} standard deviations away"
         )
     best, run = result.best_parameters, result.data.pump_probe
     coincidences = best.lambda2 * counts_per_event(best, "pump_probe", run.shots)
+    what = "signal"
+    if result.settings.is_signed:
+        what, coincidences = "pump-probe run", run.counts.sum()
     if (
         result.prior == "flat"
         and run.counts.size * result.settings.concentration > coincidences / 5
     ):
-        return f"the signal has about {coincidences:,.0f} coincidences for {run.counts.size:,} bins"
+        return f"the {what} has about {coincidences:,.0f} coincidences for {run.counts.size:,} bins"
     return ""
 
 

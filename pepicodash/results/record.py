@@ -15,6 +15,7 @@ from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, Parameters
 from pepicodash.inference.apparatus.budget import Budget, Systematics, as_floats, normalised
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
+from pepicodash.model.whole_runs import backgrounds
 from pepicodash.results.channels import Channels, Spectra
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
@@ -44,6 +45,8 @@ class ResultRecord(Channels):
     residuals: Floats | None = field(default=None, kw_only=True)
     missed: tuple[Missed, ...] = field(default=(), kw_only=True)
     systematics: Systematics | None = field(default=None, kw_only=True)
+    region_draws: dict[str, Floats] = field(default_factory=dict, kw_only=True)
+    net_change: Estimate | None = field(default=None, kw_only=True)
 
     @property
     def energy(self) -> Floats:
@@ -55,7 +58,36 @@ class ResultRecord(Channels):
 
     @property
     def fluctuating(self) -> bool:
-        return "sigma1" in self.parameter_draws
+        return "sigma2" in self.parameter_draws
+
+    @cached_property
+    def matched(self) -> dict[str, Estimate]:
+        """Those of `scale`, `shift` and `depletion` that were measured, by name."""
+        return {name: Estimate.from_draws(d) for name, d in self.region_draws.items()}
+
+    @property
+    def scale(self) -> Estimate | None:
+        """The pump-probe run's background over that of the other runs, from the reference region.
+        1 is no drift."""
+        return self.matched.get("scale")
+
+    @property
+    def shift(self) -> Estimate | None:
+        """How much higher the pump-probe run's spectrum lies, in the axis' unit. None without a
+        reference region that has a peak or an edge."""
+        return self.matched.get("shift")
+
+    @property
+    def depletion(self) -> Estimate | None:
+        """The share of the probe-only background that the pump took, from the depleted region."""
+        return self.matched.get("depletion")
+
+    @property
+    def true_signal(self) -> Floats | None:
+        """What a mock's `signal` should be: with a depleted region, the excited molecules'."""
+        if not (truth := self.data.truth):
+            return None
+        return truth.excited if self.settings.depleted else truth.signal
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
@@ -74,7 +106,7 @@ class ResultRecord(Channels):
         fixed = {k: v for k, v in (self.settings.faults or {}).items() if not isinstance(v, tuple)}
         means = {name: e.mean for name, e in self.count_parameters.items()}
         medians = {name: float(np.median(self.count_draws[name])) for name in self.findings.faults}
-        return Parameters(**fixed | means | medians)
+        return Parameters(**{"lambda1": 0.0} | fixed | means | medians)
 
     @property
     def _total(self) -> tuple[Systematics, Floats] | None:
@@ -136,7 +168,8 @@ class ResultRecord(Channels):
 
     @property
     def _drifted(self) -> Floats:
-        return 0.01 * np.delete(self.spectra.mean, SIGNAL, 0).sum(0)
+        """A drift of the probe-only background is taken up by a measured depletion."""
+        return 0.01 * (self.background.mean if self.depletion else backgrounds(self.spectra.mean))
 
     @property
     def verdict(self) -> str:

@@ -1,6 +1,6 @@
 """A result as plain data, as text and as HTML."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from html import escape
 from typing import Any
@@ -9,8 +9,10 @@ from pepicodash.data.errors import Notice
 from pepicodash.data.parameters import ION_EFFICIENCY, TABLE, row_of
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import as_floats, by_source, with_budget
+from pepicodash.inference.settings import Settings
 from pepicodash.results.bands import Band
 from pepicodash.results.record import ResultRecord
+from pepicodash.sampling.estimate import Estimate
 
 SYMBOLS = {name: row.symbol for name, row in TABLE.items()}
 _DIAGNOSTICS = ("ess_min", "rhat_max", "converged", "deviance", "dof", "seconds", "divergences")
@@ -42,6 +44,8 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
         "parameters": {name: e.to_dict() for name, e in result.parameters.items()},
         "count_parameters": {name: e.to_dict() for name, e in result.count_parameters.items()},
         "lambda2_limit": result.lambda2_limit,
+        **{name: estimate.to_dict() for name, estimate in result.matched.items()},
+        **({"net_change": net.to_dict()} if (net := result.net_change) else {}),
         "budget": result.budget,
         "impacts": result.impacts,
         "assumptions": result.assumptions,
@@ -72,7 +76,7 @@ def budget_lines(result: ResultRecord) -> list[str]:
     """λ₂ with its two errors, where the systematic one comes from, and what would shrink it."""
     lambda2, budget = result.parameters["lambda2"], result.budget
     lines = [f"λ₂ = {with_budget(lambda2, budget)} events per shot."]
-    if budget and result.impacts:
+    if budget and result.impacts and result.scale_error:
         largest = next(iter(result.impacts))
         lines.append(
             f"Its error by source: {by_source(budget, lambda2.digits)}. The overall scale is "
@@ -83,6 +87,24 @@ def budget_lines(result: ResultRecord) -> list[str]:
         lines.append(
             "All ions are taken as detected alike. If one is 10% off, so is its yield, and λ₂ "
             f"moves by up to {effect:.{lambda2.digits}f}."
+        )
+    return lines
+
+
+def signed_lines(settings: Settings, matched: Mapping[str, Estimate], unit: str) -> list[str]:
+    """What a signed signal is, and what its regions gave."""
+    lines = ["The signal may have either sign, and λ₂ is the net change."] * settings.is_signed
+    if depletion := matched.get("depletion"):
+        lines = [
+            f"The pump took {depletion.times(100)}% of the molecules, as {settings.depleted} "
+            "shows. That bleach is put back: the signal and λ₂ are those of the excited molecules."
+        ]
+    if scale := matched.get("scale"):
+        shift = matched.get("shift")
+        moved = f", and lies {shift} {unit}".rstrip() + " higher on the axis" if shift else ""
+        lines.append(
+            f"In the pump-probe run, the reference ({settings.reference}) is {scale} times as "
+            f"strong{moved}."
         )
     return lines
 
@@ -125,6 +147,7 @@ def _summary(result: ResultRecord) -> list[str]:
     return [
         f"Reconstruction of {result.data.name or 'a measurement'}: {n_masses} × {n_bins} bins",
         result.prior_reason,
+        *signed_lines(result.settings, result.matched, result.data.energy_unit),
         *budget_lines(result),
         f"Count tables: deviance {d.deviance:,.1f} for {d.dof} degrees of freedom.",
         *result.apparatus,
@@ -133,9 +156,10 @@ def _summary(result: ResultRecord) -> list[str]:
 
 
 def _parameter_rows(result: ResultRecord) -> list[tuple[str, ...]]:
-    alone = result.count_parameters
+    alone = {name: (str(e), e.interval) for name, e in result.count_parameters.items()}
+    alone |= {"lambda2": ("", "")} if result.region_draws else {}  # The tables know no regions.
     return [
-        (SYMBOLS[name], str(joint), joint.interval, str(alone[name]), alone[name].interval)
+        (SYMBOLS[name], str(joint), joint.interval, *alone[name])
         for name, joint in result.parameters.items()
         if name not in result.findings.faults
     ]

@@ -18,7 +18,8 @@ class Result(ResultRecord):
     Attributes
     ----------
     signal, background, probe_background : Estimate [mass, energy]
-        Each has `mean`, `sd`, `lo95` and `hi95`. The last is None without a probe-only run.
+        Each has `mean`, `sd`, `lo95` and `hi95`. The last is None without a probe-only run, and
+        `background` is 0 without a pump-only run.
     parameters, count_parameters : dict of Estimate
         From the joint posterior, and from the count tables alone.
     data, settings : Measurement, Settings
@@ -36,7 +37,7 @@ class Result(ResultRecord):
     diagnostics : Diagnostics
         Effective draws, R̂, divergences and the count tables' deviance.
     lambda2_limit : float or None
-        The 95% upper limit on λ₂ if no signal was detected.
+        The 95% upper limit on the size of λ₂ if no signal was detected.
     warnings : tuple of Notice
         Each has a `code` and a `message`.
     findings : Findings
@@ -50,6 +51,10 @@ class Result(ResultRecord):
         The ions' roles, bands and view that are saved with it.
     systematics : Systematics or None
         How the apparatus' errors moved each draw; `budget` and `impacts` come from it.
+    region_draws : dict of array [chain, draw]
+        Of `scale`, `shift` and `depletion`, as far as regions measured them.
+    net_change : Estimate [mass, energy] or None
+        With a depleted region: the signal without the bleach put back.
     """
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
@@ -60,10 +65,7 @@ class Result(ResultRecord):
 
     def renamed(self, masses: Sequence[str]) -> "Result":
         """The same result with other names for its ions."""
-        settings = self.settings
-        if saved := settings.apparatus:
-            new = dict(zip(self.masses, masses, strict=False))
-            settings = replace(settings, apparatus=saved.renamed(new))
+        settings = self.settings.renamed(dict(zip(self.masses, masses, strict=False)))
         return replace(self, data=replace(self.data, masses=masses), settings=settings)
 
     def save(self, path: str | os.PathLike[str]) -> None:

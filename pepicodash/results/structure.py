@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import CHANNEL_NAMES
 from pepicodash.inference.inversion import Inversion
+from pepicodash.inference.windows import Windows
 
 _CHANCE = 0.02  # At most this often, noise alone marks a place anywhere in a result.
 _DRAWS = 100  # enough for the result's own error in a window
@@ -45,36 +45,17 @@ def residuals(inversion: Inversion, mean: Floats) -> Floats:
 
 def missed_places(inversion: Inversion, draws: Floats, edges: Floats) -> tuple[Missed, ...]:
     """The worst windows that do not overlap, worst first. `draws` are `Result.spectrum_draws`."""
-    starts, stops = _windows(edges.size - 1)
-    threshold = -ndtri(_CHANCE / (2 * starts.size * inversion.spectra[..., 0].size))
-    stride = max(draws.shape[0] * draws.shape[1] // _DRAWS, 1)
-
-    def sums(values: Floats) -> Floats:
-        running = np.insert(np.cumsum(values, -1, dtype=float), 0, 0, -1)
-        return running[..., stops] - running[..., starts]
-
-    found = []
+    windows = Windows(edges.size - 1, inversion.spectra[..., 0].size, _CHANCE)
+    stride, found = max(draws.shape[0] * draws.shape[1] // _DRAWS, 1), []
     for at in np.ndindex(inversion.spectra.shape[:2]):
         own, unit = draws[:, ::stride, at[0], at[1]].reshape(-1, edges.size - 1), inversion.unit[at]
-        fitted, one_count = sums(own), sums(unit) / (stops - starts)
-        excess = (sums(inversion.spectra[at]) - fitted.mean(0)) / one_count
+        fitted = windows.sums(own)
+        excess = windows.sums(inversion.spectra[at]) - fitted.mean(0)
         # The result's own error stands in for that of the parameters, which the inversion lacks.
-        variance = sums(inversion.noise[at] + own.mean(0) * unit) + fitted.var(0)
-        expected, size = variance / one_count**2 + 0.5, np.abs(excess)
-        # Poisson's long tail on both sides, since a subtracted background has it downward.
-        sigmas = np.sqrt(2 * ((expected + size) * np.log1p(size / expected) - size).clip(0))
-        while sigmas[k := sigmas.argmax()] > threshold:
-            ends = float(edges[starts[k]]), float(edges[stops[k]])
-            found.append(Missed(at[0], at[1], *ends, float(np.copysign(sigmas[k], excess[k]))))
-            sigmas[(starts < stops[k]) & (stops > starts[k])] = 0
+        variance = windows.sums(inversion.noise[at] + own.mean(0) * unit) + fitted.var(0)
+        for start, stop, sigma in windows.marked(excess, variance, unit):
+            found.append(Missed(at[0], at[1], float(edges[start]), float(edges[stop]), sigma))
     return tuple(sorted(found, key=lambda place: -abs(place.sigma))[:_MOST])
-
-
-def _windows(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Of 1, 2, 4 … bins, a quarter of their width apart: where they start, and where they stop."""
-    widths = np.minimum(2 ** np.arange((n - 1).bit_length() + 1), n)
-    starts = [np.append(np.arange(0, n - w, max(w // 4, 1)), n - w) for w in widths]
-    return np.concatenate(starts), np.concatenate(list(map(np.add, starts, widths)))
 
 
 def structure_notice(missed: tuple[Missed, ...], data: Measurement, has_resolution: bool) -> Notice:

@@ -21,7 +21,7 @@ class ChainSummary:
 
 
 def summarise(draws: Floats) -> ChainSummary:
-    """Estimates, bulk ESS and rank-normalised split R̂ of draws ≥ 0 [chain, draw, ...].
+    """Estimates, bulk ESS and rank-normalised split R̂ of draws [chain, draw, ...].
 
     The number of draws in a chain must be even.
     """
@@ -35,11 +35,14 @@ def summarise(draws: Floats) -> ChainSummary:
 
     def block(first: int) -> None:
         # The bits of floats ≥ 0 sort as their values do, and carry the draws' indices along.
-        keys = pooled[:, first : first + _BLOCK].view(np.int32).T.astype(np.int64, order="C")
+        least = pooled[:, first : first + _BLOCK].min(0, initial=0)
+        raised = pooled[:, first : first + _BLOCK] - least + 0  # Also −0 becomes 0.
+        keys = raised.view(np.int32).T.astype(np.int64, order="C")
         keys <<= 32
         keys |= np.arange(size)
         keys.sort()
         summarise_sorted(keys, 2 * n_chains, table, out[first : first + _BLOCK])
+        out[first : first + _BLOCK, [0, 2, 3]] += least[:, None]
 
     in_threads(block, range(0, len(out), _BLOCK))
     mean, sd, lo, hi, ess, rhat = out.T.reshape(6, *shape)

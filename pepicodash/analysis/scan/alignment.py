@@ -127,7 +127,7 @@ def with_ions_of(data: Measurement, reference: Measurement) -> Measurement:
         return data if masses == data.masses else replace(data, masses=masses)
     order += range(len(order), data.shape[0])
     changes = {name: rearranged(run, order, data.shape) for name, run in data.experiments.items()}
-    truth = data.truth and replace(data.truth, spectra=data.truth.spectra[:, order])
+    truth = data.truth and data.truth.mapped(lambda spectra: spectra[:, order])
     return replace(data, masses=masses, truth=truth, **changes)  # type: ignore[arg-type]
 
 

@@ -31,6 +31,7 @@ from pepicodash.model.layout import (
     SLOT,
     by_name,
 )
+from pepicodash.model.whole_runs import APART, whole_rates
 from pepicodash.sampling.optimiser import root_of
 
 UNEVEN = 0.1  # Between the ions' efficiencies, where only its effect is shown.
@@ -47,6 +48,11 @@ def spectral_changes(inverter: Inverter, apparatus: Apparatus, along: Floats) ->
     return inverter.changes(near, apparatus.peak.x, _STEP * along) / _STEP
 
 
+def _with_slopes(pi: Floats) -> Floats:
+    """At a loss of exactly 0, the model would have no slope by it."""
+    return np.where(np.isin(np.arange(pi.shape[-1]), LOSSES), pi.clip(1e-12), pi)
+
+
 class Held:
     """One measurement's fit, split into the rates and efficiencies, which are sampled, and all
     else, which is held at the nearest values that are physical.
@@ -55,7 +61,7 @@ class Held:
     """
 
     def __init__(self, fit: Apparatus) -> None:
-        self.fit, peak = fit, fit.peak
+        self.fit, peak, self.is_signed = fit, fit.peak, fit.settings.is_signed
         sources = np.array(fit.sources)
         self._places = np.flatnonzero(sources != "counting")
         self.sources = tuple(sources[self._places].tolist())
@@ -90,7 +96,7 @@ class Held:
                 yield row + share * (by_rate - own.sum(0)), float(-share * fixed)
         # The count tables cannot tell a drift, but a signal that would be negative does.
         for channel, name in DRIFTS.items():
-            if name in names:
+            if name in names and not self.is_signed:
                 found = self.fit.invert().inversion
                 highest = likeliest_drift(found.spectra, found.variance, channel, self.fit.drift)
                 yield -unit[names.index(name)], -highest
@@ -110,10 +116,9 @@ class Held:
 
     @cached_property
     def peak(self) -> Peak:
-        """Of the rates and the efficiencies alone."""
+        """Of the rates and the efficiencies alone; for a signed signal, of whole runs."""
         peak, names = self.apparatus.peak, self.fit.peak.likelihood.names
-        pi = peak.pi[SIGNAL].clip(LOWEST, HIGHEST)
-        pi[LOSSES] = pi[LOSSES].clip(1e-12)  # At exactly 0 the model would have no slope by them.
+        pi = _with_slopes(peak.stated[SIGNAL].clip(LOWEST, HIGHEST))
         held = [names[place] for place in self._places if names[place] in SLOT]
         pinned = {
             name: (pi[SLOT[name]], _PINNED * peak.estimate(name, SIGNAL)[1])
@@ -121,9 +126,12 @@ class Held:
             if SLOT[name] in EFFICIENCIES
         }
         values = {name: pi[SLOT[name]] for name in held if name not in pinned}
+        values, start = (
+            (values | APART, whole_rates(peak.pi)) if self.is_signed else (values, peak.pi)
+        )
         freedom = peak.freedom.holding(values).knowing(pinned)
         likelihood = Likelihood(peak.likelihood.tables_at(peak.x), freedom)
-        return likelihood.peak(likelihood.coordinates(peak.pi))
+        return likelihood.peak(likelihood.coordinates(start))
 
     @property
     def faults(self) -> tuple[tuple[str, ...], Floats]:
@@ -131,8 +139,9 @@ class Held:
         names, places = self.fit.peak.likelihood.names, self._places[self._is_error]
         return tuple(names[k] for k in places), self.directions[:, places].T * self._is_error
 
-    def invert(self, pi: Floats) -> Inverter:
-        """At the runs' π [run, slot], which has the held faults."""
+    def invert(self, pi: Floats | None = None) -> Inverter:
+        """At the runs' π [run, slot], which has the held faults; by default with the fit's λⱼ."""
+        pi = _with_slopes(self.apparatus.peak.pi) if pi is None else pi
         return self.apparatus.invert(pi=pi, instrument=self.apparatus.instrument.physical(pi[0]))
 
     def draw(self, shape: tuple[int, ...], seed: int | None) -> "Moves":
@@ -149,13 +158,14 @@ class Held:
 
 class Moves:
     """One draw of all that was held for each draw of the rest. `scores` [chain, draw, direction]
-    lead there from the values at which it was held."""
+    lead there from the values at which it was held. `scale` [direction, channel] is each
+    channel's relative change, and `scales` [chain, draw, channel] the factor that follows."""
 
     def __init__(self, held: Held, scores: Floats) -> None:
         self._held, self.scores = held, scores
         peak = held.apparatus.peak
         self._changes = scores @ held.directions
-        self._index = peak.likelihood.index[SIGNAL]
+        self._index = peak.likelihood.stated[SIGNAL]
         # A rate's change is a scale on its whole channel, as far as the rate stands out of noise.
         places = self._index[RATES[: held.fit.runs().size]]
         rates = peak.likelihood.natural(peak.x)[places]
@@ -163,22 +173,26 @@ class Moves:
         variances = np.diag(held.peak.natural_covariance)[
             held.peak.likelihood.index[SIGNAL, RATES[: places.size]]
         ]
-        each = zip(by_rate.T, rates, variances, strict=True)
-        self._scale = np.transpose([Effects(held.sources, d).scale(*rate) for d, *rate in each])
-        self._added = scores @ (by_rate - self._scale * rates)
-        self.scales = np.maximum(1 + scores @ self._scale, _LEAST_SCALE)
+        sampled = np.eye(rates.size)
+        sampled[SIGNAL] += held.is_signed * (1 - sampled[SIGNAL])  # A net change may well be 0.
+        each = zip(sampled @ by_rate.T, sampled @ rates, variances, strict=True)
+        self.scale = np.transpose([Effects(held.sources, d).scale(*rate) for d, *rate in each])
+        self._added = scores @ (by_rate - self.scale * rates)
+        self.scales = np.maximum(1 + scores @ self.scale, _LEAST_SCALE)
+        self._is_positive = (np.arange(rates.size) != SIGNAL) | (not held.is_signed)
 
     def spectra(self, draws: Floats, changes: Floats) -> tuple[Floats, Systematics]:
-        """Draws [chain, draw, channel, ...] moved by these `changes`."""
+        """Draws [chain, draw, channel, ...], of no whole runs, moved by these `changes`."""
         held, changes = self._held, changes.astype(draws.dtype)
         if changes.size:
             further = np.tensordot(self.scores.astype(draws.dtype), changes, 1)
             for chain, own, scales in zip(further, draws, self.scales, strict=True):
-                np.maximum(chain + own, _LEFT * own, out=chain)
+                chain += own
+                np.maximum(chain.T, _LEFT * own.T, out=chain.T, where=self._is_positive[:, None])
                 chain.T[...] *= scales.T.astype(draws.dtype)
             draws = further
         moved = Systematics(
-            held.sources, changes[:, SIGNAL], self._scale[:, SIGNAL], *held.faults, self.scores,
+            held.sources, changes[:, SIGNAL], self.scale[:, SIGNAL], *held.faults, self.scores,
             self.scales,
         )  # fmt: skip
         return draws, moved
@@ -189,7 +203,7 @@ class Moves:
         if spectra is not None and self.scores.size:
             inverter = inverter.without_noise(spectra)
         changes = spectral_changes(inverter, self._held.apparatus, self._held.directions)
-        return changes - self._scale[..., None, None] * inverter.spectra
+        return changes - self.scale[..., None, None] * inverter.spectra
 
     def parameters(
         self, sampled: dict[str, Floats], rates: Floats | None = None
@@ -200,11 +214,12 @@ class Moves:
         peak = self._held.fit.peak
         names = [name for name in SLOT if self._index[SLOT[name]] >= 0]
         changes = np.where(self._index < 0, 0, self._changes[..., self._index])
-        pi = peak.pi[SIGNAL].clip(LOWEST, HIGHEST) + changes - changes.mean((0, 1))
+        pi = peak.stated[SIGNAL].clip(LOWEST, HIGHEST) + changes - changes.mean((0, 1))
         n = self.scales.shape[-1]
         if rates is None:
             held = np.stack([sampled[NAMES[slot]] for slot in RATES[:n]], -1)
-            rates = np.maximum(held + self._added, _LEFT * held) * self.scales
+            least = np.where(self._is_positive, _LEFT * held, -np.inf)
+            rates = np.maximum(held + self._added, least) * self.scales
         pi[..., RATES[:n]] = rates
         for slot in EFFICIENCIES:  # Their coordinates are the odds of missing a particle.
             pi[..., slot] = 1 / np.maximum(1 / sampled[NAMES[slot]] + changes[..., slot], 1)

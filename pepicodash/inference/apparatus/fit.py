@@ -29,6 +29,7 @@ from pepicodash.model.instrument import FOREIGN, Instrument, foreign_rate
 from pepicodash.model.layout import ACTS_ON, RATES, SLOT
 from pepicodash.model.shots import Averages
 from pepicodash.model.timing import Pieces
+from pepicodash.model.whole_runs import is_whole, whole_spectra
 
 _ROUNDS = 8  # At most, of pooling the cells or of inverting the spectra and fitting again.
 _SETTLED = 1.0  # A round that moves the fit by less than this χ² is the last.
@@ -117,7 +118,9 @@ class Apparatus:
             self.measurements[delay], instrument or self.instrument, pi, self.averages[runs],
             self.weight, mixed,
         )  # fmt: skip
-        return Inverter.with_dead_time(observation, self.spectra[delay] if self.spectra else None)
+        guess = self.spectra[delay] if self.spectra else None
+        guess = whole_spectra(guess) if guess is not None and is_whole(pi) else guess
+        return Inverter.with_dead_time(observation, guess)
 
     @cached_property
     def summed(self) -> tuple[Floats, int]:
@@ -198,7 +201,7 @@ def _at_both_correlations(found: Apparatus) -> Apparatus:
     """Strong fluctuations can fit at two correlations, so the fit also starts from both ends. If
     the data do not decide, the errors reach the other one."""
     likelihood, (spread, error) = found.peak.likelihood, found.peak.estimate("sigma1", SIGNAL)
-    if not (error and TABLE["sigma1"].is_found(spread, error)):
+    if not ("correlation" in likelihood.names and TABLE["sigma1"].is_found(spread, error)):
         return found
     is_correlation, peaks = np.isin(likelihood.names, "correlation"), [found.peak]
     for end in TABLE["correlation"].bounds:
@@ -214,7 +217,7 @@ def _at_both_correlations(found: Apparatus) -> Apparatus:
 def _by_signal(peak: Peak) -> list[int]:
     """The measurements, with the clearest signal first."""
     runs = peak.tables.runs.of_delay[:, SIGNAL]
-    signals = peak.pi[runs, RATES[SIGNAL]]
+    signals = np.abs(peak.pi[runs, RATES[SIGNAL]])
     return np.argsort(-signals * np.sqrt(peak.tables.shots[runs, 0]), kind="stable").tolist()
 
 

@@ -39,6 +39,9 @@ class Freedom:
         The groups of parameters that each delay has for itself, and not in common.
     saved
         From a saved apparatus. It replaces the `priors` of its names.
+    whole
+        Each pump-probe run fluctuates as a whole, with σ₂/λ₂. What a pulse takes away follows the
+        background, so a signed signal has no fluctuation of its own.
     """
 
     priors: Mapping[str, Prior]
@@ -47,6 +50,7 @@ class Freedom:
     own: frozenset[str] = frozenset()
     shapes: Shapes | None = None
     saved: Gaussian | None = None
+    whole: bool = False
 
     @classmethod
     def ideal(cls, own: frozenset[str] = frozenset()) -> "Freedom":
@@ -78,7 +82,10 @@ class Freedom:
             if (is_fitted or name in known) and name not in fixed:
                 sd = drift if row.group == "drift" else prior.sd * hits**prior.per_hit
                 priors[name] = Prior(prior.mean, sd, prior.limits)
-        return cls(priors, fixed, own=own).knowing(known)
+        if settings.is_signed:
+            priors.pop("correlation", None)
+            fixed["correlation"] = 1.0
+        return cls(priors, fixed, own=own, whole=settings.is_signed).knowing(known)
 
     def knowing(self, known: Mapping[str, tuple[float, float]]) -> "Freedom":
         """With these means and standard deviations as priors."""
@@ -90,9 +97,9 @@ class Freedom:
         return name in self.priors or bool(self.fixed.get(name))
 
     def holding(self, values: Mapping[str, float]) -> "Freedom":
-        """With these fixed, and no shapes."""
+        """With these fixed, and nothing else of the apparatus."""
         priors = {name: prior for name, prior in self.priors.items() if name not in values}
-        return replace(self, priors=priors, fixed={**self.fixed, **values}, shapes=None, saved=None)
+        return Freedom(priors, {**self.fixed, **values}, self.known, self.own)
 
 
 def as_coordinate(name: str, mean: float, sd: float) -> tuple[float, float]:

@@ -28,7 +28,7 @@ def summary(
     and the ions of the run whose dead-time losses the fit states."""
     likelihood, shapes = peak.likelihood, peak.freedom.shapes
     assert shapes
-    places = [p for p in likelihood.index[runs[SIGNAL]] if p >= 0]
+    places = [p for p in likelihood.stated[runs[SIGNAL]] if p >= 0]
     places = [p for p in places if TABLE[likelihood.names[p]].group in groups]
     if shapes.fits_each_ion:
         places += [p for p, name in enumerate(likelihood.names) if name.startswith(ION_EFFICIENCY)]

@@ -15,7 +15,7 @@ from pepicodash.data.parameters import CHANNELS_SEEN, ION_EFFICIENCY, SHAPES, SI
 from pepicodash.inference.apparatus.model import Freedom
 from pepicodash.inference.counts.tables import CountCell, Tables, poisson_deviance
 from pepicodash.inference.information import Linearised
-from pepicodash.model.layout import ACTS_ON, DRIFTS, EFFICIENCIES, NAMES, RATES, SLOT
+from pepicodash.model.layout import ACTS_ON, DRIFTS, EFFICIENCIES, NAMES, RATES, SLOT, SPREADS
 from pepicodash.model.shots import Averages
 from pepicodash.model.timing import as_shares
 from pepicodash.sampling.optimiser import inverse, minimise, with_slopes
@@ -27,6 +27,8 @@ class Likelihood:
     """With the priors, and with the `evidence` of histograms as a χ² around x = 0.
 
     `index` [run, slot] says where in x a run's parameters are; −1 is for those that are not fitted.
+    `stated` is the same, but has a background's own fluctuation also in a run that fluctuates as
+    a whole.
     """
 
     def __init__(
@@ -40,6 +42,10 @@ class Likelihood:
         for run, name in ((r, n) for r in range(kinds.size) for n in freedom.priors):
             if (owner := self._owner(run, name)) >= 0:
                 self.index[run, SLOT[name]] = places.setdefault((name, owner), len(places))
+        self.stated = self.index.copy()
+        if freedom.whole:
+            both = np.ix_(kinds == SIGNAL, SPREADS)
+            self.index[both] = np.where(self.index[both] < 0, -1, self.index[both][:, [SIGNAL]])
         self.names = [name for name, _ in places] + (shapes.names if shapes else [])
         self.shape_places = np.arange(len(places), len(self.names))
         self._odds = np.unique(self.index[:, EFFICIENCIES])
@@ -56,7 +62,8 @@ class Likelihood:
             return run if is_seen or is_shared else -1
         if group in ("rate", "fluctuation"):
             adder = int(runs.channels[run, int(name[-1]) - 1])
-            return adder if group == "rate" or group in self.freedom.own else min(adder, 0)
+            is_whole = self.freedom.whole and name == "sigma2"
+            return adder if group in ("rate", *self.freedom.own) or is_whole else min(adder, 0)
         if not ACTS_ON[runs.kinds[run], SLOT[name]]:
             return -1
         return int(runs.owners[run]) if group in self.freedom.own else 0
@@ -229,6 +236,12 @@ class Peak:
         return self.likelihood.pi(self.x)
 
     @cached_property
+    def stated(self) -> Floats:
+        """`pi` as it is reported; see `Likelihood.stated`."""
+        places = self.likelihood.stated
+        return np.where(places < 0, self.pi, self.likelihood.natural(self.x)[places])
+
+    @cached_property
     def natural_covariance(self) -> Floats:
         """Of `Likelihood.natural`."""
         jacobian = self.likelihood.jacobian(self.x)
@@ -236,9 +249,9 @@ class Peak:
 
     def estimate(self, name: str, run: int) -> tuple[float, float]:
         """A slot's value in one run, and its standard deviation."""
-        place = self.likelihood.index[run, SLOT[name]]
+        place = self.likelihood.stated[run, SLOT[name]]
         variance = self.natural_covariance[place, place] * (place >= 0)
-        return float(self.pi[run, SLOT[name]]), float(np.sqrt(variance))
+        return float(self.stated[run, SLOT[name]]), float(np.sqrt(variance))
 
     @cached_property
     def deviances(self) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.priors.protocol import Coordinates, Traces
@@ -36,11 +36,13 @@ def coordinates(
     """Centre and scale each bin from its own counts; the sampler corrects what is left."""
     n_channels, size = len(traces.signal), traces.signal[0].size
     # All in the pump-probe run's units, in which its spectrum is the plain sum of the channels.
-    carry = np.where(np.arange(n_channels) == SIGNAL, 1, traces.carry)[:, None]
+    # A whole run's spectrum holds no other channel.
+    carry = np.where(traces.carry, traces.carry, 1)[:, None]
+    mixed = (traces.carry != 0) | (np.arange(n_channels) == SIGNAL)
     one_count = traces.unit.reshape(-1, size) * carry
     totals = traces.signal.reshape(-1, size) * one_count
     rates, errors = totals.sum(1), traces.rate_errors * carry[:, 0]
-    totals[SIGNAL] = totals.sum(0)
+    totals[SIGNAL] = mixed @ totals
     # The prior adds its counts to every bin, and the run's total stays what it is.
     extra, sums = max(settings.concentration - 1, 0), np.abs(totals.sum(1, keepdims=True))
     shrink = (sums + one_count.mean(1, keepdims=True)) / (
@@ -48,11 +50,11 @@ def coordinates(
     )
     variance = traces.own_variance.reshape(-1, size) * carry**2 + (1 + extra) * one_count**2
     precision = 1 / (variance * shrink**2)
-    r = _peak(shrink * (totals + extra * one_count), precision, rates, errors)
+    r = _peak(shrink * (totals + extra * one_count), precision, rates, errors, mixed)
 
     # Backgrounds get their marginal error, the signal its error with the backgrounds held.
-    wall, shared = 1 / r**2, precision[SIGNAL]
-    held = 1 / (shared + wall[SIGNAL])
+    wall, shared = 1 / r**2, mixed[:, None] * precision[SIGNAL]
+    held = 1 / (shared[SIGNAL] + wall[SIGNAL])
     error = 1 / np.sqrt(precision + wall + shared * wall[SIGNAL] * held)
     lean = -shared * held * error
     lean[SIGNAL], error[SIGNAL] = 0, np.sqrt(held)
@@ -69,13 +71,13 @@ def coordinates(
     return Coordinates(r.size, expand, pull_back, bins, sums, variances, settings.concentration)
 
 
-def _peak(totals: Floats, precision: Floats, rates: Floats, errors: Floats) -> Floats:
+def _peak(totals: Floats, precision: Floats, rates: Floats, errors: Floats, mixed: Bools) -> Floats:
     """Maximise Σ ln r, each run's Gaussian likelihood, and the count tables' of each Σr."""
     r, tension = np.maximum(totals, 0) + 1 / np.sqrt(precision), np.zeros(len(totals))
     for _ in range(25):
         for j in (SIGNAL, 0, 2)[: len(r)]:
-            weight = precision[SIGNAL]
-            pull = weight * (totals[SIGNAL] - (r.sum(0) - r[j])) - tension[j]
+            weight = mixed[j] * precision[SIGNAL]
+            pull = weight * (totals[SIGNAL] - (mixed @ r - r[j])) - tension[j]
             if j != SIGNAL:
                 weight, pull = weight + precision[j], pull + precision[j] * totals[j]
             root = np.sqrt(pull**2 + 4 * weight)

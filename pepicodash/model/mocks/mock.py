@@ -13,7 +13,9 @@ from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, PROBE, TABLE, Parameters, Truth
+from pepicodash.model.layout import as_vector, exposure
 from pepicodash.model.mocks.detector import Collisions, Detector, electron_clock, ion_clock
+from pepicodash.model.shifting import shifted
 
 Shots = float | Sequence[float]
 
@@ -26,6 +28,8 @@ _ARRAYS = {
     "ion_times": 0,
 }
 _NUMBERS = ("dead_time_e", "dead_time_i", "jitter", "bursts", "burst_size", "wander", "wander_time")
+# What one pulse does to the other's background, and what differs between the runs.
+_CHANGES = ("depletion", "broken", "spared", "shift", "pump_only")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class Mock:
         Normalised to 1 on entry.
     parameters : Parameters
     shots : float or sequence of float
-        One number, or one each for pump-only, pump-probe and probe-only.
+        One number, or one each for pump-only (if there is one), pump-probe and probe-only.
     probe_background : array [mass, energy], optional
         By default the background, mirrored in energy.
     energy, energy_unit, masses, name, description
@@ -59,6 +63,16 @@ class Mock:
         The share of shots with a burst of ions and no electron, and its mean number of ions.
     wander, wander_time : float
         Relative standard deviation of a slow change of all rates, and its correlation time in runs.
+    depletion : float
+        The share of the probe-only background that the pump takes, in all ions but the `spared`.
+    spared : sequence of int
+        The positions of ions that are not the sample's, such as residual water.
+    broken : float
+        The share of the pump-only background's first ion that the probe turns into the second.
+    shift : float
+        The backgrounds lie this much higher in the pump-probe run, in the axis' unit.
+    pump_only : bool
+        False leaves out the pump-only run.
     """
 
     background: Floats
@@ -83,6 +97,11 @@ class Mock:
     burst_size: float = 3.0
     wander: float = 0.0
     wander_time: float = 0.5
+    depletion: float = 0.0
+    spared: Sequence[int] = ()
+    broken: float = 0.0
+    shift: float = 0.0
+    pump_only: bool = True
 
     def __post_init__(self) -> None:
         probe = self.probe_background
@@ -105,6 +124,16 @@ class Mock:
                 raise DataError(f"{name} must be a finite number ≥ 0, not {getattr(self, name)}.")
         if self.bursts > 1 or not self.wander_time:
             raise DataError("bursts is a share from 0 to 1, and wander_time must be above 0.")
+        if self.parameters.lambda2 < 0:
+            raise DataError(
+                "A mock's lambda2 must be ≥ 0. `depletion` and `broken` take events away."
+            )
+        if not (0 <= self.depletion < 1 and 0 <= self.broken <= 1 and np.isfinite(self.shift)):
+            raise DataError(
+                "depletion and broken are shares below 1, and shift is a finite number."
+            )
+        if self.broken and len(self.signal) < 2:
+            raise DataError("To break the first ion, a mock needs a second.")
         if max(xi.max() for xi in self.efficiencies) > 1:
             raise DataError("With their relative efficiencies, xi_e and xi_i must not exceed 1.")
 
@@ -112,6 +141,32 @@ class Mock:
     def spectra(self) -> Floats:
         """qⱼ, [channel, mass, energy], of all three channels."""
         return np.array([self.background, self.signal, self.probe_background])
+
+    @cached_property
+    def _changes(self) -> Floats | None:
+        """What the other pulse does to each qⱼ, [channel, mass, energy]."""
+        if not (self.depletion or self.broken):
+            return None
+        changes = np.zeros(self.spectra.shape)
+        changes[BACKGROUND, :2] = (
+            self.broken * np.outer([-1, 1], self.background[0])[: len(self.signal)]
+        )
+        changes[PROBE] = -self.depletion * self.spectra[PROBE]
+        changes[PROBE, list(self.spared)] = 0
+        return changes
+
+    def as_in(self, experiment: str) -> "Mock":
+        """With the backgrounds as this run has them, and nothing left that changes them."""
+        if not (self.depletion or self.broken or self.shift):
+            return self
+        plain = replace(self, depletion=0.0, broken=0.0, shift=0.0)
+        if experiment != "pump_probe":
+            return plain
+        spectra = self.spectra + (0 if self._changes is None else self._changes)
+        left, p = spectra[PROBE].sum(), self.parameters
+        background, _, probe = shifted(spectra, self.axes, self.shift).clip(0)
+        parameters = replace(p, drift_probe=(1 + p.drift_probe) * left - 1)
+        return replace(plain, background=background, probe_background=probe, parameters=parameters)
 
     @property
     def stray_spectra(self) -> tuple[Floats, Floats]:
@@ -182,7 +237,11 @@ class Mock:
             parameters = replace(
                 parameters, loss_e=e.loss, window_e=e.window, loss_i=i.loss, window_i=i.window
             )
-        return Truth(parameters, self.spectra[: len(self.shots_by_experiment)].copy())
+        n, changes = 2 + ("probe_only" in self.shots_by_experiment), self._changes
+        if changes is not None:
+            exposed = parameters.rates * exposure(as_vector(parameters))
+            changes = shifted(exposed[:, None, None] * changes, self.axes, self.shift)[:n]
+        return Truth(parameters, self.spectra[:n].copy(), changes, self.depletion, self.shift)
 
     @property
     def shots_by_experiment(self) -> dict[str, int]:
@@ -191,20 +250,23 @@ class Mock:
         needed = 3 if self.parameters.lambda3 > 0 else 2
         if len(shots) == 1:
             shots *= needed
+        if not self.pump_only:
+            shots = [1, *shots[-2:]]
         if not needed <= len(shots) <= 3:
             raise DataError(f"Give one number of shots, or one for each of {needed} experiments.")
         if not all(shots):
             raise DataError("The number of shots is 0.")
-        return dict(zip(CHANNELS_SEEN, shots, strict=False))
+        return dict(list(zip(CHANNELS_SEEN, shots, strict=False))[not self.pump_only :])
 
     def changed(self, shots: Shots | None = None, **parameters: Any) -> "Mock":
         """The same spectra with other parameters or another apparatus; None keeps a value."""
-        known = list(dict.fromkeys([*TABLE, *_ARRAYS, *_NUMBERS]))
+        own = *_ARRAYS, *_NUMBERS, *_CHANGES
+        known = list(dict.fromkeys([*TABLE, *own]))
         if unknown := set(parameters) - set(known):
             raise TypeError(f"Unknown parameter {min(unknown)!r}; there are {', '.join(known)}.")
         given = {name: value for name, value in parameters.items() if value is not None}
         values = {name: given[name] for name in TABLE if name in given}
-        given = {name: value for name, value in given.items() if name in (*_ARRAYS, *_NUMBERS)}
+        given = {name: value for name, value in given.items() if name in own}
         return replace(
             self,
             parameters=replace(self.parameters, **values),
@@ -214,7 +276,13 @@ class Mock:
 
     def measurement(self, runs: Mapping[str, Any]) -> Measurement:
         """Simulated experiments, by name, on this mock's axes, with its truth."""
-        return replace(self.axes, truth=self.truth, **runs)
+        return replace(
+            self.axes,
+            truth=self.truth,
+            pump_only=runs.get("pump_only"),
+            pump_probe=runs["pump_probe"],
+            probe_only=runs.get("probe_only"),
+        )
 
 
 def _normalised(values: ArrayLike, name: str) -> Floats:

@@ -1,5 +1,7 @@
 """The mock experiments that come with the package."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pepicodash.data.arrays import Floats
@@ -121,9 +123,44 @@ def _real_detector() -> Mock:
     )
 
 
-PRESETS = {
-    mock.name: mock for mock in (_acetone(), *_paper_mocks(), _sparse(), _lines(), _real_detector())
-}
+def _xuv_probe() -> Mock:
+    e = 4 + (np.arange(160) + 0.5) * 0.05
+    ground = [
+        gaussians(e, (0.38, 8.3, 0.2), (0.12, 7.7, 0.25)),
+        gaussians(e, (0.18, 6.4, 0.3), (0.07, 4.9, 0.25)),
+        gaussians(e, (0.25, 5.4, 0.12)),
+    ]
+    excited = [
+        gaussians(e, (0.65, 10.7, 0.25)),
+        gaussians(e, (0.2, 9.3, 0.3), (0.15, 6.9, 0.25)),
+        0 * e,
+    ]
+    return Mock(
+        np.array([gaussians(e, (area, 4.2, 0.4)) for area in (0.6, 0.4, 0)]),
+        np.array(excited),
+        Parameters(0, 0.04, 0.5, 0.4, lambda3=0.6),
+        probe_background=np.array(ground),
+        energy=e,
+        energy_unit="eV",
+        masses=("parent", "fragment", "water"),
+        name="xuv-probe",
+        description="An XUV probe: the pump bleaches the ground state, and has no run of its own",
+        depletion=0.12,
+        spared=(2,),
+        pump_only=False,
+    )
+
+
+def _broken_ions() -> Mock:
+    return replace(
+        _acetone().changed(lambda1=0.5, lambda2=0.05, xi_e=0.5, xi_i=0.4, broken=0.15),
+        name="broken-ions",
+        description="The probe breaks some of the parent ions that the pump made",
+    )
+
+
+_LATER = _sparse, _lines, _real_detector, _xuv_probe, _broken_ions
+PRESETS = {mock.name: mock for mock in (_acetone(), *_paper_mocks(), *(make() for make in _LATER))}
 
 
 def as_mock(preset: str | Mock) -> Mock:

@@ -11,7 +11,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.every_shot import HitRecord
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import Truth
+from pepicodash.data.parameters import CHANNELS_SEEN, Truth
 from pepicodash.data.plausibility import checked
 from pepicodash.data.tallying import CellSums, Detected, GapSums
 from pepicodash.data.trigger import check_trigger, passes
@@ -101,8 +101,9 @@ def fire(
     electrons = [hits(p.stray_e, mock.stray_spectra[0])]
     ions = [hits(p.stray_i, mock.stray_spectra[1])]
     xi_e, xi_i = mock.efficiencies
-    for j, rate in mock.rates_in(experiment).items():
-        shot, bins = hits(rate * strength(j), mock.spectra[j])
+    now = mock.as_in(experiment)
+    for j, rate in now.rates_in(experiment).items():
+        shot, bins = hits(rate * strength(j), now.spectra[j])
         mass, energy = np.divmod(bins, n_bins)
         for arrived, index, xi in ((electrons, energy, xi_e), (ions, mass, xi_i)):
             seen = rng.random(shot.size) < xi[index]
@@ -179,14 +180,15 @@ def simulate_shots(
     data = mock.measurement(runs)
     if mock.wander:
         p = mock.truth.parameters
-        first, second, *third = (density.mean() for density in densities.values())
+        means = {name: density.mean() for name, density in densities.items()}
+        first, second, third = (means.get(name, means["pump_probe"]) for name in CHANNELS_SEEN)
         p = replace(
             p,
             lambda1=p.lambda1 * first,
             lambda2=p.lambda2 * second,
-            lambda3=p.lambda3 * (third[0] if third else 1),
+            lambda3=p.lambda3 * third,
             drift=(1 + p.drift) * second / first - 1,
-            drift_probe=(1 + p.drift_probe) * second / third[0] - 1 if third else 0.0,
+            drift_probe=(1 + p.drift_probe) * second / third - 1,
         )
         data = replace(data, truth=replace(mock.truth, parameters=p))
     return checked(data)

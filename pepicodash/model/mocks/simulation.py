@@ -80,7 +80,7 @@ def simulate(
 
 def expected_shots(mock: Mock, experiment: str, most: int = 3) -> tuple[Floats, Floats]:
     """The model's P(Ne, Ni) up to `most` of each, and P(single coincidence) [mass, energy]."""
-    truth, (n_masses, n_bins) = mock.truth, mock.signal.shape
+    truth, (n_masses, n_bins) = mock.as_in(experiment).truth, mock.signal.shape
     instrument = Instrument(
         np.ones(n_bins) if mock.efficiency_e is None else mock.efficiency_e,
         np.ones(n_masses) if mock.efficiency_i is None else mock.efficiency_i,

@@ -49,7 +49,8 @@ def coordinates(
     totals[~traces.shown, 1] = np.inf
     signal = fits[SIGNAL * n_masses :][:n_masses]
     freedom = sum(np.minimum(f.weight * f.posterior.curve_variance, 1).sum() for f in signal)
-    description = _description(signal, freedom)
+    what = "the pump-probe run" if settings.is_signed else "the signal"
+    description = _description(signal, freedom, what)
     objection = weakness = ""
     if not traces.shown[SIGNAL]:
         description = "the signal is too weak to show a shape, and the flat prior would inflate it"
@@ -57,7 +58,7 @@ def coordinates(
     elif (n := data.regular.stop) < _FEWEST_BINS:
         objection = f"{n} energy bin{'s are' if n > 1 else ' is'} too few to smooth"
     elif freedom > _FORM_FREE * n_masses * n_bins:
-        objection = "the signal changes from bin to bin by more than its noise"
+        objection = f"{what} changes from bin to bin by more than its noise"
     elif max(fit.weight.max() for fit in signal) < _CLEAR**2:
         weakness = f"no bin's signal is {_CLEAR} times its noise, so narrow peaks cannot show"
     return Coordinates(
@@ -67,7 +68,7 @@ def coordinates(
     )  # fmt: skip
 
 
-def _description(fits: tuple[Fit, ...], freedom: float) -> str:
+def _description(fits: tuple[Fit, ...], freedom: float, what: str) -> str:
     def stand_out(fit: Fit, group: slice) -> int:
         mean, variance = fit.posterior.mean[group], fit.posterior.variance[group]
         return int(np.sum(mean**2 > _CLEAR**2 * variance))
@@ -76,7 +77,5 @@ def _description(fits: tuple[Fit, ...], freedom: float) -> str:
     groups = {"step": slice(terms.steps.start, -1), "line": slice(terms.bins)}
     found = {kind: sum(stand_out(fit, group) for fit in fits) for kind, group in groups.items()}
     sharp = " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in found.items() if n)
-    words = (
-        f"about {freedom:.0f} free numbers describe the signal's {len(fits) * terms.bins:,} bins"
-    )
+    words = f"about {freedom:.0f} free numbers describe {what}'s {len(fits) * terms.bins:,} bins"
     return f"{words}, keeping {sharp} sharp" if sharp else words
