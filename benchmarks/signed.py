@@ -38,7 +38,9 @@ CASES = {
 
 def spectrum(bands, shift=0.0):
     """Events a shot, [mass, energy]. It is shifted before it is binned, unlike in the package."""
-    summed = [sum(a * ndtr((EDGES - c - shift) / s) for a, c, s in own) + 0 * EDGES for own in bands]
+    summed = [
+        sum(a * ndtr((EDGES - c - shift) / s) for a, c, s in own) + 0 * EDGES for own in bands
+    ]
     return np.diff(summed)
 
 

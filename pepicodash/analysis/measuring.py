@@ -12,9 +12,9 @@ from pepicodash.analysis.scan.joint_fit import misfit_notices
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.saved_apparatus import SavedApparatus
-from pepicodash.data.trigger_signs import refuse_unstated_trigger
 from pepicodash.inference.apparatus.fit import fit_apparatus
 from pepicodash.inference.apparatus.saved import summary
+from pepicodash.inference.count_fit import require_runs
 from pepicodash.inference.counts.runs import Runs, table_print
 from pepicodash.inference.counts.tables import Tables
 from pepicodash.inference.settings import Settings
@@ -62,7 +62,7 @@ def measure_apparatus(sources: Iterable[Source] | Source, **settings: Any) -> Sa
         causes = (notice.message.removeprefix("Left out: ") for notice in left_out)
         raise DataError(" ".join(causes) or "Give at least one measurement.")
     for data in measurements:
-        refuse_unstated_trigger(data)
+        require_runs(data, chosen)
     measurements = on_common_axes(measurements)
     files = [entry.name for entry in entries]
     if _has_no_sample(tables := Tables.of(Runs.of(measurements))):

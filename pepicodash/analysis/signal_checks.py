@@ -35,15 +35,12 @@ class SignalChecks:
     regions: Regions | None
 
     @cached_property
-    def _matching(self) -> Matching | None:
-        return Matching.of(self.regions, self.found.spectra) if self.regions else None
+    def _matching(self) -> Matching:
+        return Matching.of(self.regions, self.found.spectra)
 
     @cached_property
     def _signal(self) -> tuple[Floats, Floats, Floats]:
-        """With its variance, and the errors that bins have in common."""
-        if self._matching:
-            return self._matching.inverted(self.found, self.effects)
-        return self.found.spectra[SIGNAL], self.found.signal_variance, self.effects[:, SIGNAL]
+        return self._matching.inverted(self.found, self.effects)
 
     @cached_property
     def places(self) -> list[tuple[float, str]]:
@@ -63,13 +60,13 @@ class SignalChecks:
     def notices(self, has_signal: bool) -> Iterator[Notice]:
         if not self.apparatus.settings.is_signed:
             yield from self._negative()
-        if self.regions and self._matching:
-            yield from region_notices(self.regions, self._matching, self.found, self.effects)
+        if self.regions:
+            yield from region_notices(self.regions, self._matching, self.found, self._signal[2])
         if self.apparatus.drift_source == "chopped":
             return
         if has_signal and not (self.apparatus.settings.drift or self.regions):
             yield from self._drift_like()
-        if not (self._matching and "shift" in self._matching.values):
+        if "shift" not in self._matching.values:
             yield from self._shift_like()
 
     def _negative(self) -> Iterator[Notice]:

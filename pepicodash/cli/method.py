@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from pepicodash.data.parameters import FAULTS
-from pepicodash.inference.settings import COINCIDENCES, DETECTORS, EARLY_ENDS
+from pepicodash.inference.settings import COINCIDENCES, DETECTORS, EARLY_ENDS, SIGNALS
 
 _NAMES = (
     "detector",
@@ -15,6 +15,9 @@ _NAMES = (
     "efficiency_i",
     "early_electrons",
     "apparatus",
+    "signal",
+    "reference",
+    "depleted",
 )
 
 
@@ -42,6 +45,13 @@ def add_method_options(parser: argparse.ArgumentParser, without: tuple[str, ...]
     add("--early-electrons", choices=EARLY_ENDS, default="auto",
         help="the end of the axis that arrives first, which dead time favours")
     add("--apparatus", metavar="FILE", help="from `pepicodash apparatus`; it tightens the errors")
+    group = parser.add_argument_group("signals that go down (a REGION is ION, LO:HI or ION:LO:HI)")
+    add("--signal", choices=SIGNALS,
+        help="signed lets a pulse take events away; default: positive, unless a region is given")
+    add("--reference", metavar="REGION",
+        help="it holds no signal, and measures the drift and the energy shift between the runs")
+    add("--depleted", metavar="REGION",
+        help="it holds only the probe-only background, and measures the pump's depletion")
     # fmt: on
 
 

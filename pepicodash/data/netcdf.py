@@ -11,7 +11,7 @@ import xarray as xr
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.every_shot import Histograms
 from pepicodash.data.formats.files import check_version
-from pepicodash.data.formats.netcdf import VERSION, open_groups
+from pepicodash.data.formats.netcdf import VERSION, open_groups, stamp
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import Parameters, Truth
@@ -55,9 +55,12 @@ def to_dataset(data: Measurement) -> xr.Dataset:
     if data.truth is not None:
         dimensions = ("true_channel", "mass", "energy")
         variables["true_spectra"] = (dimensions, data.truth.spectra, asdict(data.truth.parameters))
+        if data.truth.changes is not None or data.truth.shift:
+            changes = 0 * data.truth.spectra if data.truth.changes is None else data.truth.changes
+            numbers = {"depletion": data.truth.depletion, "shift": data.truth.shift}
+            variables["true_changes"] = (dimensions, changes, numbers)
     attributes: dict[str, Any] = {
-        "pepicodash_format": "measurement",
-        "format_version": VERSION,
+        **stamp("measurement", data),
         "name": data.name,
         "overflow": int(data.overflow),
         "chopped": int(data.chopped),
@@ -106,7 +109,9 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
     )
     truth = None
     if (spectra := optional("true_spectra")) is not None:
-        truth = Truth(Parameters(**dataset["true_spectra"].attrs), spectra)
+        numbers = dataset["true_changes"].attrs if "true_changes" in dataset else {}
+        parameters = Parameters(**dataset["true_spectra"].attrs)
+        truth = Truth(parameters, spectra, optional("true_changes"), **numbers)
     return Measurement(
         pump_only,
         experiment("pump_probe"),

@@ -196,15 +196,21 @@ def _shots_with_hits(run: Experiment) -> int:
     return run.shots - run.multiplicities.get((0, 0), run.remainder)
 
 
-def require_information(data: Measurement, settings: Settings) -> None:
-    """Refuses data from which no spectrum can come."""
+def require_runs(data: Measurement, settings: Settings) -> None:
+    """Refuses data that the model, with these settings, does not describe."""
     if not data.backgrounds:
         raise DataError(
-            "There is neither a pump-only nor a probe-only run, so the signal cannot be told from "
-            "the background. Add one, or take it from a scan's delays before time zero."
+            f"{data.name or 'The measurement'} has neither a pump-only nor a probe-only run, so "
+            "its signal cannot be told from the background. Add one, or let a scan take the "
+            "background from its delays before time zero."
         )
     masks(data, settings)
     refuse_unstated_trigger(data)
+
+
+def require_information(data: Measurement, settings: Settings) -> None:
+    """Refuses data from which no spectrum can come."""
+    require_runs(data, settings)
     runs = data.experiments.values()
     if not any(_shots_with_hits(run) for run in runs):
         raise DataError("No shot has any electron or ion, so there is nothing to reconstruct.")

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Floats
-from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.histograms import RunHistograms
 from pepicodash.inference.observation import Observation
 from pepicodash.model.layout import RATES
@@ -85,13 +84,13 @@ def coarse_labels(counts: Floats, number: int) -> np.ndarray:
 def spectral_sensitivity(
     observation: Observation, spectra: Floats, wanted: Floats
 ) -> tuple[Floats, Floats]:
-    """How sums of the signal answer to the noise of the histograms, at fixed parameters.
+    """How sums of the spectra answer to the noise of the histograms, at fixed parameters.
 
     Parameters
     ----------
     spectra : [channel, mass, energy]
         An estimate of λⱼqⱼ. Each channel's total is the count tables' to tell.
-    wanted : [sum, mass · energy]
+    wanted : [sum, channel · mass · energy]
         The weights of each sum.
 
     Returns
@@ -121,7 +120,7 @@ def spectral_sensitivity(
     covariance = inverse(held)
     moving = covariance @ totals.T
     covariance -= moving @ np.linalg.solve(totals @ moving, moving.T)
-    return wanted @ covariance[SIGNAL * size :][:size], information
+    return wanted @ covariance, information
 
 
 def positive(information: Floats) -> Floats:

@@ -56,8 +56,13 @@ class Matching:
     bleached: Floats
 
     @classmethod
-    def of(cls, regions: Regions, spectra: Floats) -> "Matching":
-        """By Newton's method, for spectra [channel, mass, energy] that hold the net change."""
+    def of(cls, regions: Regions | None, spectra: Floats) -> "Matching":
+        """By Newton's method, for spectra [channel, mass, energy] that hold the net change.
+        Without regions, the signal is just that."""
+        if regions is None:
+            weights, zero = np.zeros(spectra.shape), np.zeros(spectra.shape[1:])
+            weights[SIGNAL] = 1
+            return cls({}, weights, zero, weights[:0], weights[:0], zero)
         values = {name: float(name == "scale") for name in regions.probes}
         for _ in range(_ROUNDS):
             found = cls._at(regions, spectra, values)
@@ -124,6 +129,12 @@ class Matching:
         sums = {name: summed(getattr(self, name)) for name in ("moved", "templates", "bleached")}
         return replace(self, weights=weights, probes=probes, **sums)  # type: ignore[arg-type]
 
+    def matrix(self, wanted: Floats) -> Floats:
+        """From the flattened spectra to these sums [sum, mass · energy] of the signal, and then to
+        the numbers."""
+        signal, numbers = self.apply(np.eye(self.weights.size).reshape(-1, *self.weights.shape))
+        return np.vstack([wanted @ signal.reshape(len(signal), -1).T, numbers.T])
+
     def variances(self, found: Inversion) -> Floats:
         """What each run's counts add to a bin of the `held` signal, [channel, mass, energy]."""
         return (self.weights - found.carry[:, None, None]) ** 2 * found.own_variance
@@ -152,9 +163,9 @@ def require_counts(regions: Regions, found: Inversion) -> None:
 def region_notices(
     regions: Regions, matching: Matching, found: Inversion, effects: Floats
 ) -> Iterator[Notice]:
-    """`effects` [direction, channel, mass, energy] are the apparatus' on the inversion `found`."""
-    signal, effects = matching.apply(found.spectra)[0], matching.apply(effects)[0]
-    variance, background = matching.variances(found).sum(0), backgrounds(found.spectra)
+    """`effects` [direction, mass, energy] are the apparatus' on the signal of `found`."""
+    signal, background = matching.apply(found.spectra)[0], backgrounds(found.spectra)
+    variance = matching.variances(found).sum(0)
     for name, mask in regions.masks.items():
         number = "scale" if name == "reference" else "depletion"
         value, place = matching.values[number], list(matching.values).index(number)

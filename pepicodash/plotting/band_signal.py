@@ -54,19 +54,20 @@ def plot_bands(
     parents, broken = ion_groups(data, chosen, parent, fragments)
     rest = [ion for ion in range(data.shape[0]) if ion not in parents + broken]
     energy, (sizes, per) = EnergyAxis(data, photon_energy), bin_sizes(data)
-    series = {}
+    series, least = {}, -np.inf if result.settings.is_signed else 0
     for (role, style), ions in zip(_STYLES.items(), (rest, broken, parents), strict=True):
         if ions:
             draws = sum(result.spectrum_draws[:, :, SIGNAL, ion, data.regular] for ion in ions)
             mean, sd = result.signal.mean[ions, data.regular].sum(0), np.std(draws, axis=(0, 1))
-            ends = np.array([np.maximum(mean - sd, 0), mean + sd])
+            ends = np.array([np.maximum(mean - sd, least), mean + sd])
             curves = IonCurves(style, mean[None], ends[:, None]).mapped(0, sizes)
             series[role] = energy.series(curves, 0, data.edges[: sizes.size + 1])
     band = band or chosen.band
     guides = energy.shades(b for b in (chosen.kept if kept is None else kept) if b != band)
     guides += energy.shades([band] if band else [], "band")
     top = None
-    if result.lambda2_limit is not None:  # On its own scale, a mere limit looks like peaks.
+    # On its own scale, a mere limit looks like peaks.
+    if result.lambda2_limit is not None and not result.settings.is_signed:
         counts = counts_per_event(result.best_parameters, "pump_probe", data.pump_probe.shots)
         noise = 2 * data.pump_probe.counts[:, data.regular].max() ** 0.5 / (counts or 1)
         top = max(noise / sizes.max(), *(1.1 * s.y.max() for s in series.values())) or None

@@ -16,7 +16,7 @@ from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
-ROWS = ("signal", "measured", "background", "residuals")
+ROWS = ("signal", "measured", "background", "residuals", "net")
 INTERVALS = ("±σ", "95%")
 DIFFERENCES = ("plain", "weighted", "both", "covariance", "none")
 
@@ -85,14 +85,15 @@ def spectra_row(
     else:
         curves = _differences(data, parameters if scale else None, differences)
         if scale:
-            curves |= _signals(data, result or draft, interval)
+            curves |= _signals(data, result or draft, interval, row == "net")
     if row == "residuals":
         truth = curves.pop("truth", None)
         curves = {n: c.mapped(truth.values, 1) for n, c in curves.items()} if truth else {}
-    title = "Error" if row == "residuals" else row.capitalize()
-    unit = "events per shot" if scale or row != "signal" else "counts"
+    title = {"residuals": "Error", "net": "Net change"}.get(row, row.capitalize())
+    unit = "events per shot" if scale or row not in ("signal", "net") else "counts"
     made = _per_energy(data, title, unit, curves, 1 / scale if scale else 1.0)
-    return replace(made, signed=row == "residuals")
+    is_signed = row != "background" and bool(result and result.settings.is_signed)
+    return replace(made, signed=is_signed or row == "residuals")
 
 
 def with_preview(row: Row, data: Measurement, signal: Estimate, interval: str) -> Row:
@@ -154,14 +155,17 @@ def _differences(
 
 
 def _signals(
-    data: Measurement, result: Result | Draft | None, interval: str
+    data: Measurement, result: Result | Draft | None, interval: str, as_net: bool
 ) -> dict[str, IonCurves]:
-    curves = {}
+    """`as_net`: without the bleach put back."""
+    curves, net = {}, getattr(result, "net_change", None)
     if result:
         style = replace(STYLES["signal"], label=f"{STYLES['signal'].label} {interval}")
-        curves["signal"] = _estimated(style, result.signal, interval)
+        curves["signal"] = _estimated(style, net if net and as_net else result.signal, interval)
     if data.truth:
-        curves["truth"] = IonCurves(STYLES["truth"], data.truth.signal)
+        curves["truth"] = IonCurves(
+            STYLES["truth"], data.truth.excited if net and not as_net else data.truth.signal
+        )
     return curves
 
 
@@ -169,21 +173,22 @@ def _backgrounds(
     data: Measurement, result: Result | Draft | None, interval: str
 ) -> dict[str, IonCurves]:
     curves = {}
-    for name in ("background", "probe_background"):
+    for name in ("background", "probe_background")[not data.pump_only :]:
         if (estimate := getattr(result, name, None)) is not None:
             style = replace(STYLES[name], label=f"{STYLES[name].label} {interval}")
             curves[name] = _estimated(style, estimate, interval)
-    if data.truth:
+    if data.truth and data.pump_only:
         curves["truth"] = IonCurves(STYLES["truth"], data.truth.background)
-        if len(data.truth.spectra) > PROBE:
-            curves["probe_truth"] = IonCurves(STYLES["probe_truth"], data.truth.intensity(PROBE))
+    if data.truth and len(data.truth.spectra) > PROBE:
+        curves["probe_truth"] = IonCurves(STYLES["probe_truth"], data.truth.intensity(PROBE))
     return curves
 
 
 def _estimated(style: Style, estimate: Estimate, interval: str) -> IonCurves:
     if interval == "95%":
         return IonCurves(style, estimate.mean, np.array([estimate.lo95, estimate.hi95]))
-    band = np.array([np.maximum(estimate.mean - estimate.sd, 0), estimate.mean + estimate.sd])
+    least = 0 if estimate.lo95.min() >= 0 else -np.inf
+    band = np.array([np.maximum(estimate.mean - estimate.sd, least), estimate.mean + estimate.sd])
     return IonCurves(style, estimate.mean, band)
 
 

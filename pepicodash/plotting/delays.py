@@ -205,8 +205,14 @@ def plot_map(
     energy = EnergyAxis(scan.axes.reference, photon_energy)
     sizes, per = bin_sizes(energy.data)
     unit, marker = f"events per shot{per}", Guide(Style("", BLUE, "dashed"), y=row)
-    left = map_of(energy, delays, signal.mean / sizes, f"Signal ({unit})")
+    is_signed = scan.settings.is_signed
+    left = map_of(energy, delays, signal.mean / sizes, f"Signal ({unit})", is_signed)
     cut = banded(energy, Style(f"signal at {delays[row]:g} fs, 95%", ORANGE), signal[row])
-    y = Axis("signal", "Signal", unit, limits=(0, 1.05 * (signal.hi95 / sizes).max()))
+    y = Axis(
+        "signal",
+        "Signal",
+        unit,
+        limits=(1.05 * (signal.lo95 / sizes).min(initial=0), 1.05 * (signal.hi95 / sizes).max()),
+    )
     right = Subplot(energy.axis(), y, {"signal": cut}, title=scan.masses[chosen])
     return Chart([[replace(left, guides=[marker], title=right.title), right]]).styled(**look)

@@ -13,6 +13,7 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
+from pepicodash.inference.regions import masks
 from pepicodash.plotting.averaging import averaged, bins_to_average
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
 from pepicodash.plotting.curves import IonCurves, Layer, Row, spectra_row, with_preview
@@ -83,11 +84,11 @@ def plot_spectra(
     ions
         By name or position; by default the three with the clearest signal.
     rows
-        Any of "signal", "measured", "background" and "residuals", which are against a mock's
-        truth, or else against the counts. These are also the names of the vertical axes;
-        "signal: NAME" is one ion's.
+        Any of "signal", "measured", "background", "net" (the signal without a bleach put back) and
+        "residuals", which are against a mock's truth, or else against the counts. These are also
+        the names of the vertical axes; "signal: NAME" is one ion's.
     log
-        Logarithmic vertical axes.
+        Logarithmic vertical axes, where values cannot be negative.
     interval
         "±σ" or "95%".
     differences
@@ -202,9 +203,10 @@ def spectra_chart(
             zero = [Guide(STYLES["zero"], y=0)] * (scale == "linear")
             missed = _missed(result, ion, float(np.ptp(in_view))) if result and not stale else []
             marks = guides + energy.shades(missed, "missed")
+            marks += _regions(energy, result, ion) if result and not stale else []
             line.append(Subplot(x, y, series, marks + zero, title="" if grid else y.part))
         grid.append(line)
-    heights = [8 if name == "signal" else 5 for name in rows]
+    heights = [8 if name in ("signal", "net") else 5 for name in rows]
     return Chart(grid, heights, caption=caption).styled(**look)
 
 
@@ -219,6 +221,14 @@ def _scale_words(result: Result | None, compare: Result | None, is_included: boo
     verb = "includes" if is_included else "leaves out"
     second = "".join(f"; for the second result, ±{error:.1%}" for error in errors[1:])
     return f"The band {verb} the error of the overall scale, ±{errors[0]:.1%} (1 σ){second}."
+
+
+def _regions(energy: EnergyAxis, result: Result, ion: int) -> list[Guide]:
+    edges, found = result.data.edges, []
+    for name, mask in masks(result.data, result.settings).items():
+        if (bins := np.flatnonzero(mask[ion])).size:
+            found += energy.shades([(edges[bins[0]], edges[bins[-1] + 1])], name)
+    return found
 
 
 def _missed(result: Result, ion: int, span: float) -> list[tuple[float, float]]:

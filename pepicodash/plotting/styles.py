@@ -44,6 +44,8 @@ STYLES = {
     "zero": Style("", GREY, width=0.6),
     "band": Style("band", SKY),
     "kept": Style("kept band", GREY),
+    "reference": Style("reference", GREEN),
+    "depleted": Style("depleted", PURPLE),
     "residuals": Style("counts − Bayesian", GREY, width=0.8),
     "missed": Style("structure missed", RED),
     "truth": Style("truth", BLUE, "dashed", 1.6),

@@ -9,7 +9,7 @@ from pepicodash.sampling.estimate import Estimate
 _DRIFT_SOURCES = {
     "given": "as given",
     "record": "as the rate along the runs shows",
-    "repeats": "as the repeated pump-only runs show",
+    "repeats": "as the repeated background runs show",
 }
 
 

@@ -75,7 +75,7 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
     """The spectra's draws are thinned to fit `max_bytes`. Summaries stay those of all draws."""
     observed = to_dataset(result.data)
     axes = {name: observed.coords[name] for name in _BINS}
-    channels, unit = CHANNEL_NAMES[: len(result.data.experiments)], {"units": "events per shot"}
+    channels, unit = CHANNEL_NAMES[: len(result.spectra.mean)], {"units": "events per shot"}
     summary = xr.Dataset(coords=axes | {"statistic": STATISTICS})
     for j, name in enumerate(channels):
         summary[name] = (("statistic", *_BINS), list(vars(result.spectra[j]).values()), unit)
@@ -83,10 +83,14 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
         summary[f"{name}_rhat"] = (_BINS, result.diagnostics.rhat[j])
         if result.residuals is not None:
             summary[f"{name}_residuals"] = (_BINS, result.residuals[j])
-    for name, estimate in result.parameters.items():
+    if net := result.net_change:
+        summary["net_change"] = (("statistic", *_BINS), list(vars(net).values()), unit)
+    for name, estimate in (result.parameters | result.matched).items():
         summary[name] = ("statistic", list(vars(estimate).values()))
     joint, alone = draws_dataset(result.parameter_draws), draws_dataset(result.count_draws)
     groups = {"": summary, "count_posterior": alone, "observed_data": observed}
+    if result.region_draws:
+        groups["region_posterior"] = draws_dataset(result.region_draws)
 
     chains, length = result.spectrum_draws.shape[:2]
     moved = [_systematics(result.systematics)] if result.systematics else []
@@ -166,7 +170,11 @@ def _attributes(result: ResultRecord, warnings: list[Notice]) -> dict[str, Any]:
         "prior_reason": result.prior_reason,
         "presentation": result.presentation.to_json(),
     }
-    return stamp("result") | as_text | {name: json.dumps(v) for name, v in as_json.items()}
+    return (
+        stamp("result", result.data)
+        | as_text
+        | {name: json.dumps(v) for name, v in as_json.items()}
+    )
 
 
 def read_result(root: Group, kind: type[Kind]) -> Kind:
@@ -175,7 +183,7 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
     joint = root.get("parameter_posterior") or posterior
 
     def by_channel(group: Group, suffix: str, *leading: str) -> np.ndarray:
-        names = CHANNEL_NAMES[: len(data.experiments)]
+        names = CHANNEL_NAMES[: 2 + bool(data.probe_only)]
         return np.stack([group.values(n + suffix, *leading, *_BINS) for n in names], len(leading))
 
     diagnostics = Diagnostics(
@@ -203,6 +211,10 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
         presentation=Presentation.from_json(root.text("presentation", "{}")),
         systematics=_read_systematics(root["systematics"], data.shape)
         if "systematics" in root
+        else None,
+        region_draws=read_draws(root["region_posterior"]) if "region_posterior" in root else {},
+        net_change=Estimate(*root.values("net_change", "statistic", *_BINS))
+        if "net_change" in root.dataset
         else None,
     )
     if not result.spectrum_draws.shape[3:] == result.signal.mean.shape == data.shape:

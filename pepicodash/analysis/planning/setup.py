@@ -13,7 +13,7 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import FAULTS, TABLE, Parameters
+from pepicodash.data.parameters import FAULTS, SIGNAL, TABLE, Parameters
 from pepicodash.data.saved_apparatus import SavedApparatus, as_saved_apparatus
 from pepicodash.inference.apparatus import saved
 from pepicodash.inference.apparatus.model import Freedom
@@ -54,13 +54,22 @@ class Setup:
             raise DataError("A plan starts from a preset's name, a Mock or a reconstruction.")
         mock = as_mock(source)
         drift = max(abs(mock.parameters.drift), abs(mock.parameters.drift_probe))
-        return cls(mock.truth.parameters, mock.spectra, mock.axes, drift=drift)
+        made = cls(mock.truth.parameters, mock.spectra, mock.axes, drift=drift)
+        return made if mock.pump_only else made._without_pump_only()
+
+    def _without_pump_only(self) -> "Setup":
+        """The probe-only background is then the only one, and is planned for as the first."""
+        p = self.parameters
+        parameters = replace(p, lambda1=p.lambda3, sigma1=p.sigma3, lambda3=0, sigma3=0)
+        return replace(self, parameters=parameters, spectra=self.spectra[::-1])
 
     @classmethod
     def _measured(cls, result: Result) -> "Setup":
         spectra, findings = result.spectra.mean, result.findings
         if result.prior == "flat":  # Its sums over bins are biased; the direct inversion's are not.
             spectra = invert(result.data, **asdict(result.settings)).spectra.mean
+        if result.settings.is_signed:  # What goes down is measured about as well as what goes up.
+            spectra = np.abs(spectra)
         totals = spectra.sum((1, 2), keepdims=True)
         spectra = np.where(totals > 0, spectra, 1.0)
         spectra = spectra / spectra.sum((1, 2), keepdims=True)
@@ -73,12 +82,19 @@ class Setup:
         readings = findings.readings(result.count_parameters)
         absent = {name: 0.0 for name, (is_found, _) in readings.items() if not is_found}
         parameters = replace(result.best_parameters, **absent)
-        settings = replace(result.settings, early_electrons=findings.early_electrons)
+        if result.settings.is_signed:
+            parameters = replace(parameters, lambda2=totals[SIGNAL].item(), sigma2=0)
+        settings = replace(
+            result.settings, early_electrons=findings.early_electrons,
+            signal="positive", reference=None, depleted=None,
+        )  # fmt: skip
         run = result.data.pump_probe
         is_whole = run.histograms is not None or run.is_complete
         order = WHOLE_TABLE if is_whole else max(map(sum, run.multiplicities))
         spectra = spectra[[0, 1, -1]]
-        return cls(parameters, spectra, result.data, notices, findings.drift, settings, order)
+        drift = result.scale.sd if result.scale else findings.drift
+        made = cls(parameters, spectra, result.data, notices, drift, settings, order)
+        return made if result.data.pump_only else made._without_pump_only()
 
     @property
     def whole_axis(self) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from pepicodash.data.delay_names import delays_from_names
@@ -107,6 +107,18 @@ def _disagree(named: float | None, stored: float | None) -> bool:
 
 def skipped(problem: str) -> Notice:
     return Notice("file-skipped", f"Left out: {problem}")
+
+
+def gathered(by_file: Iterable[tuple[str, Iterable[Notice]]]) -> Iterator[Notice]:
+    """One notice for each code: the first file's, with the names of the others."""
+    found: dict[str, dict[str, list[str]]] = {}
+    for name, notices in by_file:
+        for notice in notices:
+            found.setdefault(notice.code, {}).setdefault(name, []).append(notice.message)
+    for code, messages in found.items():
+        first, *others = messages
+        also = f" (likewise {listed(others)})" if others else ""
+        yield Notice(code, f"{first}{also}: {' '.join(messages[first])}")
 
 
 def listed(items: Sequence[str], separator: str = ", ") -> str:

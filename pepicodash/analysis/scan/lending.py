@@ -56,21 +56,24 @@ def lend_to_all(measurements: list[Measurement], name: str, donor: Measurement) 
     return lent, notices
 
 
-def lend_probe_only(measurements: list[Measurement]) -> Lent:
-    """A delay without a probe-only run would count that background as signal."""
-    donors = [data for data in measurements if data.probe_only]
+def lend_missing(measurements: list[Measurement], name: str) -> Lent:
+    """A delay without the kind of run that others have would count that background as signal."""
+    donors, label = [data for data in measurements if getattr(data, name)], name.replace("_", "-")
     if len(donors) in (0, len(measurements)):
         return measurements, []
 
     def completed(data: Measurement) -> Measurement:
         nearest = min(donors, key=lambda donor: abs((donor.delay or 0) - (data.delay or 0)))
-        return data if data.probe_only else with_run(data, "probe_only", nearest)
+        return data if getattr(data, name) else with_run(data, name, nearest)
 
     words = (
-        f"Only {len(donors)} of {len(measurements)} files have a probe-only run; each of the "
-        "others uses that of the nearest delay. Check that the probe was the same throughout."
+        f"Only {len(donors)} of {len(measurements)} files have a {label} run; each of the others "
+        f"uses that of the nearest delay. Check that the {name[:-5]} was the same throughout."
     )
-    return [completed(data) for data in measurements], [Notice("probe-only-lent", words)]
+    lent = (
+        Notice("pump-only-lent", words) if name == "pump_only" else Notice("probe-only-lent", words)
+    )
+    return [completed(data) for data in measurements], [lent]
 
 
 def unite_repeats(measurements: list[Measurement]) -> Lent:

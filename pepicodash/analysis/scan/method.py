@@ -15,11 +15,13 @@ class ScanMethod:
     """What `reconstruct_scan` was asked for.
 
     pump_only: the name of the file whose pump-only run all delays use; None if each has its own.
+    background_before: the delays up to this, in fs, were added up as the background.
     """
 
     settings: Settings = field(default_factory=Settings)
     share_efficiencies: str = "auto"
     pump_only: str | None = None
+    background_before: float | None = None
 
 
 def method_from_outcome(

@@ -37,6 +37,8 @@ class ScanApparatus:
         Of the ions' 1/ξi, in files of format version 2, which have no `shapes`.
     sources : [parameter]
         Each one's line of the budget.
+    whole
+        See `Freedom`.
     """
 
     efficiency_e: list[float] | None = None
@@ -55,6 +57,7 @@ class ScanApparatus:
     earliness: list[float] = field(default_factory=lambda: [0.0])
     shapes: dict[str, dict[str, Any]] = field(default_factory=dict)
     sources: list[str] | None = None
+    whole: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,8 @@ class Rates:
         """One delay's π [..., experiment, slot], at the mean or at others [..., parameter]."""
         pi = (self.mean if mean is None else mean)[..., self.places[delay]]
         pi[..., SPREADS] /= pi[..., RATES] ** 2 + self.knees[delay] ** 2
+        if self.apparatus.whole:
+            pi[..., SIGNAL, SPREADS] = pi[..., SIGNAL, SPREADS[SIGNAL], None]
         return pi
 
     def of(self, name: str) -> tuple[Floats, Floats]:
@@ -145,6 +150,7 @@ def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:
         earliness=instrument.earliness.tolist(),
         shapes=modes,
         sources=found.sources + [""] * spare,
+        whole=peak.freedom.whole,
     )
     return Rates(
         mean, covariance, places[..., [SLOT[name] for name in _MAIN]], knees,

@@ -9,7 +9,7 @@ import numpy as np
 
 from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
 from pepicodash.analysis.scan.alignment import Axes
-from pepicodash.analysis.scan.entries import listed
+from pepicodash.analysis.scan.entries import gathered
 from pepicodash.analysis.scan.inversion import ScanInversion
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.rates import Rates
@@ -17,12 +17,14 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
-from pepicodash.data.parameters import SIGNAL
+from pepicodash.data.parameters import MATCHED, SIGNAL
 from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.settings import Settings
+from pepicodash.model.channel_order import paper_name
 from pepicodash.model.layout import SLOT
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.report import SYMBOLS
@@ -42,6 +44,8 @@ class ScanRecord:
     global_fit: GlobalFit | None = field(default=None, kw_only=True)
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
     method: ScanMethod | None = field(default=None, kw_only=True)  # None in older files.
+    # Copies with another fit share it, as it takes seconds to make.
+    _inversions: dict[tuple, ScanInversion] = field(default_factory=dict, kw_only=True)
 
     @cached_property
     def axes(self) -> Axes:
@@ -51,9 +55,43 @@ class ScanRecord:
     def runs(self) -> Runs:
         return Runs.of(self.measurements)
 
-    @cached_property
+    @property
+    def settings(self) -> Settings:
+        """Those of `method`; the defaults in an older file."""
+        return self.method.settings if self.method else Settings()
+
+    @property
     def inversion(self) -> ScanInversion:
-        return ScanInversion(self.measurements, self.rates, self.runs.of_delay)
+        key = self.measurements, self.rates, self.settings.reference, self.settings.depleted
+        if key not in self._inversions:
+            self._inversions.clear()
+            self._inversions[key] = ScanInversion(*key[:2], self.runs.of_delay, self.settings)
+        return self._inversions[key]
+
+    @property
+    def matched(self) -> dict[str, Curve]:
+        """Those of `scale`, `shift` and `depletion` that regions measured, by name."""
+        if not (self.settings.reference or self.settings.depleted):
+            return {}
+        return {
+            name: Curve.gaussian(self.delays, mean, covariance, MATCHED[name].words, effects)
+            for name, (mean, covariance, effects) in self.inversion.numbers.items()
+        }
+
+    @property
+    def scale(self) -> Curve | None:
+        """As in a `Result`, against delay."""
+        return self.matched.get("scale")
+
+    @property
+    def shift(self) -> Curve | None:
+        """As in a `Result`, against delay."""
+        return self.matched.get("shift")
+
+    @property
+    def depletion(self) -> Curve | None:
+        """The share of the molecules that the pump took, against delay."""
+        return self.matched.get("depletion")
 
     @property
     def apparatus(self) -> list[str]:
@@ -93,9 +131,13 @@ class ScanRecord:
 
     def parameter(self, name: str) -> Curve:
         """A rate, efficiency, fault or drift, by its name in `Parameters`, against delay."""
-        mean, covariance = self.rates.of(name)
+        if name == "lambda2" and (self.settings.reference or self.settings.depleted):
+            mean, covariance, effects = self.inversion.total
+            return Curve.gaussian(self.delays, mean, covariance, SYMBOLS[name], effects)
+        own = paper_name(self.measurements[0], name)
+        mean, covariance = self.rates.of(own)
         if effects := self.rates.effects:
-            places = self.rates.places[:, SIGNAL, SLOT[name]]
+            places = self.rates.places[:, SIGNAL, SLOT[own]]
             effects = effects._replace(changes=effects.changes[:, places])
         return Curve.gaussian(self.delays, mean, covariance, SYMBOLS[name], effects)
 
@@ -187,10 +229,18 @@ class ScanRecord:
 
         NaN at a delay without spectra.
         """
+        return self._stacked("signal")
+
+    @cached_property
+    def net_change(self) -> Estimate:
+        """`signal` without the bleach put back, if a depleted region did that."""
+        return self._stacked("net_change") if self.settings.depleted else self.signal
+
+    def _stacked(self, name: str) -> Estimate:
         values = np.full((4, len(self.results), len(self.masses), self.energy.size), np.nan)
         for k, (result, ions) in enumerate(zip(self.results, self.axes.ions, strict=True)):
             if result is not None:
-                values[:, k] = list(vars(result.signal[ions, : self.energy.size]).values())
+                values[:, k] = list(vars(getattr(result, name)[ions, : self.energy.size]).values())
         return Estimate(*values)
 
     @property
@@ -211,14 +261,11 @@ class ScanRecord:
         return (*self.notices, *of_fits, *self._of_single_delays())
 
     def _of_single_delays(self) -> Iterable[Notice]:
-        found: dict[str, dict[str, list[str]]] = {}
+        """Those on regions are among the scan's own, which need no spectra."""
+        said = {"region-has-signal", "reference-weak"} & {notice.code for notice in self.notices}
+        by_file = []
         for data, notices in zip(self.measurements, self.delay_warnings, strict=True):
             is_empty = any(notice.code == "no-signal" for notice in notices)
-            for notice in notices:
-                if not (is_empty and notice.code in ("no-signal", "prior-dominated")):
-                    messages = found.setdefault(notice.code, {}).setdefault(data.name, [])
-                    messages.append(notice.message)
-        for code, by_file in found.items():
-            first, *others = by_file
-            also = f" (likewise {listed(others)})" if others else ""
-            yield Notice(code, f"{first}{also}: {' '.join(by_file[first])}")
+            ordinary = said | ({"no-signal", "prior-dominated"} if is_empty else set())
+            by_file.append((data.name, [n for n in notices if n.code not in ordinary]))
+        return gathered(by_file)

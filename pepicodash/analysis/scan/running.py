@@ -9,16 +9,17 @@ from typing import Any
 
 from pepicodash.analysis.scan.alignment import compatible
 from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
-from pepicodash.analysis.scan.entries import Source, listed, read_entries, with_delays
+from pepicodash.analysis.scan.early_background import with_early_background
+from pepicodash.analysis.scan.entries import Source, gathered, listed, read_entries, with_delays
 from pepicodash.analysis.scan.joint_fit import JointFit
-from pepicodash.analysis.scan.lending import lend_probe_only, lend_to_all, unite_repeats
+from pepicodash.analysis.scan.lending import lend_missing, lend_to_all, unite_repeats
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.trigger_signs import refuse_unstated_trigger
+from pepicodash.inference.count_fit import require_runs
 from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_analysis import check_decays
@@ -36,6 +37,7 @@ def reconstruct_scan(
     global_: int | str | None = None,
     pump_only: Source | None = None,
     probe_only: Source | None = None,
+    background_before: float | None = None,
     share_efficiencies: str | bool = "auto",
     fluctuations: str = "auto",
     spectra: bool = True,
@@ -62,6 +64,9 @@ def reconstruct_scan(
     pump_only, probe_only : path or Measurement, optional
         All delays use its run of that kind. Runs that several files repeat are recognised anyway,
         and counted once.
+    background_before : float, optional
+        In fs. The pump-probe runs up to this delay are added, and serve as the only background of
+        the later ones, in the place of a probe-only run. Their scatter gives the drift.
     share_efficiencies : {"auto", "on", "off"} or bool
         One ξe and one ξi for all delays; "auto" unless the data show that they differ.
     spectra : bool
@@ -101,18 +106,31 @@ def reconstruct_scan(
     if not measurements:
         causes = [notice.message.removeprefix("Left out: ") for notice in notices]
         raise DataError(f"No file of the scan can be used. {listed(causes, ' ')}".strip())
-    method = ScanMethod(base, share_efficiencies)
+    method = ScanMethod(base, share_efficiencies, background_before=background_before)
+    if background_before is not None:
+        if pump_only is not None or probe_only is not None:
+            raise DataError("The background comes from the early delays or from a file, not both.")
+        measurements, drift = with_early_background(measurements, background_before)
+        if drift and base.drift is None:
+            base = replace(base, drift=float(f"{drift:.2g}"))
+            method = replace(method, settings=base)
+            words = (
+                f"The delays that serve as the background differ in rate by about {drift:.1%}. The "
+                "errors allow for that much drift at every delay. A reference region measures it."
+            )
+            notices.append(Notice("unstable", words))
     for name, source in (("pump_only", pump_only), ("probe_only", probe_only)):
         if source is not None:
             donor = source if isinstance(source, Measurement) else load(source)
             measurements, more = lend_to_all(measurements, name, donor)
             notices += more
             method = replace(method, pump_only=donor.name) if name == "pump_only" else method
-    for step in (lend_probe_only, unite_repeats):
-        measurements, more = step(measurements)
+        measurements, more = lend_missing(measurements, name)
         notices += more
+    measurements, more = unite_repeats(measurements)
+    notices += more
     for data in measurements:
-        refuse_unstated_trigger(data)
+        require_runs(data, base)
     runs = [run for data in measurements for run in data.experiments.values()]
     if not any(run.counts.any() or run.histograms for run in runs):
         raise DataError("No file of the scan has a single coincidence, so there is nothing to fit.")
@@ -122,6 +140,9 @@ def reconstruct_scan(
     notices += joint.notices([data.name for data in measurements])
     pending = (None,) * len(measurements)
     scan = Scan(tuple(measurements), joint.rates, pending, tuple(notices), method=method)
+    if base.reference or base.depleted:
+        control.report(0.0, "Matching the backgrounds")
+        scan = replace(scan, notices=(*scan.notices, *gathered(scan.inversion.region_notices())))
     control.report(0.0, "Fitting the lifetime")
     try:
         scan = scan.refitted(cross_correlation, seed=seed)

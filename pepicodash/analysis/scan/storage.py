@@ -90,6 +90,7 @@ def _summary(scan: ScanRecord) -> xr.Dataset:
         variables["signal"] = stacked(
             scan.signal, "delay", "mass", "energy", units="events per shot"
         )
+    variables |= {name: stacked(curve, "delay") for name, curve in scan.matched.items()}
     if scan.lifetime:
         variables["lifetime"] = stacked(scan.lifetime, units="fs")
     coordinates = {
@@ -98,7 +99,9 @@ def _summary(scan: ScanRecord) -> xr.Dataset:
         "mass": list(scan.masses),
         "energy": ("energy", scan.energy, {"units": scan.axes.reference.energy_unit}),
     }
-    attributes = stamp("scan") | {"notices": json.dumps([asdict(n) for n in scan.notices])}
+    attributes = stamp("scan", scan.measurements[0]) | {
+        "notices": json.dumps([asdict(n) for n in scan.notices])
+    }
     attributes["presentation"] = scan.presentation.to_json()
     if scan.method:
         attributes["method"] = json.dumps(asdict(scan.method))
@@ -127,7 +130,8 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
             presentation=Presentation.from_json(root.text("presentation", "{}")),
             method=method and ScanMethod(**method | {"settings": Settings(**method["settings"])}),
         )
-        if not np.array_equal(scan.lambda2.mean, root.values("lambda2", "statistic", "delay")[0]):
+        mean, sd = root.values("lambda2", "statistic", "delay")[:2]
+        if not (np.abs(scan.lambda2.mean - mean) <= 1e-3 * sd).all():
             raise DataError("its parts do not belong together.")
         if "lifetime_fit" in root:
             scan = replace(scan, fit=read_lifetime_fit(root["lifetime_fit"], scan))

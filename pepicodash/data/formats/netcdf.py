@@ -21,10 +21,10 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.formats.checksums import verified, with_checksums
 from pepicodash.data.formats.files import MAX_BYTES, PathLike, check_version, kind_of, reading
 from pepicodash.data.formats.hdf5 import members, open_hdf5, text_attribute
-from pepicodash.data.measurement import MAX_BINS
+from pepicodash.data.measurement import MAX_BINS, Measurement
 from pepicodash.version import __version__
 
-VERSION = 3  # Of measurements, results and scans alike.
+VERSION = 4  # Of measurements, results and scans alike. It is 3, but may lack a pump-only run.
 Groups = Iterable[tuple[str, xr.Dataset]]  # Each with its path, parents first; the root's is "".
 
 _Axes = dict[Hashable, Any]  # Each dimension's labels, or else its length.
@@ -34,11 +34,11 @@ _MOST_PACKED = 50  # Only counts are compressed, so honest values cannot outgrow
 _OPENERS = "Data open with `load`, results with `load_result`, scans with `load_scan`."
 
 
-def stamp(content: str) -> dict[str, Any]:
+def stamp(content: str, data: Measurement) -> dict[str, Any]:
     """The attributes that mark a group as a "measurement", a "result" or a "scan"."""
     return {
         "pepicodash_format": content,
-        "format_version": VERSION,
+        "format_version": VERSION - bool(data.pump_only),
         "pepicodash_version": __version__,
     }
 

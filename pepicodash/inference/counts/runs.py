@@ -60,6 +60,11 @@ class Runs:
                     kinds.append(kind)
         return cls(experiments, np.array(kinds), of_delay)
 
+    @classmethod
+    def apart(cls, experiments: list[Experiment]) -> "Runs":
+        """Background runs that belong to no delay."""
+        return cls(experiments, np.zeros(len(experiments), dtype=int), np.empty((0, 3), dtype=int))
+
     @cached_property
     def channels(self) -> Ints:
         """For each channel that a run sees, the run that adds it; else −1. [run, channel]."""
