@@ -111,10 +111,13 @@ def main():
                 if f"{name} sd" in s
             }
             seconds = [f"{np.median(s[n]):.1f}" for n in ("seconds", "positive seconds") if n in s]
+            found = (
+                f"{n} {p.mean():+.1f} ± {p.std():.1f} (σ {sd:.2g})" for n, (p, sd) in pulls.items()
+            )
             print_row(
                 case, "yes" if faulty else "no", rate, *(f"{share:.0%}" for share in covered),
                 f"{np.sqrt(s['own'].mean() / s['direct'].mean()):.2f}",
-                ", ".join(f"{n} {p.mean():+.1f} ± {p.std():.1f} (σ {sd:.2g})" for n, (p, sd) in pulls.items()),
+                ", ".join(found),
                 ", positive ".join(seconds), frequent(s["warnings"]),
             )  # fmt: skip
 

@@ -19,7 +19,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add = parser.add_argument
     add("files", type=Path, nargs="+", metavar="FILE", help="binned data on the same axes")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="a small TOML file")
-    add_method_options(parser, without=("--detector", "--drift", "--paper"))
+    of_signal = "--drift", "--signal", "--reference", "--depleted"
+    add_method_options(parser, without=("--detector", "--paper", *of_signal))
     parser.set_defaults(run=run)
 
 

@@ -57,6 +57,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
         help="one for each file; default: from the file, or else from its name")  # fmt: skip
     add("--pump-only", type=Path, metavar="FILE", help="use this file's pump-only run throughout")
     add("--probe-only", type=Path, metavar="FILE", help="use this file's probe-only run throughout")
+    add("--background-before", type=float, metavar="FS",
+        help="add up the delays up to this one, and use them as the only background")  # fmt: skip
     add("--share-efficiencies", choices=_SWITCH, default="auto", help="one ξe, ξi for all delays")
     add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
     add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
@@ -135,7 +137,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `reconstruct_scan` that act on the data, and not on the kinetic fits."""
-    names = ("delays", "pump_only", "probe_only", "share_efficiencies", "fluctuations", "prior")
+    names = ["delays", "pump_only", "probe_only", "background_before"]
+    names += ["share_efficiencies", "fluctuations", "prior"]
     return {name: getattr(arguments, name) for name in names} | method_settings(arguments)
 
 

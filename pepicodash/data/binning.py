@@ -85,7 +85,7 @@ def regrouped(data: Measurement, order: Ints, starts: Ints, **changes: Any) -> M
         return np.add.reduceat(values[..., order], starts, axis=-1)
 
     changes |= {name: _with_energy(run, add) for name, run in data.experiments.items()}
-    truth = data.truth and replace(data.truth, spectra=add(data.truth.spectra))
+    truth = data.truth and data.truth.mapped(add)
     return replace(data, energy=np.empty(0), truth=truth, **changes)
 
 

@@ -76,7 +76,7 @@ CODES = (
     Code(
         "swapped",
         "A background run has more events per shot than pump-probe, by over 4 standard errors.",
-        "Check which run is which, and the numbers of shots.",
+        'Check which run is which, and the numbers of shots. For a bleach, use `signal="signed"`.',
         (Remedy("Swap the runs", "swap_runs", when=("data.probe_only", "==", None)),),
     ),
     # Hit lists
@@ -223,7 +223,7 @@ CODES = (
     Code(
         "drift-like",
         "The signal is small and has the background's shape, as a drift would give.",
-        "Give your source's `drift`, or chop the beam, before you claim the signal.",
+        "Give your source's `drift`, name a `reference` region, or chop the beam.",
         (
             Remedy(
                 "Allow for 1% drift",
@@ -298,6 +298,27 @@ CODES = (
         (Remedy("Drop the saved apparatus", values={"apparatus": None}),),
     ),
     Code(
+        "reference-weak",
+        "The reference region gives the drift to no better than 3%, or gives no energy shift.",
+        "Choose a stronger region, with both flanks of a peak in it.",
+    ),
+    Code(
+        "region-has-signal",
+        "The reference or the depleted region seems to hold signal, which spoils what it measures.",
+        "Do not quote the result. Choose a region that holds only background.",
+    ),
+    Code(
+        "shift-like",
+        "The signal follows the background's slope, as a shift between the runs would give.",
+        "Name a `reference` region with a peak in it, which measures the shift.",
+    ),
+    Code(
+        "signal-negative",
+        "The counts go clearly below zero, but the result allows only a positive signal.",
+        'Do not quote it. Use `signal="signed"`, or look for a drift.',
+        (Remedy("Let the signal go negative", values={"signal": "signed"}),),
+    ),
+    Code(
         "shots-disagree",
         "Shots with different numbers of hits contradict each other. Only single coincidences are "
         "used; if they are too few, the errors are widened instead.",
@@ -344,6 +365,11 @@ CODES = (
         "probe-only-lent",
         "Files without a probe-only run use that of the nearest delay.",
         "Check that the probe was the same throughout.",
+    ),
+    Code(
+        "pump-only-lent",
+        "Files without a pump-only run use that of the nearest delay.",
+        "Check that the pump was the same throughout.",
     ),
     Code(
         "same-run",

@@ -206,7 +206,7 @@ def plot_map(
     sizes, per = bin_sizes(energy.data)
     unit, marker = f"events per shot{per}", Guide(Style("", BLUE, "dashed"), y=row)
     is_signed = scan.settings.is_signed
-    left = map_of(energy, delays, signal.mean / sizes, f"Signal ({unit})", is_signed)
+    left = map_of(energy, delays, signal.mean / sizes, f"Signal ({unit})", signed=is_signed)
     cut = banded(energy, Style(f"signal at {delays[row]:g} fs, 95%", ORANGE), signal[row])
     y = Axis(
         "signal",

@@ -92,8 +92,7 @@ class Setup:
         is_whole = run.histograms is not None or run.is_complete
         order = WHOLE_TABLE if is_whole else max(map(sum, run.multiplicities))
         spectra = spectra[[0, 1, -1]]
-        drift = result.scale.sd if result.scale else findings.drift
-        made = cls(parameters, spectra, result.data, notices, drift, settings, order)
+        made = cls(parameters, spectra, result.data, notices, findings.drift, settings, order)
         return made if result.data.pump_only else made._without_pump_only()
 
     @property

@@ -187,6 +187,18 @@ class ScanInversion:
         cells = slice(mean.shape[1])
         return mean, joint + self._counting(rows, columns)[:, cells, :, cells], effects
 
+    def _sums_to_fit(self, ions: Bools, ranges: Bools) -> tuple[Floats, Floats, Effects | None]:
+        """A region's own sum is zero without any error, which no fit can weigh. So it gets back
+        the error of the counts that made it zero."""
+        mean, covariance, effects = self.sums(ions, ranges)
+        for k, matching in enumerate(self.matchings * bool(self.regions)):
+            inside = (matching.templates * (matching.probes != 0))[
+                :, : ions.shape[1], : ranges.shape[1]
+            ]
+            cells = (ions @ inside @ ranges.T).reshape(len(inside), -1)
+            covariance[k, :, k] += cells.T * np.diag(self._of_numbers[k, :, k]) @ cells
+        return mean, covariance, effects
+
     @cached_property
     def total(self) -> Gaussian:
         """The sum of all ions and bins."""
@@ -280,5 +292,5 @@ class ScanInversion:
             np.array([each.unit[SIGNAL].mean() for each in found]),
             slopes[kept],
             covariance,
-            self.sums,
+            self._sums_to_fit,
         )

@@ -23,12 +23,18 @@ def curves_by_ion(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Cur
 def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
     """What `pepicodash scan --json` writes."""
     fit, rates = scan.fit, scan.rates
-    names = ["lambda1", "xi_e", "xi_i"] + ["lambda3"] * bool(scan.measurements[0].probe_only)
+    first = scan.measurements[0]
+    names = (
+        ["lambda1"] * bool(first.pump_only)
+        + ["xi_e", "xi_i"]
+        + ["lambda3"] * bool(first.probe_only)
+    )
     axes = {"energy": scan.energy.tolist(), "masses": list(scan.masses)}
     curves = [curves_by_ion(scan, lo, hi) for lo, hi in bands]
     return {
         "delays": scan.delays.tolist(),
         "lambda2": scan.lambda2.to_dict(),
+        **{name: curve.to_dict() for name, curve in scan.matched.items()},
         "lifetime": fit and fit.lifetime.to_dict(),
         "budget": (budget := scan.lambda2.budget) and as_floats(budget),
         "lifetime_budget": fit and fit.budget,
@@ -58,7 +64,7 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
             for band, (yields, broken) in zip(bands, curves, strict=True)
         ],
         "count_tables": {
-            "pump_only_runs": scan.runs.count(BACKGROUND),
+            "pump_only_runs": scan.runs.count(BACKGROUND) * bool(first.pump_only),
             "shared_efficiencies": rates.shared_efficiencies,
             "fluctuating": rates.fluctuating,
             "deviance": rates.deviance,
@@ -72,9 +78,12 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
 
 def summary(scan: ScanRecord) -> str:
     delays, runs = scan.delays, scan.runs.count(BACKGROUND)
-    background = f"{runs} shared pump-only run{'s' * (runs > 1)}"
-    if runs == delays.size:
-        background = "each with its own pump-only run"
+    kind = next(iter(scan.measurements[0].backgrounds)).replace("_", "-")
+    background = f"{runs} shared {kind} run{'s' * (runs > 1)}"
+    if scan.method and (latest := scan.method.background_before) is not None:
+        background = f"with those up to {latest:g} fs as their background"
+    elif runs == delays.size:
+        background = f"each with its own {kind} run"
     efficiencies = "ξe and ξi fitted for each delay"
     if scan.rates.shared_efficiencies:
         efficiencies = f"shared ξe = {scan.parameter('xi_e')[0]}, ξi = {scan.parameter('xi_i')[0]}"
@@ -85,7 +94,7 @@ def summary(scan: ScanRecord) -> str:
 
 
 def table_columns(scan: ScanRecord, bands: Bands = ()) -> list[Curve]:
-    columns = [scan.lambda2]
+    columns = [scan.lambda2, *scan.matched.values()]
     for lo, hi in bands:
         yields, broken = curves_by_ion(scan, lo, hi)
         columns += [*yields.values(), *([broken] if broken else [])]

@@ -54,7 +54,11 @@ class Scan(ScanRecord):
             names = [new.get(ion, old) for ion, old in enumerate(data.masses)]
             measurements.append(replace(data, masses=names))
             results.append(result and result.renamed(names))
-        scan = replace(self, measurements=tuple(measurements), results=tuple(results))
+        settings = self.settings.renamed(dict(zip(self.masses, masses, strict=True)))
+        method = self.method and replace(self.method, settings=settings)
+        scan = replace(
+            self, measurements=tuple(measurements), results=tuple(results), method=method
+        )
         if tuple(scan.masses) != tuple(masses):
             raise DataError("In a scan the last ion cannot be named 'other', which means the rest.")
         return scan

@@ -90,7 +90,9 @@ def _summary(scan: ScanRecord) -> xr.Dataset:
         variables["signal"] = stacked(
             scan.signal, "delay", "mass", "energy", units="events per shot"
         )
-    variables |= {name: stacked(curve, "delay") for name, curve in scan.matched.items()}
+    for name, curve in scan.matched.items():
+        unit = scan.axes.reference.energy_unit if name == "shift" else "1"
+        variables[name] = stacked(curve, "delay", units=unit)
     if scan.lifetime:
         variables["lifetime"] = stacked(scan.lifetime, units="fs")
     coordinates = {

@@ -54,7 +54,7 @@ def simulate_scan(
     shared_pump_only : bool
         All delays hold the same pump-only (and probe-only) run.
     drift_sd : float
-        The relative standard deviation of λ₁ between a pump-probe run and its pump-only run.
+        The relative standard deviation of λ₁, or else of λ₃, between a delay's runs.
     scatter : float
         The relative standard deviation of λ₂ about the kinetics, from delay to delay.
     shots, order, seed, every_shot, trigger, **parameters
@@ -81,7 +81,7 @@ def simulate_scan(
     return _simulated(
         mock, delays, np.tensordot(populations, species, 1), seed=seed, drift_sd=drift_sd,
         scatter=scatter, shared_pump_only=shared_pump_only, order=order, every_shot=every_shot,
-        trigger=trigger,
+        trigger=trigger, onset=(time_zero, cross_correlation),
     )  # fmt: skip
 
 
@@ -134,7 +134,7 @@ def simulate_cascade(
     return _simulated(
         mock, delays, np.tensordot(populations, spectra, 1), seed=seed, drift_sd=drift_sd,
         scatter=scatter, shared_pump_only=shared_pump_only, order=order, every_shot=every_shot,
-        trigger=trigger,
+        trigger=trigger, onset=(time_zero, cross_correlation),
     )  # fmt: skip
 
 
@@ -184,9 +184,11 @@ def _simulated(
     drift_sd: float,
     scatter: float,
     shared_pump_only: bool,
+    onset: tuple[float, float],
     **options: Any,
 ) -> list[Measurement]:
-    """`signals` are in multiples of the mock's λ₂, [delay, mass, energy]."""
+    """`signals` are in multiples of the mock's λ₂, [delay, mass, energy]. Depletion and broken ions
+    set in with the `onset`'s time zero and cross-correlation, and last."""
     if not (drift_sd >= 0 and scatter >= 0):
         raise DataError("drift_sd and scatter must not be below 0.")
     rng, start, scan = np.random.default_rng(seed), mock.parameters, list[Measurement]()
@@ -195,11 +197,17 @@ def _simulated(
         now = replace(mock, signal=signal + 1e-200 * mock.signal, name=f"{mock.name} {delay:g} fs")
         # Both runs' λ₁ wander, unless all delays have one pump-only run to go by.
         before, during = 1 + drift_sd * rng.normal(size=2) / np.sqrt(2) if drift_sd else (1, 1)
+        rate, drift = ("lambda1", "drift") if mock.pump_only else ("lambda3", "drift_probe")
+        pumped = float(ndtr((delay - onset[0]) * FWHM_PER_SIGMA / onset[1]))
         now = now.changed(
-            lambda1=start.lambda1 * (1 if shared_pump_only else before),
+            depletion=mock.depletion * pumped,
+            broken=mock.broken * pumped,
             lambda2=start.lambda2 * size,
             sigma2=start.sigma2 * size,
-            drift=start.drift + (during / before - 1),
+            **{
+                rate: getattr(start, rate) * (1 if shared_pump_only else before),
+                drift: getattr(start, drift) + (during / before - 1),
+            },
         )
         data = replace(simulate(now, seed=rng, **options), delay=float(delay))
         if shared_pump_only and scan:
