@@ -7,9 +7,13 @@ from pathlib import Path
 import ipywidgets as w
 
 from pepicodash.dashboard.importing.parts import row, typed_number, words
-from pepicodash.dashboard.widgets.theme import choice, note, on_change, tick
+from pepicodash.dashboard.widgets.theme import choice, note, tick
 from pepicodash.dashboard.widgets.transfer import Download
-from pepicodash.data.calibration import Calibration
+from pepicodash.dashboard.importing.laws import calibration_of
+from pepicodash.dashboard.importing.work import Changes, ImportWork
+from pepicodash.dashboard.widgets.form import Form
+from pepicodash.dashboard.work.marks import mark_of
+from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.data.errors import DataError
 from pepicodash.data.loading import left_out, save, save_template
 from pepicodash.data.measurement import Measurement
@@ -30,9 +34,10 @@ _TEMPLATES = (
 
 
 class BinnedStep(w.VBox):
-    def __init__(self, calibration: Callable[[], Calibration], fail: Callable[[str], None]) -> None:
+    def __init__(self, edited: Callable[[Changes], None], fail: Callable[[str], None]) -> None:
         self.data: Measurement | None = None
-        self._calibration, self._about = calibration, w.HTML(note("There are none yet."))
+        self._work, self._unchanged = ImportWork(), Changes()
+        self._about = w.HTML(note("There are none yet."))
         self.overflow = tick(
             "The last bin is an overflow bin", "It is fitted, but kept out of plots and bands"
         )
@@ -43,7 +48,6 @@ class BinnedStep(w.VBox):
         self.delay = words("Delay (fs)", "Stored with the data, for delay scans", "optional")
         self.format = choice("Format", _FORMATS, "netCDF, MATLAB and NumPy keep everything")
         self._omissions = w.HTML()
-        on_change(self._warn, self.format)
         self.download = Download("Save these data", self._name, self._save, fail)
         self.templates = [
             Download(f"{label} template", f"template{suffix}", save_template, fail)
@@ -63,30 +67,47 @@ class BinnedStep(w.VBox):
             ]
         )
         self.add_class("pd-fill")
+        self._form = Form(
+            edited,
+            overflow=self.overflow,
+            calibrate=self.calibrate,
+            max_energy=self.max_energy,
+            delay=self.delay,
+            format=self.format,
+        )
 
     def take(self, data: Measurement) -> None:
         self.data = data
         ions = f"{data.shape[0]} ion{'s' * (data.shape[0] > 1)}"
         self._about.value = note(f"{data.name}: {ions}. {describe_axis(data)}.", "plain")
-        self.overflow.value, self.calibrate.value = data.overflow, False
-        self.delay.value = "" if data.delay is None else f"{data.delay:.12g}"
-        self._warn()
+        mark = mark_of(fingerprint(data.pump_probe), data.edges.tolist(), data.overflow, data.delay)
+        delay = "" if data.delay is None else f"{data.delay:.12g}"
+        self._unchanged = Changes(mark, data.overflow, delay=delay)
 
-    def _warn(self) -> None:
+    @property
+    def _changes(self) -> Changes:
+        """Those that were made for other data do not apply."""
+        changes, usual = self._work.changes, self._unchanged
+        return changes if changes.of == usual.of else replace(usual, format=changes.format)
+
+    def show(self, work: ImportWork) -> None:
+        self._work = work
+        self._form.show(self._changes)
         lost = left_out(self.data, self._name()) if self.data else []
         self._omissions.value = "".join(note(notice.message, "warning") for notice in lost)
 
     def changed_data(self) -> Measurement:
         if self.data is None:
             raise DataError("Open binned data first, with “Open a file…”.")
-        data = replace(self.data, delay=typed_number(self.delay.value, "Delay"))
-        data = flag_overflow(data, self.overflow.value)
-        if self.calibrate.value:
-            data = self._calibration().apply(data, typed_number(self.max_energy.value, "Up to"))
+        changes = self._changes
+        data = replace(self.data, delay=typed_number(changes.delay, "Delay"))
+        data = flag_overflow(data, changes.overflow)
+        if changes.calibrate:
+            data = calibration_of(self._work).apply(data, typed_number(changes.max_energy, "Up to"))
         return data
 
     def _name(self) -> str:
-        return ((self.data and Path(self.data.name).stem) or "data") + self.format.value
+        return ((self.data and Path(self.data.name).stem) or "data") + self._changes.format
 
     def _save(self, path: Path) -> None:
         save(self.changed_data(), path)

@@ -1,52 +1,45 @@
 """The calibration step: constants or known peaks, beside the flight-time spectra."""
 
-import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
-from pepicodash.dashboard.importing.parts import bulk_range, dragging, row, typed_number, words
+from pepicodash.dashboard.importing.parts import bulk_range, dragging, row, words
 from pepicodash.dashboard.importing.survey import Survey
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
-from pepicodash.dashboard.widgets.theme import Quiet, choice, note, show, styled
+from pepicodash.dashboard.widgets.theme import choice, note, show, styled
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
-from pepicodash.data.flight_time import EnergyCalibration, MassCalibration
+from pepicodash.dashboard.importing.laws import CONSTANTS, ELECTRON, ION, Kind, calibration_of
+from pepicodash.dashboard.importing.work import ImportWork, TypedLaw
+from pepicodash.dashboard.widgets.form import Form
 from pepicodash.data.measurement import Measurement
 from pepicodash.plotting.styles import STYLES
 
-_CONSTANTS = {
-    "length_m": ("L (m)", "The effective flight length"),
-    "k_ns": ("k (ns)", "The flight time of an ion of 1 u"),
-    "t0_ns": ("t₀ (ns)", "The time at which the flight starts"),
-    "offset_ev": ("Offset (eV)", "The energy lost on the way; negative if the electrons gain it"),
-}
 
 
 class Law(w.VBox):
-    """One particle's half of the step. Its first constant is the one that peaks always fix."""
+    """One particle's half of the step."""
 
-    def __init__(
-        self, kind: Any, constants: tuple[str, ...], heading: str, unit: str, changed: Callable
-    ) -> None:
-        self._kind, self._unit, self._changed, self._quiet = kind, unit, changed, Quiet()
+    def __init__(self, kind: Kind, heading: str, edited: Callable[[TypedLaw], None]) -> None:
+        self._kind, self._edited, self._typed = kind, edited, TypedLaw()
         self._histogram: tuple[Floats, Floats] = np.arange(2.0), np.zeros(1)
         modes = [("none", ""), ("from constants", "constants"), ("from known peaks", "peaks")]
         self.mode = choice("Calibration", modes, "With none, values are taken as they are")
         self.time_unit = words(
             "Times are in", "Or a channel's width, such as 25 ps", "ns, us, 25 ps"
         )
-        self.constants = {name: words(*_CONSTANTS[name]) for name in constants}
+        self.constants = {name: words(*CONSTANTS[name]) for name in kind.constants}
         self.peaks = w.Textarea(
             rows=3,
             continuous_update=False,
-            placeholder=f"One peak a line: time = {unit}. Drag across a peak for its time.",
+            placeholder=f"One peak a line: time = {kind.unit}. Drag across a peak for its time.",
         )
         self.outcome, self.plot = w.HTML(), Plot("", "Single coincidences", height="auto")
         self._line = self.plot.line(STYLES["pump_probe"])
@@ -55,34 +48,10 @@ class Law(w.VBox):
         top = [w.HTML(note(heading, "heading")), row(self.mode, self.time_unit), self._fields]
         super().__init__([*top, styled(self.peaks, "pd-peaks"), self.outcome, self.plot])
         styled(self, "pd-fill", "pd-half")
-        inputs = (self.mode, self.time_unit, self.peaks, *self.constants.values())
-        self._quiet.on_change(self._edited, *inputs)
+        self._form = Form(
+            edited, mode=self.mode, time_unit=self.time_unit, peaks=self.peaks, **self.constants
+        )
         show(self.plot, False)
-        self._present()
-
-    @property
-    def law(self) -> Any:
-        if not self.mode.value:
-            return None
-        if not (unit := self.time_unit.value.strip()):
-            raise DataError("Say which unit the times are in.")
-        scale, *others = self.constants
-        typed = {n: typed_number(f.value, f.description) for n, f in self.constants.items()}
-        given = {name: typed[name] for name in others if typed[name] is not None}
-        if self.mode.value == "peaks":
-            return self._kind.from_peaks(self._pairs(), unit, **given)
-        if typed[scale] is None:
-            raise DataError(f"Enter {self.constants[scale].description}.")
-        return self._kind(time_unit=unit, **{scale: typed[scale]}, **given)
-
-    def take(self, law: EnergyCalibration | MassCalibration | None) -> None:
-        with self._quiet:
-            self.mode.value = "constants" if law else ""
-            if law is not None:
-                self.time_unit.value = law.time_unit
-                for name, field in self.constants.items():
-                    field.value = repr(getattr(law, name))
-        self._present()
 
     def draw(self, edges: Floats | None, counts: Floats, title: str) -> None:
         """The spectrum as it is in the file; nothing without edges."""
@@ -93,31 +62,18 @@ class Law(w.VBox):
             self.plot.set_y_range(0, 1.05 * max(counts.max(), 1))
             self.plot.fill(self._line, *steps(edges, counts))
 
-    def _pairs(self) -> list[tuple[float, float]]:
-        pairs = []
-        for line in filter(str.strip, self.peaks.value.splitlines()):
-            parts = re.split(r"\s*[=:]\s*|\s+", line.strip())
-            numbers = [typed_number(part, "Peak") for part in parts]
-            if len(numbers) != 2 or numbers[0] is None or numbers[1] is None:
-                raise DataError(f"Complete the peak “{line.strip()}” as: time = {self._unit}.")
-            pairs.append((numbers[0], numbers[1]))
-        return pairs
-
     def _pick(self, low: float, high: float) -> None:
         edges, counts = self._histogram
         centres = (edges[1:] + edges[:-1]) / 2
         if (weights := counts * ((centres >= low) & (centres <= high))).any():
             line = f"{np.average(centres, weights=weights):.7g} = "
-            with self._quiet:
-                self.mode.value = "peaks"
-            self.peaks.value = f"{self.peaks.value.strip()}\n{line}".lstrip()
+            peaks = f"{self._typed.peaks.strip()}\n{line}".lstrip()
+            self._edited(replace(self._typed, mode="peaks", peaks=peaks))
 
-    def _edited(self) -> None:
-        self._present()
-        self._changed()
-
-    def _present(self) -> None:
-        mode, (scale, *others) = self.mode.value, self.constants.values()
+    def show(self, typed: TypedLaw) -> None:
+        self._typed = typed
+        self._form.show(typed)
+        mode, (scale, *others) = typed.mode, self.constants.values()
         for widget, visible in ((self.time_unit, mode), (self._fields, mode)):
             show(widget, bool(visible))
         show(scale, mode == "constants")
@@ -125,33 +81,36 @@ class Law(w.VBox):
         for field in others:
             field.placeholder = "from peaks" if mode == "peaks" else "0"
         try:
-            law = self.law
+            law = self._kind.law(typed)
         except DataError as error:
             self.outcome.value = note(error, "warning")
             return
         if law is None:
             self.outcome.value = note("The values are taken as they are in the file.")
             return
-        found = [f"{_CONSTANTS[name][0]} = {getattr(law, name):.6g}" for name in self.constants]
+        found = [f"{CONSTANTS[name][0]} = {getattr(law, name):.6g}" for name in self.constants]
         if mode == "peaks":
-            worst = max(abs(float(law(time)) - known) for time, known in self._pairs())
-            found.append(f"largest deviation {round(worst, 6):.2g} {self._unit}")
+            worst = max(abs(float(law(time)) - known) for time, known in self._kind.pairs(typed))
+            found.append(f"largest deviation {round(worst, 6):.2g} {self._kind.unit}")
         self.outcome.value = note(", ".join(found), "ok")
 
 
 class CalibrationStep(w.VBox):
-    def __init__(self, changed: Callable[[], None], fail: Callable[[str], None]) -> None:
-        self._changed, self._fail = changed, fail
+    """`edit(**fields)` changes the work, and `take` gives it a calibration from a file."""
+
+    def __init__(
+        self,
+        edit: Callable[..., None],
+        take: Callable[[Calibration], None],
+        fail: Callable[[str], None],
+    ) -> None:
+        self.take, self._fail, self._work = take, fail, ImportWork()
         self.electron = Law(
-            EnergyCalibration,
-            ("length_m", "t0_ns", "offset_ev"),
+            ELECTRON,
             "Electrons:  E = ½ mₑ (L / (t − t₀))² + offset",
-            "eV",
-            changed,
+            lambda typed: edit(electron=typed),
         )
-        self.ion = Law(
-            MassCalibration, ("k_ns", "t0_ns"), "Ions:  m/z = ((t − t₀) / k)²", "u", changed
-        )
+        self.ion = Law(ION, "Ions:  m/z = ((t − t₀) / k)²", lambda typed: edit(ion=typed))
         self.upload = Upload("Open a calibration…", self._open, fail, keep=False)
         self.download = Download("Save this calibration", "calibration.toml", self._save, fail)
         hint = w.HTML(note("Only flight times need this step."))
@@ -159,17 +118,10 @@ class CalibrationStep(w.VBox):
         super().__init__([row(self.upload, self.download, hint), halves])
         self.add_class("pd-fill")
 
-    @property
-    def calibration(self) -> Calibration:
-        try:
-            return Calibration(self.electron.law, self.ion.law)
-        except DataError as error:
-            raise DataError(f"The calibration in step 2 is not ready. {error}") from error
-
-    def take(self, calibration: Calibration) -> None:
-        self.electron.take(calibration.energy)
-        self.ion.take(calibration.mass)
-        self._changed()
+    def show(self, work: ImportWork) -> None:
+        self._work = work
+        self.electron.show(work.electron)
+        self.ion.show(work.ion)
 
     def draw(self, survey: Survey, data: Measurement | None) -> None:
         """The flight times of the hit lists, or else of the binned data."""
@@ -194,6 +146,6 @@ class CalibrationStep(w.VBox):
             self._fail(explain(error))
 
     def _save(self, path: Path) -> None:
-        if (calibration := self.calibration) == Calibration():
+        if (calibration := calibration_of(self._work)) == Calibration():
             raise DataError("There is no calibration to save yet.")
         calibration.save(path)

@@ -18,7 +18,7 @@ from pepicodash.dashboard.widgets.theme import (
     tick,
 )
 from pepicodash.data.errors import DataError
-from pepicodash.data.hits.columns import DELAY_UNITS, Columns
+from pepicodash.data.hits.columns import Columns
 from pepicodash.data.hits.runs import CHOPPED
 from pepicodash.data.hits.typed import FORMS, parsed, written
 
@@ -50,8 +50,6 @@ _TEXTS = {
     "particle_times": ("Particles by time", "Each particle's flight times"),
     "wrap": ("Counter wraps at", "Where the shot number starts again, or restart"),
     "ion_shift": ("Shift the ions", "Added to their shot numbers in this run, from a shot on"),
-    "delay_zero": ("Zero at", "The reading at which the pulses overlap"),
-    "delay_step": ("Step", "Round the readings to this"),
 }
 _EXAMPLES = {"shot": "1+2", "electron": "5::3", "ion": "2:", "time_unit": "ps"}
 _EXAMPLES |= {"padding": "-1", "wrap": "256", "ion_shift": "900:-1"}
@@ -64,25 +62,20 @@ class Choices(w.VBox):
         self, changed: Callable[[str, Any], None], fail: Callable[[Exception], None]
     ) -> None:
         self._changed, self._fail, self._quiet = changed, fail, Quiet()
+        self._columns = Columns()
         self.menus = {name: choice(label, [], tip) for name, (label, tip) in _MENUS.items()}
         self.texts = {
             name: words(label, tip, f"e.g. {_EXAMPLES.get(name) or FORMS[name][1]}")
             for name, (label, tip) in _TEXTS.items()
         }
-        marks = [("guess", None), ("point", "."), ("comma", ",")]
-        units = [("as named", None), *((unit, unit) for unit in DELAY_UNITS)]
+        marks = [("guess", ""), ("point", "."), ("comma", ",")]
         self.plain = {
             "decimal": choice("Decimal mark", marks, "Matters for numbers such as 1,234"),
-            "delay_unit": choice("in", units, "1 mm of a double-pass stage is 6,671.28 fs"),
-            "delay_reversed": tick("reversed", "Larger readings are earlier delays"),
         }
         menus, texts, plain = self.menus, self.texts, self.plain
         for name in ("particles", "flags", "cycle", "particle_times"):
             styled(texts[name], "pd-wide")
         self.more = tick("More choices", "For rows of several hits, counters, time tags and slips")
-        self._delay = row(
-            plain["delay_unit"], texts["delay_zero"], texts["delay_step"], plain["delay_reversed"]
-        )
         links = ("electron_count", "ion_count", "electron_first", "ion_first")
         self._more = w.VBox(
             [
@@ -95,7 +88,7 @@ class Choices(w.VBox):
             ]
         )
         first = row(*(menus[name] for name in _MENUS if name not in links))
-        codes = row(*(texts[name] for name in ("particles", "flags", "cycle")), self._delay)
+        codes = row(*(texts[name] for name in ("particles", "flags", "cycle")))
         super().__init__([first, codes, self._more])
         show(self._more, False)
         on_change(lambda: show(self._more, self.more.value), self.more)
@@ -106,7 +99,7 @@ class Choices(w.VBox):
 
     def present(self, entry: Entry, names: list[str], roles: dict[int, str]) -> None:
         """names: of its columns. roles: what they were taken for; empty if it is not understood."""
-        columns = entry.columns
+        columns = self._columns = entry.columns
         with self._quiet:
             for name, menu in self.menus.items():
                 own = {
@@ -122,16 +115,16 @@ class Choices(w.VBox):
                         bool(guessed or not roles or (name == "particle" and not columns.holds)),
                     )
             for name, text in self.texts.items():
-                value = getattr(columns, name)
-                text.value = (
-                    written(name, value) if name not in _MENUS or isinstance(value, str) else ""
-                )
+                text.value = self._written(name)
             for name, widget in self.plain.items():
-                widget.value = getattr(columns, name)
+                widget.value = getattr(columns, name) or ""
         show(self.texts["particles"], not roles or "particle" in roles.values())
         for widget in (self.texts["flags"], self.texts["cycle"], self.menus["flag"]):
             show(widget, entry.experiment == CHOPPED)
-        show(self._delay, "delay" in roles.values())
+
+    def _written(self, name: str) -> str:
+        value = getattr(self._columns, name)
+        return written(name, value) if name not in _MENUS or isinstance(value, str) else ""
 
     def _fill(self, menu: w.Dropdown, chosen: Any, names: list[str], guessed: list[str]) -> None:
         guess = f"({guessed[0]}{' …' * (len(guessed) > 1)})" if guessed and not chosen else "guess"
@@ -148,4 +141,6 @@ class Choices(w.VBox):
         try:
             self._changed(name, parsed(name, text) if text else getattr(Columns(), name))
         except DataError as error:
+            with self._quiet:
+                self.texts[name].value = self._written(name)
             self._fail(error)

@@ -1,280 +1,218 @@
-"""The Import tab: its steps, its status line, and the work in the background."""
+"""The Import tab's ways in and out: files, recipes, and the data that it hands over."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import ipywidgets as w
 
-from pepicodash.dashboard.importing.binned import BinnedStep
-from pepicodash.dashboard.importing.calibrating import CalibrationStep
+from pepicodash.dashboard.importing.binning import as_recipe, following
 from pepicodash.dashboard.importing.entries import (
     EXPERIMENTS,
     Entry,
     choose,
-    kept,
     merged_columns,
-    open_tables,
+    plain_columns,
+    take_after,
 )
 from pepicodash.dashboard.importing.example import welcome, write_examples
-from pepicodash.dashboard.importing.parts import row, typed_number
-from pepicodash.dashboard.importing.scanning import DelayChoice
-from pepicodash.dashboard.importing.shots import ShotFields
-from pepicodash.dashboard.importing.status import ImportStatus
-from pepicodash.dashboard.importing.survey import Survey, take_survey
-from pepicodash.dashboard.importing.tables import Tables
-from pepicodash.dashboard.importing.windows import BinningStep
+from pepicodash.dashboard.importing.laws import ELECTRON, ION, calibration_of
+from pepicodash.dashboard.importing.parts import row
+from pepicodash.dashboard.importing.request import Request
+from pepicodash.dashboard.importing.tab import ImportTab
+from pepicodash.dashboard.importing.work import STEPS
 from pepicodash.dashboard.jobs.scratch import explain, private_folder
-from pepicodash.dashboard.jobs.worker import Work, Worker
-from pepicodash.dashboard.widgets.theme import button, on_change, set_stale, show, styled
-from pepicodash.dashboard.widgets.transfer import Download, Upload
-from pepicodash.data.errors import DataError
-from pepicodash.data.hits.importing import bin_runs
+from pepicodash.dashboard.jobs.worker import Work
+from pepicodash.dashboard.widgets.theme import button, styled
+from pepicodash.dashboard.widgets.transfer import Download, Upload, once_saved
+from pepicodash.dashboard.work import Inputs
+from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.hits.recipe import Recipe
 from pepicodash.data.hits.runs import CHOPPED
-from pepicodash.data.hits.scan import bin_scan
 from pepicodash.data.measurement import Measurement
 
-STEPS = ("1  Hit lists", "2  Calibration", "3  Ions and energies", "Binned data")
 
-
-class ImportPanel(w.VBox):
-    """From hit lists to a measurement for `on_data`, or to a delay scan for `on_scan`.
-
-    It also changes binned data.
-    """
+class ImportPanel(ImportTab):
+    """From hit lists to a measurement for `on_data`, or to a delay scan for `on_scan`, which also
+    gets the recipe's text. It also changes binned data."""
 
     def __init__(
         self,
         on_data: Callable[[Measurement], None],
-        on_scan: Callable[[list[Measurement]], None] = lambda _: None,
+        on_scan: Callable[[list[Measurement], str], None] = lambda *_: None,
+        *,
+        inputs: Inputs | None = None,
+        changed: Callable[[], None] = lambda: None,
     ) -> None:
-        self._on_data, self._on_scan = on_data, on_scan
-        self.worker, self.survey, self._columns = Worker(), Survey(), Recipe().columns
-        self._is_current = True  # Whether the survey matches the choices.
+        super().__init__(inputs or Inputs(), lambda: None)
+        self._on_data, self._on_scan, status = on_data, on_scan, self.status
         self._waiting: list[tuple[Path, str]] = []
         self._folder = private_folder()
-        self.status = status = ImportStatus(self.cancel)
-        self.tables, self.shots = Tables(self._read, status.error), ShotFields(self._advise)
-        self.calibrating = CalibrationStep(self._read, status.error)
-        self.binning = BinningStep(self._advise)
-        self.delays = DelayChoice(self.binning.delay, self._advise)
-        self.binned = BinnedStep(lambda: self.calibrating.calibration, status.error)
         self.uploads = {
             name: Upload(
                 f"Add {name.replace('_', '-')}…",
                 partial(self.add_files, experiment=name),
                 status.error,
                 multiple=True,
-                tooltip="One file for both experiments, with a flag column"
-                if name == CHOPPED
-                else "",
+                tooltip="One file for both experiments, with a flag column" * (name == CHOPPED),
             )
             for name in EXPERIMENTS
         }
-        self._welcome = welcome(self.add_example)
         self.recipe_upload = Upload(
             "Open a recipe…", lambda paths: self.open_recipe(paths[0]), status.error, keep=False,
             tooltip="Saved columns, calibration, trigger, axis and ions",
         )  # fmt: skip
         self.recipe_download = Download(
-            "Save the recipe", "recipe.toml", lambda path: self.recipe.save(path), status.error,
+            "Save the recipe", "recipe.toml", self.save_recipe, status.error,
             tooltip="All choices but the shots, for the next files and for the command line",
         )  # fmt: skip
         tools = row(*self.uploads.values(), self.recipe_upload, self.recipe_download)
-        first = w.VBox([tools, self._welcome, self.tables, self.shots])
-        self._pages = [styled(first, "pd-fill"), self.calibrating, self.binning, self.binned]
-        self.step = styled(w.ToggleButtons(options=STEPS), "pd-toggles", "pd-steps")
-        self._stage = styled(w.VBox(), "pd-fill")
+        self._welcome.children = [welcome(self.add_example)]
+        self._first.children = [tools, self._welcome, self.tables, self.shots]
         use = styled(button("Use these data", self.use, "Reconstruct them"), "pd-primary")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
-        top = row(self.step, use, self.delays.is_scan, status.activity)
-        super().__init__([sheet, top, self._stage, status.message])
+        top = row(self.step, use, self.is_scan, status.activity)
+        self.children = [sheet, top, self.question, self._stage, status.message]
         styled(self, "pd-fill", "pd-import")
-        on_change(self._turn, self.step)
-        self._turn()
-        show(self.tables, False)
-
-    def set_measurement(self, data: Measurement) -> None:
-        """The binned data on screen, to flag, calibrate or convert."""
-        if data is not self.binned.data:
-            self.binned.take(data)
-            self.calibrating.draw(self.survey, self.binned.data)
-
-    @property
-    def unsaved(self) -> bool:
-        return bool(self.tables.entries)
+        self._show()
+        self._changed = changed  # The page must not hear of a tab that it has not restored.
 
     @property
     def recipe(self) -> Recipe:
         """The present choices."""
-        entries = self.tables.entries
-        columns = merged_columns(entries) if entries else self._columns
+        work = self.work
         return replace(
-            self.binning.recipe,
-            columns=columns,
-            calibration=self.calibrating.calibration,
-            trigger=self.shots.trigger.value,
+            as_recipe(work.binning, self.survey),
+            columns=merged_columns(self._opened.entries(work)) if work.tables else work.columns,
+            calibration=calibration_of(work),
+            trigger=work.trigger,
         )
+
+    def save_recipe(self, path: Path) -> None:
+        mark = self.work.recipe_mark
+        self.recipe.save(path)
+        once_saved(lambda: self.edit(saved=mark))
 
     def open_recipe(self, path: Path) -> None:
         """For the files that are there, and for those to come."""
         try:
             recipe = Recipe.load(path)
-            choose(self.tables.entries, recipe.columns)
+        except DataError as error:
+            self.status.error(error)
+        else:
+            self._replacing("calibration and ions", True, partial(self._follow, recipe))
+
+    def _follow(self, recipe: Recipe) -> None:
+        try:
+            choose(entries := self._opened.entries(self.work), recipe.columns)
         except DataError as error:
             self.status.error(error)
             return
-        self._columns = recipe.columns
-        self.shots.trigger.value = recipe.trigger
-        self.binning.follow(recipe)
-        self.calibrating.take(recipe.calibration)  # Reads the files again.
+        work = replace(
+            self.work,
+            tables=tuple(entry.plain for entry in entries),
+            columns=plain_columns(recipe.columns),
+            trigger=recipe.trigger,
+            electron=ELECTRON.typed(recipe.calibration.energy),
+            ion=ION.typed(recipe.calibration.mass),
+            binning=following(self.work.binning, recipe),
+        )
+        self._put(replace(work, saved=work.recipe_mark) if recipe.masses else work)
 
     def add_files(self, paths: Sequence[Path], experiment: str) -> None:
         """experiment: pump_only, pump_probe, probe_only or chopped; "" to guess it by name."""
-        paths = list(map(Path, paths))
-        self.worker.cancel()  # The files of an upload just before are still queued, then.
-        self._waiting += [(path, experiment) for path in paths if path.suffix != ".toml"]
-        for path in paths:
+        self._opener.cancel()  # The files of an upload just before are still queued, then.
+        self.status.forget_error()
+        for path in map(Path, paths):
             if path.suffix == ".toml":
                 self.open_recipe(path)
-        self._read()
+            else:
+                self._waiting.append((path, experiment))
+        files, columns = list(self._waiting), self.work.columns
+        self._open(lambda progress, _: self._opened.added(files, columns, progress))
 
     def adopt(self, paths: Sequence[Path], recipe: str = "") -> None:
-        """Hit lists that were dropped on another tab."""
-        self.step.value = STEPS[0]
-        self.add_files(kept(paths, Path(self._folder.name)), "")
+        """Hit lists that were dropped on another tab; for a scan, with the text of its recipe."""
+        self.edit(step=STEPS[0], is_scan=True if recipe else self.work.is_scan)
+        if recipe and not self.work.recipe_mark:
+            (path := Path(self._folder.name, "recipe.toml")).write_text(recipe, encoding="utf-8")
+            self.open_recipe(path)
+        self.add_files(paths, "")
 
     def add_example(self) -> None:
-        folder = Path(self._folder.name)
+        folder, columns = Path(self._folder.name), self.work.columns
+        self._open(lambda progress, _: self._opened.added(write_examples(folder), columns, progress))
 
-        def written(files: list[tuple[Path, str]]) -> None:
-            self._waiting += files
-            self._read()
+    def _open(self, work: Work) -> None:
+        self._submit(self._opener, work, self._added, self._failed)
 
-        self._submit(lambda *_: write_examples(folder), written)
-
-    def use(self) -> None:
-        """Bin the hits, or change the binned data, and hand the result over."""
-        try:
-            if self.step.value == STEPS[3]:
-                self._hand_over(self.binned.changed_data())
-            elif not (self.tables.entries or self._waiting):
-                raise DataError(
-                    "Add hit lists in step 1, or go to “Binned data” for those on screen."
-                )
-            elif not (self._is_current or self.worker.busy):
-                self._read()  # It was cancelled, or it failed and will say why.
-            else:
-                self._submit(self._import(), self._imported)
-        except DataError as error:
-            self.status.error(error)
+    def _added(self, outcome: tuple[list[list[Entry]], list[DataError]]) -> None:
+        (files, errors), self._waiting = outcome, []
+        entries, refused = self._opened.entries(self.work), list(map(explain, errors))
+        before = entries[:]
+        for own in files:
+            if any(entry.file == own[0].file for entry in entries):
+                refused.append(f"{own[0].file.name} is here already, and was not added again.")
+                continue
+            for entry in own:
+                take_after(before, entry)
+            entries += own
+        problem, listed = self.status.problem, len(before) if entries != before else self.work.listed
+        self.edit(tables=tuple(entry.plain for entry in entries), listed=listed)
+        self.status.error("\n".join([*problem.splitlines(), *refused]))
 
     def cancel(self) -> None:
         self._waiting = []
-        self.worker.cancel()
-        self.status.rest()
-        self.status.say("Cancelled.", "warning")
+        super().cancel()
 
-    def wait(self, timeout: float | None = None) -> bool:
-        return self.worker.wait(timeout)
+    def _failed(self, error: Exception) -> None:
+        self._waiting = []
+        self.status.error(error)
+        self._report()
 
-    def _import(self) -> Work:
-        calibration = self.calibrating.calibration
-        if not self._is_current:
-            raise DataError("The hit lists are still being read.")
-        given = self.survey.runs, self.shots.shots(), self.binning.binning, calibration
-        unit, trigger = self.binning.unit.value.strip(), self.shots.trigger.value
-        if self.delays.is_scan.value:
-            return partial(bin_scan, *given, unit, trigger=trigger)
-        delay = typed_number(self.binning.delay.value, "Delay")
-        return lambda progress, cancel: replace(
-            bin_runs(*given, unit, progress, cancel, trigger), delay=delay
-        )
+    def use(self) -> None:
+        """Bin the hits, or change the binned data, and hand the result over."""
+        self.status.forget_error()
+        try:
+            if self.work.step == STEPS[3]:
+                self._hand_over(self.binned.changed_data())
+            elif self._opener.busy or self._surveyor.busy:
+                raise DataError("The hit lists are still being read.")
+            elif not self.work.tables:
+                raise DataError(
+                    "Add hit lists in step 1, or go to “Binned data” for those on screen."
+                )
+            elif self._trouble:  # The first pass was cancelled, or it failed and will say why.
+                self._asked = None
+                self.edit()
+            else:
+                job = Request(self.work, self.survey).job()
+                self._submit(self._importer, job, self._imported, self._failed)
+        except DataError as error:
+            self.status.error(error)
 
     def _imported(self, found: Measurement | list[Measurement]) -> None:
-        self.binning.keep_axis()
+        # The next files keep this axis, so that they can join a scan.
+        binning = self.work.binning
+        binning = replace(binning, axis=binning.axis or self.survey.bulk["electron"])
+        work = replace(self.work, binning=binning)
+        self.work = replace(work, used=work.mark)
         if isinstance(found, Measurement):
             self._hand_over(found)
             return
         notices = [notice for data in found for notice in data.notices]
-        self.status.say(f"{len(found)} delays are in the Scan tab.", notices=notices)
-        self._on_scan(found)
+        delays = f"{len(found)} delays are" if len(found) > 1 else "The delay is"
+        self._conclude(f"{delays} in the Scan tab.", notices)
+        self._on_scan(found, self.recipe.text)
 
     def _hand_over(self, data: Measurement) -> None:
         self.set_measurement(data)
         words = f"{data.name} is in use. To keep the binned counts, save them under “Binned data”."
-        self.status.say(words)
+        self._conclude(words, [])
         self._on_data(data)
 
-    def _read(self) -> None:
-        self.worker.cancel()  # In a script, its callback could empty the queue from another thread.
-        self._is_current = False
-        for stale in (self.binning, self.shots):
-            set_stale(stale, True)
-        if self._waiting:
-            self._submit(partial(open_tables, list(self._waiting), self._columns), self._opened)
-            return
-        show(self.tables, bool(self.tables.entries))
-        show(self._welcome, not self.tables.entries)
-        try:
-            self.tables.calibration = calibration = self.calibrating.calibration
-        except DataError:
-            calibration = self.tables.calibration  # Half typed; the step itself says so.
-        self.tables.refresh()
-        entries = [replace(entry) for entry in self.tables.entries]
-        self._submit(partial(take_survey, entries, calibration, self.survey), self._surveyed)
-
-    def _opened(self, outcome: tuple[list[Entry], list[DataError]]) -> None:
-        (entries, errors), self._waiting = outcome, []
-        self.status.refused += map(explain, errors)
-        if entries:
-            self.tables.add(entries)
-        else:
-            self._read()
-
-    def _surveyed(self, survey: Survey) -> None:
-        self.survey, self._is_current = survey, True
-        self.tables.survey = survey
-        self.tables.refresh()
-        self.delays.take(survey)
-        self.shots.take(survey)
-        self.binning.take(survey)
-        for fresh in (self.binning, self.shots):
-            set_stale(fresh, False)
-        self.calibrating.draw(self.survey, self.binned.data)
-        self._advise()
-
-    def _advise(self) -> None:
-        """What to do next, and what the first pass has noticed."""
-        if not self._is_current:
-            return
-        present = {name for done in self.survey.sorted_runs for name in done.experiments}
-        is_scan = self.delays.is_scan.value
-        self.shots.explain(is_scan)
-        words = f"Ready: press “Use these data”{' to analyse the scan' * is_scan}."
-        notices = self.survey.notices(is_scan)
-        try:
-            notices += self.survey.trigger_notices(self.shots.trigger.value)
-            if lacking := [name for name in ("pump_only", "pump_probe") if name not in present]:
-                raise DataError(f"Add the {lacking[0].replace('_', '-')} hit list in step 1.")
-            self._import()
-        except DataError as error:
-            words = f"Next: {error}"
-        self.status.say(words, notices=notices)
-
-    def _turn(self) -> None:
-        # A plot that is made in a hidden page has no size, so pages are swapped and not hidden.
-        self._stage.children = [self._pages[self.step.index]]
-
-    def _submit(self, work: Work, done: Callable[[Any], None]) -> None:
-        def then(action: Callable[[Any], None], outcome: Any) -> None:
-            self.status.rest()
-            action(outcome)
-
-        self.status.start()
-        failed = partial(then, self.status.error)
-        self.worker.submit(work, partial(then, done), failed, self.status.progress)
+    def _conclude(self, words: str, notices: list[Notice]) -> None:
+        self._outcome = self.work.mark, words, notices
+        self._show()

@@ -1,77 +1,107 @@
-"""The runs that were found, each with a field for its number of laser shots, and their trigger."""
+"""The runs that were found, each with fields for its laser shots and its delay."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import ipywidgets as w
 
 from pepicodash.dashboard.importing.parts import row, typed_number, words
-from pepicodash.dashboard.importing.survey import Survey
-from pepicodash.dashboard.widgets.theme import choice, escape, note, on_change, styled
-from pepicodash.data.counts import whole_counts
+from pepicodash.dashboard.importing.request import Request
+from pepicodash.dashboard.importing.work import ImportWork
+from pepicodash.dashboard.widgets.form import Form, Typed
+from pepicodash.dashboard.widgets.theme import Quiet, choice, escape, note, show, styled, tick
 from pepicodash.data.errors import DataError
+from pepicodash.data.hits.columns import DELAY_UNITS
 from pepicodash.data.hits.preview import facts
-from pepicodash.data.hits.runs import Run
+from pepicodash.data.hits.reading import SortedRun
 from pepicodash.data.trigger import TRIGGERS
 
 _HINT = "Laser shots of each run, empty ones included. Hit lists omit those, so only you know."
 _TRIGGERS = [("none", ""), ("electron", "electron"), ("ion", "ion"), ("any hit", "any")]
 
 
+class Line(w.HBox):
+    """One experiment of one run. `typed(field, key, text)` hears of its boxes."""
+
+    def __init__(self, typed: Callable[[str, str, str], None]) -> None:
+        self.shots = words("Shots", "Laser shots in this run, such as 1e6")
+        self.delay = words("Delay", "A reading in the unit above, or a time such as -0.5 ps")
+        self._text, self._quiet = styled(w.HTML(), "pd-grow", "pd-plain"), Quiet()
+        self._keys = "", ""
+        super().__init__([self.shots, self.delay, self._text])
+        self._quiet.on_change(lambda: typed("shots", self._keys[0], self.shots.value), self.shots)
+        self._quiet.on_change(lambda: typed("delays", self._keys[1], self.delay.value), self.delay)
+
+    def show(self, request: Request, done: SortedRun, name: str) -> None:
+        run, work, at = done.run, request.work, ""
+        self._keys = request.shots_key(run, name), request.survey.keys[run]
+        with self._quiet:
+            self.shots.value = work.shots.get(self._keys[0], "")
+            self.delay.value = work.delays.get(self._keys[1], "")
+        show(self.delay, has_delay := name == "pump_probe" and request.needs_delay(run))
+        self.delay.placeholder = "type it" if request.named[run] is None else "as named"
+        with suppress(DataError):  # The status line says what is wrong with it.
+            if has_delay and (delay := request.delay_of(run)) is not None:
+                at = f" at {delay:.12g} fs"
+        label = f"<b>{name.replace('_', '-')}{at}</b>, {escape(run.label)}"
+        self._text.value = f"{label}: {facts(done.experiments[name])}"
+
+
 class ShotFields(w.VBox):
-    def __init__(self, changed: Callable[[], None]) -> None:
+    """`edit(**fields)` changes the work."""
+
+    def __init__(self, edit: Callable[..., None]) -> None:
         super().__init__()
-        self._changed = changed
+        self._edit, self._work = edit, ImportWork()
         self.add_class("pd-runs")
-        self._hint = w.HTML(note(_HINT))
+        self._hint, self._meaning = w.HTML(), styled(w.HTML(), "pd-grow")
         self.trigger = choice("Trigger", _TRIGGERS, "The hit that a shot needed to be recorded")
-        self._meaning = styled(w.HTML(), "pd-grow")
-        self._trigger_row = row(self.trigger, self._meaning)
-        on_change(self._explain_trigger, self.trigger)
-        on_change(changed, self.trigger)
-        self._explain_trigger()
-        self._rows: dict[tuple[object, str], w.HBox] = {}  # Kept, and with them what was typed.
-        self._lines: list[tuple[Run, str, w.Text]] = []
+        self._form = Form(lambda work: edit(trigger=work.trigger), trigger=self.trigger)
+        units = [("as named", "auto"), *((unit, unit) for unit in DELAY_UNITS)]
+        self.readings = Form(
+            lambda columns: edit(columns=columns),
+            delay_unit=choice("Delays are in", units, "1 mm of a double-pass stage is 6,671.28 fs"),
+            delay_zero=Typed(
+                lambda text, what: typed_number(text, what) or 0.0,
+                description="Zero at",
+                tooltip="The reading at which the pulses overlap",
+            ),
+            delay_step=Typed(
+                typed_number,
+                description="Step",
+                tooltip="Round the readings to this",
+                placeholder="none",
+            ),
+            delay_reversed=tick("reversed", "Larger readings are earlier delays"),
+        )
+        self._rows = row(self.trigger, self._meaning), row(*self.readings.values())
+        self._made: list[Line] = []
+        self.lines: list[Line] = []
 
     @property
     def fields(self) -> list[w.Text]:
-        return [field for _, _, field in self._lines]
+        return [line.shots for line in self.lines]
 
-    def explain(self, is_scan: bool) -> None:
-        self._hint.value = note(_HINT.replace("of each run", "at one delay") if is_scan else _HINT)
-
-    def _explain_trigger(self) -> None:
+    def show(self, request: Request) -> None:
+        work = self._work = request.work
+        self._form.show(work)
+        self.readings.show(work.columns)
+        show(self._rows[1], request.is_scan)
+        self._hint.value = note(
+            _HINT.replace("of each run", "at one delay") if request.is_scan else _HINT
+        )
         self._meaning.value = note(
             f"Only shots with {hit} were recorded. Still enter all laser shots, recorded or not."
-            if (hit := TRIGGERS.get(self.trigger.value))
+            if (hit := TRIGGERS.get(work.trigger))
             else "Choose one if a shot was recorded only when it had an electron, or an ion."
         )
+        runs = [(done, name) for done in request.survey.sorted_runs for name in done.experiments]
+        self._made += [Line(self._typed) for _ in range(len(self._made), len(runs))]
+        self.lines = self._made[: len(runs)]
+        for line, (done, name) in zip(self.lines, runs, strict=True):
+            line.show(request, done, name)
+            line.shots.placeholder = "needed" if line is self.lines[0] else "as above"
+        self.children = [*self._rows, self.readings.problem, self._hint, *self.lines] * bool(runs)
 
-    def take(self, survey: Survey) -> None:
-        self._lines = []
-        shown: list[w.HBox] = []
-        for done in survey.sorted_runs:
-            for name, hits in done.experiments.items():
-                if (key := (done.run.identity, name)) not in self._rows:
-                    field = words("Shots", "Laser shots in this run, such as 1e6")
-                    on_change(self._changed, field)
-                    self._rows[key] = w.HBox([field, styled(w.HTML(), "pd-grow", "pd-plain")])
-                field, text = self._rows[key].children
-                field.placeholder = "as above" if shown else "needed"
-                label = f"<b>{name.replace('_', '-')}</b>, {escape(done.run.label)}"
-                text.value = f"{label}: {facts(hits)}"
-                self._lines.append((done.run, name, field))
-                shown.append(self._rows[key])
-        self.children = [self._trigger_row, self._hint, *shown] if shown else []
-
-    def shots(self) -> list[dict[str, int]]:
-        """For each run, as `bin_runs` takes them."""
-        found: dict[Run, dict[str, int]] = {}
-        number = None
-        for run, name, field in self._lines:
-            what = f"Shots of {run.label}"
-            if (typed := typed_number(field.value, what, whole=True)) is not None:
-                number = int(whole_counts(typed, what))
-            if not number:
-                raise DataError(f"Enter the number of laser shots of {run.label} in step 1.")
-            found.setdefault(run, {})[name] = number
-        return list(found.values())
+    def _typed(self, field: str, key: str, text: str) -> None:
+        self._edit(**{field: getattr(self._work, field) | {key: text}})

@@ -11,31 +11,35 @@ from pepicodash.data.errors import Notice
 
 
 class ImportStatus:
+    """`problem` is why the last action failed. It stands above the words, until the next action."""
+
     def __init__(self, cancel: Callable[[], None]) -> None:
         self.message = styled(w.HTML(), "pd-import-status")
         self._bar = w.FloatProgress(max=1, layout={"width": "160px"})
         self.activity = w.HBox([self._bar, button("Cancel", cancel, "Stop reading")])
-        self.refused: list[str] = []  # Why uploads were left out; shown with the next message.
-        self.rest()
-
-    def start(self) -> None:
-        self._bar.value = 0
-        show(self.activity, True)
-
-    def progress(self, share: float, words: str) -> None:
-        self._bar.value, self.message.value = share, note(words, "ok")
-
-    def rest(self) -> None:
+        self.problem, self._lines = "", list[tuple[str, str]]()
         show(self.activity, False)
 
+    def progress(self, share: float, words: str) -> None:
+        self._bar.value, self._lines = share, [(words, "ok")]
+        show(self.activity, True)
+        self._write()
+
     def say(self, words: str, kind: str = "ok", notices: Sequence[Notice] = ()) -> None:
-        lines = [*((problem, "error") for problem in self.refused), (words, kind)]
-        lines += [(notice.message, "warning") for notice in dict.fromkeys(notices)]
-        self.refused = []
-        self.message.value = "".join(note(_for_the_page(text), kind) for text, kind in lines)
+        show(self.activity, False)
+        self._lines = [(words, kind), *((n.message, "warning") for n in dict.fromkeys(notices))]
+        self._write()
 
     def error(self, problem: Exception | str) -> None:
-        self.say(problem if isinstance(problem, str) else explain(problem), "error")
+        self.problem = problem if isinstance(problem, str) else explain(problem)
+        self._write()
+
+    def forget_error(self) -> None:
+        self.error("")
+
+    def _write(self) -> None:
+        lines = [*((line, "error") for line in self.problem.splitlines()), *self._lines]
+        self.message.value = "".join(note(_for_the_page(t), kind) for t, kind in lines if t)
 
 
 def _for_the_page(words: str) -> str:

@@ -1,13 +1,15 @@
 """A first pass over the uploaded tables, which gives the plots their single coincidences."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry
+from pepicodash.dashboard.importing.work import Span, run_key
+from pepicodash.dashboard.importing.parts import bulk_range
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError, Notice
@@ -20,10 +22,13 @@ from pepicodash.data.hits.sources import sources_of
 from pepicodash.data.hits.triggering import on_signs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Survey:
+    """keys: by run, under which its shots and its delay are typed."""
+
     sorted_runs: Sequence[SortedRun] = ()
     calibration: Calibration = field(default_factory=Calibration)
+    keys: Mapping[Run, str] = field(default_factory=dict)
 
     @property
     def runs(self) -> list[Run]:
@@ -56,14 +61,16 @@ class Survey:
                 parts.setdefault(name, []).append(calibrated(found, source, particle, calibration))
         return {name: np.concatenate(found) for name, found in parts.items()}
 
-    def law(self, particle: str) -> Any:
-        """The calibration that these values have been through, if any."""
-        kinds = {
-            s.values[particle].kind for r in self.runs for s in r.sources if particle in s.values
-        }
-        return (
-            getattr(self.calibration, QUANTITY[particle]) if kinds != {QUANTITY[particle]} else None
-        )
+    @cached_property
+    def bulk(self) -> dict[str, Span]:
+        """By particle, round limits around nearly all its values."""
+        tails = {"electron": 0.005, "ion": 0.001}
+        return {p: Span(*bulk_range(list(self.values(p).values()), t)) for p, t in tails.items()}
+
+    def holds_masses(self) -> bool:
+        """Whether no calibration touches the ions' values."""
+        sources = (source for run in self.runs for source in run.sources if "ion" in source.values)
+        return all(source.values["ion"].kind == QUANTITY["ion"] for source in sources)
 
     def title(self, particle: str, raw: bool = False) -> str:
         label, unit = axis_of(self.runs, particle, Calibration() if raw else self.calibration)
@@ -93,7 +100,9 @@ def take_survey(
     known = {_key(done.run): done for done in earlier.sorted_runs}
     new = [run for run in runs if _key(run) not in known]
     known |= {_key(done.run): done for done in sort_runs(new, progress=progress, cancel=cancel)}
-    return Survey([replace(known[_key(run)], run=run) for run in runs], calibration)
+    files = {entry.table.path: entry.file for entry in entries}
+    keys = {r: run_key(files[(first := r.sources[0].origin).path], first.name) for r in runs}
+    return Survey([replace(known[_key(run)], run=run) for run in runs], calibration, keys)
 
 
 def _key(run: Run) -> tuple[object, ...]:

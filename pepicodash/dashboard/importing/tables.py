@@ -8,7 +8,9 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.dashboard.importing.choices import Choices
-from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry
+from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry, Opened, alike, namesakes
+from pepicodash.dashboard.importing.work import ImportWork
+from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.importing.parts import row
 from pepicodash.dashboard.importing.survey import Survey
 from pepicodash.dashboard.jobs.scratch import explain
@@ -39,10 +41,18 @@ _ROWS, _COLUMNS = 12, 60
 
 
 class Tables(w.HBox):
-    def __init__(self, changed: Callable[[], None], fail: Callable[[Exception], None]) -> None:
+    """`entries` are made anew from the work, and go back into it through `edited`."""
+
+    def __init__(
+        self,
+        edited: Callable[[ImportWork], None],
+        remove_all: Callable[[], None],
+        fail: Callable[[Exception], None],
+    ) -> None:
         self.entries: list[Entry] = []
-        self.calibration, self.survey = Calibration(), Survey()
-        self._changed, self._quiet = changed, Quiet()
+        self.calibration, self.survey, self._work = Calibration(), Survey(), ImportWork()
+        self._edited, self._quiet = edited, Quiet()
+        self._seen: object = None
         self.listing = w.Select(tooltip="Choose a table to see it")
         self.everything = tick("Unused tables", "Also list the files' logs and settings")
         self.experiment = choice(
@@ -56,67 +66,55 @@ class Tables(w.HBox):
         self.preview = styled(w.HTML(), "pd-preview")
         self.understood = styled(w.HTML(), "pd-understood")
         remove = theme.button("Remove this table", self.remove, "Leave the chosen table out")
-        left = styled(w.VBox([self.listing, self.everything, remove]), "pd-tables-list")
+        clear = theme.button("Remove all", remove_all, "The calibration, axis and ions stay")
+        left = styled(w.VBox([self.listing, self.everything, row(remove, clear)]), "pd-tables-list")
         views = styled(w.HBox([self.preview, self.understood]), "pd-views")
         right = w.VBox([row(self.experiment, self.holds, self.choices.more), self.choices, views])
         super().__init__([left, styled(right, "pd-fill", "pd-table")])
         self.add_class("pd-fill")
-        self._quiet.on_change(self.refresh, self.listing, self.everything)
+        self._form = Form(edited, shows_unused=self.everything, shows_more=self.choices.more)
+        self._quiet.on_change(
+            lambda: edited(replace(self._work, listed=self.listing.value or 0)), self.listing
+        )
         self._quiet.on_change(self._moved, self.experiment)
         self._quiet.on_change(self._told, self.holds)
 
-    def add(self, entries: list[Entry]) -> None:
-        for entry in entries:
-            for model in self._like(entry)[-1:]:
-                entry.columns = replace(model.columns, holds=entry.columns.holds, ion_shift=0)
-            for model in (other for other in self._namesakes(entry) if other.is_told):
-                entry.columns = replace(entry.columns, holds=model.columns.holds)
-                entry.is_used, entry.is_told = model.is_used, True
-        self.entries += entries
-        self.refresh(entries[0])
-        self._changed()
+    @property
+    def _entry(self) -> Entry | None:
+        return None if self.listing.value is None else self.entries[self.listing.value]
 
     def remove(self) -> None:
         """With its file's last table that is used go the unused ones."""
-        if (gone := self.listing.value) is not None:
+        if (gone := self._entry) is not None:
             rest = [entry for entry in self.entries if entry is not gone]
-            is_last = gone.is_used and not any(
-                e.is_used and e.table.path == gone.table.path for e in rest
-            )
-            self.entries = [e for e in rest if not (is_last and e.table.path == gone.table.path)]
-        self.refresh()
-        self._changed()
+            is_last = gone.is_used and not any(e.is_used and e.file == gone.file for e in rest)
+            self._store([e for e in rest if not (is_last and e.file == gone.file)])
 
-    def refresh(self, entry: Entry | None = None) -> None:
+    def show(self, work: ImportWork, opened: Opened, survey: Survey, law: Calibration) -> None:
+        self._work = work
+        self._form.show(work)
+        is_open = opened.has(work)
+        seen = work.tables, work.columns, work.listed, work.shows_unused, is_open, law
+        if seen == self._seen and survey is self.survey:
+            return
+        self._seen, self.survey, self.calibration = seen, survey, law
+        self.entries = entries = opened.entries(work) if is_open else []
         # Where none of a file's tables is used, the user has to pick.
-        decided = {e.table.path for e in self.entries if e.is_used}
-        needed = [e for e in self.entries if e.is_used or e.is_told or e.table.path not in decided]
-        picking = {e.table.path for e in self.entries if e.is_told}
-        needed = [e for e in self.entries if e in needed or e.table.path in picking]
-        listed = self.entries if self.everything.value else needed
-        entry = entry or self.listing.value
-        if entry not in listed:
-            entry = next(iter(listed), None)
-        options = [
-            (f"{e.experiment.replace('_', '-') if e.is_used else 'unused'}: {e.table.label}", e)
-            for e in listed
-        ]
-        show(self.everything, len(needed) < len(self.entries))
+        settled = {e.file for e in entries if e.is_used} - {e.file for e in entries if e.is_told}
+        needed = [k for k, e in enumerate(entries) if e.is_used or e.file not in settled]
+        listed = range(len(entries)) if work.shows_unused else needed
+        uses = [e.experiment.replace("_", "-") if e.is_used else "unused" for e in entries]
+        options = [(f"{uses[k]}: {entries[k].table.label}", k) for k in listed]
+        place = work.listed if work.listed in listed else next(iter(listed), None)
+        show(self.everything, len(needed) < len(entries))
         with self._quiet:
-            set_options(self.listing, options, entry)
-            if entry is not None:
-                self._present(entry)
+            set_options(self.listing, options, place)
+            if place is not None:
+                self._present(entries[place])
 
-    def _like(self, entry: Entry) -> list[Entry]:
-        """Tables with the same headings, or none, which share the choices: each is made once."""
-        own = list(filter(None, entry.table.headings))
-        alike = (other for other in self.entries if list(filter(None, other.table.headings)) == own)
-        return [other for other in alike if other is not entry]
-
-    def _namesakes(self, entry: Entry) -> list[Entry]:
-        """The same group in other files."""
-        own = entry.table.name
-        return [other for other in self._like(entry) if own and other.table.name == own]
+    def _store(self, entries: list[Entry]) -> None:
+        self._seen = None
+        self._edited(self._work.with_tables(tuple(entry.plain for entry in entries)))
 
     def _sources(self, entry: Entry) -> list[Source]:
         """Those that read this table. The survey reports what is wrong."""
@@ -179,14 +177,14 @@ class Tables(w.HBox):
         return ""
 
     def _moved(self) -> None:
-        if (entry := self.listing.value) is not None:
+        if (entry := self._entry) is not None:
             before = entry.table.path, entry.experiment
             for other in self.entries:  # A file's tables stay together.
                 if (other.table.path, other.experiment) == before and (
                     other is entry or self._is_one_run(entry)
                 ):
                     other.experiment = self.experiment.value
-            self._edited()
+            self._store(self.entries)
 
     def _is_one_run(self, entry: Entry) -> bool:
         runs = (
@@ -197,17 +195,17 @@ class Tables(w.HBox):
         return len(list(runs)) == 1
 
     def _told(self) -> None:
-        if (entry := self.listing.value) is not None:
-            for own in (entry, *self._namesakes(entry)):
+        if (entry := self._entry) is not None:
+            for own in (entry, *namesakes(self.entries, entry)):
                 own.is_used, own.is_told = self.holds.value != "nothing", True
                 own.columns = replace(own.columns, holds=(own.is_used and self.holds.value) or None)
-            self._edited()
+            self._store(self.entries)
 
     def _chosen(self, name: str, value: Any) -> None:
-        if (entry := self.listing.value) is None:
+        if (entry := self._entry) is None:
             return
         before = getattr(entry.columns, name)
-        others = [other for other in self._like(entry) if getattr(other.columns, name) == before]
+        others = [other for other in alike(self.entries, entry) if getattr(other.columns, name) == before]
         if name == "ion_shift":  # It belongs to one run, whichever of its tables is shown.
             runs = (run.sources for run in self.survey.runs)
             own = [
@@ -216,8 +214,4 @@ class Tables(w.HBox):
             others = [other for other in self.entries if other.table in own]
         for other in (entry, *others):
             other.columns = replace(other.columns, **{name: value})
-        self._edited()
-
-    def _edited(self) -> None:
-        self.refresh()
-        self._changed()
+        self._store(self.entries)

@@ -1,6 +1,5 @@
 """How further files and imports join a scan's work. All that was chosen before stays."""
 
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,13 +8,14 @@ from pepicodash.analysis.ions import named_ions
 from pepicodash.analysis.scan.entries import Entry, find_delays
 from pepicodash.dashboard.scan.work import File, ScanWork
 from pepicodash.dashboard.work import Input, Inputs
+from pepicodash.dashboard.work.marks import mark_of
 from pepicodash.data.measurement import Measurement
 
 
-def mark_of(data: Measurement) -> str:
+def hits_mark(data: Measurement) -> str:
     """The same for the same pump-probe hits, whatever their bins, their delay and their shots."""
     table = sorted((c, n) for c, n in data.pump_probe.multiplicities.items() if n and any(c))
-    return hashlib.sha256(repr(table).encode()).hexdigest()[:16]
+    return mark_of(table)
 
 
 class Joiner:
@@ -45,7 +45,7 @@ class Joiner:
             data, code = replace(data, masses=[first.get(ion, ion) for ion in data.masses]), ""
         given = self.inputs.add(data, entry.name)
         self._held[given.digest] = data
-        return File(entry.name, given, code=code, found=data.delay, mark=mark_of(data))
+        return File(entry.name, given, code=code, found=data.delay, mark=hits_mark(data))
 
     def with_files(self, work: ScanWork, entries: Sequence[Entry], code: str) -> ScanWork:
         """`code` gives a script an entry's data from its `name` or its `number` among these."""
@@ -69,7 +69,7 @@ class Joiner:
 
         A delay that the same import had before, and has no more, goes.
         """
-        old, marks = list(work.setup.files), set(map(mark_of, measurements))
+        old, marks = list(work.setup.files), set(map(hits_mark, measurements))
         kin = {file.batch for file in old if file.mark in marks} - {0}
         batch = 1 + max((file.batch for file in old), default=0)
         files = [
@@ -93,7 +93,7 @@ class Joiner:
 
 
 def is_same_import(work: ScanWork, measurements: Sequence[Measurement]) -> bool:
-    return not {file.mark for file in work.setup.files}.isdisjoint(map(mark_of, measurements))
+    return not {file.mark for file in work.setup.files}.isdisjoint(map(hits_mark, measurements))
 
 
 def _edited_as(before: File, new: File) -> File:

@@ -1,10 +1,9 @@
 """All that a user chose for a scan, as one plain value."""
 
-import hashlib
-import json
 from dataclasses import dataclass, field, replace
 
-from pepicodash.dashboard.work import Input, encode
+from pepicodash.dashboard.work import Input
+from pepicodash.dashboard.work.marks import mark_of
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.settings import PAPER, Settings
 from pepicodash.results.presentation import Presentation
@@ -129,8 +128,7 @@ class ScanWork:
             self.decays,
             bool(self.analysed and self.analysed.spectra),
         )
-        parts = self.setup.request, fits, self.names, chosen.roles, chosen.kept, typed
-        return hashlib.sha256(json.dumps(encode(parts), sort_keys=True).encode()).hexdigest()[:32]
+        return mark_of(self.setup.request, fits, self.names, chosen.roles, chosen.kept, typed)
 
     @property
     def unsaved(self) -> bool:
