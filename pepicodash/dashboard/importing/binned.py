@@ -6,19 +6,19 @@ from pathlib import Path
 
 import ipywidgets as w
 
-from pepicodash.dashboard.importing.parts import row, typed_number, words
-from pepicodash.dashboard.widgets.theme import choice, note, tick
-from pepicodash.dashboard.widgets.transfer import Download
 from pepicodash.dashboard.importing.laws import calibration_of
+from pepicodash.dashboard.importing.parts import row, typed_number, words
 from pepicodash.dashboard.importing.work import Changes, ImportWork
 from pepicodash.dashboard.widgets.form import Form
+from pepicodash.dashboard.widgets.theme import choice, note, tick
+from pepicodash.dashboard.widgets.transfer import Download
 from pepicodash.dashboard.work.marks import mark_of
-from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.data.errors import DataError
 from pepicodash.data.loading import left_out, save, save_template
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import flag_overflow
 from pepicodash.data.summary import describe_axis
+from pepicodash.inference.counts.runs import fingerprint
 
 _FORMATS = [
     ("netCDF", ".nc"),

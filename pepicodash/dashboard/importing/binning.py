@@ -27,7 +27,9 @@ def following(binning: Binning, recipe: Recipe) -> Binning:
     if recipe.energy is not None:
         edges = Bins(recipe.energy, {"": (0, 1)}).edges.tolist()
         uneven = () if isinstance(recipe.energy, tuple) else tuple(edges)
-        binning = replace(binning, axis=Span(edges[0], edges[-1]), bins=len(edges) - 1, edges=uneven)
+        binning = replace(
+            binning, axis=Span(edges[0], edges[-1]), bins=len(edges) - 1, edges=uneven
+        )
     if recipe.masses:
         windows = (IonWindow(float(a), float(b), name) for name, (a, b) in recipe.masses.items())
         binning = replace(binning, windows=tuple(windows), law=recipe.calibration.mass, view=None)
@@ -44,7 +46,9 @@ def recalibrated(binning: Binning, survey: Survey) -> Binning:
         time = old.times(value) if old else value
         return float(f"{np.nan_to_num(new(time) if new else time):.7g}")
 
-    windows = tuple(replace(own, low=moved(own.low), high=moved(own.high)) for own in binning.windows)
+    windows = tuple(
+        replace(own, low=moved(own.low), high=moved(own.high)) for own in binning.windows
+    )
     return replace(binning, windows=windows, law=new, view=None)
 
 

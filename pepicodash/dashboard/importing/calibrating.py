@@ -7,21 +7,20 @@ from pathlib import Path
 import ipywidgets as w
 import numpy as np
 
+from pepicodash.dashboard.importing.laws import CONSTANTS, ELECTRON, ION, Kind, calibration_of
 from pepicodash.dashboard.importing.parts import bulk_range, dragging, row, words
 from pepicodash.dashboard.importing.survey import Survey
+from pepicodash.dashboard.importing.work import ImportWork, TypedLaw
 from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.widgets.plot import Plot, set_range, steps
 from pepicodash.dashboard.widgets.theme import choice, note, show, styled
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
-from pepicodash.dashboard.importing.laws import CONSTANTS, ELECTRON, ION, Kind, calibration_of
-from pepicodash.dashboard.importing.work import ImportWork, TypedLaw
-from pepicodash.dashboard.widgets.form import Form
 from pepicodash.data.measurement import Measurement
 from pepicodash.plotting.styles import STYLES
-
 
 
 class Law(w.VBox):

@@ -8,11 +8,9 @@ from typing import Any
 
 from pepicodash.dashboard.importing.work import HitTable, ImportWork
 from pepicodash.dashboard.work import Input, Inputs, decode, encode
-from pepicodash.data.formats.files import reading
-from pepicodash.data.hits.typed import parsed, written
-from pepicodash.data.loading import load
 from pepicodash.data.delay_names import delays_from_names
 from pepicodash.data.errors import DataError
+from pepicodash.data.formats.files import reading
 from pepicodash.data.hits.columns import Choice, Columns
 from pepicodash.data.hits.containers import tables_in
 from pepicodash.data.hits.guessing import Guess
@@ -22,6 +20,8 @@ from pepicodash.data.hits.reading import Progress
 from pepicodash.data.hits.runs import CHOPPED
 from pepicodash.data.hits.selection import Undecided, selected
 from pepicodash.data.hits.table import Table
+from pepicodash.data.hits.typed import parsed, written
+from pepicodash.data.loading import load
 from pepicodash.data.parameters import CHANNELS_SEEN
 
 EXPERIMENTS = (*CHANNELS_SEEN, CHOPPED)
@@ -104,7 +104,9 @@ class Opened:
                 errors.append(error)
         return entries, errors
 
-    def _added(self, path: Path, experiment: str, columns: Columns, is_odd_one: bool) -> list[Entry]:
+    def _added(
+        self, path: Path, experiment: str, columns: Columns, is_odd_one: bool
+    ) -> list[Entry]:
         try:
             load(path)
         except DataError:

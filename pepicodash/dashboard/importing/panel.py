@@ -143,7 +143,9 @@ class ImportPanel(ImportTab):
 
     def add_example(self) -> None:
         folder, columns = Path(self._folder.name), self.work.columns
-        self._open(lambda progress, _: self._opened.added(write_examples(folder), columns, progress))
+        self._open(
+            lambda progress, _: self._opened.added(write_examples(folder), columns, progress)
+        )
 
     def _open(self, work: Work) -> None:
         self._submit(self._opener, work, self._added, self._failed)
@@ -159,7 +161,10 @@ class ImportPanel(ImportTab):
             for entry in own:
                 take_after(before, entry)
             entries += own
-        problem, listed = self.status.problem, len(before) if entries != before else self.work.listed
+        problem, listed = (
+            self.status.problem,
+            len(before) if entries != before else self.work.listed,
+        )
         self.edit(tables=tuple(entry.plain for entry in entries), listed=listed)
         self.status.error("\n".join([*problem.splitlines(), *refused]))
 

@@ -63,7 +63,10 @@ class Request:
 
     def delay_of(self, run: Run) -> float | None:
         """In fs. A bare number is a reading, to which the unit and the zero apply."""
-        text, what = self.work.delays.get(self.survey.keys[run], "").strip(), f"Delay of {run.label}"
+        text, what = (
+            self.work.delays.get(self.survey.keys[run], "").strip(),
+            f"Delay of {run.label}",
+        )
         if text.lower().endswith("s"):
             return typed_time(text, what)
         reading = typed_number(text, what)
@@ -93,7 +96,9 @@ class Request:
                 if (typed := typed_number(text, what, whole=True)) is not None:
                     number = int(whole_counts(typed, what))
                 if not number:
-                    raise DataError(f"Enter the number of laser shots of {done.run.label} in step 1.")
+                    raise DataError(
+                        f"Enter the number of laser shots of {done.run.label} in step 1."
+                    )
                 own[name] = number
             found.append(own)
         return found
@@ -134,7 +139,11 @@ class Request:
         if len(self.probed) > 1 and not self.is_scan:
             action += f" The {len(self.probed)} pump-probe runs are added up, as one delay."
         if notices:
-            return f"Check the warning{'s' * (len(notices) > 1)} below, then {action}", "warning", notices
+            return (
+                f"Check the warning{'s' * (len(notices) > 1)} below, then {action}",
+                "warning",
+                notices,
+            )
         return f"Ready: {action}", "ok", notices
 
     def _foreseen(self) -> list[Notice]:

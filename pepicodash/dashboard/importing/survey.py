@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry
-from pepicodash.dashboard.importing.work import Span, run_key
 from pepicodash.dashboard.importing.parts import bulk_range
+from pepicodash.dashboard.importing.work import Span, run_key
 from pepicodash.data.arrays import Floats
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError, Notice

@@ -29,7 +29,7 @@ from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 
-_CANCELLED = "The hit lists are not read yet. “Use these data” reads them."
+_UNREAD = "The hit lists are not read yet. “Use these data” reads them."
 
 
 class ImportTab(w.VBox):
@@ -99,10 +99,8 @@ class ImportTab(w.VBox):
             remove()
 
     def cancel(self) -> None:
-        self._opener.cancel()
-        self._importer.cancel()
-        if self._surveyor.cancel():
-            self._trouble = _CANCELLED
+        for worker in (self._opener, self._surveyor, self._importer):
+            worker.cancel()
         self._report()
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -129,13 +127,15 @@ class ImportTab(w.VBox):
         if not self._opener.busy:
             self._opened.release(work)
         calibration = usable_calibration(work, self.survey.calibration)
-        if (asked := (work.tables, work.columns, calibration)) != self._asked:
-            self._asked = asked
+        if is_new := (asked := (work.tables, work.columns, calibration)) != self._asked:
+            self._surveyor.cancel()
+            self._asked, self._trouble = asked, _UNREAD
+        self._show(is_reading=is_new)
+        if is_new:  # Last, since in a script its outcome comes from another thread.
             self._read(calibration)
-        self._show()
 
     def _read(self, calibration: Calibration) -> None:
-        work, earlier, self._trouble = self.work, self.survey, ""
+        work, earlier = self.work, self.survey
 
         def survey(*control: Any) -> Survey:
             return take_survey(self._opened.entries(work), calibration, earlier, *control)
@@ -144,15 +144,15 @@ class ImportTab(w.VBox):
             self._trouble = explain(error)
             self._show()
 
-        self._surveyor.cancel()
         if work.tables:
             self._submit(self._surveyor, survey, self._surveyed, failed)
         else:
             self._surveyed(Survey(calibration=calibration))
 
     def _surveyed(self, survey: Survey) -> None:
-        self.survey = survey
-        self.work = replace(self.work, binning=recalibrated(self.work.binning, survey))
+        self.survey, self._trouble = survey, ""
+        if (binning := recalibrated(self.work.binning, survey)) != self.work.binning:
+            self.work = replace(self.work, binning=binning)
         self.calibrating.draw(survey, self.binned.data)
         self._show()
 
@@ -162,7 +162,7 @@ class ImportTab(w.VBox):
         self.status.progress(0, "Reading")
         worker.submit(work, done, failed, self.status.progress)
 
-    def _show(self) -> None:
+    def _show(self, is_reading: bool = False) -> None:
         work, request = self.work, Request(self.work, self.survey)
         # A plot that is made in a hidden page has no size, so pages are swapped and not hidden.
         pages = self._first, self.calibrating, self.binning, self.binned
@@ -181,8 +181,9 @@ class ImportTab(w.VBox):
         show(self.is_scan, bool(request.probed))
         show(self.binning.delay, not request.is_scan)
         for part in (self.binning, self.shots):
-            set_stale(part, self._surveyor.busy or bool(self._trouble))
-        self._report()
+            set_stale(part, bool(self._trouble))
+        if not is_reading:
+            self._report()
         self._changed()
 
     def _report(self) -> None:
@@ -191,7 +192,7 @@ class ImportTab(w.VBox):
             return
         mark, outcome, notices = self._outcome
         if self._trouble:
-            self.status.say(self._trouble, "warning" if self._trouble == _CANCELLED else "error")
+            self.status.say(self._trouble, "warning" if self._trouble == _UNREAD else "error")
         elif mark == self.work.mark:
             self.status.say(outcome, notices=notices)
         elif self.work.tables:

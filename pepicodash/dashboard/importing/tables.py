@@ -9,12 +9,12 @@ import ipywidgets as w
 
 from pepicodash.dashboard.importing.choices import Choices
 from pepicodash.dashboard.importing.entries import EXPERIMENTS, Entry, Opened, alike, namesakes
-from pepicodash.dashboard.importing.work import ImportWork
-from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.importing.parts import row
 from pepicodash.dashboard.importing.survey import Survey
+from pepicodash.dashboard.importing.work import ImportWork
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.widgets import theme
+from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.widgets.theme import (
     Html,
     Quiet,
@@ -205,7 +205,9 @@ class Tables(w.HBox):
         if (entry := self._entry) is None:
             return
         before = getattr(entry.columns, name)
-        others = [other for other in alike(self.entries, entry) if getattr(other.columns, name) == before]
+        others = [
+            other for other in alike(self.entries, entry) if getattr(other.columns, name) == before
+        ]
         if name == "ion_shift":  # It belongs to one run, whichever of its tables is shown.
             runs = (run.sources for run in self.survey.runs)
             own = [

@@ -133,7 +133,9 @@ class ImportWork:
     def with_tables(self, tables: tuple[HitTable, ...]) -> "ImportWork":
         """What was typed for files that have gone does not pass to the next."""
         stems = tuple(run_key(table.file, "") for table in tables)
-        had, has = ({t.file for t in own if t.experiment != "pump_only"} for own in (self.tables, tables))
+        had, has = (
+            {t.file for t in own if t.experiment != "pump_only"} for own in (self.tables, tables)
+        )
         is_other = bool(had) and not has
         return replace(
             self,

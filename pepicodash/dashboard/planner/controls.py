@@ -1,19 +1,32 @@
 """The arguments of `plan` as widgets."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
+from traitlets import TraitError
 
 from pepicodash.analysis.planning.setup import Setup
-from pepicodash.dashboard.measurement.state import tidy
+from pepicodash.dashboard.planner.work import ALL_IONS, SLID_FAULTS, PlannerWork
 from pepicodash.dashboard.widgets.sliders import parameter_slider
-from pepicodash.dashboard.widgets.theme import choice, note, set_options, styled
-from pepicodash.data.parameters import FAULTS
-from pepicodash.inference.settings import DETECTORS, FLUCTUATIONS, Settings
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    button,
+    choice,
+    note,
+    set_options,
+    show,
+    styled,
+)
+from pepicodash.inference.settings import DETECTORS, FLUCTUATIONS
 
-_ALL = -1
-_FAULTS = [name for name in FAULTS if not name.startswith("burst")]  # Those stay the source's.
+_FOLDS = {
+    "Detector faults, drift": (*SLID_FAULTS, "drift"),
+    "The fit, a saved apparatus": ("detector", "fluctuations"),
+}
 
 
 def _slider(slider: Any, description: str, readout: str, tooltip: str) -> Any:
@@ -23,10 +36,11 @@ def _slider(slider: Any, description: str, readout: str, tooltip: str) -> Any:
 
 
 class PlanControls(w.VBox):
-    def __init__(self, apparatus: w.Widget) -> None:
-        self._settings: dict[str, str] = {}
-        self._taken: dict[str, float] = {}
-        self._axes: tuple[Any, ...] = ()
+    """`edit(**values)` hears of each control that the user moves."""
+
+    def __init__(self, apparatus: w.Widget, edit: Callable[..., None]) -> None:
+        self._edit, self._quiet = edit, Quiet()
+        self._shown: dict[str, Any] = {}
         sliders = {
             "signal_to_background": _slider(
                 w.FloatLogSlider(1, min=-3, max=3, step=0.01),
@@ -61,7 +75,7 @@ class PlanControls(w.VBox):
         }
         self.lo = w.FloatText(description="From", tooltip="Lowest bin centre in the band")
         self.hi = w.FloatText(description="to", tooltip="Highest bin centre in the band")
-        self.ion = choice("Ion", [("all", _ALL)], "Whose signal in the band is to be measured")
+        self.ion = choice("Ion", [("all", ALL_IONS)], "Whose signal in the band is to be measured")
         self.quantity = choice(
             "Quantity",
             [("yield", "yield"), ("share of the band", "share")],
@@ -71,7 +85,7 @@ class PlanControls(w.VBox):
         self._heading = w.HTML()
         band = w.HBox([styled(box, "pd-choice") for box in (self.lo, self.hi)])
         rows = [band, self.ion, self.quantity, styled(kilohertz, "pd-choice"), *sliders.values()]
-        faults = {name: parameter_slider(name) for name in (*_FAULTS, "drift")}
+        faults = {name: parameter_slider(name) for name in (*SLID_FAULTS, "drift")}
         faults["drift"].min, faults["drift"].tooltip = 0, "Its standard deviation between the runs"
         self._menus = {
             "detector": choice(
@@ -83,62 +97,41 @@ class PlanControls(w.VBox):
                 "auto and on both fit the changes of laser and gas from shot to shot",
             ),
         }
-        fold = w.Accordion(
-            [w.VBox(list(faults.values())), w.VBox([*self._menus.values(), apparatus])],
-            titles=["Detector faults, drift", "The fit, a saved apparatus"],
+        self._fold = w.Accordion(
+            [w.VBox(list(faults.values())), w.VBox([*self._menus.values(), apparatus])]
         )
-        super().__init__([self._heading, *rows, fold])
+        self.reset = button(
+            "Back to the data's values",
+            lambda: edit(moved={}),
+            "Forget the signal, efficiencies, faults and fit that were set here",
+        )
+        super().__init__([self._heading, *rows, self._fold, self.reset])
         self.add_class("pd-plan-controls")
         others = {"lo": self.lo, "hi": self.hi, "ion": self.ion, "quantity": self.quantity}
         self.widgets_by_name = sliders | faults | others | self._menus | {"kilohertz": kilohertz}
+        for name in self.widgets_by_name:
+            self._quiet.on_change(partial(self._moved, name), self.widgets_by_name[name])
 
-    def start_afresh(self) -> None:
-        """The next setup is of another data set."""
-        self._axes, self._settings = (), {}
-
-    def take_settings(self, settings: Settings) -> None:
-        """The menus stay as long as the source's own settings do."""
-        before, self._settings = self._settings, {n: getattr(settings, n) for n in self._menus}
-        if before != self._settings:
-            for name, value in self._settings.items():
-                self._menus[name].value = value
-
-    def take(self, setup: Setup) -> None:
-        """The band and the ion stay as long as the axes do."""
-        p, data = setup.parameters, setup.axes
-        ratio = p.lambda2 / p.lambda1 if p.lambda1 else 1e9
-        values = {name: getattr(p, name) for name in ("xi_e", "xi_i", *_FAULTS)}
-        for name, value in (values | {"signal_to_background": ratio, "drift": setup.drift}).items():
-            self.widgets_by_name[name].value = value
-            self._taken[name] = self.widgets_by_name[name].value
-        before, self._axes = self._axes, (setup.whole_axis, len(data.masses))
-        options = [*((name, k) for k, name in enumerate(data.masses)), ("all", _ALL)]
-        set_options(self.ion, options, self.ion.value if before == self._axes else 0)
-        if before != self._axes:
-            self.lo.value, self.hi.value = map(tidy, setup.whole_axis)
-            self.quantity.value = "yield"
+    def show(self, work: PlannerWork, setup: Setup) -> None:
+        data, values = setup.axes, work.values(setup)
+        ions = [*((name, k) for k, name in enumerate(data.masses)), ("all", ALL_IONS)]
+        with self._quiet:
+            set_options(self.ion, ions, values["ion"])
+            for name, control in self.widgets_by_name.items():
+                with suppress(TraitError):  # It may come from a file; the plan then refuses it.
+                    control.value = values[name]
+                self._shown[name] = control.value
         unit = f" ({data.energy_unit})" if data.energy_unit else ""
         self._heading.value = note(f"Band{unit}", "heading")
+        show(self.reset, bool(work.moved))
+        counts = {title: len(work.moved.keys() & names) for title, names in _FOLDS.items()}
+        self._fold.titles = [title + f" ({n} set)" * bool(n) for title, n in counts.items()]
 
-    def _was_moved(self, name: str) -> bool:
-        """By more than the browser's rounding to the slider's step."""
-        slider = self.widgets_by_name[name]
-        scale = math.log10 if isinstance(slider, w.FloatLogSlider) else float
-        return abs(scale(slider.value) - scale(self._taken[name])) > 0.501 * slider.step
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        values = {name: widget.value for name, widget in self.widgets_by_name.items()}
-        # A slider that was not moved leaves the source's value, which may lie beyond its ends.
-        moved = {name: values[name] for name in self._taken if self._was_moved(name)}
-        if faults := {name: moved.pop(name) for name in _FAULTS if name in moved}:
-            moved["faults"] = faults
-        moved |= {n: values[n] for n, usual in self._settings.items() if values[n] != usual}
-        return moved | {
-            "band": (values["lo"], values["hi"]),
-            "ions": None if values["ion"] == _ALL else values["ion"],
-            "quantity": values["quantity"],
-            "repetition_rate": 1000 * values["kilohertz"],
-            "duration": 60 * values["minutes"],
-            "target": values["percent"] / 100,
-        }
+    def _moved(self, name: str) -> None:
+        control = self.widgets_by_name[name]
+        if isinstance(control, w.FloatSlider | w.FloatLogSlider):
+            # The browser answers a slider's new value with its own rounding of it.
+            scale = math.log10 if isinstance(control, w.FloatLogSlider) else float
+            if abs(scale(control.value) - scale(self._shown[name])) <= 0.501 * control.step:
+                return
+        self._edit(**{name: control.value})

@@ -1,5 +1,7 @@
 """Error and time against the rate, redrawn with every move of a slider."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,11 @@ from pepicodash.dashboard.measurement.snippet import (
     file_stem,
 )
 from pepicodash.dashboard.planner.controls import PlanControls
+from pepicodash.dashboard.planner.work import PlannerWork, sources_own
 from pepicodash.dashboard.widgets.apparatus_file import ApparatusFile
 from pepicodash.dashboard.widgets.figure_view import FigureView
-from pepicodash.dashboard.widgets.theme import Quiet, folded, note, set_stale, styled, table
+from pepicodash.dashboard.widgets.theme import folded, note, on_change, set_stale, styled, table
+from pepicodash.dashboard.work import decode, encode
 from pepicodash.data.errors import DataError
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.presets import PRESETS
@@ -28,7 +32,6 @@ from pepicodash.plotting.planned import plot_plan
 from pepicodash.results.result import Result
 
 _IMPORT = "from pepicodash.model.mocks.presets import PRESETS"
-_KEPT = ("lo", "hi", "ion", "quantity", "kilohertz", "minutes", "percent")
 
 
 class PlannerPanel(w.HBox):
@@ -37,28 +40,38 @@ class PlannerPanel(w.HBox):
     `apparatus` may be the widget that another part of the page shows too.
     """
 
+    unsaved = False  # A plan is made again in a moment.
+    _setup: Setup
+
     def __init__(
-        self, source: Mock | Result | str = "acetone", apparatus: ApparatusFile | None = None
+        self,
+        source: Mock | Result | str = "acetone",
+        apparatus: ApparatusFile | None = None,
+        *,
+        changed: Callable[[], None] = lambda: None,
     ) -> None:
         self.apparatus = apparatus or ApparatusFile()
         self.plan: Plan | None = None
-        self._quiet, self._source = Quiet(), None
-        self.controls = PlanControls(self.apparatus)
-        self._stale = False
-        self.figure = FigureView("plan", {n: self.controls.widgets_by_name[n] for n in _KEPT})
+        self.work, self._changed, self._stale = PlannerWork(), changed, False
+        self._source: Mock | Result | str | None = None
+        self._is_other = False  # Whether another data set has come, whose plan is not shown yet.
+        self.controls = PlanControls(self.apparatus, self.set)
+        self.figure = FigureView("plan")
         self.headline, self.report = w.HTML(), styled(w.HTML(), "pd-plan-report")
         stage = styled(w.VBox([self.headline, self.figure, self.report]), "pd-fill")
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
         super().__init__([sheet, self.controls, stage])
         styled(self, "pd-fill", "pd-planner")
-        self._quiet.on_change(self._refresh, *self.controls.widgets_by_name.values())
-        self._quiet.on_change(self._restart, self.apparatus)
+        on_change(self._refresh, self.apparatus)
         self.follow(source)
 
+    def restore(self, work: PlannerWork) -> None:
+        self.work = work
+        self._refresh()
+
     def take(self, _: object) -> None:
-        self._source = None
-        self.controls.start_afresh()
+        self.work, self._source, self._is_other = self.work.passed_on(), None, True
 
     def follow_mock(self, mock: Mock, values: dict[str, Any]) -> None:
         """Plan for a mock with these values of its sliders."""
@@ -70,29 +83,48 @@ class PlannerPanel(w.HBox):
 
     def follow(self, source: Mock | Result | str, variable: Variable | None = None) -> None:
         """Plan for these spectra, efficiencies and rates; `variable` gives them to a script."""
-        if source is not self._source:
-            self._source, self._setup = source, Setup.of(source)  # type: ignore[assignment]
-            given = repr(source) if isinstance(source, str) else "...  # Your mock or result."
-            self._variable = variable or Variable("source", source, (f"source = {given}",))
-            origin = "the reconstruction of" if isinstance(source, Result) else "the mock"
-            self._origin = f"{origin} {self._setup.axes.name or 'your data'}"
-            with self._quiet:
-                self.controls.take_settings(self._setup.settings)
-            self._restart()
+        if source is self._source:
+            return
+        setup, work = Setup.of(source), self.work
+        if self._is_other:
+            work = self._recalled()
+        elif self._source is not None and setup.axes.name != self._setup.axes.name:
+            work = work.passed_on()
+        elif self._source is not None and not isinstance(source, Result):
+            # A mock's own slider, moved later, has the last word.
+            old, new = sources_own(self._setup), sources_own(setup)
+            work = replace(
+                work, moved={n: v for n, v in work.moved.items() if old.get(n) == new.get(n)}
+            )
+            if work != self.work:
+                self.figure.settings.put("moved", work.moved or None)
+        self._source, self._setup, self._is_other = source, setup, False
+        given = repr(source) if isinstance(source, str) else "...  # Your mock or result."
+        self._variable = variable or Variable("source", source, (f"source = {given}",))
+        origin = "the reconstruction of" if isinstance(source, Result) else "the mock"
+        self._origin = f"{origin} {setup.axes.name or 'your data'}"
+        self.restore(work)
 
-    def _restart(self) -> None:
-        """The sliders go to the source's values, or to those of a saved apparatus."""
-        with self._quiet:
-            self.controls.take(self._setup.analysed(self.apparatus.value, "auto"))
-        self._refresh()
+    def _recalled(self) -> PlannerWork:
+        """A data set keeps its plan among its views, which are saved with its result."""
+        work, views = self.work.passed_on(), self.figure.settings
+        own = {name: views.get(name) for name in vars(work) if views.get(name) is not None}
+        try:
+            return decode(PlannerWork, encode(work) | own)
+        except DataError:
+            return work
 
     def set(self, **values: Any) -> None:
         """Move controls together: lo, hi, ion, quantity, signal_to_background, xi_e, xi_i,
         kilohertz, minutes, percent, detector, fluctuations, drift and the faults' sliders."""
-        with self._quiet:
-            for name, value in values.items():
-                self.controls.widgets_by_name[name].value = value
+        if unknown := values.keys() - {*self.controls.widgets_by_name, "moved"}:
+            raise DataError(f"The planner has no control {min(unknown)!r}.")
+        self.work = self.work.edited(values)
+        for name, value in encode(self.work).items():
+            if name in values or not self._is_other:  # Its own plan may be still to come.
+                self.figure.settings.put(name, None if value == {} else value)
         self._refresh()
+        self._changed()
 
     def set_stale(self, stale: bool) -> None:
         """Whether the plan is still that of earlier data."""
@@ -104,7 +136,9 @@ class PlannerPanel(w.HBox):
     def _refresh(self) -> None:
         if self._source is None:
             return
-        arguments, source = self.controls.arguments, self._variable
+        known = self._setup.analysed(self.apparatus.value, "auto")
+        self.controls.show(self.work, replace(known, settings=self._setup.settings))
+        arguments, source = self.work.arguments(self._setup), self._variable
         try:
             self.plan = made = plan(self._setup, apparatus=self.apparatus.value, **arguments)
         except DataError as error:

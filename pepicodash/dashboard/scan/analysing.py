@@ -39,6 +39,7 @@ class Analysis:
     def _run(self, setup: Setup, spectra: bool, done: Callable[[Scan], None]) -> None:
         self.step = 0, "Reconstructing the spectra" if spectra else "Fitting"
         self.worker.submit(partial(self._scan, setup, spectra), done, self._failed, self._stepped)
+        self._report()
 
     def _stepped(self, share: float, words: str) -> None:
         self.step = share, words

@@ -67,9 +67,9 @@ class ScanTab(w.VBox):
     def restore(self, work: ScanWork) -> None:
         """Become as the tab was left. Its scan is analysed again, or read again."""
         self._start_with(work)
+        self.refresh()
         if work.analysed:
             self._analyse(work.analysed, is_new=False)
-        self.refresh()
 
     def edit(self, **fields: Any) -> None:
         """Change fields of the work."""
@@ -109,9 +109,8 @@ class ScanTab(w.VBox):
             return
         self.status.forget_error()
         self._work = replace(self._work, analysed=setup, delay=None)
-        self._analyse(setup, is_new=True)
-        self._report()
         self._changed()
+        self._analyse(setup, is_new=True)
 
     def cancel(self) -> None:
         """Stop reading files, or else analysing them. The scan on screen stays."""

@@ -15,7 +15,7 @@ from pepicodash import (
     load,
 )
 from pepicodash.dashboard.importing import ImportPanel
-from pepicodash.dashboard.importing.panel import STEPS
+from pepicodash.dashboard.importing.work import STEPS
 
 # Flight times in ns: ions at 600·√49 and 600·√16, electrons at about 2.84 and 0.71 eV.
 HITS = "n,kind,tof\n1,0,500\n1,1,4200\n2,0,1000\n2,1,2400\n5,1,4200\n7,0,500\n7,1,4201\n"
@@ -24,7 +24,7 @@ HITS = "n,kind,tof\n1,0,500\n1,1,4200\n2,0,1000\n2,1,2400\n5,1,4200\n7,0,500\n7,
 @pytest.fixture
 def panel():
     received = []
-    panel = ImportPanel(received.append, received.append)
+    panel = ImportPanel(received.append, lambda scan, _: received.append(scan))
     panel.received = received
     return panel
 
@@ -60,7 +60,7 @@ def test_choices_and_a_calibration_lead_from_flight_times_to_counts(panel, tmp_p
     ion.time_unit.value, ion.peaks.value = "ns", "2400 = 16\n4200 49"
     electron.mode.value, electron.time_unit.value = "constants", "ns"
     electron.constants["length_m"].value = "0,5"
-    assert "Ready" in said(panel)
+    assert "then press “Use these data”" in said(panel)
     (window,) = panel.binning.windows
     assert (window.low.value, window.high.value) == pytest.approx((6.9**2, 7.1**2))
     panel.binning.energy[0].value, panel.binning.energy[1].value = 0, 3
@@ -109,7 +109,7 @@ def test_a_bad_file_is_named_and_text_stays_text(panel, tmp_path):
     assert "&lt;script&gt;" in panel.tables.preview.value
     assert "<img" not in panel.tables.preview.value
     panel.tables.remove()
-    assert "Add the pump-only" in said(panel) and not panel.shots.fields
+    assert not said(panel) and not panel.shots.fields
 
 
 def test_binned_data_are_flagged_calibrated_and_saved(panel, tmp_path):
@@ -155,7 +155,7 @@ def test_the_next_file_keeps_the_axis_but_not_the_delay_and_several_make_a_scan(
     panel.use()
     assert "2 delays are in the Scan tab" in said(panel)
     assert [data.delay for data in panel.received[-1]] == [-50, 1000]
-    panel.delays.is_scan.value = False
+    panel.is_scan.value = False
     assert "were added up" in said(panel)
 
 
@@ -170,8 +170,8 @@ def test_tables_that_are_picked_by_hand_make_a_recipe_for_the_next_files(panel, 
     assert "a.h5 has several tables" in said(panel)
     tables = panel.tables
     assert "D1/hits: 3 × 2" in tables.understood.value
-    for entry, holds in zip(tables.entries, ("events", "ion", "events", "electron"), strict=False):
-        tables.listing.value = entry
+    for place, holds in enumerate(("events", "ion", "events", "electron")):
+        tables.listing.value = place
         tables.holds.value = holds
     for name, column in (
         ("shot", 1),
@@ -220,7 +220,7 @@ def test_a_script_that_adds_files_while_others_open_gets_each_once(panel, tmp_pa
     Recipe(energy=[0, 1.5, 4]).save(recipe)
     (path := tmp_path / "dark.csv").write_text(PLAIN.format(2))
     panel.add_files([path, recipe], "pump_only")
-    assert "twice" not in said(panel) and len(panel.tables.entries) == 1
+    assert "already" not in said(panel) and len(panel.tables.entries) == 1
 
 
 def test_a_triggered_list_asks_for_its_trigger(panel, tmp_path):
@@ -230,7 +230,7 @@ def test_a_triggered_list_asks_for_its_trigger(panel, tmp_path):
     Recipe(energy=(0, 7, 7), masses={"m": (57, 59)}, trigger="electron").save(tmp_path / "a.toml")
     panel.open_recipe(tmp_path / "a.toml")
     panel.shots.fields[0].value = "5000"
-    assert "Ready" in said(panel) and panel.recipe.trigger == "electron"
+    assert "press “Use these data”" in said(panel) and panel.recipe.trigger == "electron"
     panel.use()
     assert "in use" in said(panel)
     assert (panel.received[0].pump_probe.trigger, panel.received[0].pump_only.blank) == (

@@ -1,8 +1,12 @@
+import json
+
 import pytest
 from playwright.sync_api import expect
 
 import pepicodash
 from pepicodash.dashboard.planner import PlannerPanel
+from pepicodash.dashboard.planner.work import PlannerWork
+from pepicodash.dashboard.work import decode, encode
 from pepicodash.model.mocks.presets import PRESETS
 
 
@@ -34,7 +38,7 @@ def test_the_fit_and_a_saved_apparatus_change_the_plan_and_its_script(tmp_path, 
     panel.set(detector="ideal", fluctuations="off")
     assert panel.plan.every_shot.time_needed < usual / 2
     panel.follow(PRESETS["acetone"].changed(lambda1=0.5))
-    assert panel.controls.arguments["detector"] == "ideal"
+    assert panel.controls.widgets_by_name["detector"].value == "ideal"
     panel.follow("acetone")
     data = pepicodash.simulate_shots("acetone", stray_e=0.05, seed=1)
     pepicodash.measure_apparatus([data]).save("lab.toml")
@@ -55,6 +59,40 @@ def test_following_keeps_the_band_and_values_beyond_the_sliders():
     assert (panel.plan.parameters.lambda1, panel.plan.parameters.xi_e) == (0, 0.001)
     panel.follow(PRESETS["sparse"])
     assert panel.controls.hi.value == 799.5
+
+
+@pytest.mark.slow
+def test_every_control_survives_a_reload():
+    panel, other = PlannerPanel(), PlannerPanel()
+    for name, control in panel.controls.widgets_by_name.items():
+        before = panel.work
+        if hasattr(control, "options"):
+            control.index = 1
+        else:
+            control.value = 0.97 * control.value + 0.03
+        assert panel.work != before, name
+    other.restore(decode(PlannerWork, json.loads(json.dumps(encode(panel.work)))))
+    shown = [[c.value for c in p.controls.widgets_by_name.values()] for p in (panel, other)]
+    assert shown[0] == shown[1] and other.headline.value == panel.headline.value
+
+
+@pytest.mark.slow
+def test_what_was_typed_stays_when_a_slider_moves_and_the_rate_with_other_data():
+    dashboard = pepicodash.Dashboard()
+    planner = dashboard.panels.select("Planner")
+    controls = planner.controls.widgets_by_name
+    controls["xi_e"].value, controls["kilohertz"].value, controls["percent"].value = 0.8, 1, 5
+    dashboard.set(shots=10**5)
+    assert dashboard.wait() and planner.plan.parameters.xi_e == 0.8
+    dashboard.show("sparse")
+    dashboard.cancel()
+    assert (controls["kilohertz"].value, planner.plan.every_shot.target) == (1, 0.05)
+    assert planner.plan.parameters.xi_e == PRESETS["sparse"].parameters.xi_e != 0.8
+    dashboard.show("acetone")
+    dashboard.cancel()
+    assert planner.plan.parameters.xi_e == 0.8
+    planner.controls.reset.click()
+    assert planner.plan.parameters.xi_e == PRESETS["acetone"].parameters.xi_e
 
 
 @pytest.mark.parametrize("change", [{"lo": 7}, {"kilohertz": 0}, {"ion": -1, "quantity": "share"}])
