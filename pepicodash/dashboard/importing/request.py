@@ -20,8 +20,13 @@ from pepicodash.data.hits.delays import given_in_fs, named_delays
 from pepicodash.data.hits.foresight import foreseen
 from pepicodash.data.hits.importing import bin_runs
 from pepicodash.data.hits.notices import on_added_delays
-from pepicodash.data.hits.runs import Run
+from pepicodash.data.hits.runs import Run, check_experiments
 from pepicodash.data.hits.scan import bin_scan
+
+_NO_BACKGROUND = (
+    " Add the pump-only or probe-only hit list too, if there is one. Without it, the Scan tab "
+    "takes the background from the delays before time zero."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +113,13 @@ class Request:
             raise DataError("Mark each ion in step 3, by dragging across its peak.")
         return as_recipe(self.work.binning, self.survey).bins
 
+    @property
+    def _experiments(self) -> set[str]:
+        return {name for done in self.survey.sorted_runs for name in done.experiments}
+
     def job(self) -> Work:
         """It gives a measurement, or a list of them for a scan. Raises what is still missing."""
-        present = {name for done in self.survey.sorted_runs for name in done.experiments}
-        if lacking := [name for name in ("pump_only", "pump_probe") if name not in present]:
-            raise DataError(f"Add the {lacking[0].replace('_', '-')} hit list in step 1.")
+        check_experiments(self._experiments, self.is_scan)
         calibration, trigger = calibration_of(self.work), self.work.trigger
         unit = self.work.binning.unit.strip()
         given = self.survey.runs, self.shots(), self.bins(), calibration, unit
@@ -131,20 +138,18 @@ class Request:
             notices += self._foreseen()
         except DataError as error:
             return str(error), "error", notices
+        lacking = _NO_BACKGROUND * (self.is_scan and self._experiments == {"pump_probe"})
         try:
             self.job()
         except DataError as error:
-            return f"Next: {error}", "ok", notices
+            return f"Next: {error}{lacking}", "ok", notices
         action = f"press “Use these data”{' to analyse the scan' * self.is_scan}."
         if len(self.probed) > 1 and not self.is_scan:
             action += f" The {len(self.probed)} pump-probe runs are added up, as one delay."
         if notices:
-            return (
-                f"Check the warning{'s' * (len(notices) > 1)} below, then {action}",
-                "warning",
-                notices,
-            )
-        return f"Ready: {action}", "ok", notices
+            words = f"Check the warning{'s' * (len(notices) > 1)} below, then {action}{lacking}"
+            return words, "warning", notices
+        return f"Ready: {action}{lacking}", "warning" if lacking else "ok", notices
 
     def _foreseen(self) -> list[Notice]:
         work, delays = self.work, _if_known(self.delays)

@@ -105,7 +105,7 @@ def test_the_heaviest_ion_comes_first_in_whatever_order_they_are_dragged(panel, 
 def test_a_bad_file_is_named_and_text_stays_text(panel, tmp_path):
     good = "shot,particle,value,<img src=x>\n1,ion,58,<script>\n"
     words = add(panel, tmp_path, pump_only=good, pump_probe="")
-    assert "pump_probe.csv: the file is empty" in words and "Add the pump-probe" in words
+    assert "pump_probe.csv: the file is empty" in words and "pump-probe hits are missing" in words
     assert "&lt;script&gt;" in panel.tables.preview.value
     assert "<img" not in panel.tables.preview.value
     panel.tables.remove()
