@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from pepicodash.plotting.chart import Axis, Chart, Guide, Series, Subplot
+from pepicodash.plotting.lettering import LACKING, find_glyphs, fit_labels
 from pepicodash.plotting.ranges import asinh_ticks, x_range, y_range
 from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style, band_colour, key_fill
 
@@ -76,10 +77,17 @@ def draw(described: Chart) -> ChartFigure:
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             axes.annotate(f"({letter})", (0, 1), (5, -5), va="top", bbox=box, **place, **text)
     _legend(figure, chart, font)
-    if chart.caption:  # A character is about 0.58 of the font size wide.
-        lines = textwrap.fill(chart.caption, int(72 * width / (0.58 * 0.88 * font)))
-        figure.supxlabel(lines, fontsize=0.88 * font, parse_math=False)
+    _caption(figure, chart.caption, font)
+    if not find_glyphs(figure):  # Said in the figure, which reaches every user however it is made.
+        _caption(figure, f"{figure.get_supxlabel()} {LACKING}".strip(), font)
+    fit_labels(figure)
     return figure
+
+
+def _caption(figure: Figure, words: str, font: float) -> None:
+    if words:  # A character is about 0.58 of the font size wide.
+        lines = textwrap.fill(words, int(72 * figure.get_figwidth() / (0.58 * 0.88 * font)))
+        figure.supxlabel(lines, fontsize=0.88 * font, parse_math=False)
 
 
 def _fitted_to_width(chart: Chart) -> Chart:
