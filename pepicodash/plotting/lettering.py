@@ -16,7 +16,7 @@ LACKING = (
     "Characters that no installed font has are given as [U+…]. Install one that has them, such as "
     "Noto Sans CJK, or change the name."
 )
-_LINES = 4  # At most, in a label; what is left over gives way to "…".
+_LINES = 5  # At most, in a label. Its middle gives way to "…", as its end may hold the unit.
 _WHOLE = 12  # Words of up to so many characters, such as numbers, are never split.
 
 
@@ -43,7 +43,9 @@ def _family_with(sign: str) -> str | None:
     """The system is asked anew, as matplotlib's own list lacks what was installed after it."""
     for file in sorted(font_manager.findSystemFonts(), key=lambda f: ("Regular" not in f, f)):
         with suppress(OSError, RuntimeError):  # Such as a font of coloured pictures.
-            if (font := font_manager.get_font(file)).get_char_index(ord(sign)):
+            font = font_manager.get_font(file)
+            # A font that claims even U+FFFF, which is no character, has only boxes.
+            if font.get_char_index(ord(sign)) and not font.get_char_index(0xFFFF):
                 if file not in {known.fname for known in font_manager.fontManager.ttflist}:
                     font_manager.fontManager.addfont(file)
                 return font.family_name
@@ -58,7 +60,7 @@ def fit_labels(figure: Figure) -> None:
             _wrap(text, whole - 6 * _size(text))
     for axes in figure.axes:
         for text in _row_names(axes):
-            _wrap(text, 0.4 * whole, lines=2)
+            _wrap(text, 0.4 * whole, lines=3)
         _keep_row_names(axes)
     given: dict[Text, str] = {}
     for _ in range(3):  # More lines leave the plots less room, and so the other labels.
@@ -95,17 +97,23 @@ def _keep_row_names(axes: Axes) -> None:
 
 
 def _wrap(text: Text, room: float, lines: int = _LINES) -> None:
+    """Into the fewest lines that fit, and those of even length."""
     given = text.get_text()
-    for length in range(min(len(given), 200), _WHOLE // 2, -1):  # Shorter scraps would say nothing.
-        if _width(text, text.get_text()) <= room:
+    if _width(text, given) <= room:
+        return
+    may_split = bool(re.search(rf"\S{{{_WHOLE + 1}}}", given))
+    longest = min(len(given), int(room / (0.4 * _size(text))))  # Few letters are narrower.
+    fewest = None
+    for length in range(max(longest, _WHOLE), _WHOLE // 2, -1):  # Shorter scraps would say nothing.
+        parts = (textwrap.wrap(p, length, break_long_words=may_split) for p in given.split("\n"))
+        rows = [row for part in parts for row in part]
+        if fewest and len(rows) > fewest:
             return
-        rows = []
-        for part in given.split("\n"):
-            may_split = bool(re.search(rf"\S{{{_WHOLE + 1}}}", part))
-            rows += textwrap.wrap(part, length, break_long_words=may_split)
         if len(rows) > lines:
-            rows[lines - 1 :] = [rows[lines - 1] + "…"]
+            rows[lines - 2 : -1] = [f"{rows[lines - 2]}…"]
         text.set_text("\n".join(rows))
+        if not fewest and _width(text, text.get_text()) <= room:
+            fewest = len(rows)
 
 
 def _size(text: Text) -> float:

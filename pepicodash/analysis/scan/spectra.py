@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
-    BrokenExecutor,
     Executor,
     Future,
     ThreadPoolExecutor,
@@ -23,6 +22,8 @@ from pepicodash.sampling.control import Control
 from pepicodash.sampling.threads import core_count
 
 _LOG = logging.getLogger(__name__)
+# An exception that one of these packages defines is the executor's, and no bug of ours.
+_EXECUTORS = ("concurrent", "distributed")
 
 
 def run_job(job: Job, cancel: threading.Event | None = None) -> Result:
@@ -100,9 +101,11 @@ def _cause(error: Exception, name: str) -> str:
     if isinstance(error, DataError):
         return str(error)
     _LOG.error("The reconstruction of %s failed.", name, exc_info=error)
-    if isinstance(error, MemoryError | BrokenExecutor):
-        what = "the memory ran out" if isinstance(error, MemoryError) else "its worker died"
-        return f"{what}. Run the scan again with fewer workers, or merge bins."
+    advice = "Run the scan again with fewer workers, or merge bins."
+    if isinstance(error, MemoryError):
+        return f"the memory ran out. {advice}"
+    if any(kind.__module__.partition(".")[0] in _EXECUTORS for kind in type(error).__mro__):
+        return f"its worker died or was stopped ({type(error).__name__}). {advice}"
     # In full, as the warning is saved with the scan and the log is not.
     trace = "".join(traceback.format_exception(error)).rstrip()
     return f"{error!r}. This is a bug in pepicodash; please report it with these lines.\n{trace}"

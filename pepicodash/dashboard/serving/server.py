@@ -50,7 +50,7 @@ def restore_notebook(copy: Path) -> Path:
 class _Page(TornadoVoilaHandler):
     async def prepare(self, **options: Any) -> None:
         await super().prepare(**options)
-        self.settings["voila"].restore_files()
+        self.kernel_manager.parent.restore_files()
         # Reading it sets the cookie without which a closing tab cannot stop its kernel.
         _ = self.xsrf_token
 

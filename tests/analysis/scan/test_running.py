@@ -140,6 +140,21 @@ def test_a_dask_cluster_gives_the_same_scan(data, scan):
 
 
 @pytest.mark.slow
+def test_a_dask_worker_that_dies_is_not_called_a_bug(data, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    options["scheduler_kwargs"] = {"allowed_failures": 0}
+    monkeypatch.setattr(spectra, "run_job", lambda job: __import__("os")._exit(1))
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        found = reconstruct_scan(data[:1], executor=client.get_executor(), **QUICK)
+    (words,) = messages(found, "no-spectra")
+    assert "worker died" in words and "KilledWorker" in words and "bug" not in words
+
+
+@pytest.mark.slow
 def test_an_interrupted_scan_resumes_but_never_from_other_data(data, scan, tmp_path, reconstructed):
     cancel = threading.Event()
 
