@@ -117,13 +117,19 @@ def test_files_arrive_whole_and_once_though_messages_are_lost(every, line, news,
 def test_a_dead_line_ends_in_words_and_nothing_counts_as_saved(way, line, news, until):
     button = line.page.get_by_role("button").nth(int(way == "upload"))
     start = button.click if way == "download" else lambda: choose(line.page)
+    line.loses = lambda n: n > 5
+    start()
+    line.hurry(lambda: button.inner_text() == "Failed: retry", until)
+    line.page.wait_for_timeout(200)
+    assert not news()
+
+    line.count = line.lost = 0
     line.loses = lambda n: n > 5 and line.lost < 4  # It is back in time for the last word only.
     start()
     line.hurry(news, until)
-    expect(button).to_have_text("No connection. Try again")
-    assert news().startswith(f"The connection was lost during the {way}")
+    expect(button).to_have_text(re.compile("Save|Open"))
     said = news()
-    assert not said.endswith("saved")
+    assert said.startswith(f"The connection was lost during the {way}") and said.endswith("again.")
     start()
     line.hurry(lambda: news() != said, until)
     assert news().split()[-1] in ("saved", hashlib.md5(CONTENT).hexdigest())

@@ -4,7 +4,7 @@ async function download(transfer, say) {
   const { name, size } = await transfer.ask({ kind: "begin" });
   const pieces = [];
   for (let start = 0; start < size; ) {
-    if (start) say(`Downloading… ${percent(start, size)}`);
+    if (start) say(`Saving… ${percent(start, size)}`);
     const { piece } = await transfer.askPiece({ start, length: transfer.pieceBytes });
     pieces.push(piece);
     start += piece.byteLength;

@@ -74,7 +74,10 @@ const transferButton = (fit) => () => {
   };
 
   function initialize({ model }) {
-    model.on("msg:custom", (answer, buffers) => transfer?.hear(answer, buffers));
+    model.on("msg:custom", (answer, buffers) => {
+      if (transfer) transfer.hear(answer, buffers);
+      else if (!answer.ok) say(""); // The line is back, and the page says what was lost.
+    });
     run = async (work) => {
       if (transfer || model.get("disabled")) return;
       transfer = new Transfer(model);
@@ -83,7 +86,7 @@ const transferButton = (fit) => () => {
         await work(transfer, say);
       } catch (error) {
         if (!(error instanceof Refused)) {
-          outcome = "No connection. Try again";
+          outcome = "Failed: retry";
           transfer.step += 1;
           transfer.tell({ kind: "lost" }); // For a fuller message, should the line come back.
         }
