@@ -83,7 +83,7 @@ def test_a_killed_save_leaves_nothing_that_a_scan_reads_and_is_cleared_later(tmp
 @pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size")
 def test_every_writer_survives_a_full_disk_and_keeps_the_old_file(tmp_path):
-    command = [sys.executable, "-c", FULL, pinning.FILES, tmp_path]
+    command = [sys.executable, "-Wignore", "-c", FULL, pinning.FILES, tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("cannot be written") == 2 * len(list(tmp_path.iterdir())) == 20

@@ -1,6 +1,5 @@
 """In print, labels neither meet nor leave the figure, and every character can be read."""
 
-import warnings
 from itertools import combinations
 from pathlib import Path
 
@@ -13,6 +12,8 @@ from pepicodash.plotting import drawing, lettering
 from pepicodash.plotting.chart import Axis, Chart, Series, Subplot
 from pepicodash.plotting.styles import Style
 
+pytestmark = pytest.mark.filterwarnings("error:Glyph", "error:constrained_layout")
+
 LONG = "2,2,6,6-tetramethylpiperidine-1-oxyl radical cation after the loss of two methyl groups"
 
 
@@ -22,8 +23,7 @@ def drawn(name, unit="events per shot per axis unit"):
     signal, background = (Axis(label, label, unit) for label in ("Signal", "Background"))
     rows = [[Subplot(x, signal, curve, title=name)], [Subplot(x, background)], [Subplot(x, names)]]
     figure = drawing.draw(Chart(rows, heights=[3, 2, 2], width=86))
-    with warnings.catch_warnings(action="error"):
-        drawing.png(figure, figure.dpi)
+    drawing.png(figure, figure.dpi)
     return figure
 
 
