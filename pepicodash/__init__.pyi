@@ -35,6 +35,7 @@ from .data.measurement import Measurement as Measurement
 from .data.parameters import Parameters as Parameters
 from .data.plausibility import flag_overflow as flag_overflow
 from .data.plausibility import swap_runs as swap_runs
+from .data.record.files import find_input as find_input
 from .data.saved_apparatus import SavedApparatus as SavedApparatus
 from .data.saved_apparatus import load_apparatus as load_apparatus
 from .inference.count_fit import fit_counts as fit_counts

@@ -9,6 +9,7 @@ import numpy as np
 from pepicodash.data.arrays import Bools, Ints
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.record.steps import recorded
 
 
 def group_starts(data: Measurement, factor: int) -> Ints:
@@ -36,7 +37,8 @@ def rebin(data: Measurement, factor: int) -> Measurement:
     if factor == 1:
         return data
     edges = np.append(data.edges[starts], data.edges[-1])
-    return regrouped(data, np.arange(data.shape[1]), starts, edges=edges)
+    merged = regrouped(data, np.arange(data.shape[1]), starts, edges=edges)
+    return recorded(merged, "rebin", [data], factor=int(factor))
 
 
 def looks_like_overflow(data: Measurement) -> bool:

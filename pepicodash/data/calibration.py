@@ -16,6 +16,7 @@ from pepicodash.data.formats.files import PathLike, check_version, reading
 from pepicodash.data.formats.text import encoding_of, lines_of
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
+from pepicodash.data.record.steps import recorded
 from pepicodash.data.units import is_time, nanoseconds
 
 VERSION = 1
@@ -76,8 +77,9 @@ class Calibration:
             raise DataError(
                 "The calibration has no energy part, and the ions are not named by flight times."
             )
-        data = replace(data, masses=masses)
-        return data if self.energy is None else _in_ev(data, self.energy, max_energy)
+        made = replace(data, masses=masses)
+        made = made if self.energy is None else _in_ev(made, self.energy, max_energy)
+        return recorded(made, "calibrate", [data], calibration=asdict(self), max_energy=max_energy)
 
     def _ion_names(self, data: Measurement) -> tuple[str, ...]:
         """Only names with a unit, such as "4512 ns": a bare 58 may be a mass already."""

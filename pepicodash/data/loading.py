@@ -6,10 +6,12 @@ from pathlib import Path
 
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError, NoRawData, NotBinned, Notice
-from pepicodash.data.formats.files import PathLike, kind_of, reading
+from pepicodash.data.formats.files import MAX_VALUES, PathLike, kind_of, reading
 from pepicodash.data.formats.octave import read_octave
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
+from pepicodash.data.record.files import input_file
+from pepicodash.data.record.steps import recorded, to_json
 from pepicodash.data.sheets.writing import omissions, rows_of, template, write_csv
 from pepicodash.data.variables import from_variables, is_wanted, to_variables
 
@@ -48,7 +50,9 @@ def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = N
         raise DataError(f"There is no encoding {encoding!r}; try cp1250 or cp932.") from None
     try:
         with reading(path) as file:
-            return checked(replace(_read(file, encoding, decimal), name=file.name))
+            data = checked(replace(_read(file, encoding, decimal), name=file.name))
+            chosen = {k: v for k, v in (("encoding", encoding), ("decimal", decimal)) if v}
+            return recorded(data, "load", [data] * bool(data.origin), [input_file(file)], **chosen)
     except NotBinned:
         _say_what_else(path)
         raise
@@ -103,6 +107,8 @@ def save(data: Measurement, path: PathLike) -> None:
 def left_out(data: Measurement, path: PathLike) -> list[Notice]:
     """The warning `left-out`, if saving under this name loses what a reconstruction would use."""
     lost = omissions(data) if Path(path).suffix.lower() in (".csv", ".xlsx") else ""
+    if Path(path).suffix.lower() in (".mat", ".npz") and len(to_json(data)) > MAX_VALUES:
+        lost = "The record of the inputs is too long for this format. Save as .nc to keep it."
     return [Notice("left-out", lost)] if lost else []
 
 

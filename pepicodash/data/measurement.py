@@ -11,6 +11,7 @@ from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.every_shot import Histograms, HitRecord
 from pepicodash.data.parameters import CHANNELS_SEEN, Truth
+from pepicodash.data.record.origin import InputFile, Origin
 from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 
 MAX_BINS = 250_000
@@ -158,6 +159,8 @@ class Measurement:
         What the reader wants the user to know.
     chopped : bool
         The runs' shots were interleaved, so that nothing can drift between them.
+    origin : Origin, optional
+        The record of how it was made, which loading, importing and simulating start.
     """
 
     pump_only: Experiment | None
@@ -174,6 +177,7 @@ class Measurement:
     truth: Truth | None = None
     notices: tuple[Notice, ...] = ()
     chopped: bool = False
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         n_masses, n_bins = self.shape
@@ -217,6 +221,11 @@ class Measurement:
     def backgrounds(self) -> dict[str, Experiment]:
         """Those of the `experiments` with one pulse alone."""
         return {name: run for name, run in self.experiments.items() if name != "pump_probe"}
+
+    @property
+    def inputs(self) -> tuple[InputFile, ...]:
+        """The files that it comes from, each with `name`, `size`, `sha256` and `holds`."""
+        return self.origin.inputs if self.origin else ()
 
     @property
     def regular(self) -> slice:

@@ -15,6 +15,8 @@ from pepicodash.data.formats.netcdf import VERSION, open_groups, stamp
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import Parameters, Truth
+from pepicodash.data.record.origin import from_json
+from pepicodash.data.record.steps import to_json
 
 _HISTOGRAMS = {
     "cells": ("particle",),
@@ -66,6 +68,8 @@ def to_dataset(data: Measurement) -> xr.Dataset:
         "chopped": int(data.chopped),
         "notices": json.dumps([asdict(notice) for notice in data.notices]),
     }
+    if data.origin:
+        attributes["origin"] = to_json(data)
     if data.delay is not None:
         attributes["delay_fs"] = float(data.delay)
     axis = {"long_name": data.energy_label, "units": data.energy_unit}
@@ -127,6 +131,7 @@ def from_dataset(dataset: xr.Dataset) -> Measurement:
         truth=truth,
         notices=tuple(Notice(**entry) for entry in json.loads(attributes.get("notices", "[]"))),
         chopped=bool(attributes.get("chopped", 0)),
+        origin=from_json(attributes.get("origin", "")),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from pepicodash.data.binning import looks_like_overflow
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.record.steps import recorded
 from pepicodash.data.stability import instability
 from pepicodash.data.trigger_signs import unstated_trigger
 
@@ -64,7 +65,7 @@ def swap_runs(data: Measurement) -> Measurement:
     """
     for name, run in data.backgrounds.items():
         swapped: dict[str, Any] = {name: data.pump_probe, "pump_probe": run}
-        return checked(replace(data, **swapped))
+        return recorded(checked(replace(data, **swapped)), "swap_runs", [data])
     raise DataError("There is no second run to swap the pump-probe run with.")
 
 

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.record import steps
 from pepicodash.data.trigger import TRIGGERS, passes
 
 _IONS_SHOWN = 20
@@ -28,6 +29,7 @@ def as_dict(data: Measurement) -> dict[str, Any]:
             "remainder": run.remainder,
             "trigger": run.trigger,
         }
+    content["record"] = steps.as_dict([steps.origin_of(data)])
     return content | {"warnings": [asdict(notice) for notice in data.notices]}
 
 

@@ -11,10 +11,12 @@ from pepicodash.data.arrays import Ints
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, NotBinned, Notice
 from pepicodash.data.every_shot import Histograms
-from pepicodash.data.formats.files import Variables, check_version
+from pepicodash.data.formats.files import MAX_VALUES, Variables, check_version
 from pepicodash.data.hit_arrays import DIMENSIONS, record_arrays, record_from
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import OPTIONAL, Parameters, Truth
+from pepicodash.data.record.origin import from_json
+from pepicodash.data.record.steps import to_json
 from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 from pepicodash.data.workspace import Axes, Workspace
 
@@ -27,7 +29,7 @@ _TRUE_FAULTS = {name: f"{name}_real" for name in OPTIONAL}
 _NAMES = re.compile(
     rf"(spec|n|n_e|n_i|trigger|(?:n|hits){_CELL}|{'|'.join(DIMENSIONS)})_(alpha|beta|gamma)"
     rf"|e|e_edges|masses|energy_(unit|label)|overflow|chopped|{'|'.join(_TRUE_FAULTS.values())}"
-    r"|delay|notices|pepicodash_version|q[123]|lambda0|sigma|xi_[ei]_real",
+    r"|delay|notices|pepicodash_(version|origin)|q[123]|lambda0|sigma|xi_[ei]_real",
     re.IGNORECASE,
 )
 
@@ -67,9 +69,11 @@ def to_variables(data: Measurement) -> Variables:
         numbers["delay"] = data.delay
     numbers |= {"E_edges": data.edges, "overflow": data.overflow, "chopped": data.chopped}
     numbers["pepicodash_version"] = 3 if data.pump_only else VERSION
+    origin = to_json(data)  # One that is too long to be read back must not cost the counts.
     triggers = {SUFFIXES[name]: run.trigger for name, run in data.experiments.items()}
     return {name: np.array(value, dtype=float) for name, value in numbers.items()} | {
         **{f"trigger_{suffix}": np.array(word) for suffix, word in triggers.items() if word},
+        **({"pepicodash_origin": np.array(origin)} if 0 < len(origin) <= MAX_VALUES else {}),
         "masses": np.array(data.masses),
         "energy_label": np.array(data.energy_label),
         "energy_unit": np.array(data.energy_unit),
@@ -111,6 +115,7 @@ def from_variables(variables: Mapping[str, np.ndarray]) -> Measurement:
         truth=_truth(found, axes, 2 + ("probe_only" in runs or (len(runs) == 1 and "q3" in found))),
         notices=tuple(dict.fromkeys(notices)),
         chopped="pepicodash_version" in found and _is_set(found, "chopped"),
+        origin=from_json(found.text("pepicodash_origin")),
     )
 
 

@@ -133,6 +133,11 @@ class Binner(Collector):
         other, overflow = np.any(needs, axis=0).tolist()
         return [self._measurement(delay, other, overflow) for delay in delays]
 
+    def runs_at(self, delay: float | None) -> set[Run]:
+        """Those with hits in the measurement at this delay."""
+        keys = (self._key(delay, name) for name in CHANNELS_SEEN)
+        return {done.run for key in keys for done, _, _ in self._parts.get(key, ())}
+
     def _drop_unseen_pump_only(self) -> None:
         """Beside a probe-only run, a flag that never names it means that there is none."""
         own = {key: parts for key, parts in self._parts.items() if key[1] == "pump_only"}

@@ -21,7 +21,7 @@ class Bins:
     """
 
     def __init__(self, energy: ArrayLike, masses: Windows) -> None:
-        self.names = [str(name) for name in masses]
+        self.names, self.windows = [str(name) for name in masses], masses
         if not self.names:
             raise DataError("Give at least one ion window.")
         self.edges = _edges(energy, len(masses))

@@ -16,11 +16,13 @@ from pepicodash.data.hits.effects import on_idle_choices
 from pepicodash.data.hits.notices import on_added_delays
 from pepicodash.data.hits.reading import Progress, sort_runs
 from pepicodash.data.hits.recipe import Recipe, completed
+from pepicodash.data.hits.recording import Import, paths_of
 from pepicodash.data.hits.runs import CHOPPED, Run, check_experiments, runs_in
 from pepicodash.data.hits.scan import bin_scan, given_delays
 from pepicodash.data.hits.shots import Shots, check_shots, shots_of_runs
 from pepicodash.data.hits.sources import Chosen
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.record.files import hashed_meanwhile
 
 
 def import_hits(
@@ -113,7 +115,7 @@ def import_scan(
     columns: Columns | None = None,
     calibration: Calibration | None = None,
     energy_unit: str = "",
-    delays: Sequence[float] | None = None,
+    delays: Sequence[float | None] | None = None,
     delay_column: str | int | None = None,
     delay_unit: str | None = None,
     progress: Progress | None = None,
@@ -199,9 +201,12 @@ def bin_runs(
     """`import_hits` for runs whose tables and columns are settled."""
     check_experiments({name for run in runs for name in run.experiments})
     binner, both = Binner(runs, bins, calibration, energy_unit, trigger=trigger), []
-    for done, given in zip(sort_runs(runs, binner, progress, cancel), shots, strict=True):
-        binner.add(done, given, check_shots(done, given, trigger))
-        both += [done] * ("pump_probe" in done.experiments)
-    (data,) = binner.measurements([None])
+    with hashed_meanwhile(paths_of(runs), cancel) as entry:
+        for done, given in zip(sort_runs(runs, binner, progress, cancel), shots, strict=True):
+            binner.add(done, given, check_shots(done, given, trigger))
+            both += [done] * ("pump_probe" in done.experiments)
+        (data,) = binner.measurements([None])
+        step = Import(entry, runs, shots, bins, calibration, energy_unit, trigger)
+        data = step.stamped(data, runs)
     mixed = on_added_delays([done.run for done in both], [done.delays for done in both])
     return replace(data, notices=(*mixed, *data.notices))

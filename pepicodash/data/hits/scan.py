@@ -13,22 +13,24 @@ from pepicodash.data.hits.binner import Binner
 from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.delays import Delays, given_in_fs
 from pepicodash.data.hits.reading import Progress, SortedRun, reporter, sort_runs
+from pepicodash.data.hits.recording import Import, paths_of
 from pepicodash.data.hits.room import Room, room_of
 from pepicodash.data.hits.runs import Run, check_experiments
 from pepicodash.data.hits.shots import RepeatedShots, check_shots
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.record.files import hashed_meanwhile
 
 _FINDING = 0.3  # Of the time, where a column has to be read first for its delays.
 
 
-def given_delays(runs: Sequence[Run], delays: Sequence[float] | None) -> dict[Run, float]:
-    """In fs, from the readings of the pump-probe runs."""
+def given_delays(runs: Sequence[Run], delays: Sequence[float | None] | None) -> dict[Run, float]:
+    """In fs, from the readings of the pump-probe runs. None leaves a run its own."""
     own = [run for run in runs if "pump_probe" in run.experiments]
     if delays is None:
         return {}
-    if len(delays) != len(own) or not all(map(math.isfinite, delays)):
+    if len(delays) != len(own) or not all(d is None or math.isfinite(d) for d in delays):
         raise DataError(f"Give one finite delay for each of the {len(own)} pump-probe runs.")
-    return {run: given_in_fs(run, delay) for run, delay in zip(own, delays, strict=True)}
+    return {run: given_in_fs(run, d) for run, d in zip(own, delays, strict=True) if d is not None}
 
 
 def bin_scan(
@@ -43,19 +45,28 @@ def bin_scan(
     trigger: str = "",
 ) -> list[Measurement]:
     """`import_scan` for runs whose tables and columns are settled."""
+    with hashed_meanwhile(paths_of(runs), cancel) as entry:
+        step = Import(entry, runs, shots, bins, calibration, energy_unit, trigger, given or {})
+        return _binned(step, progress, cancel)
+
+
+def _binned(
+    step: Import, progress: Progress | None, cancel: threading.Event | None
+) -> list[Measurement]:
+    runs, trigger = step.runs, step.trigger
     has_column = any(source.delay is not None for run in runs for source in run.sources)
     if not has_column and (choice := runs and runs[-1].sources[0].choices.delay):
         raise DataError(f"{runs[-1].label}: there is no delay column {choice!r}.")
     start = _FINDING * has_column
-    delays = Delays(runs, given or {}, reporter(progress, cancel, 0, start))
+    delays = Delays(runs, step.delays, reporter(progress, cancel, 0, start))
     wanted, shared, notices = _plan(runs, delays)
-    binner = Binner(runs, bins, calibration, energy_unit, shared, trigger)
+    binner = Binner(runs, step.bins, step.calibration, step.energy_unit, shared, trigger)
     report = reporter(progress, cancel, start, 1 - start)
     groups: dict[tuple[object, ...], list[SortedRun]] = defaultdict(list)
     for done in sort_runs(runs, binner, report, delays=delays):
         is_shared = done.run.experiment in shared
         groups[done.run if is_shared else done.run.experiment, done.delay].append(done)
-    of_runs = dict(zip(runs, shots, strict=True))
+    of_runs = dict(zip(runs, step.shots, strict=True))
     restarting = set()
     for parts in groups.values():
         is_parted = [len(delays.of[done.run]) > 1 for done in parts]
@@ -71,11 +82,10 @@ def bin_scan(
     if restarting:  # Counters often start again whenever the stage has moved.
         del binner, groups
         again = [_restarted(run) if run in restarting else run for run in runs]
-        return bin_scan(
-            again, shots, bins, calibration, energy_unit, progress, cancel, given, trigger
-        )
+        return _binned(replace(step, runs=again), progress, cancel)
     notices = list(dict.fromkeys([*delays.notices, *notices]))
-    return [replace(d, notices=(*notices, *d.notices)) for d in binner.measurements(wanted)]
+    scan = [replace(d, notices=(*notices, *d.notices)) for d in binner.measurements(wanted)]
+    return [step.stamped(data, binner.runs_at(data.delay)) for data in scan]
 
 
 def _restarted(run: Run) -> Run:

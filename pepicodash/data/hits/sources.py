@@ -42,6 +42,7 @@ class Source:
     origin: the file's own table. shot: its columns, the one that counts fastest last.
     values: one entry if the table holds one particle only.
     dividers: other columns, which should not change within a run.
+    chosen: what it was made of: its own table, and any of events.
     """
 
     table: Table
@@ -55,6 +56,7 @@ class Source:
     delay: int | None
     dividers: tuple[int, ...]
     notices: tuple[Notice, ...] = ()
+    chosen: tuple[Chosen, ...] = ()
 
     @property
     def chops_pump(self) -> bool:
@@ -65,7 +67,7 @@ class Source:
 def sources_of(tables: Sequence[Chosen], calibration: Calibration | None = None) -> list[Source]:
     """One for each table of hits. Tables of events lend them their shots."""
     guesses = [Guess(_widened(table, choices), choices) for table, choices in tables]
-    spare = _spare_events(guesses)
+    given, spare = list(zip(guesses, tables, strict=True)), _spare_events(guesses)
     guesses = [guess for guess in guesses if guess not in spare]
     loose = [guess for guess in guesses if flat.is_flat(guess) and not flat.is_named_events(guess)]
     events = [guess for guess in guesses if flat.is_named_events(guess)]
@@ -82,7 +84,10 @@ def sources_of(tables: Sequence[Chosen], calibration: Calibration | None = None)
             partners = [guess] if flat.is_own_events(guess) else events * (guess in loose)
             for view in _views(guess, bool(partners)):
                 nearest = _nearest(view, partners, served)
-                sources.append(_source(view, _arranged(view, nearest, calibration), calibration))
+                source = _source(view, _arranged(view, nearest, calibration), calibration)
+                lender = [g for g in events if g.table is source.arranged.of_shots[0]]
+                chosen = (c for own in (guess, *lender) for g, c in given if g is own)
+                sources.append(replace(source, chosen=tuple(chosen)))
                 served += [(sources[-1].arranged.of_shots[0], name) for name in sources[-1].values]
     used = {table for table, _ in served}
     for guess in events:

@@ -15,6 +15,7 @@ from pepicodash.data.parameters import Parameters
 from pepicodash.model.kinetics import FWHM_PER_SIGMA, log_decay
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock, gaussians
+from pepicodash.model.mocks.recording import recording
 from pepicodash.model.mocks.simulation import simulate
 
 DELAYS = (-300, -200, -100, -50, -25, 12.5, 50, 100, 150, 200, 300, 450, 600, 900, 1200, 1500, 2000)
@@ -24,6 +25,7 @@ CASCADE_DELAYS = (
 )
 
 
+@recording
 def simulate_scan(
     preset: str | Mock = "acetone",
     delays: Sequence[float] = DELAYS,
@@ -85,6 +87,7 @@ def simulate_scan(
     )  # fmt: skip
 
 
+@recording
 def simulate_cascade(
     delays: Sequence[float] = CASCADE_DELAYS,
     *,

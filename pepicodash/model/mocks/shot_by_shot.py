@@ -17,6 +17,7 @@ from pepicodash.data.tallying import CellSums, Detected, GapSums
 from pepicodash.data.trigger import check_trigger, passes
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
+from pepicodash.model.mocks.recording import recording
 
 _AT_ONCE = 2**18  # Shots or events, whichever are more.
 _KNOTS = 1000  # Along a run, for a rate that wanders.
@@ -120,6 +121,7 @@ def fire(
     )
 
 
+@recording
 def simulate_shots(
     preset: str | Mock = "acetone",
     *,

@@ -15,6 +15,7 @@ from pepicodash.model.forward import expected_run
 from pepicodash.model.instrument import Instrument, electron_timing
 from pepicodash.model.mocks.mock import Mock, Shots
 from pepicodash.model.mocks.presets import as_mock
+from pepicodash.model.mocks.recording import recording
 from pepicodash.model.mocks.shot_by_shot import simulate_shots
 from pepicodash.model.timing import Timing
 
@@ -22,6 +23,7 @@ MOST_SHOTS = 10**7  # Of a run that is drawn shot by shot.
 _HIGHEST_DEFAULT = 24
 
 
+@recording
 def simulate(
     preset: str | Mock = "acetone",
     *,
