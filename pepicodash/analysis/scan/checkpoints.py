@@ -41,7 +41,9 @@ class Job:
     @property
     def file_name(self) -> str:
         """Differs for other data, settings or code, so no stale checkpoint is ever found."""
-        bare = replace(self.data, masses=(), name="", delay=None, truth=None, notices=())
+        bare = replace(
+            self.data, masses=(), name="", delay=None, truth=None, notices=(), origin=None
+        )
         digest = hashlib.sha256(SOURCES.encode())
         for part in _content(replace(self, data=bare)):
             digest.update(b"%d:%b" % (len(part), part))
