@@ -10,6 +10,7 @@ from pepicodash import DataError, load, load_scan, save
 from pepicodash.data.formats import hdf5
 from pepicodash.data.formats.netcdf import open_groups, stamp, write_groups
 from pepicodash.data.netcdf import from_dataset, to_dataset
+from pepicodash.data.sheets.writing import template
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def test_a_result_gives_its_measurement(data, tmp_path, assert_same_counts):
 
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
-    [("format_version", 4, "version 4.*newer"), ("pepicodash_format", "scan", "delay scan")],
+    [("format_version", 9, "version 9.*newer"), ("pepicodash_format", "scan", "delay scan")],
 )
 def test_other_contents_are_refused_with_a_pointer(name, value, cause, file):
     with h5py.File(file, "r+") as root:
@@ -102,7 +103,10 @@ def test_any_field_that_is_added_has_a_checksum(text, tmp_path):
         "none": ("nothing", np.empty(0)),
     }
     new = xr.Dataset(variables, {"mass": ["an ion's name", ""]}, attributes)
-    write_groups(path := tmp_path / "r.nc", [("", xr.Dataset(attrs=stamp("result"))), ("new", new)])
+    write_groups(
+        path := tmp_path / "r.nc",
+        [("", xr.Dataset(attrs=stamp("result", template()))), ("new", new)],
+    )
     assert read().equals(new) and set(read().attrs) == set(attributes)
     path.write_bytes(path.read_bytes().replace(text.encode(), text.capitalize().encode()))
     with pytest.raises(DataError, match="not as it was saved"):
