@@ -7,7 +7,7 @@ from pepicodash.analysis.ions import Ions, ion_indices
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.errors import DataError
 from pepicodash.inference.kinetics.global_fit import GlobalFit
-from pepicodash.inference.kinetics.lifetime_fit import LABELS
+from pepicodash.inference.kinetics.labels import LABELS
 from pepicodash.plotting.chart import Axis, Chart, Look, Subplot
 from pepicodash.plotting.curves import bin_sizes
 from pepicodash.plotting.delays import ZERO, banded, map_of

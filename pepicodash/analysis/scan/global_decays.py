@@ -1,11 +1,13 @@
 """The global fit of a scan."""
 
 import threading
+from collections.abc import Iterable, Mapping
 
 from pepicodash.analysis.scan.record import ScanRecord
-from pepicodash.inference.kinetics.choices import Choices, independent
+from pepicodash.inference.kinetics.choices import Choices, checked_delays, excluded
 from pepicodash.inference.kinetics.global_analysis import fit_spectra
 from pepicodash.inference.kinetics.global_fit import GlobalFit
+from pepicodash.inference.kinetics.verdicts import independent
 from pepicodash.sampling.control import Control
 
 
@@ -19,6 +21,10 @@ def fit_global(
     time_zero: float | None = None,
     seed: int = 0,
     cancel: threading.Event | None = None,
+    oscillations: int = 0,
+    periods: tuple[float, float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    exclude: Iterable[float] = (),
 ) -> GlobalFit:
     """Fit decays that all ions and energies share to the corrected spectra of all delays.
 
@@ -38,6 +44,8 @@ def fit_global(
     seed : int
     cancel : threading.Event, optional
         Once it is set, the fit raises `Cancelled`.
+    oscillations, periods, fix, exclude
+        As in `fit_lifetime`. Each bin has its own amplitudes, so only times and phases are fixed.
 
     Returns
     -------
@@ -51,7 +59,11 @@ def fit_global(
     >>> fit.decays, fit.spectra.mean.shape
     (2, (2, 3, 200))
     """
-    choices = Choices(cross_correlation, None, persistent, baseline, time_zero)
+    choices = Choices(
+        cross_correlation, None, persistent, baseline, time_zero,
+        oscillations, periods, fix or {}, checked_delays(exclude),
+    )  # fmt: skip
     used = scan.fit.used if scan.fit else independent(scan.lambda2)
+    used = used & ~excluded(scan.delays, choices.exclude)
     spectra = scan.inversion.corrected(scan.delays, len(scan.masses), scan.energy.size)
     return fit_spectra(spectra, used, decays, choices, seed, Control(cancel=cancel))

@@ -4,9 +4,10 @@ fit = sampled(best_fit(Model(terms, fixed), Signals.of(...), starts))
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -67,7 +68,8 @@ class Fit:
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
         """By name, with all errors. A fixed one has none."""
-        return estimates(self.model, self.draws, self.scale_errors)
+        draws = with_scale(self.draws, self.scale_errors)
+        return estimates({**draws, **self.model.fixed}, self.model.names)
 
     def predict(self, axis: Floats) -> Estimate:
         """The fitted function on any axis, without the error of its overall scale."""
@@ -99,15 +101,22 @@ class Fit:
             yield Notice("not-converged", f"{what} {words}")
 
 
-def estimates(
-    model: Model, draws: Mapping[str, Floats], scale_errors: Mapping[str, Floats | float]
-) -> dict[str, Estimate]:
-    """Of all of a model's parameters that are drawn or fixed."""
+def with_scale(
+    draws: Mapping[str, Floats], scale_errors: Mapping[str, Floats | float]
+) -> dict[str, Floats]:
+    """All moved by the same draws of the overall scale."""
     shape = next((values.shape for values in draws.values()), ())
     noise = np.random.default_rng(0).standard_normal(shape)
-    found = {n: Estimate.from_draws(d + scale_errors.get(n, 0) * noise) for n, d in draws.items()}
-    found |= {name: Estimate(value, 0.0, value, value) for name, value in model.fixed.items()}
-    return {name: found[name] for name in model.names if name in found}
+    return {name: values + scale_errors.get(name, 0) * noise for name, values in draws.items()}
+
+
+def estimates(values: Mapping[str, Floats | float], order: Iterable[str]) -> dict[str, Estimate]:
+    """From draws, or from a number that was fixed."""
+
+    def estimate(v: Any) -> Estimate:
+        return Estimate.from_draws(v) if np.ndim(v) else Estimate(v, 0.0, v, v)
+
+    return {name: estimate(values[name]) for name in order if name in values}
 
 
 def predicted(model: Model, draws: Mapping[str, Floats], axis: Floats) -> Estimate:
@@ -130,11 +139,14 @@ def best_fit(
     return posterior
 
 
-def sampled(posterior: Posterior, seed: int = 0, control: Control | None = None) -> Fit:
-    """With the errors widened by √(χ²/dof) where that exceeds 1."""
+def sampled(
+    posterior: Posterior, seed: int = 0, control: Control | None = None, rounds: int = 6
+) -> Fit:
+    """With the errors widened by √(χ²/dof) where that exceeds 1. Each of the `rounds` of
+    sampling is twice as long as the last, until the draws have converged."""
     model, signals = posterior.model, posterior.signals
     widened = posterior.on(signals.widened(posterior.excess))
-    points, converged = widened.sample(seed, control)
+    points, converged = widened.sample(seed, control, rounds)
     flat = np.concatenate(list(points))
     amplitudes = widened.amplitudes(flat, np.random.default_rng(seed))[..., 0].T
     draws = widened.named(flat) | dict(zip(model.amplitudes, amplitudes, strict=True))

@@ -1,5 +1,6 @@
 """Each bin's amplitudes in a global fit, given draws of the times."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.kinetics.model import Kinetics
+from pepicodash.inference.kinetics.oscillations import polar, stacked
 from pepicodash.sampling.estimate import Estimate
 
 _TIMES, _NOISES = 64, 16  # Draws of the times, and of the amplitudes at each.
@@ -18,11 +20,13 @@ _BORROWED = 30  # Counts that a bin's weights borrow from the whole spectrum.
 
 class Amplitudes(NamedTuple):
     """Of each term and of each species of a sequential scheme, [term, mass, energy], and the
-    residuals of the best fit in standard deviations, [delay, mass, energy]."""
+    residuals of the best fit in standard deviations, [delay, mass, energy]. `beats` are each
+    oscillation's amplitude and phase, [2, oscillation, mass, energy]."""
 
     terms: Estimate
     species: Estimate
     residuals: Floats
+    beats: Estimate | None
 
 
 def amplitudes_of(
@@ -39,14 +43,18 @@ def amplitudes_of(
     The errors come from each bin's own covariance, times `excess`, and with the relative `scatter`
     of the signal. They do not depend on the weights being right.
     """
-    times = _representative(model, draws)
-    times = {name: np.append(values, best[name]) for name, values in times.items()}
+    few = _representative(draws)
+    times = {
+        name: np.append(few.get(name, [value] * _TIMES), value) for name, value in best.items()
+    }
     shapes = model.function.shapes(times, spectra.delays).swapaxes(1, 2)
     highest = np.maximum(np.abs(shapes[:, used]).max(1, keepdims=True), 1e-43)
     designs, n_terms = shapes / highest, shapes.shape[2]
     # From amplitudes of the scaled terms to those of the true terms and of the species.
-    identity = np.broadcast_to(np.eye(n_terms), (len(shapes), n_terms, n_terms))
-    outputs = np.hstack([identity, model.sequential(times)]) / highest
+    rows = np.vstack([np.eye(n_terms), *_sums_and_differences(model)])
+    species = model.sequential(times)
+    fixed, varying = (np.broadcast_to(a, (len(shapes), *a.shape[-2:])) for a in (rows, species))
+    outputs = np.hstack([fixed, varying]) / highest
 
     n_delays, *shape = spectra.values.shape
     values = spectra.values.reshape(n_delays, -1).T
@@ -70,13 +78,36 @@ def amplitudes_of(
         summary[..., bins] = _mixed(means, errors * np.sqrt(excess))
         fitted = fits.at(designs[-1][used], designs[-1], spectra.one_count[used])[0]
         residuals[bins] = (values[bins] - fitted.T) / np.sqrt(variances + spectra.one_count**2)
-    both = Estimate(*summary.reshape(4, -1, *shape))
-    return Amplitudes(both[:n_terms], both[n_terms:], residuals.T.reshape(n_delays, *shape))
+    both, residuals = Estimate(*summary.reshape(4, -1, *shape)), residuals.T.reshape(-1, *shape)
+    beats = _beats(model, both[:n_terms], both.sd[n_terms : len(rows)])
+    return Amplitudes(both[:n_terms], both[len(rows) :], residuals, beats)
 
 
-def _representative(model: Kinetics, draws: dict[str, Floats]) -> dict[str, Floats]:
-    """A few draws, evenly spread over the lifetime that is known least."""
-    loosest = max(model.lifetimes, key=lambda name: np.log(draws[name]).std())
+def _sums_and_differences(model: Kinetics) -> Iterator[Floats]:
+    """Of each beat's cosine and sine, whose variances give the covariance of the two."""
+    for beat in model.beats:
+        own = np.equal.outer(beat.amplitudes, model.amplitudes).astype(float)
+        yield from (own[0] + own[-1], own[0] - own[-1])
+
+
+def _beats(model: Kinetics, terms: Estimate, sd: Floats) -> Estimate | None:
+    pairs = []
+    for beat, of_sum, of_difference in zip(model.beats, sd[::2], sd[1::2], strict=True):
+        first, *sine = (terms[model.amplitudes.index(name)] for name in beat.amplitudes)
+        if sine:
+            pairs.append(stacked(polar(first, sine[0], (of_sum**2 - of_difference**2) / 4)))
+        else:
+            phase = np.full_like(first.mean, model.fixed[f"phase{beat.number}"])
+            pairs.append(stacked([first, Estimate(phase, 0 * phase, phase, phase)]))
+    return stacked([stacked([pair[k] for pair in pairs]) for k in (0, 1)]) if pairs else None
+
+
+def _representative(draws: dict[str, Floats]) -> dict[str, Floats]:
+    """A few draws, evenly spread over the lifetime that is known least, or else any time."""
+    if not draws:
+        return {}
+    lifetimes = [name for name in draws if name.startswith("tau")]
+    loosest = max(lifetimes, key=lambda name: np.log(draws[name]).std(), default=min(draws))
     order = np.argsort(draws[loosest], axis=None)
     chosen = order[((np.arange(_TIMES) + 0.5) * order.size / _TIMES).astype(int)]
     return {name: values.ravel()[chosen] for name, values in draws.items()}

@@ -15,7 +15,7 @@ from pepicodash.inference.fits.posterior import PRIOR_PRECISION, Posterior
 from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 
-_MOST_CELLS, _MOST_VALUES, _MOST_GROUPS, _MOST_CURVES = 36, 1200, 6, 6
+_MOST_CELLS, _MOST_VALUES, _MOST_GROUPS = 36, 1200, 6
 _SIGNAL_PER_CELL = 150  # The squared signal-to-noise ratio that a cell should have on average.
 _FEWEST_COUNTS = 25  # In a cell at an average delay.
 _MOST_SCATTER = 0.3
@@ -63,10 +63,10 @@ def _ranges(signal: Floats, noise: Floats, most: int) -> Bools:
     return np.unique(labels)[:, None] == labels
 
 
-def strongest(cells: Signals, most: int = _MOST_CURVES) -> Signals:
+def strongest(cells: Signals, most: int) -> Signals:
     """The weighted sums of cells with the highest signal-to-noise ratio, the highest first.
 
-    The signal is a sum of at most five spectra, so six such sums hold it.
+    One more sum than the signal has spectra holds all of it.
     """
     blocks = cells.covariance.reshape(cells.values.shape * 2)
     across_cells = np.linalg.inv(np.linalg.cholesky(np.einsum("dgdh->gh", blocks))).T

@@ -1,33 +1,49 @@
-"""What the fits of one curve and of all spectra have in common: choices and their tests."""
+"""What a user may choose of a fit along the delay axis."""
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError
-from pepicodash.inference.fits.posterior import CHANCE, Posterior
-from pepicodash.inference.fits.terms.decay import lifetime_prior
-from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.sampling.estimate import Estimate
+from pepicodash.inference.fits.model import checked_numbers
+from pepicodash.inference.kinetics.labels import LABELS
+from pepicodash.inference.kinetics.model import MOST_BEATS, WAVENUMBER_FS, Kinetics
 
-LOOSE = 0.25  # A relative error beyond which a lifetime is hardly measured.
-_DRIFT_DOF = 10  # The size of a drift is known about as well as from this many differences.
+OUTLIERS = ("drop", "keep")
+_PULSE = ("cross_correlation", "time_zero")
+_TIMES = ("tau", "period", "wavenumber", "damping")  # All above 0, and shared in a global fit.
+_SAME_DELAY = 1e-5  # Relative. A delay that was typed as it is printed has six digits.
 
 
 @dataclass(frozen=True)
 class Choices:
-    """See `fit_lifetime`."""
+    """See `fit_lifetime`, whose arguments these are."""
 
     cross_correlation: float | None = None
     exponentials: int | None = None
     persistent: bool | None = None
     baseline: bool | None = None
     time_zero: float | None = None
+    oscillations: int = 0
+    periods: tuple[float, float] | None = None
+    fix: Mapping[str, float] = field(default_factory=dict, hash=False)
+    exclude: tuple[float, ...] = ()
+    outliers: str = "drop"
 
     def __post_init__(self) -> None:
+        fix = dict(map(_spelt_out, checked_numbers(self.fix).items()))
+        tidy: dict[str, Any] = {name: fix.pop(name) for name in _PULSE if name in fix}
+        if twice := [name for name, v in tidy.items() if getattr(self, name) not in (None, v)]:
+            raise DataError(f"{twice[0]} is given twice, with two values.")
+        tidy |= {"fix": fix, "exclude": checked_delays(self.exclude)}
+        tidy["periods"] = None if self.periods is None else _checked_periods(self.periods)
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
         if self.cross_correlation is not None and not 0 < self.cross_correlation < math.inf:
             raise DataError(
                 f"The cross-correlation is a FWHM above 0 fs, not {self.cross_correlation:g}."
@@ -38,39 +54,100 @@ class Choices:
             raise DataError(f"There are 1 or 2 exponentials, not {self.exponentials!r}.")
         if not {self.persistent, self.baseline} <= {None, True, False}:
             raise DataError("persistent and baseline are True, False, or None to ask the data.")
+        if self.oscillations not in range(MOST_BEATS + 1):
+            raise DataError(f"There are 0 to {MOST_BEATS} oscillations, not {self.oscillations!r}.")
+        if self.outliers not in OUTLIERS:
+            raise DataError(f"For outliers, choose drop or keep, not {self.outliers!r}.")
+        for name in fix:
+            is_off = name in ("persistent", "baseline") and getattr(self, name) is False
+            if is_off or (not _is_decay(name) and _number(name) > self.oscillations):
+                term = LABELS[name] if is_off else f"oscillation {_number(name)}"
+                raise DataError(f"{name} cannot be fixed, as the fit has no {term}.")
+
+    def least_decays(self, most: int) -> int:
+        """How many the fixed parameters speak of, in a fit that may have so many."""
+        name = max(filter(_is_decay, self.fix), key=_number, default="tau1")
+        if _number(name) > most:
+            raise DataError(f"{name} cannot be fixed, as the fit has no decay {_number(name)}.")
+        return _number(name)
+
+    def kinetics(self, decays: int, baseline: bool = False) -> Kinetics:
+        """With a persistent level unless it is off."""
+        return Kinetics(
+            int(decays),
+            self.persistent in (None, True),
+            baseline,
+            self.cross_correlation,
+            self.time_zero,
+            oscillations=int(self.oscillations),
+            periods=self.periods,
+            fixed=dict(self.fix),
+        )
+
+    def for_global_fit(self) -> dict[str, Any]:
+        """The arguments of `fit_global`, which has no single amplitudes to fix."""
+        fix = {name: v for name, v in self.fix.items() if name.startswith((*_TIMES, "phase"))}
+        own = vars(self) | {"fix": fix}
+        return {name: v for name, v in own.items() if name not in ("exponentials", "outliers")}
+
+    def beside_global_fit(self) -> "Choices":
+        """Without the lifetimes that only a global fit has."""
+        most = self.exponentials or 2
+        fix = {n: v for n, v in self.fix.items() if not (n.startswith("tau") and _number(n) > most)}
+        return replace(self, fix=fix)
 
 
-def independent(curve: Curve) -> Bools:
-    """All delays with a value, but the copy of a measurement only once."""
-    known = np.isfinite(curve.mean) & (curve.sd > 0)
-    sd = np.where(known, curve.sd, np.nan)
-    copies = np.tril(curve.covariance / np.outer(sd, sd) > 1 - 1e-9, -1)
-    return known & ~copies.any(1)
+def _number(name: str) -> int:
+    return int(name[-1]) if name[-1].isdigit() else 0
 
 
-def is_needed(narrow: Posterior, wide: Posterior) -> bool:
-    """Whether more terms fit better than chance would, judged by the scatter that is left where
-    the errors are not exact: if the fit is poor, or if they hold a drift."""
-    gain, extra = max(narrow.chi2 - wide.chi2, 0), max(narrow.dof - wide.dof, 1)
-    if (misfits := wide.misfits(0.01)) or wide.signals.drifts:
-        dof = max(wide.dof, 1) + _DRIFT_DOF * (not misfits)
-        return bool(fdtrc(extra, dof, gain / extra / wide.excess) < CHANCE)
-    return bool(chdtrc(extra, gain) < CHANCE)
+def _is_decay(name: str) -> bool:
+    return name.startswith(("tau", "amplitude"))
 
 
-def has_signal(posterior: Posterior) -> bool:
-    """Whether the fit betters no signal at all by more than noise would, at any times."""
-    white = posterior.signals.white
-    gain = max(float(white @ white) - posterior.chi2, 0) / posterior.excess
-    return bool(chdtrc(white.size - posterior.dof, gain) < CHANCE / 2)
+def _spelt_out(item: tuple[str, float]) -> tuple[str, float]:
+    """A name without a number means the first such term."""
+    typed, value = item
+    name = re.sub("^lifetime", "tau", str(typed).replace("-", "_"))
+    if (name := name if name in LABELS else f"{name}1") not in LABELS:
+        names = ", ".join(name for name in LABELS if _number(name) < 2)
+        raise DataError(
+            f"There is no parameter {typed!r} to fix; there are {names}, tau2 and so on."
+        )
+    if name.startswith(_TIMES) and value <= 0:
+        raise DataError(f"{typed} must be fixed above 0, not at {value:g}.")
+    if name.startswith("wavenumber"):
+        return f"period{_number(name)}", WAVENUMBER_FS / value
+    return name, value
 
 
-def is_unconstrained(lifetime: Estimate, posterior: Posterior) -> bool:
-    longest = lifetime_prior(posterior.signals.axis).high
-    return bool(lifetime.hi95 > min(np.exp(4 * LOOSE) * lifetime.lo95, longest / 2))
+def _checked_periods(periods: Any) -> tuple[float, float]:
+    try:
+        shortest, longest = map(float, periods)
+    except (TypeError, ValueError):
+        shortest = longest = math.nan
+    if not 0 < shortest < longest < math.inf:
+        raise DataError(f"Periods run from a shortest above 0 fs to a longest, not {periods!r}.")
+    return shortest, longest
 
 
-def lacks_rise(draws: dict[str, Floats], posterior: Posterior) -> bool:
-    """Whether time zero may well lie before the first delay."""
-    first = posterior.signals.axis.min()
-    return "time_zero" in draws and bool((draws["time_zero"] < first).mean() > 0.2)
+def checked_delays(delays: Iterable[float] | float | None) -> tuple[float, ...]:
+    try:
+        given = [*delays] if isinstance(delays, set) else [] if delays is None else delays
+        return tuple(np.ravel(np.asarray(given, dtype=float)).tolist())
+    except (TypeError, ValueError):
+        raise DataError(f"The delays to leave out are numbers of fs, not {delays!r}.") from None
+
+
+def excluded(delays: Floats, exclude: Iterable[float]) -> Bools:
+    """Which of the delays are named, [delay]. A name that fits none is refused."""
+    found = np.zeros(delays.size, dtype=bool)
+    for delay in exclude:
+        distance = np.abs(delays - delay)
+        if not distance.min() <= _SAME_DELAY * abs(delay) + 1e-9 < math.inf:
+            raise DataError(
+                f"There is no delay {delay:g} fs to leave out; the nearest is "
+                f"{delays[np.argmin(distance)]:g} fs."
+            )
+        found |= distance == distance.min()
+    return found

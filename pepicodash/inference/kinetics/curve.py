@@ -1,12 +1,13 @@
 """A quantity against delay."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from pepicodash.data.arrays import Floats
+from pepicodash.data.arrays import Bools, Floats
 from pepicodash.inference.apparatus.budget import Budget, Effects
+from pepicodash.inference.fits.signals import Signals
 from pepicodash.sampling.estimate import Estimate
 
 Z95 = float(ndtri(0.975))
@@ -22,6 +23,9 @@ class Curve(Estimate):
     delays: Floats
     covariance: Floats
     label: str = ""
+    unit: str = field(default="events per shot", kw_only=True)
+    # A mean over the molecules, such as a band's centre. It has no overall scale.
+    is_mean: bool = field(default=False, kw_only=True)
     # Not an argument, so that a copy with other values or errors does not keep it.
     effects: Effects | None = field(default=None, init=False, repr=False)
 
@@ -37,8 +41,21 @@ class Curve(Estimate):
         mean, sd = np.asarray(mean, dtype=float), np.sqrt(np.diag(covariance))
         interval = mean - Z95 * sd, mean + Z95 * sd
         curve = cls(mean, sd, *interval, np.asarray(delays, dtype=float), covariance, label)
+        return curve.with_effects(effects)
+
+    def with_effects(self, effects: Effects | None) -> "Curve":
+        """A copy that knows which part of its covariance the apparatus brings."""
+        curve = replace(self)
         object.__setattr__(curve, "effects", effects)
         return curve
+
+    def signals(self, used: Bools) -> Signals:
+        """These delays, as the fitter takes them."""
+        values, covariance = self.mean[:, None], self.covariance[:, None, :, None]
+        if not self.is_mean:
+            return Signals.of(self.delays, values, covariance, self.effects, used)
+        own = self.effects and self.effects._replace(changes=self.effects.changes[:, used, None])
+        return replace(Signals.of(self.delays, values, covariance, None, used), effects=own)
 
     @property
     def budget(self) -> Budget | None:
@@ -48,7 +65,7 @@ class Curve(Estimate):
     @property
     def scale_error(self) -> float:
         """The relative error that the apparatus gives all delays alike."""
-        if not self.effects or np.isnan(self.mean).any():
+        if self.is_mean or not self.effects or np.isnan(self.mean).any():
             return 0.0
         return float(np.linalg.norm(self.effects.scale(self.mean, self.sd**2)))
 
@@ -65,24 +82,28 @@ class Curve(Estimate):
 
 
 def share(
-    delays: Floats, mean: Floats, covariance: Floats, effects: Effects | None, label: str
+    delays: Floats,
+    mean: Floats,
+    covariance: Floats,
+    effects: Effects | None,
+    label: str,
+    least: float = 3,
 ) -> Curve:
     """a/(a + b) for Gaussian (a, b) [delay, 2] with covariance [delay, 2, delay, 2].
 
-    The interval is Fieller's. Where a + b is within three errors of zero, all is NaN.
+    The interval is Fieller's. Where a + b is within `least` errors of zero, all is NaN.
     """
     if effects:
         covariance, effects = effects.without_scale(mean, covariance)
     a, total = mean[:, 0], mean.sum(1)
     own = np.einsum("didj->dij", covariance)
     var_a, mixed, var_total = own[:, 0, 0], own[:, 0].sum(1), own.sum((1, 2))
-    total = np.where(total > 3 * np.sqrt(var_total), total, np.nan)
+    total = np.where(np.abs(total) > least * np.sqrt(var_total), total, np.nan)
     slopes = np.stack([total - a, -a], axis=1) / total[:, None] ** 2
     joint = np.einsum("di,diej,ej->de", slopes, covariance, slopes)
     square, linear = total**2 - Z95**2 * var_total, a * total - Z95**2 * mixed
     root = np.sqrt(np.maximum(linear**2 - square * (a**2 - Z95**2 * var_a), 0))
     interval = (linear - root) / square, (linear + root) / square
-    curve = Curve(a / total, np.sqrt(np.diag(joint)), *interval, delays, joint, label)
+    curve = Curve(a / total, np.sqrt(np.diag(joint)), *interval, delays, joint, label, unit="")
     effects = effects and effects._replace(changes=(effects.changes * slopes).sum(-1))
-    object.__setattr__(curve, "effects", effects)
-    return curve
+    return curve.with_effects(effects)

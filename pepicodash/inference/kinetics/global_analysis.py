@@ -12,6 +12,7 @@ from pepicodash.inference.fits.posterior import Start
 from pepicodash.inference.fits.response import budgets
 from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.kinetics.amplitudes import amplitudes_of
+from pepicodash.inference.kinetics.beats import beat_doubts, searched, unseen
 from pepicodash.inference.kinetics.cells import (
     Leading,
     cells_of,
@@ -19,17 +20,19 @@ from pepicodash.inference.kinetics.cells import (
     strongest,
     with_scatter,
 )
-from pepicodash.inference.kinetics.choices import (
-    Choices,
+from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.kinetics.corrected import CorrectedSpectra
+from pepicodash.inference.kinetics.global_fit import GlobalFit
+from pepicodash.inference.kinetics.labels import LABELS
+from pepicodash.inference.kinetics.model import MOST_DECAYS, Kinetics
+from pepicodash.inference.kinetics.periodogram import periodogram
+from pepicodash.inference.kinetics.posterior import KineticPosterior
+from pepicodash.inference.kinetics.verdicts import (
     has_signal,
     is_needed,
     is_unconstrained,
     lacks_rise,
 )
-from pepicodash.inference.kinetics.corrected import CorrectedSpectra
-from pepicodash.inference.kinetics.global_fit import GlobalFit
-from pepicodash.inference.kinetics.model import MOST_DECAYS, Kinetics
-from pepicodash.inference.kinetics.posterior import KineticPosterior
 from pepicodash.sampling.control import Control
 
 
@@ -48,9 +51,13 @@ def fit_spectra(
 ) -> GlobalFit:
     """The times come from merged cells, and then the amplitudes from every bin."""
     check_decays(decays)
-    times = choices.cross_correlation, choices.time_zero
-    least = 1 if decays == "auto" else int(decays)
-    model = Kinetics(least, choices.persistent in (None, True), bool(choices.baseline), *times)
+    if single := sorted(choices.fix.keys() - choices.for_global_fit()["fix"].keys()):
+        raise DataError(f"In a global fit each bin has its own {single[0]}; only times are fixed.")
+    least = choices.least_decays(MOST_DECAYS if decays == "auto" else int(decays))
+    least = least if decays == "auto" else int(decays)
+    model = choices.kinetics(least, bool(choices.baseline))
+    if not used.any():
+        raise DataError("No delay is left for the global fit.")
     n_delays, cells = np.unique(spectra.delays[used]).size, cells_of(spectra, used)
     if not _is_determined(model, cells):
         raise DataError(
@@ -62,29 +69,42 @@ def fit_spectra(
         fits = _with_baseline_if_needed(fits, least, control)
     fits, scatter = _with_scatter_if_needed(fits, control)
     supported = _supported(fits)
-    fit = fits[(supported if decays == "auto" else least) - 1]
+    fit = fits[(max(supported, least) if decays == "auto" else least) - 1]
 
     leading = Leading(fit)
     excess = max(fit.excess, leading.excess if leading.misfits(0.01) else 1)
     widening = excess * noise_penalty(fit.on(fit.signals.widened(excess)))
     curves = strongest(fit.signals, len(fit.kinetics.amplitudes) + 1).widened(widening)
-    # A decay that describes noise never converges, and is warned of anyway.
-    rounds = 2 if fit.kinetics.exponentials > supported else 4
+    # A term that describes noise never converges, and is warned of anyway.
+    few = fit.on(_strongest(fit.kinetics, fit.signals))
+    rounds = 2 if fit.kinetics.exponentials > supported or unseen(few) else 4
     points, converged = fit.on(curves).sample(seed, control, rounds)
-    flat = fit.named(points.reshape(-1, points.shape[2]))
+    flat = fit.named(np.concatenate(list(points)))
     draws = {name: values.reshape(points.shape[:2]) for name, values in flat.items()}
+    results = [fit.model.parameters[k] for k in fit.model.watched]
+    spectral = amplitudes_of(spectra, used, fit.kinetics, draws, fit.best, excess, scatter)
     found = GlobalFit(
         fit.kinetics,
         draws,
-        *amplitudes_of(spectra, used, fit.kinetics, draws, fit.best, excess, scatter),
+        spectral.terms,
+        spectral.species,
+        spectral.residuals,
         used=used,
         comparison=tuple((each.kinetics.exponentials, each.chi2, each.dof) for each in fits),
         supported=supported * has_signal(fits[supported - 1]),
         scatter=scatter,
         error_scale=math.sqrt(excess),
-        budgets=budgets(fit, {name: draws[name].std(ddof=1) for name in fit.kinetics.lifetimes}),
+        budgets=budgets(fit, {name: draws[name].std(ddof=1) for name in results}),
+        periodogram=(left := periodogram(few)),
+        beats=spectral.beats,
     )
-    return replace(found, warnings=tuple(_doubts(found, fit, choices, converged)))
+    beats = beat_doubts(few, found.parameters, left, "the global fit")
+    return replace(found, warnings=(*beats, *_doubts(found, fit, choices, converged)))
+
+
+def _strongest(model: Kinetics, cells: Signals) -> Signals:
+    """Enough sums to hold the signal with any number of decays."""
+    return strongest(cells, MOST_DECAYS + 3 + 2 * model.oscillations)
 
 
 def _is_determined(model: Kinetics, cells: Signals) -> bool:
@@ -96,12 +116,12 @@ def _is_determined(model: Kinetics, cells: Signals) -> bool:
 
 def _best_fits(model: Kinetics, cells: Signals, control: Control) -> list[KineticPosterior]:
     """With 1, 2, … decays, as far as the delays determine them."""
-    curves, fits, guesses = strongest(cells), list[KineticPosterior](), list[Start]()
+    curves, fits, guesses = _strongest(model, cells), list[KineticPosterior](), list[Start]()
     for decays in range(1, MOST_DECAYS + 1):
         control.check()
         if not _is_determined(model := replace(model, exponentials=decays), cells):
             break
-        fits.append(KineticPosterior(model, curves, [{}, *guesses]).on(cells))
+        fits.append(searched(model, curves, [{}, *guesses]).on(cells))
         guesses = fits[-1].with_another_decay()
     return fits
 
@@ -156,8 +176,9 @@ def _doubts(
             why = "so at least one decay describes noise, and blurs the others"
         words = f"The global fit has {found.decays} and the data support {found.supported}, {why}."
         yield Notice("global-decays", f"Number of decays: {words} Fit {found.supported}.")
-    for name, (label, _, interval) in zip(found.model.lifetimes, found.rows(), strict=False):
-        if is_unconstrained(found.parameters[name], fit):
+    for name in found.model.lifetimes:
+        label, interval = LABELS[name], found.parameters[name].interval
+        if name in found.draws and is_unconstrained(found.parameters[name], fit):
             yield Notice(
                 "global-unconstrained",
                 f"The scan hardly constrains the global fit's {label.split()[0]} ({interval} fs), "

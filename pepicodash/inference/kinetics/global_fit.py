@@ -4,15 +4,17 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget
+from pepicodash.inference.fits.fit import estimates
 from pepicodash.inference.fits.words import budget_lines, parameter_rows, rows_as_text
-from pepicodash.inference.kinetics.lifetime_fit import LABELS, described
+from pepicodash.inference.kinetics.labels import LABELS
+from pepicodash.inference.kinetics.lifetime_fit import described
 from pepicodash.inference.kinetics.model import Kinetics
+from pepicodash.inference.kinetics.oscillations import Oscillations, as_quoted, stacked
+from pepicodash.inference.kinetics.periodogram import Periodogram
 from pepicodash.sampling.estimate import Estimate
 
 
@@ -27,7 +29,8 @@ class GlobalFit:
         The fitted times in fs: tau1 (the shortest), …, time_zero, cross_correlation.
     amplitudes : Estimate [term, mass, energy]
         In events per shot and bin: of each decay, then of the persistent level and the baseline
-        if the model has them. `spectra`, `persistent` and `baseline` are its parts.
+        if the model has them, then of each oscillation's cosine and sine. `spectra`, `persistent`
+        and `baseline` are its parts.
     sequential : Estimate [species, mass, energy]
         The spectra of species that decay one into the next, in the order of the lifetimes. With a
         persistent level, the last species lasts.
@@ -45,7 +48,11 @@ class GlobalFit:
         The factor by which the errors were widened for a misfit that remains.
     warnings : tuple of Notice
     budgets : dict
-        Each lifetime's standard deviation by source, as in `Result.budget`.
+        Each lifetime's, period's and damping's standard deviation by source, as in `Result.budget`.
+    periodogram : Periodogram or None
+        Of the residuals of the few sums of bins that hold the signal; None in older files.
+    beats : Estimate [amplitude or phase, oscillation, mass, energy] or None
+        See `oscillations`.
     """
 
     model: Kinetics
@@ -60,6 +67,8 @@ class GlobalFit:
     error_scale: float
     warnings: tuple[Notice, ...] = ()
     budgets: dict[str, Budget] = field(default_factory=dict)
+    periodogram: Periodogram | None = None
+    beats: Estimate | None = None
 
     @property
     def decays(self) -> int:
@@ -68,13 +77,26 @@ class GlobalFit:
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
-        """The fitted times in fs, by name."""
-        return {name: Estimate.from_draws(draws) for name, draws in self.draws.items()}
+        """The times in fs that were fitted or fixed, and any wavenumbers, by name."""
+        values = as_quoted({**self.draws, **self.model.fixed}, self.model.oscillations)
+        return estimates(values, LABELS)
+
+    @property
+    def oscillations(self) -> Oscillations | None:
+        """Their times, and each bin's amplitude and phase."""
+        if self.beats is None:
+            return None
+        numbers = range(1, self.model.oscillations + 1)
+        period, wavenumber, damping = (
+            stacked([self.parameters[f"{name}{k}"] for k in numbers])
+            for name in ("period", "wavenumber", "damping")
+        )
+        return Oscillations(period, wavenumber, damping, self.beats[0], self.beats[1])
 
     @cached_property
     def lifetimes(self) -> Estimate:
-        """In fs, ascending, [decay]."""
-        return Estimate.from_draws(np.stack([self.draws[n] for n in self.model.lifetimes], -1))
+        """In fs, [decay]; ascending, but for those that are fixed."""
+        return stacked([self.parameters[name] for name in self.model.lifetimes])
 
     @property
     def spectra(self) -> Estimate:
@@ -89,7 +111,7 @@ class GlobalFit:
     @property
     def baseline(self) -> Estimate | None:
         """The spectrum that is there at all delays, [mass, energy]."""
-        return self.amplitudes[-1] if self.model.baseline else None
+        return self.amplitudes[self.decays + self.model.persistent] if self.model.baseline else None
 
     @property
     def chi2(self) -> float:
@@ -121,9 +143,9 @@ class GlobalFit:
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values, without the draws and the residuals."""
-        names = ("lifetimes", "spectra", "persistent", "baseline", "sequential")
-        estimates = {name: getattr(self, name) for name in names}
-        return {name: None if e is None else e.to_dict() for name, e in estimates.items()} | {
+        names = ("lifetimes", "spectra", "persistent", "baseline", "sequential", "oscillations")
+        parts = {name: getattr(self, name) for name in names}
+        return {name: None if e is None else e.to_dict() for name, e in parts.items()} | {
             "model": asdict(self.model),
             "parameters": {name: e.to_dict() for name, e in self.parameters.items()},
             "used": self.used.tolist(),

@@ -1,8 +1,10 @@
-"""Fitting a lifetime: which model the data ask for, and what to be wary of."""
+"""Fitting a lifetime: which model the data ask for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,23 +12,23 @@ from scipy.special import chdtrc
 from pepicodash.data.arrays import Bools
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.inference.fits.fit import sampled
-from pepicodash.inference.fits.posterior import CHANCE
-from pepicodash.inference.fits.signals import Signals
-from pepicodash.inference.kinetics.choices import (
+from pepicodash.inference.fits.model import Model
+from pepicodash.inference.fits.posterior import CHANCE, Posterior, Start
+from pepicodash.inference.fits.terms.levels import Baseline
+from pepicodash.inference.kinetics.beats import beat_doubts, searched, unseen
+from pepicodash.inference.kinetics.choices import Choices, checked_delays, excluded
+from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.lifetime_doubts import lifetime_doubts
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.periodogram import periodogram
+from pepicodash.inference.kinetics.posterior import KineticPosterior
+from pepicodash.inference.kinetics.verdicts import (
     LOOSE,
-    Choices,
-    has_signal,
     independent,
     is_needed,
-    is_unconstrained,
-    lacks_rise,
+    outlier,
+    outlier_notice,
 )
-from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
-from pepicodash.inference.kinetics.model import Kinetics
-from pepicodash.inference.kinetics.posterior import KineticPosterior
-
-_OUTLIER = 30.0  # The χ² that a single delay must be to blame for before it is left out.
 
 
 def fit_lifetime(
@@ -38,8 +40,13 @@ def fit_lifetime(
     baseline: bool | None = None,
     time_zero: float | None = None,
     seed: int = 0,
+    oscillations: int = 0,
+    periods: tuple[float, float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    exclude: Iterable[float] = (),
+    outliers: str = "drop",
 ) -> LifetimeFit:
-    """Fit decays, convolved with the cross-correlation, to `scan.lambda2` or a band's yield.
+    """Fit decays, convolved with the cross-correlation, to `scan.lambda2`, a yield or a track.
 
     Parameters
     ----------
@@ -53,6 +60,16 @@ def fit_lifetime(
         A level that the signal keeps at long delays, and one at all delays, also before time zero.
         The data decide if None.
     seed : int
+    oscillations : int
+        Damped cosines beside the decays, up to 3.
+    periods : (shortest, longest), optional
+        Where their periods may lie, in fs; by default all that the delays resolve.
+    fix : dict, optional
+        Values that are not fitted, by their names in `parameters`, such as {"tau1": 320}.
+    exclude : sequence of float
+        Delays to leave out, in fs.
+    outliers : {"drop", "keep"}
+        What becomes of one delay that spoils an otherwise good fit. A warning names it.
 
     Returns
     -------
@@ -66,57 +83,77 @@ def fit_lifetime(
     >>> bool(abs(fit.lifetime.mean - 320) < 10)
     True
     """
-    choices = Choices(cross_correlation, exponentials, persistent, baseline, time_zero)
-    used = independent(curve.without_scale)
-    if np.unique(curve.delays[used]).size < 3:
+    choices = Choices(
+        cross_correlation, exponentials, persistent, baseline, time_zero,
+        oscillations, periods, fix or {}, checked_delays(exclude), outliers,
+    )  # fmt: skip
+    # A level that is fixed is there, and a mean has one level only.
+    levels: dict[str, Any] = {
+        name: True for name in ("persistent", "baseline") if name in choices.fix
+    }
+    if curve.is_mean:
+        levels = {"persistent": persistent is not False, "baseline": False}
+    choices = replace(choices, **levels)
+    used = independent(curve.without_scale) & ~excluded(curve.delays, choices.exclude)
+    if (n_delays := np.unique(curve.delays[used]).size) < 3:
         raise DataError("A lifetime takes at least three different delays.")
-    posterior = _choose(curve, used, choices)
-    notices = []
-    if (found := _outlier(curve, used, choices, posterior)) is not None:
-        worst, posterior = found
-        used[worst] = False
-        words = (
-            f"The delay {curve.delays[worst]:g} fs lies far off a curve that fits all others, and "
-            "is left out of the lifetime fit. Check its file and its delay."
-        )
-        notices.append(Notice("outlier", words))
+    if oscillations and n_delays <= (simplest := choices.kinetics(exponentials or 1)).size:
+        raise DataError(f"{n_delays} different delays cannot determine {simplest}.")
+    posterior, notices, worst = _choose(curve, choices, used), [], None
+    if (found := outlier(posterior, used, partial(_choose, curve, choices))) is not None:
+        worst = float(curve.delays[found[0]])
+        notices.append(outlier_notice(worst, is_kept=outliers == "keep"))
+        if outliers == "drop":
+            used[found[0]], posterior = False, found[1]
+        else:  # A term that only the outlier asks for is no finding.
+            posterior = searched(found[1].kinetics, posterior.signals, [found[1].best])
 
-    model, found_fit = posterior.kinetics, sampled(posterior, seed)
+    # A beat that describes noise never converges, and is warned of anyway.
+    drawn = sampled(posterior, seed, rounds=2 if unseen(posterior) else 6)
+    results = [posterior.model.parameters[k] for k in posterior.model.watched]
     fit = LifetimeFit(
         curve,
-        model,
-        found_fit.draws,
+        posterior.kinetics,
+        drawn.draws,
         main=_main(posterior),
         used=used,
         residuals=(curve.mean - posterior.fitted(curve.delays)[:, 0]) / curve.without_scale.sd,
-        chi2=found_fit.chi2,
-        dof=found_fit.dof,
-        error_scale=found_fit.error_scale,
-        budgets={n: b for n, b in found_fit.budgets.items() if n in model.lifetimes},
+        chi2=drawn.chi2,
+        dof=drawn.dof,
+        error_scale=drawn.error_scale,
+        budgets={name: budget for name, budget in drawn.budgets.items() if name in results},
+        periodogram=(left := periodogram(posterior)),
+        outlier=worst,
     )
-    notices += _doubts(fit, posterior, choices, found_fit.converged)
+    if curve.is_mean and not _moves(posterior):
+        words = "It does not move by more than its errors, so its relaxation time means nothing."
+        return replace(fit, warnings=(*notices, Notice("no-shift", words)))
+    notices += beat_doubts(posterior, fit.parameters, left, "the fit")
+    mirrored = replace(curve.without_scale, delays=-curve.delays)
+    notices += lifetime_doubts(
+        fit, posterior, choices, drawn.converged, lambda: _choose(mirrored, choices, used).chi2
+    )
     return replace(fit, warnings=tuple(notices))
 
 
-def _choose(curve: Curve, used: Bools, choices: Choices) -> KineticPosterior:
+def _choose(curve: Curve, choices: Choices, used: Bools) -> KineticPosterior:
     """A second exponential or a baseline must be needed. A persistent level need not be: one too
     small to detect still shifts the lifetime by more than its error. It goes only where the scan
     cannot tell it from the decay."""
-    covariance = curve.covariance[:, None, :, None]
-    data = Signals.of(curve.delays, curve.mean[:, None], covariance, curve.effects, used)
-    times = choices.cross_correlation, choices.time_zero
-    best = None
+    data, best, least = curve.signals(used), None, choices.least_decays(choices.exponentials or 2)
     for exponentials, baseline in product(
-        [choices.exponentials] if choices.exponentials else [1, 2],
+        [choices.exponentials] if choices.exponentials else range(least, 3),
         [False, True] if choices.baseline is None else [bool(choices.baseline)],
     ):
-        model = Kinetics(int(exponentials), choices.persistent in (None, True), baseline, *times)
+        model = replace(choices.kinetics(exponentials, baseline), is_mean=curve.is_mean)
         # A model that already fits this well cannot be bettered by enough.
         if best is not None and chdtrc(1, best.chi2) > CHANCE:
             break
-        candidate = KineticPosterior(model, data)
+        # Without its beats, a fit may spend a further term on them and then be stuck with it.
+        starts: list[Start] = [{}, best.best] if best and model.oscillations else [{}]
+        candidate = searched(model, data, starts)
         if choices.persistent is None and (candidate.dof < 1 or candidate.lifetime_error > LOOSE):
-            bare = KineticPosterior(replace(model, persistent=False), data)
+            bare = searched(replace(model, persistent=False), data, starts)
             is_tighter = bare.lifetime_error < candidate.lifetime_error / 3
             if is_tighter and not is_needed(bare, candidate):
                 candidate = bare
@@ -126,21 +163,8 @@ def _choose(curve: Curve, used: Bools, choices: Choices) -> KineticPosterior:
     return best
 
 
-def _outlier(
-    curve: Curve, used: Bools, choices: Choices, posterior: KineticPosterior
-) -> tuple[int, KineticPosterior] | None:
-    """The one delay without which a bad fit becomes a good one, and that fit."""
-    if not (posterior.misfits() and posterior.chi2 > _OUTLIER and used.sum() >= 8):
-        return None
-    precision = np.linalg.inv(posterior.signals.covariance)
-    surprise = np.abs(precision @ posterior.residuals[:, 0]) / np.sqrt(np.diag(precision))
-    fits = {
-        int(k): _choose(curve, used & (np.arange(used.size) != k), choices)
-        for k in np.flatnonzero(used)[np.argsort(-surprise)[:3]]
-    }
-    worst, fit = min(fits.items(), key=lambda item: item[1].chi2)
-    is_cured = fit.dof >= 3 and not fit.misfits(0.01) and posterior.chi2 - fit.chi2 > _OUTLIER
-    return (worst, fit) if is_cured else None
+def _moves(posterior: Posterior) -> bool:
+    return is_needed(Posterior(Model((Baseline(),)), posterior.signals), posterior)
 
 
 def _main(posterior: KineticPosterior) -> str:
@@ -149,77 +173,12 @@ def _main(posterior: KineticPosterior) -> str:
     amplitudes = dict(zip(posterior.model.amplitudes, posterior.best_amplitudes, strict=True))
     terms = model.terms(best | amplitudes, posterior.signals.axis)[0].T
     ranks = [
-        (term.max() > 0, best[name] > best["cross_correlation"] / 3, np.abs(term).max(), name)
+        (
+            model.is_mean or term.max() > 0,
+            best[name] > best["cross_correlation"] / 3,
+            np.abs(term).max(),
+            name,
+        )
         for term, name in zip(terms, model.lifetimes, strict=False)
     ]
     return max(ranks)[-1]
-
-
-def _doubts(
-    fit: LifetimeFit, posterior: KineticPosterior, choices: Choices, converged: bool
-) -> Iterator[Notice]:
-    model, tau = fit.model, fit.lifetime
-    if not has_signal(posterior):
-        words = "No signal stands out of the noise, so the lifetime means nothing. Measure longer."
-        yield Notice("no-signal", words)
-    if is_unconstrained(tau, posterior):
-        yield Notice(
-            "lifetime-unconstrained",
-            f"The scan hardly constrains the lifetime ({tau.interval} fs), so the prior shapes "
-            "this interval. It takes more shots, or delays that cover the whole decay.",
-        )
-    if not converged:
-        words = "The lifetime fit has not converged, so its interval is rough. Try a simpler model."
-        yield Notice("not-converged", words)
-    if posterior.misfits():
-        yield Notice("lifetime-misfit", _misfit(fit, posterior, choices))
-    if fit.dof < 2:
-        yield Notice(
-            "few-delays",
-            f"{fit.used.sum()} delays cannot test a model with {model.size} parameters, so the "
-            "lifetime rests on that model. Add delays, or give the times that you know.",
-        )
-    if choices.persistent is None and not model.persistent:
-        yield Notice(
-            "no-persistent-level",
-            "The scan cannot tell a persistent level from the decay, so the fit assumes that the "
-            "signal decays to zero. If it does not, the lifetime is shorter. Add later delays.",
-        )
-    if choices.exponentials is None and model.exponentials == 2:
-        short, long = fit.lifetimes
-        yield Notice(
-            "two-lifetimes",
-            f"One exponential does not fit; two give {short} fs and {long} fs. The lifetime quoted "
-            "is that of the larger decay. A global fit shows which band has which.",
-        )
-    if choices.baseline is None and model.baseline:
-        yield Notice(
-            "baseline",
-            f"The signal before time zero is {fit.parameters['baseline']} events per shot, not 0, "
-            "and is fitted as a baseline. Either the probe ionises on its own (measure a "
-            "probe-only run), or the pump-only run had another rate than the scan.",
-        )
-    if lacks_rise(fit.draws, posterior):
-        yield Notice(
-            "no-rise",
-            "No delay lies before time zero, so time zero, the cross-correlation and the "
-            "amplitudes are poorly known. The lifetime's interval allows for that. For the rest, "
-            "give time zero or add earlier delays.",
-        )
-
-
-def _misfit(fit: LifetimeFit, posterior: KineticPosterior, choices: Choices) -> str:
-    worst = np.argmax(np.where(fit.used, np.abs(fit.residuals), 0))
-    mirrored = _choose(
-        replace(fit.curve.without_scale, delays=-fit.curve.delays), fit.used, choices
-    )
-    advice = "Usual causes are a drift of the laser or the sample, or richer kinetics."
-    if mirrored.chi2 < posterior.chi2 / 4:
-        advice = "The signal decays towards negative delays: is their sign reversed?"
-    elif choices.cross_correlation is not None:
-        advice += " Try leaving the cross-correlation to the fit."
-    return (
-        f"The model ({fit.model}) does not fit: χ² = {fit.chi2:,.0f} for {max(fit.dof, 0)} degrees "
-        f"of freedom, worst at {fit.curve.delays[worst]:g} fs. The errors are widened "
-        f"{fit.error_scale:.1f} times, which allows for scatter but not for a wrong model. {advice}"
-    )

@@ -10,23 +10,14 @@ from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget
-from pepicodash.inference.fits.fit import estimates, predicted
+from pepicodash.inference.fits.fit import estimates, predicted, with_scale
 from pepicodash.inference.fits.words import budget_lines, parameter_rows, quality, rows_as_text
 from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.labels import LABELS, labels_of_mean
 from pepicodash.inference.kinetics.model import Kinetics
+from pepicodash.inference.kinetics.oscillations import Oscillations, as_quoted
+from pepicodash.inference.kinetics.periodogram import Periodogram
 from pepicodash.sampling.estimate import Estimate
-
-LABELS = {
-    "tau1": "τ₁ (fs)",
-    "tau2": "τ₂ (fs)",
-    "tau3": "τ₃ (fs)",
-    "time_zero": "time zero (fs)",
-    "cross_correlation": "cross-correlation (fs)",
-    "amplitude1": "amplitude 1",
-    "amplitude2": "amplitude 2",
-    "persistent": "persistent level",
-    "baseline": "baseline",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +44,11 @@ class LifetimeFit:
         The factor, √(χ²/dof) or 1, by which the curve's errors were widened.
     warnings : tuple of Notice
     budgets : dict
-        Each lifetime's standard deviation by source, as in `Result.budget`.
+        Each lifetime's, period's and damping's standard deviation by source, as in `Result.budget`.
+    periodogram : Periodogram or None
+        Of the residuals; None in older files.
+    outlier : float or None
+        A delay that spoils an otherwise good fit, whether it was left out or not.
     """
 
     curve: Curve
@@ -67,13 +62,26 @@ class LifetimeFit:
     error_scale: float
     warnings: tuple[Notice, ...] = ()
     budgets: dict[str, Budget] = field(default_factory=dict)
+    periodogram: Periodogram | None = None
+    outlier: float | None = None
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
-        """All that was fitted, by the names in `draws`."""
-        error, amplitudes = self.curve.scale_error, self.model.function.amplitudes
-        scale_errors = {name: error * self.draws[name] for name in amplitudes}
-        return self.model.own(estimates(self.model.function, self.draws, scale_errors))
+        """All that was fitted or fixed. Oscillation 1 has period1, wavenumber1, damping1, beat1
+        (its amplitude) and phase1."""
+        error, model = self.curve.scale_error, self.model
+        scaled = {name: error * self.draws[name] for name in model.function.amplitudes}
+        values = {**with_scale(self.draws, scaled), **model.fixed}
+        return estimates(as_quoted(values, model.oscillations), LABELS)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The parameters in words, by name."""
+        return labels_of_mean(self.curve.unit) if self.model.is_mean else LABELS
+
+    @property
+    def oscillations(self) -> Oscillations | None:
+        return Oscillations.of(self.parameters, self.model.oscillations)
 
     @property
     def budget(self) -> Budget | None:
@@ -99,7 +107,10 @@ class LifetimeFit:
     def headline(self) -> str:
         """The lifetime with its interval, in words."""
         tau = self.lifetime
-        return f"Lifetime {tau} fs (95%: {tau.interval} fs)"
+        name = "Relaxation time" if self.model.is_mean else "Lifetime"
+        if not tau.sd:
+            return f"{name} fixed at {tau.mean:g} fs"
+        return f"{name} {tau} fs (95%: {tau.interval} fs)"
 
     @property
     def description(self) -> str:
@@ -108,7 +119,7 @@ class LifetimeFit:
 
     def rows(self) -> list[tuple[str, str, str]]:
         """Each parameter in words: its name, mean ± σ and 95% interval."""
-        return parameter_rows(self.parameters, LABELS)
+        return parameter_rows(self.parameters, self.labels)
 
     def __repr__(self) -> str:
         return printable(

@@ -1,10 +1,10 @@
 """Which terms a fit along the delay axis has.
 
-y(t) = [Σₖ Aₖ exp(−(t − t₀)/τₖ) + P] θ(t − t₀), convolved with the cross-correlation, + B
+y(t) = [Σₖ Aₖ exp(−t/τₖ) + P + beats] θ(t), convolved with the cross-correlation, + B
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,28 +13,47 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.inference.fits.model import Model
 from pepicodash.inference.fits.term import Term
+from pepicodash.inference.fits.terms.beat import Beat
 from pepicodash.inference.fits.terms.decay import Decay
 from pepicodash.inference.fits.terms.levels import Baseline, Persistent
 from pepicodash.inference.fits.terms.pulse import Pulse
 from pepicodash.model import kinetics
-from pepicodash.sampling.estimate import Estimate
 
 _IN_WORDS = ("one exponential", "two exponentials", "three exponentials")
-MOST_DECAYS = len(_IN_WORDS)
+MOST_DECAYS, MOST_BEATS = len(_IN_WORDS), 3
+WAVENUMBER_FS = 1e15 / 2.99792458e10  # A wavenumber in cm⁻¹ times its period in fs.
 
 
 @dataclass(frozen=True)
 class Kinetics(kinetics.Kinetics):
-    """A time that is given, in fs, is not fitted."""
+    """A time that is given, in fs, is not fitted, and neither is what is `fixed`.
+
+    periods: the range in which the oscillations' may lie; None for all that the delays resolve.
+    is_mean: for a curve such as a band's centre, which does not rise from zero with the signal.
+    """
+
+    oscillations: int = field(default=0, kw_only=True)
+    periods: tuple[float, float] | None = field(default=None, kw_only=True)
+    fixed: Mapping[str, float] = field(default_factory=dict, kw_only=True, hash=False)
+    is_mean: bool = field(default=False, kw_only=True)
+
+    @property
+    def beats(self) -> list[Beat]:
+        def beat(k: int) -> Beat:
+            is_polar = bool({f"beat{k}", f"phase{k}"} & self.fixed.keys())
+            return Beat(k, self.periods, is_polar, is_mean=self.is_mean)
+
+        return [beat(k + 1) for k in range(self.oscillations)]
 
     @cached_property
     def function(self) -> Model:
-        """As the fitter takes it."""
-        terms: list[Term] = [Decay(k + 1) for k in range(self.exponentials)]
+        """As the fitter takes it. What is fixed of a term that it lacks does not matter."""
+        terms: list[Term] = [Decay(k + 1, is_mean=self.is_mean) for k in range(self.exponentials)]
         terms += [Pulse(self.cross_correlation)]
-        terms += [Persistent()] * self.persistent + [Baseline()] * self.baseline
-        given = {name: getattr(self, name) for name in Pulse().parameters}
-        return Model(tuple(terms), {name: v for name, v in given.items() if v is not None})
+        terms += [Persistent(is_mean=self.is_mean)] * self.persistent + [Baseline()] * self.baseline
+        free = Model((*terms, *self.beats))
+        given = {name: getattr(self, name) for name in Pulse().parameters} | {**self.fixed}
+        return Model(free.terms, {n: given[n] for n in free.names if given.get(n) is not None})
 
     @property
     def lifetimes(self) -> list[str]:
@@ -55,12 +74,11 @@ class Kinetics(kinetics.Kinetics):
 
     def __str__(self) -> str:
         terms = [_IN_WORDS[self.exponentials - 1]]
-        terms += ["a persistent level"] * self.persistent + ["a baseline"] * self.baseline
+        number = ("an", "two", "three")[self.oscillations - 1]
+        terms += [f"{number} oscillation{'s' * (self.oscillations > 1)}"] * bool(self.oscillations)
+        level = "a final value" if self.is_mean else "a persistent level"
+        terms += [level] * self.persistent + ["a baseline"] * self.baseline
         return " and ".join(filter(None, [", ".join(terms[:-1]), terms[-1]]))
-
-    def own(self, parameters: dict[str, Estimate]) -> dict[str, Estimate]:
-        """Without the pulses' times that were given, which are attributes here."""
-        return {n: e for n, e in parameters.items() if e.sd or n not in Pulse().parameters}
 
     def log_terms(self, values: dict[str, Floats], delays: Floats) -> Floats:
         """ln of the size of what multiplies each amplitude, [point, delay, term]."""
@@ -79,8 +97,9 @@ class Kinetics(kinetics.Kinetics):
 
         With rates k, species j has the signal Σₙ Aₙ Πᵢ (1 − kₙ/kᵢ), over all i before j.
         """
-        rates = np.stack([1 / values[name] for name in self.lifetimes], axis=-1)
+        times = np.broadcast_arrays(*({**values, **self.fixed}[name] for name in self.lifetimes))
+        rates = 1 / np.stack(times, axis=-1).reshape(-1, self.exponentials)
         of_terms = np.pad(rates, [(0, 0), (0, int(self.persistent))])[:, None]
         factors = np.concatenate([np.ones_like(of_terms), 1 - of_terms / rates[..., None]], axis=1)
         matrix = factors.cumprod(1)[:, : of_terms.shape[2]]
-        return np.pad(matrix, [(0, 0), (0, 0), (0, int(self.baseline))])
+        return np.pad(matrix, [(0, 0), (0, 0), (0, len(self.amplitudes) - matrix.shape[2])])
