@@ -6,13 +6,13 @@ import re
 import shutil
 import time
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pepicodash.cli.method import add_method_options, method_settings
 from pepicodash.cli.output import check_figure, check_folder, check_output, is_same, saving
 from pepicodash.cli.reconstruct import band_range
+from pepicodash.cli.scan_fits import SWITCH, add_fit_options, delay_list, fit_choices
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.atomic import is_partial
 from pepicodash.data.errors import DataError
@@ -21,21 +21,9 @@ from pepicodash.inference.settings import FLUCTUATIONS, PRIORS
 if TYPE_CHECKING:
     from pepicodash.analysis.scan.result import Scan
 
-_SWITCH = {"auto": None, "on": True, "off": False}
+# The choices that `reconstruct_scan` takes; any other makes a second fit.
+_FIRST_FIT = ("cross_correlation", "oscillations", "periods", "fix", "exclude")
 _KEEP_SECONDS = 30 * 86400  # How long an interrupted scan's checkpoints wait in the cache.
-
-
-def delay_list(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no list of fs like -100,0,300") from None
-
-
-def decay_count(text: str) -> int | str:
-    if text not in ("1", "2", "3", "auto"):
-        raise argparse.ArgumentTypeError(f"{text!r} is not 1, 2, 3 or auto")
-    return text if text == "auto" else int(text)
 
 
 def add_to(commands: argparse._SubParsersAction) -> None:
@@ -45,28 +33,23 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add = parser.add_argument
     add("files", type=Path, nargs="*", metavar="FILE",
         help="binned data for each delay, a folder of them, or one saved scan")  # fmt: skip
-    add("--mock", metavar="PRESET", help="simulate a scan instead, such as acetone or cascade")
-    add("--cross-correlation", type=float, metavar="FS", help="its FWHM; default: fitted")
-    add("--time-zero", type=float, metavar="FS", help="default: fitted")
-    add("--exponentials", type=int, choices=(1, 2), help="default: as many as the data need")
-    add("--global", dest="global_", type=decay_count, metavar="N",
-        help="also fit N decays (1, 2, 3 or auto) shared by all ions and energies")  # fmt: skip
-    add("--persistent", choices=_SWITCH, default="auto", help="a level left at long delays")
-    add("--baseline", choices=_SWITCH, default="auto", help="a level at all delays")
+    add("--mock", metavar="PRESET",
+        help="simulate a scan instead, such as acetone, cascade, beat or moving-band")  # fmt: skip
+    add_fit_options(parser)
     add("--delays", type=delay_list, metavar="FS,FS,...",
         help="one for each file; default: from the file, or else from its name")  # fmt: skip
     add("--pump-only", type=Path, metavar="FILE", help="use this file's pump-only run throughout")
     add("--probe-only", type=Path, metavar="FILE", help="use this file's probe-only run throughout")
     add("--background-before", type=float, metavar="FS",
         help="add up the delays up to this one, and use them as the only background")  # fmt: skip
-    add("--share-efficiencies", choices=_SWITCH, default="auto", help="one ξe, ξi for all delays")
+    add("--share-efficiencies", choices=SWITCH, default="auto", help="one ξe, ξi for all delays")
     add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
     add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
         help="give yields and fragmentation in this energy range; may be repeated")  # fmt: skip
     add("-o", "--output", type=Path, metavar="SCAN",
         help="also reconstruct every delay's spectra, and save all as netCDF")  # fmt: skip
     add("--figure", type=Path, metavar="PATH",
-        help="the lifetime fit, or the spectra of --global: .pdf, .svg, .png, .csv")  # fmt: skip
+        help="of --global, --track or the lifetime: .pdf, .svg, .png, .csv")  # fmt: skip
     add("--prior", choices=PRIORS, default="auto", help="for those spectra")
     add("--checkpoint", type=Path, metavar="FOLDER",
         help="keep finished delays here; default: in your cache, until saved")  # fmt: skip
@@ -87,13 +70,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise DataError("Give the files of a scan, or else --mock acetone.")
     if arguments.seed < 0:
         raise DataError(f"The seed must not be negative, but is {arguments.seed}.")
-    choices = Choices(
-        arguments.cross_correlation,
-        arguments.exponentials,
-        _SWITCH[arguments.persistent],
-        _SWITCH[arguments.baseline],
-        arguments.time_zero,
-    )
+    choices, decays = fit_choices(arguments), arguments.global_
+    of_curve = choices.for_lifetime(decays)
     if output:
         inputs = [*files, arguments.pump_only, arguments.probe_only]
         # A saved scan may be refitted in place, or made again among its own files.
@@ -103,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.checkpoint:
         check_folder(arguments.checkpoint)
     cache = None
-    if len(files) == 1 and is_scan(files[0]):
+    if is_saved := len(files) == 1 and is_scan(files[0]):
         options = _settings(arguments)
         if given := [
             name for name, v in options.items() if not (v in (None, "auto") or v is False)
@@ -115,13 +93,15 @@ def run(arguments: argparse.Namespace) -> None:
         # The scan saved last time may lie among its own files.
         files = [file for file in files if not (output and is_same(file, output))]
         cache = _cache_folder(output) if output and not arguments.checkpoint else None
-        scan = _reconstruct(files, arguments, arguments.checkpoint or cache)
-        fitted = Choices(arguments.cross_correlation)
-    if scan.fit and choices != fitted:
-        scan = scan.refitted(**vars(choices), seed=arguments.seed)
-    if arguments.global_:
-        shared = {name: v for name, v in vars(choices).items() if name != "exponentials"}
-        scan = scan.with_global_fit(arguments.global_, **shared, seed=arguments.seed)
+        first = {name: getattr(of_curve, name) for name in _FIRST_FIT}
+        scan = _reconstruct(files, arguments, arguments.checkpoint or cache, first)
+        fitted = Choices(**first)
+    if scan.fit and of_curve != fitted:
+        scan = scan.refitted(**vars(of_curve), seed=arguments.seed)
+    if decays:
+        scan = scan.with_global_fit(decays, **choices.for_global_fit(), seed=arguments.seed)
+    if arguments.track and (is_saved or of_curve != fitted):
+        scan = scan.with_tracks(arguments.track, **choices.for_tracks(), seed=arguments.seed)
     with saving() as attempt:
         # After a failure the finished delays stay, so the same command resumes.
         if output and attempt(scan.save, output) and cache:
@@ -144,27 +124,28 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _draw(scan: "Scan", arguments: argparse.Namespace) -> None:
     from pepicodash.plotting.decays import plot_decay_spectra
-    from pepicodash.plotting.delays import plot_lifetime
+    from pepicodash.plotting.delays import plot_lifetime, plot_track
     from pepicodash.plotting.saving import save_figure
 
-    figure = plot_decay_spectra(scan) if arguments.global_ else plot_lifetime(scan)
-    save_figure(figure, arguments.figure)
+    of_curve = plot_track if arguments.track else plot_lifetime
+    save_figure(plot_decay_spectra(scan) if arguments.global_ else of_curve(scan), arguments.figure)
 
 
 def _reconstruct(
-    files: list[Path], arguments: argparse.Namespace, checkpoint: Path | None
+    files: list[Path],
+    arguments: argparse.Namespace,
+    checkpoint: Path | None,
+    choices: dict[str, Any],
 ) -> "Scan":
     from pepicodash.analysis.scan.running import reconstruct_scan
-    from pepicodash.model.mocks.scan import simulate_cascade, simulate_scan
+    from pepicodash.model.mocks.motion import mock_scan
 
-    simulate = (
-        simulate_cascade if arguments.mock == "cascade" else partial(simulate_scan, arguments.mock)
-    )
     with progress_bar() as progress:
         return reconstruct_scan(
-            files or simulate(seed=arguments.seed),
+            files or mock_scan(arguments.mock, seed=arguments.seed),
             **_settings(arguments),
-            cross_correlation=arguments.cross_correlation,
+            **choices,
+            track=arguments.track,
             spectra=checkpoint is not None,
             checkpoint=checkpoint,
             seed=arguments.seed,

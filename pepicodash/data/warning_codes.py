@@ -432,7 +432,37 @@ CODES = (
     Code(
         "outlier",
         "One delay spoilt an otherwise good fit, and is left out of it.",
-        "Check its file and its delay.",
+        "Check its file and its delay. `--outliers keep` leaves it in.",
+    ),
+    Code(
+        "outlier-kept",
+        "One delay spoils an otherwise good fit, and is still in it.",
+        "Check its file and its delay. `--exclude` leaves it out.",
+    ),
+    Code(
+        "oscillation-left",
+        "The residuals of a fit oscillate.",
+        "Look at their periodogram, and fit one more oscillation.",
+    ),
+    Code(
+        "no-oscillation",
+        "A fitted oscillation does not stand out of the noise.",
+        "Do not quote its period. Fit fewer oscillations, or measure longer.",
+    ),
+    Code(
+        "period-alias",
+        "The delays are too coarse to tell a period from another, which the message names.",
+        "Add delays between the present ones, or give the range you expect with `--periods`.",
+    ),
+    Code(
+        "no-shift",
+        "A tracked band does not move by more than its errors.",
+        "Do not quote its relaxation time.",
+    ),
+    Code(
+        "no-track",
+        "Too few delays have a clear signal in a tracked region to fit its motion.",
+        "Choose another region, or measure longer.",
     ),
     Code(
         "two-lifetimes",

@@ -127,6 +127,7 @@ class Heatmap:
     """values: [y, x], NaN where there are none. signed: colours run both ways from zero.
 
     top: the value at the end of the colours; by default the largest.
+    y: where the rows belong, if not midway between their edges.
     """
 
     x_edges: Floats
@@ -135,6 +136,7 @@ class Heatmap:
     label: str
     signed: bool = False
     top: float | None = None
+    y: Floats | None = None
 
     @property
     def colours(self) -> str:

@@ -7,36 +7,19 @@ import numpy as np
 
 from pepicodash.analysis.ions import Ions, ion_indices
 from pepicodash.analysis.scan.record import ScanRecord
-from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
-from pepicodash.inference.kinetics.curve import Z95, Curve
-from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
-from pepicodash.plotting.chart import Axis, Chart, Guide, Heatmap, Look, Series, Subplot
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.own_function import CurveFit
+from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Series, Subplot
 from pepicodash.plotting.curves import IonCurves, bin_sizes
+from pepicodash.plotting.delay_axes import Rows, delay_axis, map_of
+from pepicodash.plotting.fitted_curve import ZERO, fitted_curve, points, scale_note
 from pepicodash.plotting.printed import printed
 from pepicodash.plotting.spectra import EnergyAxis
-from pepicodash.plotting.styles import BLACK, BLUE, BROWN, GREY, ORANGE, RED, STYLES, Style
+from pepicodash.plotting.styles import BLACK, BLUE, BROWN, GREEN, ORANGE, SKY, Style
 from pepicodash.sampling.estimate import Estimate
 
-ZERO = Guide(STYLES["zero"], y=0)
-
-
-def delay_axis(delays: Floats) -> Axis:
-    """Where a linear axis would crowd most delays, it turns logarithmic away from zero."""
-    if not 0 < np.median(np.abs(delays)) < np.ptp(delays) / 12:
-        return Axis("delay", "Delay", "fs")
-    knee = 10 ** np.floor(np.log10(np.quantile(np.abs(delays[delays != 0]), 0.3)))
-    return Axis("delay", "Delay", "fs", "asinh", knee=float(knee))
-
-
-def map_of(
-    energy: EnergyAxis, delays: Floats, values: Floats, label: str, **colours: object
-) -> Subplot:
-    """Values [delay, energy], with one row for each delay."""
-    edges = energy.place(energy.data.edges[: values.shape[1] + 1])
-    rows = Axis("row", "Delay", "fs", ticks={k: f"{delay:g}" for k, delay in enumerate(delays)})
-    heatmap = Heatmap(edges, np.arange(delays.size + 1) - 0.5, values, label, **colours)  # type: ignore[arg-type]
-    return Subplot(energy.axis(), rows, heatmap=heatmap)
+_TRACKS = (SKY, GREEN, BLUE)  # They stand out of the colours of a map.
 
 
 def banded(energy: EnergyAxis, style: Style, spectrum: Estimate) -> Series:
@@ -46,21 +29,10 @@ def banded(energy: EnergyAxis, style: Style, spectrum: Estimate) -> Series:
     return energy.series(curves, 0, energy.data.edges[: sizes.size + 1])
 
 
-def _points(curve: Curve, colour: str, marker: str = "circle", factor: float = 1) -> Series:
-    style, ends = Style(curve.label, colour, marker=marker), np.array([curve.lo95, curve.hi95])
-    return Series(style, curve.delays, factor * curve.mean, factor * ends)
-
-
-def _scale_note(curve: Curve, is_included: bool) -> str:
-    verb = "include" if is_included else "leave out"
-    words = f"Bars {verb} the overall scale's error, σ = {100 * curve.scale_error:.2g}%"
-    return words * bool(curve.scale_error)
-
-
 @printed
 def plot_lifetime(
     scan: ScanRecord,
-    fit: LifetimeFit | None = None,
+    fit: LifetimeFit | CurveFit | None = None,
     *,
     scale_error: bool = False,
     **look: Unpack[Look],
@@ -70,8 +42,9 @@ def plot_lifetime(
     Parameters
     ----------
     scan : Scan
-    fit : LifetimeFit, optional
-        From `fit_lifetime`; by default the scan's own, of λ₂. The figure's CSV holds its results.
+    fit : LifetimeFit or CurveFit, optional
+        From `fit_lifetime` or `fit_curve`; by default the scan's own, of λ₂. The figure's CSV holds
+        its results.
     scale_error : bool
         Whether the bars include the error of the overall scale, which moves all delays alike.
     **look
@@ -83,43 +56,35 @@ def plot_lifetime(
     """
     fit = fit or scan.fit
     curve = fit.curve if fit else scan.lambda2
-    delays, is_whole = curve.delays, curve.label == scan.lambda2.label
-    x, y = delay_axis(delays), Axis("yield", "λ₂" if is_whole else "Yield", "events per shot")
-    title, curve = _scale_note(curve, scale_error), curve if scale_error else curve.without_scale
-    series = {"points": _points(curve, BLACK)}
+    is_whole, truth = curve.label == scan.lambda2.label, {}
     truths = [data.truth.parameters.lambda2 for data in scan.measurements if data.truth]
-    if is_whole and len(truths) == delays.size:
-        series["truth"] = Series(Style("truth", BLUE, marker="ring"), delays, np.array(truths))
-    if fit is None:
-        return Chart([[Subplot(x, y, series, [ZERO], title=title)]]).styled(**look)
-
-    grid = np.linspace(delays.min(), delays.max(), 300)
-    if x.scale == "asinh":
-        first, last = np.arcsinh(grid[[0, -1]] / x.knee)
-        grid = x.knee * np.sinh(np.linspace(first, last, grid.size))
-    # Between the delays an unseen term may be huge, and must not squash the points.
-    fitted, reach = fit.predict(grid), 2 * np.nanmax(np.abs([curve.lo95, curve.hi95]))
-    if max(fitted.hi95.max(), -fitted.lo95.min()) > reach:
-        y = replace(y, limits=(min(np.nanmin(curve.lo95), 0) - 0.05 * reach, 0.7 * reach))
-    style = Style(f"fit, τ = {fit.lifetime} fs", ORANGE, width=2.4)
-    sides = np.array([fitted.lo95, fitted.hi95]) - fitted.mean
-    sides = np.copysign(np.hypot(sides, Z95 * curve.scale_error * fitted.mean), sides)
-    series = {"fit": Series(style, grid, fitted.mean, fitted.mean + sides)} | series
-    if (out := ~fit.used).any():
-        series["unused"] = Series(
-            Style("not fitted", RED, marker="cross"), delays[out], curve.mean[out]
-        )
-    pulls = Series(Style("", BLACK, marker="circle"), delays[fit.used], fit.residuals[fit.used])
-    lower = Subplot(
-        x,
-        Axis("residual", "Residual", "σ"),
-        {"residual": pulls},
-        [Guide(Style("", GREY), y=(-2, 2))],
-    )
-    numbers = {"lifetime (fs)": fit.lifetime} | {LABELS[n]: e for n, e in fit.parameters.items()}
-    return Chart([[Subplot(x, y, series, [ZERO], title=title)], [lower]], (5, 2), numbers).styled(
+    if is_whole and len(truths) == curve.delays.size:
+        truth["truth"] = Series(Style("truth", BLUE, marker="ring"), curve.delays, np.array(truths))
+    return fitted_curve(curve, fit, "λ₂" if is_whole else "Yield", scale_error, truth).styled(
         **look
     )
+
+
+@printed
+def plot_track(scan: ScanRecord, number: int = 0, **look: Unpack[Look]) -> Chart:
+    """Plot a region's centre against delay with its 95% bars, its fit, and the residuals.
+
+    Parameters
+    ----------
+    scan : Scan
+    number : int
+        Which of `scan.tracks`, from 0.
+    **look
+        As in `plot_spectra`. The axes are "delay", "centre" and "residual".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if number not in range(len(scan.tracks)):
+        raise DataError(f"This scan has {len(scan.tracks)} tracks. Add one with with_tracks().")
+    track = scan.tracks[number]
+    return fitted_curve(track.position, track.fit, "").styled(**look)
 
 
 @printed
@@ -157,17 +122,17 @@ def plot_yields(
     )
     yields = {name: curves[name] for name in looks if name in curves}
     series = {
-        name: _points(curve if scale_error else curve.without_scale, *looks[name])
+        name: points(curve if scale_error else curve.without_scale, *looks[name])
         for name, curve in yields.items()
     }
-    title = next((_scale_note(curve, scale_error) for curve in yields.values()), "")
+    title = next((scale_note(curve, scale_error) for curve in yields.values()), "")
     rows = [[Subplot(x, Axis("yield", "Yield", "events per shot"), series, [ZERO], title=title)]]
     if share := curves.get("fragmentation"):
         ends = 100 * np.concatenate([[0, 1], np.clip([*share.lo95, *share.hi95], -0.5, 1.5)])
         y = Axis(
             "fragmentation", "Fragmentation", "%", limits=(np.nanmin(ends) - 5, np.nanmax(ends) + 5)
         )
-        rows.append([Subplot(x, y, {"fragmentation": _points(share, BLACK, factor=100)}, [ZERO])])
+        rows.append([Subplot(x, y, {"fragmentation": points(share, BLACK, factor=100)}, [ZERO])])
     return Chart(rows).styled(**look)
 
 
@@ -178,9 +143,10 @@ def plot_map(
     delay: float | None = None,
     *,
     photon_energy: float | None = None,
+    time_axis: str = "even",
     **look: Unpack[Look],
 ) -> Chart:
-    """Plot an ion's signal against energy and delay, beside its cut at one delay.
+    """Plot an ion's signal against energy and delay, with its tracks, beside a cut at one delay.
 
     Parameters
     ----------
@@ -190,8 +156,12 @@ def plot_map(
         By default the one with the most signal.
     delay : float, optional
         The cut is at the delay nearest to this, in fs; by default where the signal is largest.
+    time_axis : {"even", "true"}
+        A row of one height for each delay, or their true times: linear around zero, and
+        logarithmic after.
     photon_energy, **look
-        As in `plot_spectra`. The axes are "energy" or "binding energy", "row" and "signal".
+        As in `plot_spectra`. The axes are "energy" or "binding energy", "row" (or "time", if it
+        is true) and "signal".
 
     Returns
     -------
@@ -204,9 +174,9 @@ def plot_map(
     row = int(np.argmax(signal.mean.sum(1) if delay is None else -np.abs(delays - delay)))
     energy = EnergyAxis(scan.axes.reference, photon_energy)
     sizes, per = bin_sizes(energy.data)
-    unit, marker = f"events per shot{per}", Guide(Style("", BLUE, "dashed"), y=row)
-    is_signed = scan.settings.is_signed
-    left = map_of(energy, delays, signal.mean / sizes, f"Signal ({unit})", signed=is_signed)
+    unit, rows = f"events per shot{per}", Rows(delays, time_axis)
+    marker = Guide(Style("", BLUE, "dashed"), y=float(rows.places[row]))
+    left = map_of(energy, rows, signal.mean / sizes, f"Signal ({unit})", scan.settings.is_signed)
     cut = banded(energy, Style(f"signal at {delays[row]:g} fs, 95%", ORANGE), signal[row])
     y = Axis(
         "signal",
@@ -215,4 +185,14 @@ def plot_map(
         limits=(1.05 * (signal.lo95 / sizes).min(initial=0), 1.05 * (signal.hi95 / sizes).max()),
     )
     right = Subplot(energy.axis(), y, {"signal": cut}, title=scan.masses[chosen])
-    return Chart([[replace(left, guides=[marker], title=right.title), right]]).styled(**look)
+    tracks = {
+        f"track {k}": Series(
+            Style(track.position.label, _TRACKS[k % len(_TRACKS)], marker="circle"),
+            energy.place(track.position.mean[found]),
+            rows.places,
+        )
+        for k, track in enumerate(scan.tracks)
+        if track.region.ion in (None, right.title)
+    }
+    left = replace(left, series=tracks, guides=[marker], title=right.title)
+    return Chart([[left, right]]).styled(**look)

@@ -72,8 +72,8 @@ def _rows(chart: Chart) -> Iterator[dict[str, Any]]:
 
 def _tables(subplot: Subplot) -> Iterator[tuple[str, dict[str, Any]]]:
     if heatmap := subplot.heatmap:
-        centres = ((e[1:] + e[:-1]) / 2 for e in (heatmap.x_edges, heatmap.y_edges))
-        x, y = np.meshgrid(*centres)
+        across, up = ((e[1:] + e[:-1]) / 2 for e in (heatmap.x_edges, heatmap.y_edges))
+        x, y = np.meshgrid(across, up if heatmap.y is None else heatmap.y)
         # Rows or columns that stand for something else, such as a delay, go by their words.
         x, y = (_named(places, axis.ticks) for places, axis in ((x, subplot.x), (y, subplot.y)))
         yield heatmap.label, {"x": x, "y": y, "z": heatmap.values}

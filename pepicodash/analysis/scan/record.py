@@ -23,6 +23,8 @@ from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.own_function import CurveFit
+from pepicodash.inference.kinetics.track import Track, named
 from pepicodash.inference.settings import Settings
 from pepicodash.model.channel_order import paper_name
 from pepicodash.model.layout import SLOT
@@ -42,6 +44,8 @@ class ScanRecord:
     notices: tuple[Notice, ...] = ()
     fit: LifetimeFit | None = None
     global_fit: GlobalFit | None = field(default=None, kw_only=True)
+    tracks: tuple[Track, ...] = field(default=(), kw_only=True)
+    curve_fits: tuple[LifetimeFit | CurveFit, ...] = field(default=(), kw_only=True)
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
     method: ScanMethod | None = field(default=None, kw_only=True)  # None in older files.
     # Copies with another fit share it, as it takes seconds to make.
@@ -258,6 +262,8 @@ class ScanRecord:
         That a delay has no signal is ordinary, and is only in `delay_warnings`.
         """
         of_fits = [notice for fit in (self.fit, self.global_fit) if fit for notice in fit.warnings]
+        of_fits += [notice for track in self.tracks for notice in track.warnings]
+        of_fits += [notice for fit in self.curve_fits for notice in named(fit.warnings, fit.curve)]
         return (*self.notices, *of_fits, *self._of_single_delays())
 
     def _of_single_delays(self) -> Iterable[Notice]:

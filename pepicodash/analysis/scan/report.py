@@ -10,6 +10,7 @@ from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.parameters import BACKGROUND
 from pepicodash.inference.apparatus.budget import as_floats
 from pepicodash.inference.kinetics.curve import Curve
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 
 Bands = Sequence[tuple[float, float]]
 
@@ -18,6 +19,17 @@ def curves_by_ion(scan: ScanRecord, lo: float, hi: float) -> tuple[dict[str, Cur
     """Each ion's yield, and the fragmentation probability if there are a parent and fragments."""
     yields = {ion: scan.band_yield(lo, hi, ion) for ion in scan.masses}
     return yields, scan.fragmentation(lo, hi, None) if all(scan.parent_and_fragments()) else None
+
+
+def _fit_as_dict(fit: LifetimeFit) -> dict[str, Any]:
+    return {
+        "model": asdict(fit.model),
+        "parameters": {name: e.to_dict() for name, e in fit.parameters.items()},
+        "residuals": fit.residuals.tolist(),
+        "used": fit.used.tolist(),
+        "periodogram": fit.periodogram and fit.periodogram.to_dict(),
+        **{n: getattr(fit, n) for n in ("chi2", "dof", "error_scale", "budgets", "outlier")},
+    }
 
 
 def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
@@ -42,17 +54,18 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
         "files": [data.name for data in scan.measurements],
         "lambda2_covariance": scan.lambda2.covariance.tolist(),
         "parameters": {name: scan.parameter(name).to_dict() for name in names},
-        "fit": fit
-        and {
-            "model": asdict(fit.model),
-            "parameters": {name: e.to_dict() for name, e in fit.parameters.items()},
-            "residuals": fit.residuals.tolist(),
-            "used": fit.used.tolist(),
-            "chi2": fit.chi2,
-            "dof": fit.dof,
-            "error_scale": fit.error_scale,
-            "budgets": fit.budgets,
-        },
+        "fit": fit and _fit_as_dict(fit),
+        "oscillations": fit and fit.oscillations and fit.oscillations.to_dict(),
+        "tracks": [
+            {
+                "region": str(track.region),
+                "position": track.position.to_dict(),
+                "unit": track.position.unit,
+                "budget": (own := track.position.budget) and as_floats(own),
+                "fit": track.fit and _fit_as_dict(track.fit),
+            }
+            for track in scan.tracks
+        ],
         "global": scan.global_fit and axes | scan.global_fit.to_dict(),
         "bands": [
             {
@@ -98,7 +111,7 @@ def table_columns(scan: ScanRecord, bands: Bands = ()) -> list[Curve]:
     for lo, hi in bands:
         yields, broken = curves_by_ion(scan, lo, hi)
         columns += [*yields.values(), *([broken] if broken else [])]
-    return columns
+    return columns + [track.position for track in scan.tracks]
 
 
 def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
@@ -107,12 +120,15 @@ def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
     for k, (data, own) in enumerate(zip(scan.measurements, scan.delay_warnings, strict=True)):
         values = [str(c[k]) if np.isfinite(c.mean[k]) else "-" for c in columns]
         residual = f"{fit.residuals[k]:+.1f} σ" if fit else "-"
+        residual += " (not fitted)" * bool(fit and not fit.used[k])
         codes = f"  ({', '.join(dict.fromkeys(notice.code for notice in own))})" * bool(own)
         rows.append([f"{data.delay:g}", *values, residual, data.name + codes])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)][:-1]
     lines = ["  ".join([*map(str.rjust, row, widths), row[-1]]) for row in rows]
     codes = ", ".join(dict.fromkeys(notice.code for notice in scan.warnings))
     fits = [repr(each) for each in (fit, scan.global_fit) if each]
+    further = [*(track.fit for track in scan.tracks), *scan.curve_fits]
+    fits += [f"{each.curve.label}:\n{each!r}" for each in further if each]
     parts = [
         "\n".join([summary(scan), *scan.apparatus]),
         "\n".join(lines),

@@ -3,14 +3,25 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from pepicodash.analysis.ions import Ions
 from pepicodash.analysis.scan import report
 from pepicodash.analysis.scan.global_decays import fit_global
 from pepicodash.analysis.scan.record import ScanRecord
+from pepicodash.analysis.scan.tracks import Regions, fitted_track, position, regions_of
 from pepicodash.data.errors import DataError
+from pepicodash.data.region import Region, RegionLike
 from pepicodash.data.spelling import printable
+from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime import fit_lifetime
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
+from pepicodash.inference.kinetics.own_function import CurveFit
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +41,10 @@ class Scan(ScanRecord):
         Of λ₂; None for fewer than three delays.
     global_fit : GlobalFit or None
         Of all ions and energies, if it was asked for.
+    tracks : tuple of Track
+        Each has a `region`, its centre against delay as `position`, and a `fit` of that.
+    curve_fits : tuple of LifetimeFit or CurveFit
+        Those that `with_fit` added.
     presentation : Presentation
         The ions' roles, the bands and the view settings.
     """
@@ -43,6 +58,32 @@ class Scan(ScanRecord):
     ) -> "Scan":
         """The same scan with a global fit, which is saved with it; arguments as in `fit_global`."""
         return replace(self, global_fit=fit_global(self, decays, cross_correlation, **choices))
+
+    def track(self, region: RegionLike | Region) -> Curve:
+        """The signal's centre of gravity against delay, in a region "ION", "LO:HI" or "ION:LO:HI".
+
+        It is NaN where the region's signal is under five standard deviations.
+        """
+        return position(self, Region.of(region, self.masses))
+
+    def with_tracks(self, regions: Regions, **choices: Any) -> "Scan":
+        """The same scan with these regions' centres as its `tracks`, each fitted as a relaxation;
+        arguments as in `fit_lifetime`. The pulses' times and the delays are those of its `fit`."""
+        found = regions_of(regions, self.axes.reference)
+        return replace(self, tracks=tuple(fitted_track(self, each, **choices) for each in found))
+
+    def with_fit(self, fit: LifetimeFit | CurveFit) -> "Scan":
+        """The same scan with one more fit of any of its curves, which is saved with it."""
+        if not np.array_equal(fit.curve.delays, self.delays):
+            raise DataError("This fit is of a curve with other delays than the scan's.")
+        return replace(self, curve_fits=(*self.curve_fits, fit))
+
+    def to_glotaran(self, ions: Ions | None = None) -> "xr.Dataset":
+        """The unbiased spectra of these ions' sum (by default of all), as pyglotaran takes them:
+        `data`, its counting error `sd` and a `weight`, against `time` in fs and `spectral`."""
+        from pepicodash.analysis.scan.hand_over import glotaran_dataset  # xarray is slow to import
+
+        return glotaran_dataset(self, ions)
 
     def renamed(self, masses: Sequence[str]) -> "Scan":
         """The same scan with one new name for each of `masses`, at every delay."""
@@ -61,7 +102,8 @@ class Scan(ScanRecord):
         )
         if tuple(scan.masses) != tuple(masses):
             raise DataError("In a scan the last ion cannot be named 'other', which means the rest.")
-        return scan
+        by_old = dict(zip(self.masses, masses, strict=True))
+        return replace(scan, tracks=tuple(track.renamed(by_old) for track in self.tracks))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file that `load_scan` reopens."""

@@ -2,12 +2,14 @@
 
 import os
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from pepicodash.analysis.scan.alignment import compatible
+import numpy as np
+
+from pepicodash.analysis.scan.alignment import Axes, compatible
 from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.analysis.scan.early_background import with_early_background
 from pepicodash.analysis.scan.entries import Source, gathered, listed, read_entries, with_delays
@@ -16,13 +18,13 @@ from pepicodash.analysis.scan.lending import lend_missing, lend_to_all, unite_re
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.spectra import run_jobs
+from pepicodash.analysis.scan.tracks import Regions, regions_of
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.count_fit import require_runs
 from pepicodash.inference.counts.runs import fingerprint
-from pepicodash.inference.kinetics.choices import Choices
-from pepicodash.inference.kinetics.global_analysis import check_decays
+from pepicodash.inference.kinetics.choices import Choices, checked_delays, excluded
 from pepicodash.inference.settings import Settings
 from pepicodash.sampling.control import Control, Progress
 from pepicodash.sampling.threads import serial_blas
@@ -35,6 +37,11 @@ def reconstruct_scan(
     *,
     cross_correlation: float | None = None,
     global_: int | str | None = None,
+    oscillations: int = 0,
+    periods: tuple[float, float] | None = None,
+    fix: Mapping[str, float] | None = None,
+    exclude: Iterable[float] = (),
+    track: Regions = (),
     pump_only: Source | None = None,
     probe_only: Source | None = None,
     background_before: float | None = None,
@@ -61,6 +68,10 @@ def reconstruct_scan(
         Its FWHM in fs; fitted if None. `Scan.refitted` has more choices.
     global_ : {1, 2, 3, "auto"}, optional
         Also fit so many decays to all ions and energies. `Scan.with_global_fit` has more choices.
+    oscillations, periods, fix, exclude
+        As in `fit_lifetime`, for that fit and the global one.
+    track : region or several, optional
+        Also follow the signal's centre in "ION", "LO:HI" or "ION:LO:HI"; see `Scan.with_tracks`.
     pump_only, probe_only : path or Measurement, optional
         All delays use its run of that kind. Runs that several files repeat are recognised anyway,
         and counted once.
@@ -94,9 +105,11 @@ def reconstruct_scan(
     if "efficiencies" in settings:
         raise DataError("A scan measures its own efficiencies; see share_efficiencies.")
     base = Settings.of(fluctuations=fluctuations, seed=seed, **settings)
-    Choices(cross_correlation)
-    if global_ is not None:
-        check_decays(global_)
+    choices = Choices(
+        cross_correlation, oscillations=oscillations, periods=periods, fix=fix or {},
+        exclude=checked_delays(exclude),
+    )  # fmt: skip
+    of_curve = choices.for_lifetime(global_)
     if not isinstance(share_efficiencies, str):
         share_efficiencies = "on" if share_efficiencies else "off"
     control = Control(progress, cancel)
@@ -135,6 +148,9 @@ def reconstruct_scan(
     if not any(run.counts.any() or run.histograms for run in runs):
         raise DataError("No file of the scan has a single coincidence, so there is nothing to fit.")
 
+    excluded(np.array([data.delay for data in measurements]), choices.exclude)
+    regions = regions_of(track, Axes.of(measurements).reference)
+
     control.report(0.0, "Fitting the count tables")
     joint = JointFit(measurements, base, share_efficiencies)
     notices += joint.notices([data.name for data in measurements])
@@ -145,12 +161,13 @@ def reconstruct_scan(
         scan = replace(scan, notices=(*scan.notices, *gathered(scan.inversion.region_notices())))
     control.report(0.0, "Fitting the lifetime")
     try:
-        scan = scan.refitted(cross_correlation, seed=seed)
+        scan = scan.refitted(**vars(of_curve), seed=seed)
     except DataError as error:
         scan = replace(scan, notices=(*scan.notices, Notice("no-lifetime", str(error))))
     if global_ is not None:
         control.report(0.0, "Fitting all ions and energies")
-        scan = scan.with_global_fit(global_, cross_correlation, seed=seed, cancel=cancel)
+        scan = scan.with_global_fit(global_, **choices.for_global_fit(), seed=seed, cancel=cancel)
+    scan = scan.with_tracks(regions, **choices.for_tracks(), seed=seed)
     if not spectra:
         return scan
 

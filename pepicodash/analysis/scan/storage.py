@@ -12,8 +12,7 @@ from pepicodash.analysis.scan.rates import Rates, ScanApparatus
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.analysis.scan.stored_fits import (
     fit_groups,
-    read_global_fit,
-    read_lifetime_fit,
+    read_fits,
     stacked,
 )
 from pepicodash.data.errors import DataError, Notice
@@ -135,8 +134,4 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
         mean, sd = root.values("lambda2", "statistic", "delay")[:2]
         if not (np.abs(scan.lambda2.mean - mean) <= 1e-3 * sd).all():
             raise DataError("its parts do not belong together.")
-        if "lifetime_fit" in root:
-            scan = replace(scan, fit=read_lifetime_fit(root["lifetime_fit"], scan))
-        if "global_fit" in root:
-            scan = replace(scan, global_fit=read_global_fit(root["global_fit"], scan))
-        return scan
+        return replace(scan, **read_fits(root, scan))

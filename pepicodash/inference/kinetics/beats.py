@@ -41,7 +41,9 @@ def searched(
         return KineticPosterior(kinetics, signals, [fewer.best, *more])
     found = periodogram(fewer)
     for k in found.peaks[:_STARTS]:
-        more.append(fewer.best | {period: found.periods[k], damping: found.dampings[k]})
+        more.append(
+            fewer.best | {period: float(found.periods[k]), damping: float(found.dampings[k])}
+        )
     return KineticPosterior(kinetics, signals, more)
 
 

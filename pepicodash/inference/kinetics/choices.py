@@ -12,7 +12,7 @@ from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError
 from pepicodash.inference.fits.model import checked_numbers
 from pepicodash.inference.kinetics.labels import LABELS
-from pepicodash.inference.kinetics.model import MOST_BEATS, WAVENUMBER_FS, Kinetics
+from pepicodash.inference.kinetics.model import MOST_BEATS, MOST_DECAYS, WAVENUMBER_FS, Kinetics
 
 OUTLIERS = ("drop", "keep")
 _PULSE = ("cross_correlation", "time_zero")
@@ -90,11 +90,27 @@ class Choices:
         own = vars(self) | {"fix": fix}
         return {name: v for name, v in own.items() if name not in ("exponentials", "outliers")}
 
-    def beside_global_fit(self) -> "Choices":
-        """Without the lifetimes that only a global fit has."""
-        most = self.exponentials or 2
-        fix = {n: v for n, v in self.fix.items() if not (n.startswith("tau") and _number(n) > most)}
-        return replace(self, fix=fix)
+    def for_lifetime(self, decays: int | str | None) -> "Choices":
+        """Beside a global fit of so many decays, which may have lifetimes that this fit lacks."""
+        most, own = self.exponentials or 2, self
+        if decays is not None:
+            Choices(**self.for_global_fit()).least_decays(checked_decays(decays)[-1])
+            fix = {n: v for n, v in self.fix.items() if not (n[:3] == "tau" and _number(n) > most)}
+            own = replace(self, fix=fix)
+        own.least_decays(most)
+        return own
+
+    def for_tracks(self) -> dict[str, Any]:
+        """Those that a band's motion shares with its yield."""
+        fix = {name: v for name, v in self.fix.items() if name.startswith("period")}
+        return {n: getattr(self, n) for n in ("oscillations", "periods", "exclude")} | {"fix": fix}
+
+
+def checked_decays(decays: int | str) -> range:
+    """The numbers of decays that a global fit may then have."""
+    if isinstance(decays, bool) or decays not in ("auto", *range(1, MOST_DECAYS + 1)):
+        raise DataError(f"A global fit has 1 to {MOST_DECAYS} decays, or 'auto', not {decays!r}.")
+    return range(1, MOST_DECAYS + 1) if decays == "auto" else range(int(decays), int(decays) + 1)
 
 
 def _number(name: str) -> int:

@@ -20,7 +20,7 @@ from pepicodash.inference.kinetics.cells import (
     strongest,
     with_scatter,
 )
-from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.kinetics.choices import Choices, checked_decays
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.kinetics.global_fit import GlobalFit
 from pepicodash.inference.kinetics.labels import LABELS
@@ -36,11 +36,6 @@ from pepicodash.inference.kinetics.verdicts import (
 from pepicodash.sampling.control import Control
 
 
-def check_decays(decays: int | str) -> None:
-    if isinstance(decays, bool) or decays not in ("auto", *range(1, MOST_DECAYS + 1)):
-        raise DataError(f"A global fit has 1 to {MOST_DECAYS} decays, or 'auto', not {decays!r}.")
-
-
 def fit_spectra(
     spectra: CorrectedSpectra,
     used: Bools,
@@ -50,11 +45,10 @@ def fit_spectra(
     control: Control,
 ) -> GlobalFit:
     """The times come from merged cells, and then the amplitudes from every bin."""
-    check_decays(decays)
+    allowed = checked_decays(decays)
     if single := sorted(choices.fix.keys() - choices.for_global_fit()["fix"].keys()):
         raise DataError(f"In a global fit each bin has its own {single[0]}; only times are fixed.")
-    least = choices.least_decays(MOST_DECAYS if decays == "auto" else int(decays))
-    least = least if decays == "auto" else int(decays)
+    least = max(choices.least_decays(allowed[-1]), allowed[0])
     model = choices.kinetics(least, bool(choices.baseline))
     if not used.any():
         raise DataError("No delay is left for the global fit.")
@@ -69,7 +63,7 @@ def fit_spectra(
         fits = _with_baseline_if_needed(fits, least, control)
     fits, scatter = _with_scatter_if_needed(fits, control)
     supported = _supported(fits)
-    fit = fits[(max(supported, least) if decays == "auto" else least) - 1]
+    fit = fits[min(max(supported, least), allowed[-1]) - 1]
 
     leading = Leading(fit)
     excess = max(fit.excess, leading.excess if leading.misfits(0.01) else 1)

@@ -143,7 +143,15 @@ class GlobalFit:
 
     def to_dict(self) -> dict[str, Any]:
         """As plain values, without the draws and the residuals."""
-        names = ("lifetimes", "spectra", "persistent", "baseline", "sequential", "oscillations")
+        names = (
+            "lifetimes",
+            "spectra",
+            "persistent",
+            "baseline",
+            "sequential",
+            "oscillations",
+            "periodogram",
+        )
         parts = {name: getattr(self, name) for name in names}
         return {name: None if e is None else e.to_dict() for name, e in parts.items()} | {
             "model": asdict(self.model),

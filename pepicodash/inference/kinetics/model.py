@@ -97,7 +97,8 @@ class Kinetics(kinetics.Kinetics):
 
         With rates k, species j has the signal Σₙ Aₙ Πᵢ (1 − kₙ/kᵢ), over all i before j.
         """
-        times = np.broadcast_arrays(*({**values, **self.fixed}[name] for name in self.lifetimes))
+        known: dict[str, Any] = {**values, **self.fixed}
+        times = np.broadcast_arrays(*(known[name] for name in self.lifetimes))
         rates = 1 / np.stack(times, axis=-1).reshape(-1, self.exponentials)
         of_terms = np.pad(rates, [(0, 0), (0, int(self.persistent))])[:, None]
         factors = np.concatenate([np.ones_like(of_terms), 1 - of_terms / rates[..., None]], axis=1)

@@ -169,8 +169,8 @@ def fit_curve(
 def _starts(
     function: Callable[..., ArrayLike], given: dict[str, float], bounds: Mapping[str, object]
 ) -> dict[str, float]:
-    """For the function's arguments after the first. One whose default is no number is left alone."""
-    starts = {}
+    """For the function's arguments after the first. One with another kind of default stays."""
+    starts: dict[str, float] = {}
     for own in [*inspect.signature(function).parameters.values()][1:]:
         if own.kind is own.VAR_KEYWORD:
             starts |= given

@@ -1,6 +1,7 @@
 """How much of a fit's χ² one more beat would remove, period by period."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
@@ -59,6 +60,9 @@ class Periodogram:
         lasts = min(self.dampings[k], self.periods[0] / 3) > self.periods[k]
         return float(self.periods[k]) if lasts and self.power[k] > self.limit else None
 
+    def to_dict(self) -> dict[str, Any]:
+        return {"periods": self.periods.tolist(), "power": self.power.tolist(), "limit": self.limit}
+
 
 def period_grid(shortest: float, longest: float, span: float) -> Floats:
     number = int(_FINE * span * (1 / shortest - 1 / longest)) + _FINE
@@ -77,28 +81,22 @@ class Gains:
     def __init__(
         self, fit: KineticPosterior, instead: int = 0, after: float = -np.inf, blurred: bool = True
     ) -> None:
-        model, axis, (n_x, n_curves) = fit.model, fit.signals.axis, fit.values.shape
+        model, axis, n_curves = fit.model, fit.signals.axis, fit.values.shape[1]
         gone = fit.kinetics.beats[instead - 1] if instead else Beat(0)
-        names = [name for name in model.amplitudes if name not in gone.amplitudes]
-        shapes = model.shapes(fit.best, axis)[0]
-        amplitudes = dict(zip(model.amplitudes, fit.best_amplitudes, strict=True))
-        left = fit.residuals.copy()
-        for name in gone.amplitudes if instead else ():
-            own = {**model.fixed, **amplitudes}[name]
-            left += np.outer(shapes[model.shape_names.index(name)], own)
-
+        is_gone = np.isin(model.shape_names, gone.amplitudes)
+        is_free = np.isin(model.shape_names, model.amplitudes)
+        amplitudes = np.outer([model.fixed.get(n, 0.0) for n in model.shape_names], np.ones(n_curves))
+        amplitudes[is_free] = fit.best_amplitudes
         moved = [k for k, name in enumerate(model.parameters) if name not in gone.parameters]
-        points = fit.named(fit.peaks[0] + _STEP * np.eye(len(model.parameters))[moved])
-        curves = [
-            model.curve({n: v[k] for n, v in points.items()} | amplitudes, axis).T
-            for k in range(len(moved))
-        ]
-        slopes = np.reshape(curves, (-1, n_x, n_curves)) - fit.fitted(axis)
+        steps = _STEP * np.eye(len(model.parameters) + 1, len(model.parameters), -1)
+        shapes = model.shapes(fit.named(fit.peaks[0] + steps[[0, *np.add(moved, 1).tolist()]]), axis)
+        rest = shapes[:, ~is_gone].swapaxes(1, 2) @ amplitudes[~is_gone]
+        left, slopes = fit.values - rest[0], rest[1:] - rest[0]
 
         kept = axis > after
         blocks = fit.signals.covariance.reshape(fit.values.shape * 2)
         self._signals = signals = Signals.of(axis, left, blocks, None, kept)
-        free = shapes[[model.shape_names.index(name) for name in names]][:, kept]
+        free = shapes[0, is_free & ~is_gone][:, kept]
         tangents = slopes[:, kept].reshape(len(moved), signals.white.size) @ signals.whitening.T
         rows = np.vstack([signals.whitened(free[None])[0], tangents])
         self._basis = orth((rows / (np.linalg.norm(rows, axis=1)[:, None] + 1e-300)).T, 1e-6)

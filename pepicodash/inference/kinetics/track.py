@@ -1,11 +1,13 @@
 """A band that moves: its centre of gravity against delay."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.region import Region
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.kinetics.curve import Curve, share
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
@@ -20,32 +22,45 @@ class Track:
 
     Attributes
     ----------
-    ions : tuple of int
-        Their positions.
-    band : (lo, hi)
+    region : Region
     position : Curve
         In the unit of the axis; NaN where the region has no clear signal.
     fit : LifetimeFit or None
         None if too few delays have a position.
     """
 
-    ions: tuple[int, ...]
-    band: tuple[float, float]
+    region: Region
     position: Curve
     fit: LifetimeFit | None = None
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        if self.fit:
-            return self.fit.warnings
+        """Those of its fit, each with the region's name."""
         words = "Too few delays have a clear signal there to fit its motion. Choose another region."
-        return (Notice("no-track", words),)
+        return named(self.fit.warnings if self.fit else [Notice("no-track", words)], self.position)
+
+    def renamed(self, names: Mapping[str, str]) -> "Track":
+        """With its ion's new name, by the old one."""
+        region, old = self.region.renamed(names), self.position
+        curve = replace(old, label=_label(region)).with_effects(old.effects)
+        return Track(region, curve, self.fit and replace(self.fit, curve=curve))
+
+
+def _label(region: Region) -> str:
+    return f"centre of {region.words}"
+
+
+def named(notices: Iterable[Notice], curve: Curve) -> tuple[Notice, ...]:
+    """Among a scan's warnings, those of a further fit must say whose they are."""
+    return tuple(
+        Notice(each.code, f"Fit of {curve.label or 'a curve'}: {each.message}") for each in notices
+    )
 
 
 def centre(
-    spectra: CorrectedSpectra, ions: Bools, inside: Bools, energy: Floats, label: str, unit: str
+    spectra: CorrectedSpectra, ions: Bools, inside: Bools, energy: Floats, region: Region, unit: str
 ) -> Curve:
-    """Σ E·signal / Σ signal over these ions [mass] and bins [energy]. The signal may be negative."""
+    """Σ E·signal / Σ signal over these ions [mass] and bins [energy], of either sign."""
     bins, lo, length = np.flatnonzero(inside), energy[inside].min(), np.ptp(energy[inside])
     place = (energy[inside] - lo) / length
     values = spectra.values[:, ions][..., bins].sum(1)
@@ -67,7 +82,7 @@ def centre(
     if effects:
         effects = effects._replace(changes=np.einsum("xds,dsi->xdi", effects.changes, weights))
     sums = values @ np.stack([place, 1 - place], axis=-1)
-    found = share(spectra.delays, sums, covariance, effects, label, _CLEAR)
+    found = share(spectra.delays, sums, covariance, effects, label := _label(region), _CLEAR)
     moved = found.effects and found.effects._replace(changes=length * found.effects.changes)
     mean, lo95, hi95 = (lo + length * part for part in (found.mean, found.lo95, found.hi95))
     return Curve(

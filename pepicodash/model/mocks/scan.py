@@ -80,7 +80,7 @@ def simulate_scan(
     late[0] *= 0.3
     species = np.array([mock.signal, persistent * late / late.sum()])
     populations = _populations(np.subtract(delays, time_zero), [lifetime], cross_correlation)
-    return _simulated(
+    return simulated_delays(
         mock, delays, np.tensordot(populations, species, 1), seed=seed, drift_sd=drift_sd,
         scatter=scatter, shared_pump_only=shared_pump_only, order=order, every_shot=every_shot,
         trigger=trigger, onset=(time_zero, cross_correlation),
@@ -134,7 +134,7 @@ def simulate_cascade(
     if spectra.shape != (shape := (len(lifetimes) + 1, *mock.signal.shape)):
         raise DataError(f"These lifetimes and this preset need species of shape {shape}.")
     populations = _populations(np.subtract(delays, time_zero), lifetimes, cross_correlation)
-    return _simulated(
+    return simulated_delays(
         mock, delays, np.tensordot(populations, spectra, 1), seed=seed, drift_sd=drift_sd,
         scatter=scatter, shared_pump_only=shared_pump_only, order=order, every_shot=every_shot,
         trigger=trigger, onset=(time_zero, cross_correlation),
@@ -179,15 +179,15 @@ def _populations(time: Floats, lifetimes: Sequence[float], fwhm: float) -> Float
     return np.maximum([*populations, last], 0).T
 
 
-def _simulated(
+def simulated_delays(
     mock: Mock,
     delays: Sequence[float],
     signals: Floats,
-    seed: int | np.random.Generator | None,
-    drift_sd: float,
-    scatter: float,
-    shared_pump_only: bool,
     onset: tuple[float, float],
+    seed: int | np.random.Generator | None = None,
+    drift_sd: float = 0.0,
+    scatter: float = 0.0,
+    shared_pump_only: bool = False,
     **options: Any,
 ) -> list[Measurement]:
     """`signals` are in multiples of the mock's λ₂, [delay, mass, energy]. Depletion and broken ions
