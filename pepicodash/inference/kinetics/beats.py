@@ -21,7 +21,7 @@ from pepicodash.inference.kinetics.periodogram import (
 from pepicodash.inference.kinetics.posterior import KineticPosterior
 from pepicodash.sampling.estimate import Estimate
 
-_STARTS = 3  # The periodogram's highest peaks, from each of which the fit climbs.
+_STARTS, _RIVAL = 3, 0.3  # The fit climbs from so many peaks, with this share of the highest power.
 _WASHED_OUT = 0.8  # In FWHM. The cross-correlation leaves 0.4% of a beat with this period.
 _AS_GOOD = 9.0  # A χ² within which the data do not choose between two periods.
 _NEARLY = 0.8  # Of the best gain. The grid of periods misses a peak's top by less than the rest.
@@ -31,16 +31,19 @@ def searched(
     kinetics: Kinetics, signals: Signals, starts: Sequence[Start] = ({},)
 ) -> KineticPosterior:
     """A period has many local optima, so each beat starts from the periodogram of the fit without
-    it."""
-    if not (number := kinetics.oscillations):
-        return KineticPosterior(kinetics, signals, starts)
-    fewer = searched(replace(kinetics, oscillations=number - 1), signals, starts)
+    it, unless all `starts` have a period."""
+    number = kinetics.oscillations
     period, damping = f"period{number}", f"damping{number}"
     more = [start for start in starts if period in start]
+    if not number or len(more) == len(starts):
+        return KineticPosterior(kinetics, signals, starts)
+    open_starts = [start for start in starts if period not in start]
+    fewer = searched(replace(kinetics, oscillations=number - 1), signals, open_starts)
     if period in kinetics.fixed:
         return KineticPosterior(kinetics, signals, [fewer.best, *more])
     found = periodogram(fewer)
-    for k in found.peaks[:_STARTS]:
+    highest = found.peaks[:_STARTS]
+    for k in highest[found.power[highest] >= _RIVAL * found.power.max()]:
         more.append(
             fewer.best | {period: float(found.periods[k]), damping: float(found.dampings[k])}
         )

@@ -110,13 +110,14 @@ def _is_determined(model: Kinetics, cells: Signals) -> bool:
 
 def _best_fits(model: Kinetics, cells: Signals, control: Control) -> list[KineticPosterior]:
     """With 1, 2, … decays, as far as the delays determine them."""
-    curves, fits, guesses = _strongest(model, cells), list[KineticPosterior](), list[Start]()
+    curves, fits = _strongest(model, cells), list[KineticPosterior]()
+    starts: list[Start] = [{}]
     for decays in range(1, MOST_DECAYS + 1):
         control.check()
         if not _is_determined(model := replace(model, exponentials=decays), cells):
             break
-        fits.append(searched(model, curves, [{}, *guesses]).on(cells))
-        guesses = fits[-1].with_another_decay()
+        fits.append(searched(model, curves, starts).on(cells))
+        starts = fits[-1].fresh + fits[-1].with_another_decay()
     return fits
 
 

@@ -100,7 +100,8 @@ def fit_lifetime(
     if oscillations and n_delays <= (simplest := choices.kinetics(exponentials or 1)).size:
         raise DataError(f"{n_delays} different delays cannot determine {simplest}.")
     posterior, notices, worst = _choose(curve, choices, used), [], None
-    if (found := outlier(posterior, used, partial(_choose, curve, choices))) is not None:
+    oscillates = posterior.misfits() and periodogram(posterior).period
+    if not oscillates and (found := outlier(posterior, used, partial(_choose, curve, choices))):
         worst = float(curve.delays[found[0]])
         notices.append(outlier_notice(worst, is_kept=outliers == "keep"))
         if outliers == "drop":
@@ -150,7 +151,7 @@ def _choose(curve: Curve, choices: Choices, used: Bools) -> KineticPosterior:
         if best is not None and chdtrc(1, best.chi2) > CHANCE:
             break
         # Without its beats, a fit may spend a further term on them and then be stuck with it.
-        starts: list[Start] = [{}, best.best] if best and model.oscillations else [{}]
+        starts: list[Start] = [*best.fresh, best.best] if best and model.oscillations else [{}]
         candidate = searched(model, data, starts)
         if choices.persistent is None and (candidate.dof < 1 or candidate.lifetime_error > LOOSE):
             bare = searched(replace(model, persistent=False), data, starts)

@@ -37,7 +37,7 @@ def lifetime_doubts(
         words = "The lifetime fit has not converged, so its interval is rough. Try a simpler model."
         yield Notice("not-converged", words)
     if posterior.misfits() and fit.outlier is None:
-        yield Notice("lifetime-misfit", _misfit(fit, choices, mirrored()))
+        yield Notice("lifetime-misfit", _misfit(fit, choices, mirrored))
     if fit.dof < 2:
         yield Notice(
             "few-delays",
@@ -73,10 +73,12 @@ def lifetime_doubts(
         )
 
 
-def _misfit(fit: LifetimeFit, choices: Choices, mirrored: float) -> str:
+def _misfit(fit: LifetimeFit, choices: Choices, mirrored: Callable[[], float]) -> str:
     worst = np.argmax(np.where(fit.used, np.abs(fit.residuals), 0))
     advice = "Usual causes are a drift of the laser or the sample, or richer kinetics."
-    if mirrored < fit.chi2 / 4:
+    if fit.periodogram and fit.periodogram.period:
+        advice = "Its residuals oscillate."
+    elif mirrored() < fit.chi2 / 4:
         advice = "The signal decays towards negative delays: is their sign reversed?"
     elif choices.fix:
         advice += " Try leaving what is fixed to the fit."

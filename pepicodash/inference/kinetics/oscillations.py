@@ -11,7 +11,7 @@ from pepicodash.inference.kinetics.curve import Z95
 from pepicodash.inference.kinetics.model import WAVENUMBER_FS
 from pepicodash.sampling.estimate import Estimate
 
-_CLEAR = 3.0  # In σ. A weaker amplitude has no phase to speak of.
+_CLEAR = 4.0  # In σ. Noise alone gives an amplitude of 3 σ, and a phase, to one bin in a hundred.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Oscillations:
         In cm⁻¹.
     amplitude, phase : Estimate [oscillation], or [oscillation, mass, energy] in a global fit
         In the unit of the data, before the cross-correlation blurs it, and in radians. In a global
-        fit the phase is NaN where the amplitude is under 3 σ.
+        fit the phase is NaN where the amplitude is under 4 σ.
     """
 
     period: Estimate

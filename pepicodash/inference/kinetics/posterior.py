@@ -28,6 +28,11 @@ class KineticPosterior(Posterior):
         errors = self.rough_errors
         return max(errors.get(name, 0.0) for name in self.kinetics.lifetimes)
 
+    @property
+    def fresh(self) -> list[Start]:
+        """Whether a wider model must also search from scratch. Beats that fit are kept."""
+        return [] if self.kinetics.oscillations and not self.misfits() else [{}]
+
     def with_another_decay(self) -> list[Start]:
         """Starts for such a model: this fit, with a decay in each gap between its lifetimes."""
         prior, name = lifetime_prior(self.signals.axis), f"tau{self.kinetics.exponentials + 1}"
