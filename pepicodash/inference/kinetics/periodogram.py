@@ -85,11 +85,15 @@ class Gains:
         gone = fit.kinetics.beats[instead - 1] if instead else Beat(0)
         is_gone = np.isin(model.shape_names, gone.amplitudes)
         is_free = np.isin(model.shape_names, model.amplitudes)
-        amplitudes = np.outer([model.fixed.get(n, 0.0) for n in model.shape_names], np.ones(n_curves))
+        amplitudes = np.outer(
+            [model.fixed.get(n, 0.0) for n in model.shape_names], np.ones(n_curves)
+        )
         amplitudes[is_free] = fit.best_amplitudes
         moved = [k for k, name in enumerate(model.parameters) if name not in gone.parameters]
         steps = _STEP * np.eye(len(model.parameters) + 1, len(model.parameters), -1)
-        shapes = model.shapes(fit.named(fit.peaks[0] + steps[[0, *np.add(moved, 1).tolist()]]), axis)
+        shapes = model.shapes(
+            fit.named(fit.peaks[0] + steps[[0, *np.add(moved, 1).tolist()]]), axis
+        )
         rest = shapes[:, ~is_gone].swapaxes(1, 2) @ amplitudes[~is_gone]
         left, slopes = fit.values - rest[0], rest[1:] - rest[0]
 
