@@ -16,23 +16,22 @@ from repeats import compared, options, print_header, print_row, repeating
 
 import pepicodash
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.model.mocks.motion import BEAT_DELAYS
-from pepicodash.model.mocks.scan import CASCADE_DELAYS
 
 # Bins, and the share of --shots.
 FILLINGS = {"full": (30, 1.0), "sparse": (300, 0.25)}
 BEAT = {"period1": 270, "damping1": 600, "tau1": 900}
 TRACK = {"tau1": 400, "amplitude1": 0.6, "persistent": 1.7}
+QUICK = {"spectra": False, "detector": "ideal", "fluctuations": "off"}  # As the mocks are.
 PHASES = np.array([[0], [-np.pi / 2]])
 
 
-def simulated(simulate, delays, rate, filling, shots, seed):
+def simulated(simulate, rate, filling, shots, seed, **options):
     """With `rate` events in a shot at time zero, three eighths of them background."""
     bins, share = FILLINGS[filling]
     rng = np.random.default_rng([seed, bins, int(1000 * rate)])
     rates = {"lambda1": 3 * rate / 8, "lambda2": 5 * rate / 8}
-    data = simulate(delays, bins=bins, shots=int(share * shots), seed=rng, every_shot=True, **rates)
-    return data, pepicodash.reconstruct_scan(data, spectra=False, seed=seed)
+    data = simulate(bins=bins, shots=int(share * shots), seed=rng, every_shot=True, **rates)
+    return data, pepicodash.reconstruct_scan(data, seed=seed, **QUICK, **options)
 
 
 def differences(data):
@@ -59,13 +58,12 @@ def outcome(fit, truth, seconds):
 
 
 def beat(rate, filling, shots, seed):
-    data, scan = simulated(pepicodash.simulate_beat, BEAT_DELAYS, rate, filling, shots, seed)
+    data, scan = simulated(pepicodash.simulate_beat, rate, filling, shots, seed, oscillations=1)
     values, variances = differences(data)
     plain = Curve.gaussian(scan.delays, values.sum((1, 2)), np.diag(variances.sum((1, 2))))
-    found = {}
-    for name, curve in (("λ₂", scan.lambda2), ("difference", plain)):
-        fit, seconds = timed(pepicodash.fit_lifetime, curve, oscillations=1, seed=seed)
-        found[name] = outcome(fit, BEAT, seconds)
+    fit, seconds = timed(pepicodash.fit_lifetime, plain, oscillations=1, seed=seed)
+    # The scan's own fit was not timed apart.
+    found = {"λ₂": outcome(scan.fit, BEAT, np.nan), "difference": outcome(fit, BEAT, seconds)}
     fit, seconds = timed(pepicodash.fit_global, scan, 1, oscillations=1, seed=seed)
     found["global"] = {"seconds": seconds, "warned": bool(fit.warnings)}
     for name, value in BEAT.items():
@@ -91,8 +89,7 @@ def plain_centre(data, like):
 
 
 def track(rate, filling, shots, seed):
-    simulate = pepicodash.simulate_moving_band
-    data, scan = simulated(simulate, CASCADE_DELAYS, rate, filling, shots, seed)
+    data, scan = simulated(pepicodash.simulate_moving_band, rate, filling, shots, seed)
     signal = np.array([each.truth.signal[0] for each in data]) + 1e-300
     centres = signal @ scan.energy / signal.sum(1)
     scan, seconds = timed(scan.with_tracks, "parent", seed=seed)

@@ -50,12 +50,12 @@ def searched(
     return KineticPosterior(kinetics, signals, more)
 
 
-def unseen(fit: KineticPosterior) -> list[int]:
-    """The numbers of the beats that noise could have made."""
+def unseen(fit: KineticPosterior, whole: KineticPosterior | None = None) -> list[int]:
+    """The numbers of the beats that noise could have made. `whole` is as in `Gains`."""
     axis, numbers = fit.signals.axis, []
     grid = period_grid(*(fit.kinetics.periods or resolved_periods(axis)), float(np.ptp(axis)))
     for k in range(1, fit.kinetics.oscillations + 1):
-        gains = Gains(fit, k)
+        gains = Gains(fit, k, whole=whole)
         gain = float(gains(np.array([fit.best[f"period{k}"]]), fit.best[f"damping{k}"])[0])
         if not gain > gains.limit(gain, 1 if f"period{k}" in fit.kinetics.fixed else grid.size):
             numbers.append(k)
@@ -94,10 +94,15 @@ def in_words(period: float) -> str:
 
 
 def beat_doubts(
-    fit: KineticPosterior, parameters: Mapping[str, Estimate], left: Periodogram, what: str
+    fit: KineticPosterior,
+    parameters: Mapping[str, Estimate],
+    left: Periodogram,
+    missing: Sequence[int],
+    what: str,
 ) -> Iterator[Notice]:
-    """`left` is the periodogram of the residuals, and `what` names the fit, as "the global fit"."""
-    missing, width = unseen(fit), parameters.get("cross_correlation")
+    """`left` is the periodogram of the residuals, `missing` are the beats that are `unseen`, and
+    `what` names the fit, as "the global fit"."""
+    width = parameters.get("cross_correlation")
     for k in range(1, fit.kinetics.oscillations + 1):
         name = f"oscillation {k}" if fit.kinetics.oscillations > 1 else "the oscillation"
         if k in missing:

@@ -71,7 +71,8 @@ def fit_spectra(
     curves = strongest(fit.signals, len(fit.kinetics.amplitudes) + 1).widened(widening)
     # A term that describes noise never converges, and is warned of anyway.
     few = fit.on(_strongest(fit.kinetics, fit.signals))
-    rounds = 2 if fit.kinetics.exponentials > supported or unseen(few) else 4
+    missing = unseen(few, fit)
+    rounds = 2 if fit.kinetics.exponentials > supported or missing else 4
     points, converged = fit.on(curves).sample(seed, control, rounds)
     flat = fit.named(np.concatenate(list(points)))
     draws = {name: values.reshape(points.shape[:2]) for name, values in flat.items()}
@@ -89,10 +90,10 @@ def fit_spectra(
         scatter=scatter,
         error_scale=math.sqrt(excess),
         budgets=budgets(fit, {name: draws[name].std(ddof=1) for name in results}),
-        periodogram=(left := periodogram(few)),
+        periodogram=(left := periodogram(few, fit)),
         beats=spectral.beats,
     )
-    beats = beat_doubts(few, found.parameters, left, "the global fit")
+    beats = beat_doubts(few, found.parameters, left, missing, "the global fit")
     return replace(found, warnings=(*beats, *_doubts(found, fit, choices, converged)))
 
 

@@ -110,7 +110,8 @@ def fit_lifetime(
             posterior = searched(found[1].kinetics, posterior.signals, [found[1].best])
 
     # A beat that describes noise never converges, and is warned of anyway.
-    drawn = sampled(posterior, seed, rounds=2 if unseen(posterior) else 6)
+    missing = unseen(posterior)
+    drawn = sampled(posterior, seed, rounds=2 if missing else 6)
     results = [posterior.model.parameters[k] for k in posterior.model.watched]
     fit = LifetimeFit(
         curve,
@@ -129,7 +130,7 @@ def fit_lifetime(
     if curve.is_mean and not _moves(posterior):
         words = "It does not move by more than its errors, so its relaxation time means nothing."
         return replace(fit, warnings=(*notices, Notice("no-shift", words)))
-    notices += beat_doubts(posterior, fit.parameters, left, "the fit")
+    notices += beat_doubts(posterior, fit.parameters, left, missing, "the fit")
     mirrored = replace(curve.without_scale, delays=-curve.delays)
     notices += lifetime_doubts(
         fit, posterior, choices, drawn.converged, lambda: _choose(mirrored, choices, used).chi2

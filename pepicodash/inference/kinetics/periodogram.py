@@ -18,7 +18,6 @@ from pepicodash.inference.kinetics.posterior import KineticPosterior
 _FINE = 8  # Frequencies within the width of a line, 1/span.
 _MOST = 1500  # Periods. A scan over many decades gets them in even ratios instead.
 _DAMPINGS = (0.1, 0.35, 3.0)  # In spans of the scan; one is near enough to any true damping.
-_LOOKS = 1.0  # Chances that noise has at each period, which errs on the safe side.
 _BATCH = 2**20  # Whitened values at a time.
 _STEP = 1e-6  # Of a coordinate, for slopes by differences.
 
@@ -75,12 +74,19 @@ class Gains:
     """Of adding a beat to a fit, or of having it in place of the fit's beat number `instead`.
 
     All else is fitted again, to first order. Only the delays `after` a time count, and the new
-    beat is `blurred` by the cross-correlation or not.
+    beat is `blurred` by the cross-correlation or not. `whole` is the same fit of all curves, if
+    those of `fit` are their strongest sums.
     """
 
     def __init__(
-        self, fit: KineticPosterior, instead: int = 0, after: float = -np.inf, blurred: bool = True
+        self,
+        fit: KineticPosterior,
+        instead: int = 0,
+        after: float = -np.inf,
+        blurred: bool = True,
+        whole: KineticPosterior | None = None,
     ) -> None:
+        self._whole, self._is_fitted = whole, bool(instead)
         model, axis, n_curves = fit.model, fit.signals.axis, fit.values.shape[1]
         gone = fit.kinetics.beats[instead - 1] if instead else Beat(0)
         is_gone = np.isin(model.shape_names, gone.amplitudes)
@@ -130,13 +136,20 @@ class Gains:
         return max((float(self._left @ self._left) - gain) / max(dof, 1), 1.0)
 
     def limit(self, gain: float, n_periods: int) -> float:
-        """What a gain must exceed to stand out among so many periods."""
-        chance = CHANCE / (_LOOKS * n_periods)
-        return float(chdtri(2 * self._signals.values.shape[1], chance)) * self.noise(gain)
+        """What a gain must exceed to stand out among so many periods.
+
+        The strongest sums favour whatever noise looks like a beat, so all curves set the limit.
+        """
+        n_curves, noise = self._signals.values.shape[1], self.noise(gain)
+        if whole := self._whole:
+            left = whole.chi2 - gain * (not self._is_fitted)
+            n_curves, noise = whole.values.shape[1], max(left / max(whole.dof, 1), 1.0)
+        return float(chdtri(2 * n_curves, CHANCE / n_periods)) * noise
 
 
-def periodogram(fit: KineticPosterior) -> Periodogram:
-    span, gains = float(np.ptp(fit.signals.axis)), Gains(fit)
+def periodogram(fit: KineticPosterior, whole: KineticPosterior | None = None) -> Periodogram:
+    """`whole` is as in `Gains`."""
+    span, gains = float(np.ptp(fit.signals.axis)), Gains(fit, whole=whole)
     periods = period_grid(*(fit.kinetics.periods or resolved_periods(fit.signals.axis)), span)
     dampings = span * np.array(_DAMPINGS)
     power = np.nan_to_num([gains(periods, damping) for damping in dampings])
