@@ -25,13 +25,14 @@ QUICK = {"spectra": False, "detector": "ideal", "fluctuations": "off"}  # As the
 PHASES = np.array([[0], [-np.pi / 2]])
 
 
-def simulated(simulate, rate, filling, shots, seed, **options):
+def simulated(simulate, rate, filling, shots, seed):
     """With `rate` events in a shot at time zero, three eighths of them background."""
     bins, share = FILLINGS[filling]
     rng = np.random.default_rng([seed, bins, int(1000 * rate)])
     rates = {"lambda1": 3 * rate / 8, "lambda2": 5 * rate / 8}
     data = simulate(bins=bins, shots=int(share * shots), seed=rng, every_shot=True, **rates)
-    return data, pepicodash.reconstruct_scan(data, seed=seed, **QUICK, **options)
+    delays = [each.delay for each in data]  # Leaving all out skips the fit, to time it apart.
+    return data, pepicodash.reconstruct_scan(data, seed=seed, exclude=delays, **QUICK)
 
 
 def differences(data):
@@ -48,7 +49,7 @@ def timed(function, *arguments, **keywords):
 
 
 def outcome(fit, truth, seconds):
-    found = {"seconds": seconds, "warned": bool(fit.warnings)}
+    found = {"seconds": seconds, "warned": " ".join(notice.code for notice in fit.warnings)}
     # With two decays, the one that is quoted.
     names = {name: name[:-1] + fit.main[-1] for name in ("tau1", "amplitude1")}
     for name, value in truth.items():
@@ -58,14 +59,15 @@ def outcome(fit, truth, seconds):
 
 
 def beat(rate, filling, shots, seed):
-    data, scan = simulated(pepicodash.simulate_beat, rate, filling, shots, seed, oscillations=1)
+    data, scan = simulated(pepicodash.simulate_beat, rate, filling, shots, seed)
     values, variances = differences(data)
     plain = Curve.gaussian(scan.delays, values.sum((1, 2)), np.diag(variances.sum((1, 2))))
-    fit, seconds = timed(pepicodash.fit_lifetime, plain, oscillations=1, seed=seed)
-    # The scan's own fit was not timed apart.
-    found = {"λ₂": outcome(scan.fit, BEAT, np.nan), "difference": outcome(fit, BEAT, seconds)}
+    found = {}
+    for name, curve in (("difference", plain), ("λ₂", scan.lambda2)):
+        fit, seconds = timed(pepicodash.fit_lifetime, curve, oscillations=1, seed=seed)
+        found[name] = outcome(fit, BEAT, seconds)
     fit, seconds = timed(pepicodash.fit_global, scan, 1, oscillations=1, seed=seed)
-    found["global"] = {"seconds": seconds, "warned": bool(fit.warnings)}
+    found["global"] = {"seconds": seconds, "warned": " ".join(notice.code for notice in fit.warnings)}
     for name, value in BEAT.items():
         found["global"] |= compared(name, [(fit.parameters[name], value)])
     late = data[-1].truth.signal  # The beat has all but died by then.
@@ -92,7 +94,7 @@ def track(rate, filling, shots, seed):
     data, scan = simulated(pepicodash.simulate_moving_band, rate, filling, shots, seed)
     signal = np.array([each.truth.signal[0] for each in data]) + 1e-300
     centres = signal @ scan.energy / signal.sum(1)
-    scan, seconds = timed(scan.with_tracks, "parent", seed=seed)
+    scan, seconds = timed(scan.refitted(seed=seed).with_tracks, "parent", seed=seed)
     own = scan.tracks[0]
     pulse = own.fit.model.cross_correlation, own.fit.model.time_zero
     plain = plain_centre(data, own.position)
@@ -132,7 +134,7 @@ if __name__ == "__main__":
             for rate in arguments.rates:
                 for filling in arguments.fillings:
                     for name, own in run(partial(repeat, rate, filling, arguments.shots)).items():
-                        warned = f"{own['warned'].sum()} of {arguments.repeats}"
+                        warned = f"{np.count_nonzero(own['warned'])} of {arguments.repeats}"
                         cells = [pulls(own, key) for key in titles]
                         seconds = f"{np.median(own['seconds']):.1f}"
                         print_row(f"{rate:g}", filling, name, *cells, warned, seconds)

@@ -48,6 +48,7 @@ def amplitudes_of(
         name: np.append(few.get(name, [value] * _TIMES), value) for name, value in best.items()
     }
     shapes = model.function.shapes(times, spectra.delays).swapaxes(1, 2)
+    shapes = np.broadcast_to(shapes, (_TIMES + 1, *shapes.shape[1:]))  # All times may be fixed.
     highest = np.maximum(np.abs(shapes[:, used]).max(1, keepdims=True), 1e-43)
     designs, n_terms = shapes / highest, shapes.shape[2]
     # From amplitudes of the scaled terms to those of the true terms and of the species.

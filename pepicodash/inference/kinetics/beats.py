@@ -102,7 +102,7 @@ def beat_doubts(
 ) -> Iterator[Notice]:
     """`left` is the periodogram of the residuals, `missing` are the beats that are `unseen`, and
     `what` names the fit, as "the global fit"."""
-    width = parameters.get("cross_correlation")
+    width, is_aliased = parameters.get("cross_correlation"), False
     for k in range(1, fit.kinetics.oscillations + 1):
         name = f"oscillation {k}" if fit.kinetics.oscillations > 1 else "the oscillation"
         if k in missing:
@@ -114,6 +114,7 @@ def beat_doubts(
             continue
         fwhm = width.lo95 if width else fit.best["cross_correlation"]
         if f"period{k}" not in fit.kinetics.fixed and (others := aliases(fit, k, fwhm)):
+            is_aliased = True
             yield Notice(
                 "period-alias",
                 f"The delays are too coarse to tell the period of {what}, "
@@ -127,7 +128,7 @@ def beat_doubts(
                 f"In {what}, {name} hardly fades within the scan. Quote its damping time only as "
                 f"longer than {damping.lo95:,.0f} fs.",
             )
-    if left.period:
+    if left.period and not is_aliased:  # An alias leaves ripples of its own.
         yield Notice(
             "oscillation-left",
             f"The residuals of {what} oscillate with a period near {in_words(left.period)}. Look "

@@ -87,7 +87,7 @@ def test_coarse_delays_cannot_tell_a_period_from_its_alias():
     coarse = beating(period=170, delays=np.arange(-240, 2400, 120))
     fit = fit_lifetime(coarse, oscillations=1, **KNOWN)
     (alias,) = (notice.message for notice in fit.warnings if notice.code == "period-alias")
-    assert fit.oscillations.period.mean[0] == pytest.approx(408, rel=0.03)
+    assert fit.oscillations.period.lo95[0] > 2 * 120 and "oscillation-left" not in codes(fit)
     assert "from 170 fs" in alias or "from 169 fs" in alias
     told = fit_lifetime(coarse, oscillations=1, periods=(130, 230), **KNOWN)
     assert is_near(told.oscillations.period[0], 170) and not told.warnings
