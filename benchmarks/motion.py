@@ -67,7 +67,10 @@ def beat(rate, filling, shots, seed):
         fit, seconds = timed(pepicodash.fit_lifetime, curve, oscillations=1, seed=seed)
         found[name] = outcome(fit, BEAT, seconds)
     fit, seconds = timed(pepicodash.fit_global, scan, 1, oscillations=1, seed=seed)
-    found["global"] = {"seconds": seconds, "warned": " ".join(notice.code for notice in fit.warnings)}
+    found["global"] = {
+        "seconds": seconds,
+        "warned": " ".join(notice.code for notice in fit.warnings),
+    }
     for name, value in BEAT.items():
         found["global"] |= compared(name, [(fit.parameters[name], value)])
     late = data[-1].truth.signal  # The beat has all but died by then.
