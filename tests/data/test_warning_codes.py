@@ -40,7 +40,7 @@ def test_the_registry_holds_each_code_of_the_source_once_and_no_other():
         for file in PACKAGE.rglob("*.py")
         for code in codes_in(file.read_text("utf-8"))
     }
-    raised.discard(("analysis/scan/record.py", "computed: code"))  # Those of the single delays.
+    raised.discard(("analysis/scan/entries.py", "computed: code"))  # Those of the single delays.
     raised.discard(("data/saved_apparatus.py", "computed: *notice"))  # Those read from its file.
     names = [code.name for code in CODES]
     assert {(file, code) for file, code in raised if code not in names} == set(), "Add to CODES"
