@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import ipywidgets
@@ -9,6 +10,8 @@ from IPython import get_ipython
 
 from pepicodash.dashboard.app import Dashboard
 from pepicodash.dashboard.serving.environment import FILE_VARIABLE
+from pepicodash.dashboard.work.keeper import Keeper
+from pepicodash.dashboard.work.store import root_folder
 from pepicodash.data.errors import DataError
 from pepicodash.inference.compilation import is_compiled
 
@@ -23,11 +26,20 @@ def served_dashboard() -> Dashboard:
     Returns
     -------
     Dashboard
-        With its first result, unless that takes more than a few seconds.
+        With its first result, unless that takes more than a few seconds. It keeps its work on
+        disk, and takes up what the same browser has left there.
     """
     _connect_widgets()
-    if dashboard := _prepared.pop(_file_version(), None):
-        return dashboard
+    dashboard = _prepared.pop(_file_version(), None) or _built()
+    file = os.environ.get(FILE_VARIABLE, "")
+    served, opened = file and f"{file} {_file_version()}", partial(dashboard.open_file, file)
+    dashboard.guard.keeper = Keeper(
+        dashboard, root_folder(), dashboard.guard.report, served, opened
+    )
+    return dashboard
+
+
+def _built() -> Dashboard:
     if _prepared:
         _prepared.clear()
         ipywidgets.Widget.close_all()

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 import psutil
 import pytest
 
+from pepicodash.dashboard.serving.environment import WORK_VARIABLE
+
 PATIENCE = 180  # Seconds. Only a failure waits this long; the first run ever compiles.
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 QUIET = (
@@ -74,7 +76,7 @@ def running(tmp_path_factory):
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 cwd=folder,
-                env=os.environ | environment,
+                env=os.environ | {WORK_VARIABLE: str(folder / "work")} | environment,
             )
 
         def address():

@@ -17,6 +17,10 @@ def dashboard():
     dashboard.cancel()
 
 
+def settings_of(dashboard):
+    return dashboard.source.settings(dashboard.work.desk.chosen)
+
+
 def test_fault_sliders_reach_the_mock_and_do_not_follow_to_the_next(dashboard):
     dashboard.set(loss_e=0.3, echo_i=0.015, drift=-0.25, every_shot=True)
     data = dashboard.result.data
@@ -64,9 +68,9 @@ def test_the_apparatus_tab_offers_what_each_data_set_has(dashboard, tmp_path):
 
 
 def test_one_switch_gives_the_papers_method_with_one_request(dashboard, monkeypatch):
-    requests, announce = [], dashboard.session.announce
+    requests, start = [], dashboard.session.reconstruct
     monkeypatch.setattr(
-        dashboard.session, "announce", lambda *a: (requests.append(a[1]), announce(*a))
+        dashboard.session, "reconstruct", lambda *a: (requests.append(a[0]), start(*a))
     )
     paper = dashboard.controls["paper"]
     paper.value = True
@@ -84,17 +88,17 @@ def test_a_reopened_result_has_its_method_and_the_next_data_do_not(dashboard):
     method = {"drift": 0.013, "faults": {"loss_e": 0.1}, "coincidences": "single"}
     result = reconstruct(simulate(SMALL, loss_e=0.1, seed=1), seed=1, **method)
     dashboard.show(result)
-    assert dashboard.sidebar.method.settings == result.settings
+    assert settings_of(dashboard) == result.settings
     assert "fixed at 0.1" in dashboard.panels.select("Apparatus").report.value
     dashboard.set(paper=True)
-    assert dashboard.sidebar.method.settings.is_paper
+    assert settings_of(dashboard).is_paper
     dashboard.show(SMALL.changed(lambda1=0.2))
-    settings = dashboard.sidebar.method.settings
+    settings = settings_of(dashboard)
     assert (settings.prior, settings.detector, settings.drift) == ("auto", "ideal", None)
 
 
 def method(dashboard):
-    settings = dashboard.sidebar.method.settings
+    settings = settings_of(dashboard)
     shown = dashboard.controls["detector"].value, dashboard.controls["fluctuations"].value
     assert shown == (settings.detector, settings.fluctuations)
     return shown
@@ -125,7 +129,7 @@ def test_no_slider_overrides_the_users_choice(dashboard):
     dashboard.show(SMALL)
     dashboard.controls["paper"].value = True
     dashboard.controls["loss_e"].value = 0.2
-    assert dashboard.sidebar.method.settings.is_paper
+    assert settings_of(dashboard).is_paper
     dashboard.controls["paper"].value = False
     assert method(dashboard) == ("auto", "off")
 

@@ -74,7 +74,13 @@ def test_the_keyboard_reaches_a_lesson_and_a_small_screen_cuts_nothing_off(page,
     assert "Time to 2%" in started.value.path().read_text(encoding="utf-8")
 
 
-def test_staying_keeps_unsaved_work_and_leaving_frees_its_kernel(page, server, until, tmp_path):
+def test_staying_keeps_work_that_cannot_be_kept_and_leaving_frees_its_kernel(
+    page, server, until, tmp_path
+):
+    page.add_init_script("Storage.prototype.setItem = () => { throw new Error('forbidden'); }")
+    page.evaluate("localStorage.clear()")
+    page.reload()
+    page.locator(DONE).wait_for()
     data = replace(pepicodash.rebin(pepicodash.simulate(seed=1), 25), truth=None)
     pepicodash.save(data, tmp_path / "mine.nc")
     page.locator(".pd-sidebar input[type=file]").set_input_files(tmp_path / "mine.nc")
@@ -96,9 +102,16 @@ def test_staying_keeps_unsaved_work_and_leaving_frees_its_kernel(page, server, u
     until(lambda: not psutil.pid_exists(kernel.pid), "the kernel to stop")
 
 
-def test_a_lost_kernel_is_announced_and_nothing_can_be_moved(page, server):
+def test_a_lost_kernel_is_announced_and_then_replaced(page, server):
+    page.get_by_label("Merge bins").select_option("5")
     expect(page.get_by_role("alert")).to_have_count(0)
+    page.route("**/api/kernels/*", lambda route: route.abort())  # This holds off the reload.
+    page.locator(DONE).wait_for()
+    page.wait_for_timeout(3000)
     server.kernel(page).kill()
     expect(page.get_by_role("alert")).to_contain_text("has stopped")
     expect(page.locator(".pd-sidebar")).to_have_attribute("inert", "")
     expect(page.locator(".pd-app > .pd-fill")).to_have_css("opacity", "0.35")
+    page.unroute("**/api/kernels/*")
+    expect(page.get_by_text("Your work is back")).to_be_visible()
+    expect(page.get_by_label("Merge bins")).to_have_value("5")

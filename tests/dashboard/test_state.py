@@ -39,7 +39,7 @@ def work_on(dashboard):
     spectra.figure.form.boxes["unit"].value = "eV"
     spectra.figure.form.width.value = "one-column"
     dashboard.panels.select("Convergence").quantity.value = "xi_e"
-    dashboard.panels.select("Planner").set(lo=2, ion=1, minutes=100)
+    dashboard.panels.select("Planner").set(lo=2, ion=1, xi_e=0.9)
     dashboard.select_band(1, 3)
     bands = dashboard.panels.select("Bands")
     dashboard.wait()
@@ -91,7 +91,7 @@ def test_a_saved_result_reopens_as_it_was_left_also_in_python(worked):
 def test_downloads_and_script_are_of_the_tab_in_front(worked, title, tmp_path, monkeypatch):
     dashboard, name = worked[0], "plan" if title == "Planner" else title.lower()
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     dashboard.panels.select(title)
     for what, file in (("result", "run5_result.nc"), ("script", "again.py"), ("csv", "shown.csv")):
         dashboard.save(what, file)
@@ -117,7 +117,7 @@ def test_a_result_is_kept_while_other_data_are_on_screen():
     own, result = dashboard.source, dashboard.result
     dashboard.show(replace(measured(6), name="run5"))
     dashboard.sidebar.source.value = own
-    assert dashboard.result is result
+    assert dashboard.result.spectrum_draws is result.spectrum_draws
     assert dashboard.controls["merge"].value == 2 and dashboard.controls["ignore_false"].value
 
 

@@ -28,6 +28,25 @@ def safe_name(name: str) -> str:
     return "_" * bool(_WINDOWS_DEVICES.match(name)) + stem + suffix
 
 
+def uploaded_path(folder: Path, name: str) -> Path:
+    """Where a file of this name goes, in a new folder of its own. `users_name` gives it back."""
+    folder.mkdir()
+    folder.with_suffix(".name").write_text(name, encoding="utf-8", errors="replace")
+    return folder / safe_name(name)
+
+
+def is_upload(file: Path) -> bool:
+    return file.parent.parent.name.startswith(_PREFIX) and file.parent.with_suffix(".name").exists()
+
+
+def users_name(path: str | os.PathLike[str]) -> str:
+    """A file's name as its user has it, which a script needs; an upload's may be unfit for ours."""
+    file = Path(path)
+    if is_upload(file):
+        return file.parent.with_suffix(".name").read_text(encoding="utf-8")
+    return file.name
+
+
 def explain(error: Exception) -> str:
     """An exception in plain text for the page. An uploaded file goes by its own name."""
     if isinstance(error, Cancelled):

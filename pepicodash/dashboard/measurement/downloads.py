@@ -7,14 +7,19 @@ from functools import partial
 import ipywidgets as w
 
 from pepicodash.analysis.export import save_bands_csv, save_spectra_csv
-from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.bands import groups, ranges, tables
+from pepicodash.dashboard.measurement.data_set import DataSet
 from pepicodash.dashboard.measurement.snippet import call, file_stem
 from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.measurement.whole_result import presented
 from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.status import Status
 from pepicodash.dashboard.widgets.theme import styled
 from pepicodash.dashboard.widgets.transfer import Download, once_saved
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
+from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 
 # What: the button's words, the end of the file's name, and the tooltip.
@@ -24,26 +29,25 @@ FILES = {
     "pdf": ("Figure PDF", "", "The figure in front, for a publication"),
     "svg": ("Figure SVG", "", "The figure in front, for a drawing program"),
     "png": ("Figure PNG", "", "The figure in front, at 300 dpi"),
-    "result": ("Whole result", "result.nc", "Data, draws, names, roles and bands; it reopens here"),
+    "result": ("Whole result", "result.nc", "Data, draws and all that you chose; it reopens here"),
     "script": ("Python script", "script.py", "A script that makes this view and the bands again"),
 }
 
 
 class Downloads(w.GridBox):
-    """on_saved: hears of each whole result that has reached the user."""
+    """on_saved: hears of each data set whose whole result has reached the user."""
 
     children: Sequence[Download]
 
     def __init__(
         self,
-        state: Callable[[], State],
-        choices: Callable[[], Choices],
+        shown: Callable[[], tuple[DataSet, State, Measurement]],
         figure: Callable[[], FigureView],
-        on_saved: Callable[[Result], None],
-        on_error: Callable[[str], None],
+        on_saved: Callable[[DataSet], None],
+        status: Status,
     ) -> None:
-        self._state, self._choices, self._figure = state, choices, figure
-        self._on_saved, self._on_error = on_saved, on_error
+        """shown: the data set on screen, its state, and its data before they were merged."""
+        self._shown, self._figure, self._on_saved, self._status = shown, figure, on_saved, status
         super().__init__()
         styled(self, "pd-downloads")
 
@@ -54,7 +58,7 @@ class Downloads(w.GridBox):
                 words,
                 partial(self.name, what),
                 partial(self.write, what),
-                self._on_error,
+                self._status.refuse,
                 tooltip=tooltip,
             )
             for what, (words, _, tooltip) in FILES.items()
@@ -62,41 +66,44 @@ class Downloads(w.GridBox):
 
     def name(self, what: str) -> str:
         if end := FILES[what][1]:
-            return f"{file_stem(self._state().data.name)}_{end}"
+            return f"{file_stem(self._shown()[1].data.name)}_{end}"
         return self._figure().file_name(what)
 
     def write(self, what: str, path: str | os.PathLike[str]) -> None:
         if what not in (*FILES, "csv"):
             raise DataError(f"Choose from {', '.join(FILES)} or csv, not {what!r}.")
+        chosen, state, unmerged = self._shown()
         if what == "spectra":
-            save_spectra_csv(self._result(), path)
+            save_spectra_csv(_result(state), path)
         elif what == "bands":
-            save_bands_csv(self._choices().tables(self._result()), path)
+            if not (found := tables(chosen.presentation, _result(state))):
+                raise DataError("No band holds a bin. Choose one in the Bands tab.")
+            save_bands_csv(found, path)
         elif what == "result":
-            result = self._choices().presented(self._result())
-            result.save(path)
-            once_saved(partial(self._on_saved, result))
+            _result(state)
+            presented(chosen, state, unmerged).save(path)
+            once_saved(partial(self._on_saved, chosen))
         elif what == "script":
-            text = self._script()
+            text = self._script(chosen.presentation, state)
             with atomic_path(path) as scratch:
                 scratch.write_text(text, encoding="utf-8")
         else:
             self._figure().save(path)
+        once_saved(self._status.hush)
 
-    def _result(self) -> Result:
-        state = self._state()
-        # A stale result under the new data's name would be a wrong number in someone's notes.
-        if state.result is None or state.stale:
-            raise DataError("There is no result for the present controls yet, so nothing to save.")
-        return state.result
-
-    def _script(self) -> str:
-        figure, choices = self._figure(), self._choices()
+    def _script(self, chosen: Presentation, state: State) -> str:
+        figure = self._figure()
         lines = [figure.script()]
-        if figure.recipe and figure.recipe.subject.value is self._state().result:
+        if figure.recipe and figure.recipe.subject.value is state.result:
             lines.append("print(result)")
-            for lo, hi in choices.ranges:
-                lines.append(
-                    f"print({call('band_table', 'result', lo=lo, hi=hi, **choices.groups)})"
-                )
+            for (lo, hi), problem in ranges(chosen, state.data).items():
+                table = call("band_table", "result", lo=lo, hi=hi, **groups(chosen))
+                lines.append(f"# {problem}" if problem else f"print({table})")
         return "\n".join(lines).rstrip() + "\n"
+
+
+def _result(state: State) -> Result:
+    # A stale result under the new data's name would be a wrong number in someone's notes.
+    if state.result is None or state.stale:
+        raise DataError("There is no result for the present controls yet, so nothing to save.")
+    return state.result

@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.dashboard.widgets.theme import button, escape, show, styled
+from pepicodash.data.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,12 @@ LESSONS = {
 }
 
 
+def lesson_called(title: str) -> Lesson:
+    if title not in LESSONS:
+        raise DataError(f"There is no lesson {title!r}; there are {', '.join(LESSONS)}.")
+    return LESSONS[title]
+
+
 class LessonCard(w.HBox):
     """The open lesson's text, above the plots."""
 
@@ -111,7 +118,10 @@ class LessonCard(w.HBox):
         self.hide()
 
     def present(self, title: str) -> None:
-        self._lesson = LESSONS[title]
+        """Without a lesson of this title, the card is hidden."""
+        if (lesson := LESSONS.get(title)) is None:
+            return self.hide()
+        self._lesson = lesson
         self.text.value = f"<b>{escape(title)}</b> &ensp;{escape(self._lesson.text)}"
         self._step.description, self._step.disabled = self._lesson.step[0], False
         show(self, True)

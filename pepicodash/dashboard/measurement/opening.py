@@ -1,8 +1,10 @@
 """One way in for any file: binned data, a saved result or a saved scan."""
 
 import os
+from dataclasses import replace
 
 from pepicodash.analysis.scan.result import Scan, load_scan
+from pepicodash.dashboard.jobs.scratch import users_name
 from pepicodash.data.errors import DataError
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
@@ -15,7 +17,7 @@ def open_file(path: str | os.PathLike[str]) -> Measurement | Result | Scan:
 
     if (content := content_of(path)) == "scan":
         return load_scan(path)
-    return load_result(path) if content == "result" else load(path)
+    return load_result(path) if content == "result" else replace(load(path), name=users_name(path))
 
 
 def open_upload(path: str | os.PathLike[str]) -> Measurement | Result | Scan | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,17 +81,22 @@ def _plain(value: Any) -> Any:
     return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
 
 
-def reconstruction(data: str, settings: Settings) -> str:
+def reconstruction(settings: Settings, *code: str) -> str:
     usual = asdict(Settings())
     chosen = {k: v for k, v in asdict(settings).items() if v != usual[k] or k in ("prior", "seed")}
     if settings.apparatus:
         chosen["apparatus"] = apparatus_name(settings.apparatus)
-    return call("reconstruct", data, **chosen)
+    return call("reconstruct", *code, **chosen)
+
+
+def attached(result: str, name: str) -> str:
+    """An expression for what was saved along with a result."""
+    return f"{result}.presentation.attached[{name!r}]"
 
 
 def apparatus_name(saved: SavedApparatus) -> str:
     """The name under which it is downloaded, and under which a script reads it."""
-    return PureWindowsPath(saved.path).name or "apparatus.toml"  # That class knows both slashes.
+    return saved.path.replace("\\", "/").rpartition("/")[2] or "apparatus.toml"
 
 
 def file_stem(name: str) -> str:

@@ -1,12 +1,18 @@
 """What the dashboard knows, apart from any widget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pepicodash.analysis.inverted import Inverted
 from pepicodash.dashboard.jobs.scratch import safe_name
-from pepicodash.dashboard.measurement.snippet import Variable, call, file_stem, reconstruction
+from pepicodash.dashboard.measurement.snippet import (
+    Variable,
+    attached,
+    call,
+    file_stem,
+    reconstruction,
+)
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
 from pepicodash.results.draft import Draft
@@ -23,6 +29,7 @@ class State:
     result: the last good reconstruction. It is stale if the controls have changed since.
     compare: the same under the other prior, if that was asked for.
     script: Python lines that make `result` again.
+    overlay: a second result. Without lines, it is saved with the whole result.
     preview: the first draws or the direct inversion, while the reconstruction takes its time.
     """
 
@@ -32,6 +39,7 @@ class State:
     compare: Result | None = None
     script: tuple[str, ...] = ()
     preview: Draft | Inverted | None = None
+    overlay: Variable | None = None
 
     @property
     def variable(self) -> Variable:
@@ -47,10 +55,19 @@ class State:
         return Variable("result", self.result, (*lines, names), stem)
 
     @property
+    def overlay_variable(self) -> Variable | None:
+        if not self.overlay or self.overlay.lines or not self.result:
+            return self.overlay
+        line = f"other = {attached('result', 'overlay')}"
+        return replace(self.overlay, lines=(*self.variable.lines, line))
+
+    @property
     def compare_variable(self) -> Variable | None:
         if self.compare is None or self.drawable is None:
             return None
-        line = f"other = {reconstruction('result.data', self.compare.settings)}"
+        settings = self.compare.settings  # Its apparatus has the ions' new names, unlike its file.
+        given = ["apparatus=result.settings.apparatus"] * bool(settings.apparatus)
+        line = f"other = {reconstruction(replace(settings, apparatus=None), 'result.data', *given)}"
         return Variable("other", self.compare, (*self.variable.lines, line))
 
     @property

@@ -8,6 +8,7 @@ from pepicodash.data.errors import DataError
 
 TOKEN_VARIABLE = "PEPICODASH_TOKEN"
 FILE_VARIABLE = "PEPICODASH_FILE"
+WORK_VARIABLE = "PEPICODASH_WORK"  # Where the visitors' work is kept, if not in the usual place.
 # A folder that the launcher removes when it stops, whatever became of the kernels.
 SCRATCH_VARIABLE = "PEPICODASH_SCRATCH"
 

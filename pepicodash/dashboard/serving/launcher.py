@@ -19,7 +19,12 @@ from tornado.netutil import bind_sockets
 from traitlets.config import Config
 
 from pepicodash.dashboard.serving import spawning
-from pepicodash.dashboard.serving.environment import FILE_VARIABLE, SCRATCH_VARIABLE, TOKEN_VARIABLE
+from pepicodash.dashboard.serving.environment import (
+    FILE_VARIABLE,
+    SCRATCH_VARIABLE,
+    TOKEN_VARIABLE,
+    WORK_VARIABLE,
+)
 from pepicodash.dashboard.serving.server import Server, restore_notebook
 from pepicodash.dashboard.serving.visitors import ABANDONED_SECONDS, Visitors
 from pepicodash.data.errors import DataError
@@ -51,6 +56,8 @@ def serve(
 
         open_file(file)  # A bad file fails here, not in the page.
         os.environ[FILE_VARIABLE] = str(file.resolve())
+    if kept := os.environ.get(WORK_VARIABLE):  # The kernels run in another folder.
+        os.environ[WORK_VARIABLE] = str(Path(kept).expanduser().resolve())
     sockets = _bind(ip, port)
     token = choose_token([s.getsockname()[0] for s in sockets])
     url = page_url(ip, sockets[0].getsockname()[1], token, public.path)

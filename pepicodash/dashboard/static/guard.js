@@ -1,11 +1,45 @@
-// Watches the line to the kernel, and keeps unsaved work from being left by accident.
+// Watches the line to the kernel, holds the keys to the kept work, and keeps other unsaved work
+// from being left by accident.
 const BEAT = 2000;
 const PATIENCE = 20000; // Milliseconds without an answer; a busy computer may take a few seconds.
+const ROLL_CALL = 200; // Milliseconds in which the browser's other tabs say which work they have.
+const RELOAD_PAUSE = 60000; // Work that ends its own process must not reload the page for ever.
 const WORDS = {
-  gone: "The Python process behind this page has stopped, and what is shown can no longer be changed or saved. Reload the page to start again.",
-  offline: "The connection to pepicodash is lost, so nothing here responds. The page keeps trying. If pepicodash was stopped, start it again and reload.",
+  gone: "The Python process behind this page has stopped, and what is shown can no longer be changed or saved. Reload the page to go on.",
+  offline: "The connection to pepicodash is lost, so nothing here responds. The page keeps trying. If pepicodash was stopped, start it again.",
   silent: "pepicodash is not answering: it is busy, or the connection is lost. The page goes on as soon as it answers.",
 };
+
+// The browser's key lasts, and a tab's lasts through its reloads. Null where storage is forbidden.
+function keyring(signal, base) {
+  const name = (what) => `pepicodash ${what} ${base}`;
+  try {
+    const isKnown = Boolean(localStorage.getItem(name("browser")));
+    if (!isKnown) {
+      const bytes = [...crypto.getRandomValues(new Uint8Array(16))];
+      localStorage.setItem(name("browser"), bytes.map((b) => b.toString(16).padStart(2, "0")).join(""));
+    }
+    const [browser, before] = [localStorage.getItem(name("browser")), sessionStorage.getItem(name("page"))];
+    const tabs = new BroadcastChannel(name("tabs"));
+    const elsewhere = [];
+    let page = null;
+    tabs.onmessage = ({ data }) => (data ? elsewhere.push(data) : page && tabs.postMessage(page));
+    signal.addEventListener("abort", () => tabs.close());
+    tabs.postMessage(null);
+    return {
+      isKnown,
+      greeting: () => ({ browser, page: before, elsewhere }),
+      take: (key) => sessionStorage.setItem(name("page"), (page = key)),
+      reload() {
+        if (Date.now() - sessionStorage.getItem(name("reloaded")) < RELOAD_PAUSE) return;
+        sessionStorage.setItem(name("reloaded"), Date.now());
+        location.reload();
+      },
+    };
+  } catch {
+    return null;
+  }
+}
 
 function render({ model, el }) {
   const stop = new AbortController();
@@ -15,6 +49,13 @@ function render({ model, el }) {
   const banner = document.createElement("div");
   banner.className = "pd-lost-banner pd-error";
   banner.setAttribute("role", "alert");
+
+  const isServed = document.body.hasAttribute("data-voila");
+  const base = kernel?.serverSettings.baseUrl;
+  const keys = isServed && kernel && keyring(stop.signal, new URL(base, location).pathname);
+  let greeting = null; // It is repeated until it is answered.
+  let isKept = false;
+  document.body.classList.toggle("pd-restoring", Boolean(keys?.isKnown));
 
   let unsaved = false;
   let unanswered = 0; // Counted in beats, which a sleeping laptop does not run up.
@@ -34,7 +75,7 @@ function render({ model, el }) {
   const ask = () => {
     if (gone || (kernel && kernel.connectionStatus !== "connected")) return;
     try {
-      model.send({});
+      model.send(greeting ?? {});
     } catch {
       gone = true;
     }
@@ -42,12 +83,33 @@ function render({ model, el }) {
   model.on("msg:custom", (answer) => {
     unsaved = answer.unsaved;
     unanswered = 0;
+    if (answer.greeted) {
+      greeting = null;
+      document.body.classList.remove("pd-restoring");
+    }
+    if (answer.page) {
+      isKept = true;
+      keys.take(answer.page);
+    }
     update();
   });
+  // Once the server answers and has no process for this page, a new one takes up the kept work.
+  const recover = async () => {
+    const address = `${base}api/kernels/${kernel.id}`;
+    const answer = await fetch(address, { signal: AbortSignal.timeout(BEAT) }).catch(() => null);
+    const isEnded = [403, 404].includes(answer?.status) || (gone && answer?.ok);
+    if (!isEnded || isLeaving) return;
+    gone = true;
+    update();
+    keys.reload();
+  };
+  let isLeaving = false;
+  listen("beforeunload", () => (isLeaving = !atRisk()));
   const timer = setInterval(() => {
     unanswered += 1;
     ask();
     update();
+    if (isKept && (gone || unanswered > 1)) recover();
     // Jupyter stops trying after about two minutes.
     const hasGivenUp = kernel?.connectionStatus === "disconnected" && !kernel.isDisposed;
     if (hasGivenUp && !gone) kernel.reconnect().catch(() => {});
@@ -55,9 +117,16 @@ function render({ model, el }) {
   kernel?.statusChanged.connect(update);
   for (const type of ["click", "change"]) listen(type, () => setTimeout(ask, 150));
   ask();
+  if (keys) {
+    const greet = () => {
+      greeting = keys.greeting();
+      ask();
+    };
+    setTimeout(greet, keys.isKnown ? ROLL_CALL : 0);
+  }
 
   // In JupyterLab the kernel outlives the page, so nothing is lost there.
-  if (document.body.hasAttribute("data-voila")) {
+  if (isServed) {
     listen("beforeunload", (event) => {
       if (!atRisk()) return;
       event.preventDefault();

@@ -1,12 +1,16 @@
 """The apparatus tab: the error budget, what was found of the faults, and what shows them."""
 
+from collections.abc import Callable
+from typing import Any
+
 import ipywidgets as w
 
 from pepicodash.analysis.band_table import BandTable, band_table
 from pepicodash.analysis.covariance import has_covariance
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
-from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.bands import groups
+from pepicodash.dashboard.measurement.desk import Editor
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.views.budget_report import budget_report, fault_report
@@ -19,7 +23,7 @@ from pepicodash.plotting.covariance import plot_covariance
 from pepicodash.results.result import Result
 
 # The menu's words, the function, and how to read the figure.
-_FIGURES = {
+_FIGURES: dict[str, tuple[str, Callable[..., Any], str]] = {
     "budget": (
         "faults by their effect",
         plot_budget,
@@ -57,7 +61,7 @@ _ONLY_COUNTS = (
 class ApparatusView(w.HBox):
     def __init__(self) -> None:
         self._state: State | None = None
-        self._quiet, self._choices, self.worker = Quiet(), Choices(), Worker()
+        self._quiet, self._editor, self.worker = Quiet(), Editor(), Worker()
         self._reported: object = None
         self.report, self._hint = styled(w.HTML(), "pd-report", "pd-findings"), w.HTML()
         self.shown = choice("Show", [], "What the figure shows")
@@ -70,9 +74,9 @@ class ApparatusView(w.HBox):
         styled(self, "pd-fill", "pd-apparatus")
         self._quiet.on_change(self._draw, self.shown, self.run)
 
-    def take(self, choices: Choices) -> None:
+    def take(self, editor: Editor) -> None:
         self.worker.cancel()
-        self._choices, self._state, self._reported = choices, None, None
+        self._editor, self._state, self._reported = editor, None, None
         self.report.value = self._hint.value = ""
         self.figure.clear()
 
@@ -97,7 +101,9 @@ class ApparatusView(w.HBox):
 
     def _report(self, result: Result) -> None:
         """The band comes later, since under the flat prior it is sampled anew."""
-        (lo, hi), (parent, fragments) = self._choices.range, self._choices.groups.values()
+        chosen = self._editor.presentation
+        assert chosen.band is not None
+        (lo, hi), (parent, fragments) = chosen.band, groups(chosen).values()
         if (request := (result, lo, hi, parent, fragments)) == self._reported:
             return
         self._reported = request

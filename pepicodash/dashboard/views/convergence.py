@@ -40,7 +40,8 @@ class ConvergenceView(w.VBox):
         self._quiet.on_change(self._draw, self.quantity, self.ion)
 
     def take(self, _: object) -> None:
-        self._state = None
+        self._state, self.verdict.value = None, ""
+        self.figure.clear()
 
     def update(self, state: State) -> None:
         before, self._state = self._state, state

@@ -1,33 +1,37 @@
 """Choosing a second result to lay over the spectra."""
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Protocol
 
 import ipywidgets as w
 
-from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.scratch import explain, users_name
 from pepicodash.dashboard.jobs.worker import Worker
-from pepicodash.dashboard.measurement.snippet import Variable, call
+from pepicodash.dashboard.measurement.snippet import Variable
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.widgets.theme import button, note, show, styled
 from pepicodash.dashboard.widgets.transfer import Upload
 from pepicodash.data.errors import DataError
-from pepicodash.data.measurement import Measurement
 from pepicodash.plotting.overlay import matching_ions
 from pepicodash.results.result import Result, load_result
 
 
+class Overlaying(Protocol):
+    """What the row needs of the dashboard."""
+
+    def hold(self) -> None: ...
+    def lay(self, other: Result | None, file: str = "") -> None: ...
+
+
 class Overlay(w.HBox):
-    """`held` is meant to stay when other data come, so this row is shown as long as it does."""
+    """An overlay may stay when other data come, so this row is shown as long as there is one."""
 
     children: Sequence[w.Widget]
 
-    def __init__(self, state: Callable[[], State | None], on_change: Callable[[], None]) -> None:
-        self.held: Variable | None = None
-        self.worker = Worker()
-        self._state, self._on_change = state, on_change
+    def __init__(self, overlaying: Overlaying) -> None:
+        self.worker, self._overlaying = Worker(), overlaying
+        self._has_overlay = False
         self.toggle = button("Overlay…", self._toggle, "Lay a second result over this one")
         self.words = styled(w.HTML(), "pd-grow")
         super().__init__()
@@ -36,33 +40,34 @@ class Overlay(w.HBox):
 
     def hold(self) -> None:
         """Keep the result on screen, to lie over whatever comes next."""
-        if (state := self._state()) is None or state.result is None or state.stale:
-            self._fail("There is no current result to hold.")
-            return
-        own = state.variable
-        self._take(replace(own, name="other", lines=(*own.lines, "other = result")))
+        try:
+            self._overlaying.hold()
+        except DataError as error:
+            self._fail(explain(error))
 
-    def show(self, other: Result | None, file: str | None = None) -> None:
-        """None removes the overlay. `file` is where a script finds the result."""
-        hint = [] if file else ["# Save the overlaid result under this name first."]
-        lines = (*hint, f"other = {call('load_result', repr(file or 'other.nc'))}")
-        self._take(None if other is None else Variable("other", other, lines))
+    def remove(self) -> None:
+        self._overlaying.lay(None)
+        self._open(self._has_overlay)
 
     def open_file(self, path: str | os.PathLike[str]) -> None:
-        self.words.value = note(f"Reading {Path(path).name}…")
+        self.words.value = note(f"Reading {(name := users_name(path))}…")
         self.worker.submit(
             lambda *_: load_result(path),
-            lambda other: self.show(other, Path(path).name),
+            lambda other: self._overlaying.lay(other, name),
             lambda error: self._fail(explain(error)),
         )
 
-    def fitting(self, data: Measurement) -> Variable | None:
-        """The held result, if it can lie over these data; otherwise the row says why not."""
-        if self.held is None:
+    def fitting(self, state: State) -> Variable | None:
+        """The overlay, if it can lie over these data; otherwise the row says why not."""
+        held, self.words.value = state.overlay_variable, ""
+        if self._has_overlay != (held is not None):
+            self._has_overlay = held is not None
+            self._open(self._has_overlay)
+        if held is None:
             return None
-        other: Result = self.held.value
+        other: Result = held.value
         try:
-            matching_ions(data, other.data)
+            matching_ions(state.data, other.data)
         except DataError as error:
             self._fail(explain(error))
             return None
@@ -70,15 +75,10 @@ class Overlay(w.HBox):
         if codes := ", ".join(notice.code for notice in other.warnings):
             words += f" Its warnings: {codes}."
         self.words.value = note(words, "warning" if codes else "hint")
-        return self.held
-
-    def _take(self, held: Variable | None) -> None:
-        self.held, self.words.value = held, ""
-        self._open(held is not None)
-        self._on_change()
+        return held
 
     def _toggle(self) -> None:
-        self._open(self.held is not None or self.layout.display == "none")
+        self._open(self._has_overlay or self.layout.display == "none")
 
     def _open(self, visible: bool) -> None:
         if visible and not self.children:
@@ -90,7 +90,7 @@ class Overlay(w.HBox):
                     self._fail,
                     keep=False,
                 ),
-                button("Remove", lambda: self.show(None), "Show no second result"),
+                button("Remove", self.remove, "Show no second result"),
                 self.words,
             ]
         show(self, visible)

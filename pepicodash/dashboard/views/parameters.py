@@ -48,7 +48,10 @@ class ParametersView(w.HBox):
         return self.worker.wait(timeout)
 
     def take(self, _: object) -> None:
-        self._state = None
+        self.worker.cancel()
+        self._state, self.report.value = None, ""
+        self.figure.clear()
+        show(self.pairs, False)
 
     def update(self, state: State) -> None:
         before, self._state = self._state, state

@@ -7,10 +7,10 @@ import ipywidgets as w
 import numpy as np
 
 from pepicodash.analysis.ions import strongest_ions
-from pepicodash.dashboard.measurement.choices import Choices
+from pepicodash.dashboard.measurement.desk import Editor
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
-from pepicodash.dashboard.views.overlay import Overlay
+from pepicodash.dashboard.views.overlay import Overlay, Overlaying
 from pepicodash.dashboard.widgets.chart_grid import Column
 from pepicodash.dashboard.widgets.chart_plot import ChartPlot
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -66,10 +66,10 @@ def _without_scale_error(result: Result | None, second: Result | None) -> str:
 class SpectraView(w.VBox):
     """`merge` and `compare` need a new reconstruction, so the dashboard listens to them."""
 
-    def __init__(self) -> None:
+    def __init__(self, overlaying: Overlaying) -> None:
         self.ions: list[int] = []
         self._state: State | None = None
-        self._quiet, self._choices = Quiet(), Choices()
+        self._quiet, self._editor = Quiet(), Editor()
         self.logarithmic = tick("Log", "Logarithmic vertical axes")
         self.interval = choice("Band", INTERVALS, "The error band of the reconstruction")
         self.differences = choice(
@@ -89,7 +89,7 @@ class SpectraView(w.VBox):
         self.scale_error = tick("With the scale's error", _SCALE)
         self.scale_error.value = True
         self.photon_energy = photon_energy_box()
-        self.overlay = Overlay(lambda: self._state, self._draw)
+        self.overlay = Overlay(overlaying)
         names = (
             "interval",
             "differences",
@@ -98,8 +98,9 @@ class SpectraView(w.VBox):
             "photon_energy",
             "scale_error",
         )
-        shown = {"log": self.logarithmic} | {name: getattr(self, name) for name in names}
-        self.widgets = shown | {"compare": self.compare}
+        self.widgets = shown = {"log": self.logarithmic} | {
+            name: getattr(self, name) for name in names
+        }
         self.figure = FigureView(
             "spectra", shown, [self.photon_energy], self._new_column, below=[self.scale_error]
         )
@@ -123,8 +124,13 @@ class SpectraView(w.VBox):
     def reset_zoom(self) -> None:
         self.figure.reset_zoom()
 
-    def take(self, choices: Choices) -> None:
-        self._choices, self._state = choices, None
+    def take(self, editor: Editor) -> None:
+        self._editor, self._state = editor, None
+
+    def offer_merge(self, factor: int) -> None:
+        """A file may bring one that the menu lacks."""
+        if (factors := tuple(sorted({*MERGE_FACTORS, factor}))) != self.merge.options:
+            self.merge.options = factors
 
     def update(self, state: State) -> None:
         is_new, data = self._state is None, state.data
@@ -195,8 +201,8 @@ class SpectraView(w.VBox):
     def _draw(self) -> None:
         if (state := self._state) is None:
             return
-        second = self.overlay.fitting(state.data) or state.compare_variable
-        self.compare.disabled = self.overlay.held is not None
+        second = self.overlay.fitting(state) or state.compare_variable
+        self.compare.disabled = state.overlay is not None
         why_not = _without_scale_error(state.result, second.value if second else None)
         self.scale_error.disabled, self.scale_error.tooltip = bool(why_not), why_not or _SCALE
         options: dict[str, Any] = {
@@ -207,7 +213,7 @@ class SpectraView(w.VBox):
             "differences": self.differences.value,
             "difference_bins": self.difference_bins.value,
             "photon_energy": self.photon_energy.value or None,
-            "bands": list(self._choices.kept),
+            "bands": list(self._editor.presentation.kept),
             "scale_error": self.scale_error.value,
         }
         self.readout.value = note(_HINT)

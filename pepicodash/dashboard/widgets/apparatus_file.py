@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 import traitlets
 
-from pepicodash.dashboard.jobs.scratch import explain
+from pepicodash.dashboard.jobs.scratch import explain, users_name
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.snippet import apparatus_name
 from pepicodash.dashboard.widgets.theme import (
@@ -93,10 +93,20 @@ class ApparatusFile(w.VBox):
     def _read(self, proposal: Any) -> SavedApparatus | None:
         return as_saved_apparatus(proposal.value)
 
+    @property
+    def known(self) -> tuple[SavedApparatus, ...]:
+        """Those in the menu."""
+        return tuple(self._known.values())
+
+    @known.setter
+    def known(self, offered: Sequence[SavedApparatus]) -> None:
+        self._known = {apparatus_name(saved): saved for saved in offered}
+        self._refresh()
+
     def open_file(self, path: Path) -> None:
         """Use this file; a bad one is reported below the buttons, and changes nothing."""
         try:
-            self._take(replace(load_apparatus(path), path=path.name))
+            self._take(replace(load_apparatus(path), path=users_name(path)))
         except DataError as error:
             self._fail(error)
 

@@ -1,6 +1,6 @@
 """What a user has set in one figure, kept in its data set's dictionary of view settings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +16,7 @@ _SHARED = {"width", "letters", "photon_energy"} | {
 class FigureSettings:
     """`views` may come from a file, so what is read from it is checked."""
 
-    def __init__(self, figure: str, views: dict[str, Any]) -> None:
+    def __init__(self, figure: str, views: MutableMapping[str, Any]) -> None:
         self._figure, self.views = figure, views
 
     def _key(self, name: str) -> str:

@@ -1,7 +1,7 @@
 """Any figure on the page: its legend and plots, zoom, typed axes, and downloads."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -155,7 +155,7 @@ class FigureView(w.VBox):
             save_figure(self._current().figure(self.look), path)
 
     @contextmanager
-    def belonging_to(self, views: dict[str, Any]) -> Iterator[None]:
+    def belonging_to(self, views: MutableMapping[str, Any]) -> Iterator[None]:
         """Take a data set's view settings, around the owner's update for those data."""
         with self._quiet:
             is_new = views is not self.settings.views

@@ -57,6 +57,11 @@ def folded(warning: str) -> str:
     return f'<details class="pd-warning">{summary}{escape(rest)}</details>'
 
 
+def fold_title(title: str, differences: Sequence[str]) -> str:
+    """Nothing that was changed may hide in a closed fold."""
+    return f"{title}: {', '.join(differences)}" if differences else title
+
+
 def details(summary: object, html: str) -> Html:
     """Markup of our own that stays folded until its heading is clicked."""
     return Html(f'<details class="pd-fold"><summary>{escape(summary)}</summary>{html}</details>')

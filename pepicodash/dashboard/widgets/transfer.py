@@ -9,7 +9,7 @@ from typing import Any
 import anywidget
 import traitlets
 
-from pepicodash.dashboard.jobs.scratch import explain, private_folder, safe_name
+from pepicodash.dashboard.jobs.scratch import explain, private_folder, safe_name, uploaded_path
 from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.widgets.theme import STATIC
 from pepicodash.data.errors import DataError
@@ -142,8 +142,7 @@ class Upload(_Button):
         self._folders.append(private_folder())
         for index, file in enumerate(files):
             # A folder each, since two files may share a name.
-            path = Path(self._folders[-1].name, str(index), safe_name(file["name"]))
-            path.parent.mkdir()
+            path = uploaded_path(Path(self._folders[-1].name, str(index)), file["name"])
             path.touch()
             self._expected[path] = file["size"]
         self._answer()

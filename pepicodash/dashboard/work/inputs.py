@@ -7,6 +7,7 @@ import shutil
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,17 +17,18 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 
 from pepicodash.analysis.scan.result import Scan, load_scan
-from pepicodash.dashboard.jobs.scratch import private_folder, safe_name
+from pepicodash.dashboard.jobs.scratch import is_upload, private_folder, safe_name, users_name
 from pepicodash.dashboard.work.codec import found_in
 from pepicodash.data.errors import DataError
-from pepicodash.data.formats.files import MAX_RESULT_BYTES, reading
+from pepicodash.data.formats.files import MAX_SCAN_BYTES, reading
 from pepicodash.data.loading import save
 from pepicodash.data.measurement import Measurement
+from pepicodash.model.mocks.mock import Mock
 from pepicodash.results.result import Result, load_result
 
-Content = Measurement | Result | Scan
+Content = Measurement | Result | Scan | Mock  # A notebook's own mock is never written.
 
-MOST_COPIED = MAX_RESULT_BYTES  # A larger file is no upload, and stays where its owner has it.
+MOST_COPIED = MAX_SCAN_BYTES  # A larger file is no upload, and stays where its owner has it.
 _DIGITS = 32
 
 
@@ -73,7 +75,7 @@ class Inputs:
         """A file is copied at once, so do that in the background. Other content is only hashed,
         once for each object, and is written when the page keeps its work."""
         if not isinstance(thing, Content):
-            return self._add_file(Path(thing).expanduser(), name or Path(thing).name)
+            return self._add_file(Path(thing).expanduser(), name or users_name(thing))
         if (text := self._known.get(thing)) is None:
             hashed = hashlib.sha256()
             for part in _parts(thing):
@@ -106,7 +108,7 @@ class Inputs:
                     file = Path(os.fsdecode(pointer.read_bytes()))
                     if file.is_file() and _stamp(file) == given.digest:
                         return file
-                if not (other := next(folder.glob("*"), None)):
+                if not (other := next(folder.glob("[!.]*"), None)):
                     raise _gone(given)
                 link(other, wanted)
         return wanted
@@ -115,21 +117,33 @@ class Inputs:
         """Put all that `work` refers to on disk, where another `Inputs` on this folder finds it."""
         for given in found_in(work, Input):
             content = self._held(given) or self._loaded.get(given.digest)
+            if isinstance(content, Mock):
+                continue
             if content and not (file := self._file(given.digest)).exists():
                 save(content, file) if isinstance(content, Measurement) else content.save(file)
             if digest := self._digests.get(given.digest):
                 digest.content = None
 
-    def move_to(self, folder: Path) -> None:
-        """Go on in another folder. Paths that were handed out stay valid."""
-        with self._lock:
-            if self._folder is not None and self._folder.exists():
-                shutil.copytree(self._folder, folder, copy_function=link, dirs_exist_ok=True)
-            self._folder = folder
+    def files(self, digests: set[str]) -> list[Path]:
+        """One for each of these that is on disk."""
+        found = (sorted(self.folder.glob(f"{d}/[!.]*")) or self._beside(d) for d in sorted(digests))
+        return [files[0] for files in found if files]
 
-    def is_in_use(self, digest: str) -> bool:
-        """Whether an `Input` that `add` gave is still held, though no work may have it yet."""
-        return digest in self._digests
+    def take_from(self, folder: Path) -> None:
+        """Add what a copy of some `files` holds."""
+        for file in (path for path in folder.rglob("*") if path.is_file()):
+            (target := self.folder / file.relative_to(folder)).parent.mkdir(exist_ok=True)
+            link(file, target)
+
+    def prune(self, needed: set[str]) -> None:
+        """Delete all else, unless an `Input` that `add` gave is still held somewhere."""
+        with self._lock:
+            for path in self.folder.glob("[0-9a-f]" * _DIGITS + "*"):
+                if (digest := path.name[:_DIGITS]) not in needed and digest not in self._digests:
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    def _beside(self, digest: str) -> list[Path]:
+        return [f for f in (self._file(digest), self.folder / f"{digest}.path") if f.exists()]
 
     def _held(self, given: Input) -> Content | None:
         return getattr(self._digests.get(given.digest), "content", None)
@@ -145,21 +159,25 @@ class Inputs:
             digest = self._digests.setdefault(text[:_DIGITS], _Digest(text[:_DIGITS]))
         if is_large:
             (self.folder / f"{digest}.path").write_bytes(os.fsencode(file.resolve()))
-        elif not any((self.folder / digest).glob("*")):
-            part = self.folder / f"{digest}.{uuid.uuid4().hex}"
-            shutil.copyfile(file, part)
+        elif not any((self.folder / digest).glob("[!.]*")):
             (self.folder / digest).mkdir(exist_ok=True)
-            part.replace(self.folder / digest / safe_name(name))
+            # A user's own file may change later, and a link to it would change too.
+            link(file, self.folder / digest / safe_name(name), may_share=is_upload(file))
         return Input(name, digest)
 
 
-def link(source: str | Path, target: str | Path) -> None:
-    """A second name for a file that never changes, or else a copy."""
-    if not Path(target).exists():
-        try:
+def link(source: Path, target: Path, may_share: bool = True) -> None:
+    """A second name for a file that never changes, or else a whole copy."""
+    with suppress(OSError):
+        if may_share:
             os.link(source, target)
-        except OSError:
-            shutil.copyfile(source, target)
+    if not target.exists():
+        part = target.with_name(f".{uuid.uuid4().hex}")
+        try:
+            shutil.copyfile(source, part)
+            part.replace(target)
+        finally:
+            part.unlink(missing_ok=True)
 
 
 def _stamp(file: Path) -> str:

@@ -53,9 +53,8 @@ def test_files_and_data_are_found_again_in_the_folder(tmp_path):
     work = first, twin, store.add(file), store.add(data)
     assert store.get(work[3]) is data and store.add(replace(data)) == work[3]
     assert store.add(replace(data, delay=1.0)) != work[3]
-    store.move_to(tmp_path / "kept")
     store.write(work)
-    later = Inputs(tmp_path / "kept")
+    (later := Inputs()).take_from(store.folder)
     found = [(path.name, path.read_text()) for path in map(later.path, work[:3])]
     assert found == [("run.txt", "one"), ("a_b.txt", "one"), ("run.txt", "two")]
     again = later.get(work[3])
