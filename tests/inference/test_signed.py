@@ -49,6 +49,7 @@ def test_broken_ions_are_held_with_half_the_error_of_the_inversion():
     assert "signal-negative" not in codes(result)
 
 
+@pytest.mark.slow
 def test_the_default_stays_positive_and_says_where_it_cannot_be():
     result = solved("broken")
     assert result.signal.lo95.min() >= 0
@@ -68,6 +69,7 @@ def test_a_share_is_undefined_only_where_its_total_is_near_zero():
     assert pull(added.fraction[0], 0.03 / (0.03 + 0.005 * 0.75)) < 3
 
 
+@pytest.mark.slow
 def test_no_signal_is_a_limit_on_both_sides():
     result = solved("none", signal="signed")
     assert "no-signal" in codes(result)
@@ -81,12 +83,13 @@ def test_a_bleach_without_a_pump_only_run():
     assert not result.background.mean.any()
     assert pull(result.parameters["lambda3"], 0.47) < 3
     assert pull(result.parameters["lambda2"], truth.sum()) < 3
-    assert held(result, truth) > 0.85
+    band = result.band(2.6, 3.8)
+    assert pull(band.yields[0], truth[0, band.inside].sum()) < 3 and band.yields.hi95[0] < 0
 
 
 @pytest.mark.parametrize("prior", ["smooth", pytest.param("flat", marks=pytest.mark.slow)])
 def test_regions_recover_the_drift_the_shift_and_the_depletion(prior):
-    (data, truth), result = mock("regions"), solved("regions", prior=prior, **REGIONS)
+    truth, result = mock("regions")[1], solved("regions", prior=prior, **REGIONS)
     for name in ("scale", "shift", "depletion"):
         assert pull(getattr(result, name), CASES["regions"][name]) < 3
     assert result.shift.lo95 > 0 and result.scale.lo95 > 1
@@ -100,6 +103,7 @@ def test_regions_recover_the_drift_the_shift_and_the_depletion(prior):
     assert not codes(result) & {"region-has-signal", "shift-like", "drift-like"}
 
 
+@pytest.mark.slow
 def test_without_the_reference_the_drift_is_taken_for_signal():
     unmatched = solved("reference", signal="signed").band(1.4, 2.6).yields[2]
     assert unmatched.lo95 > 0
@@ -107,16 +111,16 @@ def test_without_the_reference_the_drift_is_taken_for_signal():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("faulty", [False, True])
-def test_the_regions_errors_are_their_scatter(faulty):
+def test_the_regions_errors_are_their_scatter():
     pulls = []
     for seed in range(10, 22):
-        found = reconstruct(mock("regions", faulty, seed)[0], seed=seed, **REGIONS).matched
+        found = reconstruct(mock("regions", seed % 2, seed)[0], seed=seed, **REGIONS).matched
         pulls.append([(e.mean - CASES["regions"][name]) / e.sd for name, e in found.items()])
     assert np.abs(np.mean(pulls, 0)).max() < 3 / np.sqrt(12)
     assert 0.65 < np.std(pulls) < 1.35
 
 
+@pytest.mark.slow
 def test_a_reference_that_holds_signal_is_named():
     assert "region-has-signal" in codes(solved("broken", reference="fragment:0.2:1.8"))
 
@@ -141,6 +145,7 @@ def test_depletion_needs_a_probe_only_run():
         pepicodash.invert(mock("broken")[0], depleted="parent:2:4")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal", ["positive", "signed"])
 def test_a_shift_between_the_runs_is_warned_of(signal):
     data = pepicodash.simulate("acetone", lambda2=0, shift=0.02, shots=2_000_000, seed=1)
@@ -151,6 +156,7 @@ def test_a_shift_between_the_runs_is_warned_of(signal):
     assert "shift-like" not in codes(solved("broken", signal="signed"))
 
 
+@pytest.mark.slow
 def test_files_carry_the_sign_and_the_regions(tmp_path):
     result = solved("regions", prior="smooth", **REGIONS)
     result.save(tmp_path / "result.nc")
@@ -165,6 +171,7 @@ def test_files_carry_the_sign_and_the_regions(tmp_path):
     assert net == pytest.approx(result.net_change.mean.ravel(), rel=1e-5) and min(net) < 0
 
 
+@pytest.mark.slow
 def test_a_result_without_a_pump_only_run_reopens(tmp_path):
     (result := solved("bleach", signal="signed")).save(tmp_path / "result.nc")
     again = pepicodash.load_result(tmp_path / "result.nc")

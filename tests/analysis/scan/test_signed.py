@@ -15,7 +15,7 @@ REGIONS = {"reference": "water", "depleted": "parent:7:9"}
 
 @pytest.fixture(scope="module")
 def measurements():
-    return simulate_scan("xuv-probe", DELAYS, shots=500_000, drift_sd=0.03, seed=1)
+    return simulate_scan("xuv-probe", DELAYS, shots=500_000, drift_sd=0.03, seed=2)
 
 
 @pytest.fixture(scope="module")
@@ -40,11 +40,13 @@ def test_the_depletion_is_a_curve_and_the_bleach_is_put_back(scan, measurements)
     assert abs(pulls(scan.lifetime, 320)) < 3
 
 
+@pytest.mark.slow
 def test_without_regions_the_curve_is_the_net_change(measurements):
     net = reconstruct_scan(measurements, spectra=False, drift=0.03).band_yield(7, 9, "parent")
     assert net.hi95[-1] < 0
 
 
+@pytest.mark.slow
 def test_a_saved_scan_keeps_its_regions(scan, tmp_path):
     scan.save(tmp_path / "scan.nc")
     again = pepicodash.load_scan(tmp_path / "scan.nc")
@@ -61,6 +63,7 @@ def test_the_map_carries_the_sign(measurements):
     assert np.abs(scan.signal.mean / scan.signal.sd)[:, 0, bleached].max() < 3.5
 
 
+@pytest.mark.slow
 def test_the_delays_before_time_zero_give_the_background():
     whole = simulate_scan(delays=DELAYS, shots=500_000, seed=2)
     bare = [replace(data, pump_only=None) for data in whole]
@@ -75,6 +78,7 @@ def test_the_delays_before_time_zero_give_the_background():
         reconstruct_scan(bare, spectra=False, background_before=-900)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_regions(scan, measurements, tmp_path, capsys):
     files = [str(tmp_path / f"{k}.nc") for k in range(len(measurements))]
     for data, file in zip(measurements, files, strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit, least_squares
 
-from pepicodash import DataError
+from pepicodash import DataError, simulate
 from pepicodash.data.formats.netcdf import open_groups, stamp, write_groups
 from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.fits.fit import best_fit, sampled
@@ -138,7 +138,8 @@ def test_what_cannot_be_fixed_is_refused(fixed):
 
 def test_a_fit_is_saved(tmp_path):
     fit = fitted(noisy(), {"width": 0.7})
-    write_groups(tmp_path / "fit.nc", [("", fit_dataset(fit).assign_attrs(stamp("scan")))])
+    marks = stamp("scan", simulate(seed=1))
+    write_groups(tmp_path / "fit.nc", [("", fit_dataset(fit).assign_attrs(marks))])
     with open_groups(tmp_path / "fit.nc", "scan") as root:
         again = read_fit(root, fit.model)
     for name, estimate in fit.parameters.items():
