@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pepicodash.data.alignment import named_ions
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
@@ -27,13 +28,6 @@ def chosen_ions(masses: Sequence[str], ions: Ions | None) -> list[int]:
     if not chosen:
         raise DataError("Choose at least one ion.")
     return sorted(set(chosen))
-
-
-def named_ions(data: Measurement) -> tuple[str, ...]:
-    """Without a trailing "other", which an import adds only where it has such ions."""
-    masses = tuple(data.masses)
-    has_other = len(masses) > 1 and masses[-1].split(" (outside)")[0] == "other"
-    return masses[:-1] if has_other else masses
 
 
 def ion_groups(

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from pepicodash.analysis.scan.alignment import compatible, on_common_axes
+from pepicodash.analysis.scan.alignment import compatible
 from pepicodash.analysis.scan.entries import Source, read_entries
 from pepicodash.analysis.scan.joint_fit import misfit_notices
+from pepicodash.data.alignment import on_common_axes
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.saved_apparatus import SavedApparatus

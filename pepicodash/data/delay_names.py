@@ -112,6 +112,8 @@ def _times(name: str) -> list[_Time]:
 def _likeliest(times: list[_Time], everyone: list[list[_Time]]) -> _Time:
     """Of several times in a name, such as a pulse's length: the one that varies from name to
     name, else the one called a delay, else the last."""
+    if len(times) == 1:
+        return times[0]
     alike = [other for other in everyone if len(other) == len(times)]
     ranks = [
         (len({other[k].size for other in alike}), bool(re.search(r"delay\W?_?m?$", t.before)), k)

@@ -1,6 +1,7 @@
 """What the package tells its users when something is off."""
 
 import threading
+from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -40,3 +41,7 @@ class Notice:
 
 def no_effect(what: str, why: str) -> Notice:
     return Notice("no-effect", f"{what} has no effect: {why}.")
+
+
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    return separator.join(items[:4]) + f" and {len(items) - 4} more" * (len(items) > 4)

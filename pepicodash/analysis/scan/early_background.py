@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from pepicodash.analysis.scan.alignment import on_common_axes
 from pepicodash.data.adding import added_runs
+from pepicodash.data.alignment import on_common_axes
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from pepicodash.data.delay_names import delays_from_names
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import DataError, Notice, listed
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
 from pepicodash.sampling.control import Control
@@ -119,7 +119,3 @@ def gathered(by_file: Iterable[tuple[str, Iterable[Notice]]]) -> Iterator[Notice
         first, *others = messages
         also = f" (likewise {listed(others)})" if others else ""
         yield Notice(code, f"{first}{also}: {' '.join(messages[first])}")
-
-
-def listed(items: Sequence[str], separator: str = ", ") -> str:
-    return separator.join(items[:4]) + f" and {len(items) - 4} more" * (len(items) > 4)

@@ -9,8 +9,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pepicodash.analysis.scan.alignment import on_common_axes
 from pepicodash.analysis.scan.rates import Rates
+from pepicodash.data.alignment import on_common_axes
 from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement

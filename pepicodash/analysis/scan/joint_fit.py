@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from pepicodash.analysis.inverted import findings
-from pepicodash.analysis.scan.alignment import on_common_axes
 from pepicodash.analysis.scan.rates import Rates, rates_of
+from pepicodash.data.alignment import on_common_axes
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepicodash.analysis.scan.alignment import assumed_ions, is_unnamed, mismatch, with_ions_of
-from pepicodash.analysis.scan.entries import listed
+from pepicodash.data.alignment import assumed_ions, is_unnamed, mismatch, with_ions_of
 from pepicodash.data.binning import rearranged
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.errors import DataError, Notice, listed
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
 from pepicodash.inference.counts.runs import fingerprint, is_distinctive

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
-from pepicodash.analysis.scan.alignment import Axes
 from pepicodash.analysis.scan.entries import gathered
 from pepicodash.analysis.scan.inversion import ScanInversion
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.rates import Rates
+from pepicodash.data.alignment import Axes
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice

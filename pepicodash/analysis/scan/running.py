@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from pepicodash.analysis.scan.alignment import Axes, compatible
+from pepicodash.analysis.scan.alignment import compatible
 from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.analysis.scan.early_background import with_early_background
-from pepicodash.analysis.scan.entries import Source, gathered, listed, read_entries, with_delays
+from pepicodash.analysis.scan.entries import Source, gathered, read_entries, with_delays
 from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.lending import lend_missing, lend_to_all, unite_repeats
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.analysis.scan.tracks import Regions, regions_of
-from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.alignment import Axes
+from pepicodash.data.errors import DataError, Notice, listed
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
 from pepicodash.inference.count_fit import require_runs

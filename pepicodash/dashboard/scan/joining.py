@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from pepicodash.analysis.ions import named_ions
 from pepicodash.analysis.scan.entries import Entry, find_delays
 from pepicodash.dashboard.scan.work import File, ScanWork
 from pepicodash.dashboard.work import Input, Inputs
 from pepicodash.dashboard.work.marks import mark_of
+from pepicodash.data.alignment import named_ions
 from pepicodash.data.measurement import Measurement
 
 

@@ -124,7 +124,8 @@ def paired(experiment: str, sources: Iterable[Source]) -> list[Run]:
             (lacking,) = QUANTITY.keys() - {held}
             raise DataError(
                 f"{first.origin.label} has no particle column and was read as a table of {held}s, "
-                f"but there is no table of {lacking}s to go with it."
+                f"but there is no table of {lacking}s to go with it. If one detector saw both, "
+                "tell them apart by their flight times (--particle-times)."
             )
         if others:
             _check_rows(first, others[0])
