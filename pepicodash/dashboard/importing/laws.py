@@ -1,7 +1,7 @@
 """From what was typed to a calibration, and back."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pepicodash.dashboard.importing.parts import typed_number
@@ -9,6 +9,7 @@ from pepicodash.dashboard.importing.work import ImportWork, TypedLaw
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError
 from pepicodash.data.flight_time import EnergyCalibration, MassCalibration
+from pepicodash.data.units import is_time
 
 CONSTANTS = {
     "length_m": ("L (m)", "The effective flight length"),
@@ -66,6 +67,16 @@ def calibration_of(work: ImportWork) -> Calibration:
         return Calibration(ELECTRON.law(work.electron), ION.law(work.ion))
     except DataError as error:
         raise DataError(f"The calibration in step 2 is not ready. {error}") from error
+
+
+def with_units(work: ImportWork, electron: str, ion: str) -> ImportWork:
+    """A law without a unit of time takes that which the data name."""
+
+    def filled(typed: TypedLaw, unit: str) -> TypedLaw:
+        is_needed = typed.mode and not typed.time_unit.strip() and is_time(unit)
+        return replace(typed, time_unit=unit) if is_needed else typed
+
+    return replace(work, electron=filled(work.electron, electron), ion=filled(work.ion, ion))
 
 
 def usable_calibration(work: ImportWork, before: Calibration) -> Calibration:

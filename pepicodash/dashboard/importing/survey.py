@@ -72,6 +72,10 @@ class Survey:
         sources = (source for run in self.runs for source in run.sources if "ion" in source.values)
         return all(source.values["ion"].kind == QUANTITY["ion"] for source in sources)
 
+    def unit(self, particle: str) -> str:
+        """Of its values in the files; empty if they name none."""
+        return axis_of(self.runs, particle, Calibration())[1] if self.sorted_runs else ""
+
     def title(self, particle: str, raw: bool = False) -> str:
         label, unit = axis_of(self.runs, particle, Calibration() if raw else self.calibration)
         return f"{label} ({unit or 'as in the file'})"

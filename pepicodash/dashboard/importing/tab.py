@@ -10,7 +10,7 @@ from pepicodash.dashboard.importing.binned import BinnedStep
 from pepicodash.dashboard.importing.binning import recalibrated
 from pepicodash.dashboard.importing.calibrating import CalibrationStep
 from pepicodash.dashboard.importing.entries import Opened, merged_columns, plain_columns
-from pepicodash.dashboard.importing.laws import ELECTRON, ION, usable_calibration
+from pepicodash.dashboard.importing.laws import ELECTRON, ION, usable_calibration, with_units
 from pepicodash.dashboard.importing.parts import words
 from pepicodash.dashboard.importing.request import Request
 from pepicodash.dashboard.importing.shots import ShotFields
@@ -119,7 +119,13 @@ class ImportTab(w.VBox):
         else:
             action()
 
+    def _with_units(self, work: ImportWork) -> ImportWork:
+        survey, data = self.survey, self.binned.data
+        electron = data.energy_unit if data and not work.tables else survey.unit("electron")
+        return with_units(work, electron, survey.unit("ion"))
+
     def _put(self, work: ImportWork) -> None:
+        work = self._with_units(work)
         if self._importer.busy and work.mark != self.work.mark:
             self._importer.cancel()  # It would hand over other data than the tab shows.
         self.work = work
@@ -154,7 +160,7 @@ class ImportTab(w.VBox):
         if (binning := recalibrated(self.work.binning, survey)) != self.work.binning:
             self.work = replace(self.work, binning=binning)
         self.calibrating.draw(survey, self.binned.data)
-        self._show()
+        self._show() if self._with_units(self.work) == self.work else self.edit()
 
     def _submit(
         self, worker: Worker, work: Work, done: Callable[[Any], None], failed: Callable[..., None]

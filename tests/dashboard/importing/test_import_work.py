@@ -134,6 +134,22 @@ def test_a_typed_axis_stays_under_another_calibration_and_the_shift_under_a_reci
     assert (other.recipe.energy, other.recipe.calibration) == (RECIPE.energy, Calibration())
 
 
+@pytest.mark.parametrize("is_first", [False, True])
+def test_a_calibration_takes_its_unit_from_the_heading(is_first, tmp_path):
+    panel = ImportPanel(pytest.fail)
+    law, path = panel.calibrating.electron, hits(tmp_path, "run.csv", 1)
+    path.write_text(path.read_text().replace("(ns)", "(ps)"))
+    for is_law in (is_first, not is_first):
+        if is_law:
+            law.mode.value, law.constants["length_m"].value = "constants", "0.2"
+        else:
+            add(panel, path)
+    said(panel)
+    assert panel.survey.calibration.energy == EnergyCalibration(time_unit="ps", length_m=0.2)
+    assert law.time_unit.value == "ps" and not panel.work.ion.time_unit
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("is_typed", [False, True])
 def test_a_stages_positions_give_the_delays(is_typed, panel, tmp_path):
     positions = "112.350", "112.380", "112.500"
