@@ -61,6 +61,7 @@ from .plotting.delays import plot_yields as plot_yields
 from .plotting.planned import plot_plan as plot_plan
 from .plotting.posterior import plot_convergence as plot_convergence
 from .plotting.posterior import plot_parameters as plot_parameters
+from .plotting.regions import plot_regions as plot_regions
 from .plotting.saving import save_figure as save_figure
 from .plotting.spectra import plot_spectra as plot_spectra
 from .results.presentation import Presentation as Presentation

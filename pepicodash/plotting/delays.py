@@ -144,6 +144,7 @@ def plot_map(
     *,
     photon_energy: float | None = None,
     time_axis: str = "even",
+    net_change: bool = False,
     **look: Unpack[Look],
 ) -> Chart:
     """Plot an ion's signal against energy and delay, with its tracks, beside a cut at one delay.
@@ -159,6 +160,8 @@ def plot_map(
     time_axis : {"even", "true"}
         A row of one height for each delay, or their true times: linear around zero, and
         logarithmic after.
+    net_change : bool
+        Without the bleach put back, if a depleted region did that.
     photon_energy, **look
         As in `plot_spectra`. The axes are "energy" or "binding energy", "row" (or "time", if it
         is true) and "signal".
@@ -170,8 +173,9 @@ def plot_map(
     if not (found := [k for k, result in enumerate(scan.results) if result]):
         raise DataError("This scan has no spectra for a map. Make it with spectra=True.")
     chosen = scan.strongest_ions(1)[0] if ion is None else ion_indices(scan.masses, ion)[0]
-    delays, signal = scan.delays[found], scan.signal[found, chosen]
-    row = int(np.argmax(signal.mean.sum(1) if delay is None else -np.abs(delays - delay)))
+    spectra = scan.net_change if net_change else scan.signal
+    delays, signal = scan.delays[found], spectra[found, chosen]
+    row = int(np.argmax(np.abs(signal.mean).sum(1) if delay is None else -np.abs(delays - delay)))
     energy = EnergyAxis(scan.axes.reference, photon_energy)
     sizes, per = bin_sizes(energy.data)
     unit, rows = f"events per shot{per}", Rows(delays, time_axis)

@@ -13,6 +13,7 @@ from pepicodash.analysis.scan.global_decays import fit_global
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.analysis.scan.tracks import Regions, fitted_track, position, regions_of
 from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
 from pepicodash.data.region import Region, RegionLike
 from pepicodash.data.spelling import printable
 from pepicodash.inference.kinetics.curve import Curve
@@ -84,6 +85,17 @@ class Scan(ScanRecord):
         from pepicodash.analysis.scan.hand_over import glotaran_dataset  # xarray is slow to import
 
         return glotaran_dataset(self, ions)
+
+    @property
+    def sources(self) -> list[Measurement]:
+        """What `reconstruct_scan` makes this scan from again. These are the `measurements`, unless
+        early delays gave the background: then their sum comes first, and none has a background."""
+        if self.method is None or (latest := self.method.background_before) is None:
+            return list(self.measurements)
+        later = [replace(data, probe_only=None) for data in self.measurements]
+        run, name = self.measurements[0].probe_only, f"delays up to {latest:g} fs"
+        assert run is not None
+        return [replace(later[0], pump_probe=run, delay=latest, name=name, truth=None), *later]
 
     def renamed(self, masses: Sequence[str]) -> "Scan":
         """The same scan with one new name for each of `masses`, at every delay."""

@@ -9,7 +9,7 @@ import ipywidgets as w
 from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.scan.options import Options
 from pepicodash.dashboard.scan.request import label
-from pepicodash.dashboard.scan.work import File, Setup
+from pepicodash.dashboard.scan.work import File, ScanWork, Setup
 from pepicodash.dashboard.widgets.theme import (
     Quiet,
     button,
@@ -33,6 +33,7 @@ _ORIGINS = {
     "name": "from its name",
     "import": "from the import",
     "saved": "from the saved scan",
+    "early": "added up in the saved scan",
 }
 _OWN = -1
 
@@ -42,6 +43,7 @@ class Row(w.HBox):
 
     def __init__(self, edited: Callable[[File | None], None]) -> None:
         self.file, self._edited, self._quiet = File(), edited, Quiet()
+        self.latest: float | None = None
         self.name = styled(w.HTML(), "pd-scan-name")
         self.delay, self.about = w.Text(continuous_update=False), styled(w.HTML(), "pd-grow")
         self.remove = button("Remove", self._toggle, "Leave this file out, or take it again")
@@ -50,12 +52,10 @@ class Row(w.HBox):
             lambda: edited(replace(self.file, typed=self.delay.value)), self.delay
         )
 
-    def show(self, file: File) -> None:
-        self.file, self.name.value, self.about.value = (
-            file,
-            note(label(file), "plain"),
-            _about(file),
-        )
+    def show(self, file: File, latest: float | None) -> None:
+        """latest: of the delays that serve as the background."""
+        self.file, self.latest = file, latest
+        self.name.value, self.about.value = note(label(file), "plain"), _about(file, latest)
         with self._quiet:
             self.delay.value = file.delay
         self.delay.tooltip = f"Delay of {label(file)}, in fs or with a unit"
@@ -69,19 +69,20 @@ class Row(w.HBox):
         self._edited(toggled if file.data else None)
 
 
-def _about(file: File) -> str:
+def _about(file: File, latest: float | None) -> str:
     if file.problem:
         return note(file.problem, "error")
     if file.is_removed:
         return note("left out" if file.data else "left out; put it back to import it again")
     try:
-        if typed_time(file.delay, "Delay") is None:
+        if (delay := typed_time(file.delay, "Delay")) is None:
             return note("type its delay", "warning")
     except DataError as error:
         return note(error, "error")
-    if file.typed is None:
-        return note(_ORIGINS.get(file.origin, ""))
-    return note("typed" if file.found is None else f"typed, in place of {file.found:.12g} fs")
+    words = _ORIGINS.get(file.origin, "")
+    if file.typed is not None:
+        words = "typed" if file.found is None else f"typed, in place of {file.found:.12g} fs"
+    return note(words + "; serves as the background" * (latest is not None and delay <= latest))
 
 
 class FilesPage(w.HBox):
@@ -108,19 +109,22 @@ class FilesPage(w.HBox):
         self.add_class("pd-fill")
         self._quiet.on_change(self._lent, self.pump_only)
 
-    def show(self, setup: Setup) -> None:
-        self._setup, files = setup, setup.files
+    def show(self, work: ScanWork) -> None:
+        setup = self._setup = work.setup
+        files, latest = setup.files, setup.background_before
         self._made += [Row(partial(self._put, k)) for k in range(len(self._made), len(files))]
         self.rows = self._made[: len(files)]
         for row, file in zip(self.rows, files, strict=True):
-            if file is not row.file:
-                row.show(file)
+            if file is not row.file or latest != row.latest:
+                row.show(file, latest)
         self._list.children = [self._header, *self.rows] if files else [self._welcome]
-        donors = [(f"of {label(file)}", k) for k, file in enumerate(files) if file.is_used]
+        able = (k for k, f in enumerate(files) if f.is_used and "pump_only" in f.backgrounds)
+        donors = [(f"of {label(files[k])}", k) for k in able]
         lender = next((k for _, k in donors if files[k].lends), _OWN)
         with self._quiet:
             set_options(self.pump_only, [("each file's own", _OWN), *donors], lender)
-        self.options.show(setup)
+        show(self.pump_only, bool(donors) and latest is None)
+        self.options.show(setup, dict(zip(work.ions, work.names, strict=False)))
 
     def _put(self, place: int, file: File | None) -> None:
         files = self._setup.files

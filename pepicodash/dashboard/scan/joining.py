@@ -45,7 +45,8 @@ class Joiner:
             data, code = replace(data, masses=[first.get(ion, ion) for ion in data.masses]), ""
         given = self.inputs.add(data, entry.name)
         self._held[given.digest] = data
-        return File(entry.name, given, code=code, found=data.delay, mark=hits_mark(data))
+        file = File(entry.name, given, code=code, found=data.delay, mark=hits_mark(data))
+        return replace(file, ions=tuple(data.masses), backgrounds=tuple(data.backgrounds))
 
     def with_files(self, work: ScanWork, entries: Sequence[Entry], code: str) -> ScanWork:
         """`code` gives a script an entry's data from its `name` or its `number` among these."""
@@ -88,7 +89,13 @@ class Joiner:
                     old.remove(before)
                     alone.remove(k)
                     files[k] = _edited_as(before, files[k])
-        rest = [file for file in old if not (file.batch in kin and file.origin == "import")]
+        first = min(file.found or 0 for file in files)
+
+        def is_superseded(file: File) -> bool:
+            is_summed_again = file.origin == "early" and first <= (file.found or 0)
+            return file.batch in kin and (file.origin == "import" or is_summed_again)
+
+        rest = [file for file in old if not is_superseded(file)]
         return _with(work, [*rest, *files])
 
 

@@ -18,10 +18,12 @@ class MapPage(w.VBox):
         self._slider, self._quiet, self.is_coming = slider, quiet, False
         self.ion = choice("Ion", [], "Whose electrons the map shows")
         self.photon_energy, self.message = photon_energy_box(), w.HTML()
-        controls = {"ion": self.ion, "photon_energy": self.photon_energy}
+        kinds = [("excited molecules", False), ("net change", True)]
+        self.net = choice("Show", kinds, "The excited molecules' spectrum has the bleach put back")
+        controls = {"ion": self.ion, "net_change": self.net, "photon_energy": self.photon_energy}
         self.figure = FigureView("map", controls, [self.photon_energy])
         hint = w.HTML(note("The other tabs show this delay too."))
-        toolbar = styled(w.HBox([self.ion, slider, hint]), "pd-scan-slide")
+        toolbar = styled(w.HBox([self.ion, self.net, slider, hint]), "pd-scan-slide")
         self._content = styled(w.VBox([toolbar, self.figure]), "pd-fill")
         super().__init__([self.message, self._content])
         self.add_class("pd-fill")
@@ -29,6 +31,7 @@ class MapPage(w.VBox):
 
     def take(self, shown: Shown) -> None:
         self._shown = shown
+        show(self.net, bool(shown.scan.settings.depleted))
         self._offer_ions(shown)
         self.ion.value = shown.scan.strongest_ions(1)[0]
 
@@ -53,4 +56,6 @@ class MapPage(w.VBox):
             "delay": shown.scan.delays[self._slider.value],
             "photon_energy": self.photon_energy.value or None,
         }
+        if self.net.value and shown.scan.settings.depleted:
+            options["net_change"] = True
         self.figure.show(Recipe(plot_map, shown.variable(spectra=True), options), shown.is_stale)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import ipywidgets as w
 
 from pepicodash.dashboard.measurement.snippet import apparatus_name
-from pepicodash.dashboard.scan.fields import typed_drift
+from pepicodash.dashboard.scan.fields import typed_drift, typed_time
 from pepicodash.dashboard.scan.request import chosen
+from pepicodash.dashboard.scan.signal import SignalFold
 from pepicodash.dashboard.scan.work import Setup
 from pepicodash.dashboard.widgets.apparatus_file import ApparatusFile
 from pepicodash.dashboard.widgets.form import Form, Typed
@@ -28,6 +29,12 @@ class Options(dict[str, w.Widget]):
         self._setup = Setup()
         self._own = own = Form(
             edited,
+            background_before=Typed(
+                typed_time,
+                description="Background up to (fs)",
+                tooltip="The delays up to this one are added, and replace all background runs",
+                placeholder="no delay",
+            ),
             share_efficiencies=choice(
                 "Share ξe and ξi", FLUCTUATIONS, "One pair for all delays; auto unless they differ"
             ),
@@ -60,22 +67,26 @@ class Options(dict[str, w.Widget]):
             prior=choice("Prior for the spectra", PRIORS, "As for a single measurement"),
             apparatus=ApparatusFile(opened),
         )
-        super().__init__(own | settings)
+        self._signal = SignalFold(lambda new: edited(replace(self._setup, settings=new)))
+        super().__init__(own | settings | self._signal.form)
         self.problem, self.others = settings.problem, w.HTML()
         self._fold = w.Accordion([w.VBox()])
         self._fold.observe(self._unfold, "selected_index")
         menus = [control for name, control in settings.items() if name != "apparatus"]
-        self.rows = [own["share_efficiencies"], own["paper"], *menus, self.problem, self.others]
-        self.rows += [own["spectra"], self._fold]
+        self.rows = [own["background_before"], own.problem, own["share_efficiencies"], own["paper"]]
+        self.rows += [*menus, self.problem, self.others, own["spectra"], self._signal, self._fold]
 
     def _unfold(self, _: object) -> None:
         """Until it is wanted, the tab has one place for files."""
         self._fold.children[0].children = [self["apparatus"]]
 
-    def show(self, setup: Setup) -> None:
+    def show(self, setup: Setup, names: dict[str, str]) -> None:
+        """names: those typed for the ions, by their names in the files."""
         self._setup, settings = setup, setup.settings_in_force
         self._own.show(setup)
         self._settings.show(settings)
+        ions = tuple(dict.fromkeys(ion for file in setup.used for ion in file.ions))
+        self._signal.show(setup.settings, ions, tuple(names.get(ion, ion) for ion in ions))
         for name in PAPER:
             self[name].disabled = setup.paper
         show(self._fold, not setup.paper)

@@ -7,9 +7,10 @@ import ipywidgets as w
 
 from pepicodash.dashboard.scan.bands import BandsPage
 from pepicodash.dashboard.scan.decays import DecaysPage
-from pepicodash.dashboard.scan.fit_controls import fit_form
+from pepicodash.dashboard.scan.fit_controls import FitPage, fit_form
 from pepicodash.dashboard.scan.lifetime import LifetimePage
 from pepicodash.dashboard.scan.map import MapPage
+from pepicodash.dashboard.scan.regions import RegionsPage
 from pepicodash.dashboard.scan.shown import Shown
 from pepicodash.dashboard.scan.work import ScanWork
 from pepicodash.dashboard.widgets.theme import Quiet
@@ -35,11 +36,13 @@ class Pages:
         self.decays = DecaysPage(self.form, self._quiet, edit, on_fit)
         self.map = MapPage(slider, self._quiet)
         self.bands = BandsPage(self._quiet, edit, on_names)
-        self.by_title: dict[str, LifetimePage | DecaysPage | MapPage | BandsPage] = {
+        self.regions = RegionsPage()
+        self.by_title: dict[str, FitPage | MapPage | BandsPage | RegionsPage] = {
             "Lifetime": self.lifetime,
             "Global fit": self.decays,
             "Map": self.map,
             "Bands": self.bands,
+            "Regions": self.regions,
         }
 
     @property
@@ -66,6 +69,7 @@ class Pages:
                 stack.enter_context(page.figure.belonging_to(shown.choices.views))
             self.map.take(shown)
             self.bands.take(shown)
+            self.regions.take(shown)
             self.decays.offer_ions(shown)
             self.lifetime.take(shown, made_with.fit)
 
@@ -81,7 +85,7 @@ class Pages:
                 page.photon_energy.value = energy if isinstance(energy, int | float) else 0
         self.lifetime.update(shown, work.fit)
         self._update_decays()
-        for title, each in (("Map", self.map), ("Bands", self.bands)):
+        for title, each in (("Map", self.map), ("Bands", self.bands), ("Regions", self.regions)):
             if title == work.page:
                 each.update()
             elif shown.is_stale:

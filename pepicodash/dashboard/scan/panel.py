@@ -52,14 +52,15 @@ class ScanPanel(ScanTab):
             "scan": Download("Save scan", "scan.nc", self.save, status.error,
                              tooltip="Everything, to reopen with Add files"),
             "curves": Download("CSV", self._csv_name, self.save_csv, status.error,
-                               tooltip="λ₂, the band's curves and the fit against delay; "
+                               tooltip="λ₂, the band's and regions' curves and the fit; "
                                "on the Global fit page, that fit's times"),
         }  # fmt: skip
         actions = self.open_files, self.mock, self.analyse
         self._toolbar = Toolbar(*actions, status, self.page, list(self.downloads.values()))
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
-        self.children = [sheet, self._toolbar, self.question, self._stage, status.message]
+        self.children = [sheet, self._toolbar, self.question, self._stage]
+        self.children += status.message, status.remedies
         styled(self, "pd-fill", "pd-scan")
         self._changed = lambda: None  # The page must not hear of a tab that it has not restored.
         self.refresh()

@@ -12,6 +12,12 @@ from pepicodash.dashboard.work import Input
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 
+_OF_THE_SCAN = ("share_efficiencies", "background_before")
+NO_BACKGROUND = (
+    "These files have no background run. Type a delay before time zero under “Background up to”: "
+    "the delays up to it then serve as the background. Or add a file that has such a run."
+)
+
 
 def chosen(value: Any) -> dict[str, Any]:
     """The fields of a frozen value that differ from their defaults."""
@@ -34,10 +40,12 @@ def delays_of(setup: Setup) -> list[tuple[File, float]]:
     for file in setup.used:
         if (delay := typed_time(file.delay, file.name)) is not None:
             found.append((file, delay))
-        elif not file.lends:
+        elif file is not setup.lender:
             raise DataError(f"{file.name} has no delay. Type one, or remove the file.")
     if not found:
         raise DataError("Add the files of a scan first, or try the mock.")
+    if setup.lacks_background:
+        raise DataError(NO_BACKGROUND)
     return found
 
 
@@ -54,7 +62,7 @@ def arguments(setup: Setup, read: Callable[[Input], Measurement]) -> dict[str, A
     return _method(setup) | {
         "sources": [data(file, delay) for file, delay in delays],
         "delays": [delay for _, delay in delays],
-        "pump_only": next((data(file) for file in setup.used if file.lends), None),
+        "pump_only": setup.lender and data(setup.lender),
     }
 
 
@@ -67,7 +75,7 @@ def script(setup: Setup, spectra: bool) -> tuple[str, ...]:
     delays, options = delays_of(setup), _method(setup) | {"spectra": spectra}
     if saved := setup.settings_in_force.apparatus:
         options["apparatus"] = apparatus_name(saved)
-    if lender := next((file for file in setup.used if file.lends), None):
+    if lender := setup.lender:
         options["pump_only"] = Variable(lender.code, None, ())
     sources = f"[{', '.join(file.code for file, _ in delays)}]"
     code = call("reconstruct_scan", sources, repr([d for _, d in delays]), **options)
@@ -75,7 +83,5 @@ def script(setup: Setup, spectra: bool) -> tuple[str, ...]:
 
 
 def _method(setup: Setup) -> dict[str, Any]:
-    share = setup.share_efficiencies
-    return chosen(setup.settings_in_force) | (
-        {"share_efficiencies": share} if share != "auto" else {}
-    )
+    own = {k: v for k, v in chosen(setup).items() if k in _OF_THE_SCAN}
+    return chosen(setup.settings_in_force) | own

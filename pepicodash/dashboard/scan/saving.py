@@ -48,15 +48,16 @@ def reopened(scan: Scan, file: str | None, joiner: Joiner) -> ScanWork:
     if rest.ions not in ((), tuple(scan.masses)):
         with suppress(DataError):
             first, code = scan.renamed(rest.ions), code and f"{code}.renamed({list(rest.ions)!r})"
-    method = scan.method or method_from_outcome(scan.rates, scan.results, scan.notices)
+    method = first.method or method_from_outcome(scan.rates, scan.results, scan.notices)
     names = [data.name for data in scan.measurements]
     lender = None
     if method.pump_only is not None:  # Every delay holds its run, even if it is none of them.
         lender = names.index(method.pump_only) if method.pump_only in names else 0
-    files = []
-    for k, data in enumerate(first.measurements):
+    files, latest = [], method.background_before
+    for k, data in enumerate(first.sources):
         row = joiner.file(ScanWork(), read_entry(data, k + 1), code and f"data[{k}]")
-        files.append(replace(row, origin="saved", batch=1, lends=k == lender))
+        origin = "early" if k == 0 and latest is not None else "saved"
+        files.append(replace(row, origin=origin, batch=1, lends=k == lender))
     settings = method.settings
     if paper := settings.is_paper and not settings.apparatus:
         settings = replace(settings, **{name: getattr(Settings, name) for name in PAPER})
@@ -65,8 +66,9 @@ def reopened(scan: Scan, file: str | None, joiner: Joiner) -> ScanWork:
         settings,
         method.share_efficiencies,
         paper,
+        latest,
         spectra=any(scan.results),
-        prelude=(f"data = {code}.measurements",) * bool(code),
+        prelude=(f"data = {code}.sources",) * bool(code),
     )
     work = replace(
         fitted_as(scan),

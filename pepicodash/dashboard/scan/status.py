@@ -1,21 +1,26 @@
 """The tab's status: progress and Cancel beside its buttons, words and warnings below its pages."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import ipywidgets as w
 
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.widgets.theme import button, escape, folded, note, show, styled
 from pepicodash.data.errors import Notice
+from pepicodash.data.warning_codes import Remedy, remedies_of
 
 
 class ScanStatus:
     """`state` is empty, ready (to analyse), busy or done.
 
     `problem` is why the last action failed. It stands above the words, until the next action.
+    `remedies` has a button for each warning that one of a scan's settings mends.
     """
 
-    def __init__(self, cancel: Callable[[], None]) -> None:
+    def __init__(self, cancel: Callable[[], None], mend: Callable[[Remedy], None]) -> None:
+        self.remedies, self._mend = styled(w.HBox(), "pd-toolbar"), mend
+        self._buttons: dict[str, w.Button] = {}
         self.state, self.words, self.problem, self._html = "empty", "", "", ""
         self.message = styled(w.HTML(), "pd-scan-status")
         self._bar = w.FloatProgress(max=1, layout={"width": "110px"})
@@ -34,6 +39,12 @@ class ScanStatus:
             lines = [f'<details class="pd-ok">{summary}{"<br>".join(map(escape, more))}</details>']
         self._html = "".join([*lines, *(folded(notice.message) for notice in warnings)])
         self._write()
+        offered = {r.words: r for n in warnings for r in remedies_of(n.code) if _is_for_scans(r)}
+        for name in offered.keys() - self._buttons.keys():
+            action = partial(self._mend, offered[name])
+            self._buttons[name] = button(name, action, "Do this, and analyse again")
+        self.remedies.children = [self._buttons[name] for name in offered]
+        show(self.remedies, bool(offered))
 
     def progress(self, share: float, words: str, warnings: Sequence[Notice] = ()) -> None:
         self._bar.value = share
@@ -49,3 +60,9 @@ class ScanStatus:
     def _write(self) -> None:
         problem = note(self.problem, "error") * bool(self.problem)
         self.message.value = f'<div data-scan="{self.state}">{problem}{self._html}</div>'
+
+
+def _is_for_scans(remedy: Remedy) -> bool:
+    """One that depends on a result belongs to a single delay."""
+    is_setting = remedy.values.keys() <= {"signal", "apparatus"}
+    return remedy.action == "set" and remedy.when is None and is_setting

@@ -15,16 +15,16 @@ from pepicodash.dashboard.scan.files import FilesPage
 from pepicodash.dashboard.scan.joining import Joiner
 from pepicodash.dashboard.scan.pages import Pages
 from pepicodash.dashboard.scan.reading import Reader
-from pepicodash.dashboard.scan.request import delays_of
+from pepicodash.dashboard.scan.request import NO_BACKGROUND, delays_of
 from pepicodash.dashboard.scan.saving import fitted_as
 from pepicodash.dashboard.scan.shown import Shown, with_ions_of
 from pepicodash.dashboard.scan.status import ScanStatus
 from pepicodash.dashboard.scan.work import PAGES, ScanWork, Setup
-from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.widgets.question import Question
 from pepicodash.dashboard.widgets.theme import Quiet, set_options, set_stale, show, styled
 from pepicodash.dashboard.work import Inputs
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.warning_codes import Remedy
 from pepicodash.results.result import Result
 
 
@@ -38,7 +38,7 @@ class ScanTab(w.VBox):
         self.shown: Shown | None = None
         self._work, self._joiner, self._quiet = ScanWork(), Joiner(inputs), Quiet()
         self._on_result, self._changed = on_result, changed
-        self.status, self.question = ScanStatus(self.cancel), Question()
+        self.status, self.question = ScanStatus(self.cancel, self._mend), Question()
         self._analysis = Analysis(self._joiner, self._report, self._stopped)
         self.worker, self._reader = self._analysis.worker, Reader(self._report)
         self.slider = w.SelectionSlider(
@@ -51,8 +51,8 @@ class ScanTab(w.VBox):
             lambda: [self._joiner.data(f.data) for f in self._work.setup.used if f.data],
         )
         self.pages = Pages(self.slider, self.edit, self._hand_over, self.status.forget_error)
-        self.page = styled(w.ToggleButtons(options=PAGES), "pd-toggles", "pd-scan-pages")
-        self._pager = Form(lambda work: self.edit(page=work.page), page=self.page)
+        self.page = styled(w.ToggleButtons(options=PAGES[:-1]), "pd-toggles", "pd-scan-pages")
+        self._quiet.on_change(lambda: self.edit(page=self.page.value), self.page)
         self._stage = styled(w.VBox(), "pd-fill")
         self._quiet.on_change(lambda: self._hand_over(delay=self.slider.value), self.slider)
 
@@ -83,11 +83,11 @@ class ScanTab(w.VBox):
         work, shown = self._work, self.shown
         if shown:
             shown.is_stale = shown.setup.request != work.setup.request
-        front = self.pages.by_title.get(work.page) if shown else None
+        self._offer_pages()
+        front = self.pages.by_title.get(self.page.value) if shown else None
         self._stage.children = [front or self.files]
         set_stale(self._stage, bool(front and shown and shown.is_stale))
-        self._pager.show(work)
-        self.files.show(work.setup)
+        self.files.show(self.work)
         self.pages.map.is_coming = self.worker.busy
         try:
             self.pages.show(work)
@@ -106,6 +106,7 @@ class ScanTab(w.VBox):
             delays_of(setup := self._work.setup)
         except DataError as error:
             self.status.error(error)
+            self._report()
             return
         self.status.forget_error()
         self._work = replace(self._work, analysed=setup, delay=None)
@@ -120,6 +121,21 @@ class ScanTab(w.VBox):
 
     def remove_all(self) -> None:
         self._replace_work(lambda: self.restore(ScanWork()), "Remove it")
+
+    def _mend(self, remedy: Remedy) -> None:
+        setup, values = self._work.setup, dict[str, Any](remedy.values)
+        self.edit(setup=replace(setup, settings=replace(setup.settings, **values)))
+        self.analyse()
+
+    def _offer_pages(self) -> None:
+        """The last one is there only for a scan with regions, and is named after what it shows."""
+        options = [(title, title) for title in PAGES[:-1]]
+        settings = self.shown.scan.settings if self.shown else None
+        if settings and (settings.depleted or settings.reference):
+            options.append(("Depletion" if settings.depleted else "Drift", PAGES[-1]))
+        page = self._work.page
+        with self._quiet:
+            set_options(self.page, options, page if page in dict(options).values() else PAGES[0])
 
     def _replace_work(self, action: Callable[[], None], answer: str) -> None:
         if self.unsaved:
@@ -175,7 +191,7 @@ class ScanTab(w.VBox):
         if (scan := self.shown and self.shown.scan) and any(scan.results):
             found = [k for k, result in enumerate(scan.results) if result]
             options = [(f"{scan.delays[k]:g} fs", k) for k in found]
-            place = max(found, key=lambda k: (k == self._work.delay, scan.lambda2.mean[k]))
+            place = max(found, key=lambda k: (k == self._work.delay, abs(scan.lambda2.mean[k])))
         with self._quiet:
             set_options(self.slider, options, place)
         show(self.slider, place >= 0)
@@ -204,6 +220,8 @@ class ScanTab(w.VBox):
             self.status.progress(*running.step, warnings)
         elif scan:
             self.status.say("done", summary(scan), warnings, scan.apparatus)
+        elif self._work.setup.lacks_background:
+            self.status.say("ready", NO_BACKGROUND * (self.status.problem != NO_BACKGROUND))
         elif files:
             self.status.say("ready", "Check the delays, then press Analyse.")
         else:

@@ -8,7 +8,7 @@ from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.settings import PAPER, Settings
 from pepicodash.results.presentation import Presentation
 
-PAGES = ("Files", "Lifetime", "Global fit", "Map", "Bands")
+PAGES = ("Files", "Lifetime", "Global fit", "Map", "Bands", "Regions")
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,9 @@ class File:
 
     data: a `Measurement`. None for a file with a `problem`, and for one that a saved scan left out.
     code: an expression for the data; empty if no script can make them.
-    found, origin: the delay that it came with, from a "file", "name", "import" or "saved" scan.
-    lends: all delays use its pump-only run.
+    found, origin: the delay that it came with, from a "file", "name", "import" or "saved" scan. The
+        origin "early" is the sum of the delays that a saved scan took as its background.
+    lends: all delays use its pump-only run. ions, backgrounds: the names of those that it has.
     mark: tells its hits, however they are binned. batch: the import or saved scan that brought it.
     """
 
@@ -33,6 +34,8 @@ class File:
     lends: bool = False
     mark: str = ""
     batch: int = 0
+    ions: tuple[str, ...] = ()
+    backgrounds: tuple[str, ...] = ()
 
     @property
     def is_used(self) -> bool:
@@ -51,6 +54,7 @@ class Setup:
     """What Analyse works on.
 
     paper: the paper's method overrules `settings`, which are back once it is left.
+    background_before: the delays up to this are the background, in place of any background run.
     prelude: the lines of a script that the files' own code needs.
     opened: the `Scan` that was read in place of an analysis.
     """
@@ -59,6 +63,7 @@ class Setup:
     settings: Settings = field(default_factory=Settings)
     share_efficiencies: str = "auto"
     paper: bool = False
+    background_before: float | None = None
     spectra: bool = True
     prelude: tuple[str, ...] = ()
     is_mock: bool = False
@@ -67,6 +72,16 @@ class Setup:
     @property
     def used(self) -> list[File]:
         return [file for file in self.files if file.is_used]
+
+    @property
+    def lender(self) -> File | None:
+        lenders = (file for file in self.used if file.lends and self.background_before is None)
+        return next(lenders, None)
+
+    @property
+    def lacks_background(self) -> bool:
+        has_run = any(file.backgrounds for file in self.used)
+        return bool(self.used) and not has_run and self.background_before is None
 
     @property
     def settings_in_force(self) -> Settings:
@@ -85,7 +100,7 @@ class Setup:
     def request(self) -> object:
         """Equal where an analysis gives the same curves."""
         files = sorted((f.data.digest, f.delay, f.lends) for f in self.used if f.data)
-        return files, self.settings_in_force, self.share_efficiencies
+        return files, self.settings_in_force, self.share_efficiencies, self.background_before
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,9 @@ def move(control):
 def test_every_control_survives_a_reload_and_a_saved_file(tmp_path):
     panel = imported(inputs=(inputs := Inputs(tmp_path / "kept")))
     before, options = state(panel)[0], panel.files.options
-    moved = {options["paper"], options["spectra"]}  # They have tests of their own.
+    own_tests = "paper", "spectra", "background_before", "reference", "depleted"
+    moved = {control for name in own_tests for control in controls_in(options[name])}
+    unmoved = len(moved)
     for title, control in all_controls(panel):
         if control not in moved:
             moved.add(control)
@@ -104,7 +106,7 @@ def test_every_control_survives_a_reload_and_a_saved_file(tmp_path):
         if title != "Files" and panel.shown.is_stale:
             done(panel, panel.analyse)
     chosen = state(panel)
-    assert sum(old == new for old, new in zip(before, chosen[0], strict=True)) == 2
+    assert sum(old == new for old, new in zip(before, chosen[0], strict=True)) == unmoved
     assert state(reloaded(panel, inputs)) == chosen
     other = reopened(panel, tmp_path / "scan.nc")
     assert state(other) == chosen and not other.unsaved and not panel.unsaved
