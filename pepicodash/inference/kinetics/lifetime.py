@@ -18,7 +18,7 @@ from pepicodash.inference.fits.terms.levels import Baseline
 from pepicodash.inference.kinetics.beats import beat_doubts, searched, unseen
 from pepicodash.inference.kinetics.choices import Choices, checked_delays, excluded
 from pepicodash.inference.kinetics.curve import Curve
-from pepicodash.inference.kinetics.lifetime_doubts import lifetime_doubts
+from pepicodash.inference.kinetics.lifetime_doubts import lifetime_doubts, suspects
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.inference.kinetics.periodogram import periodogram
 from pepicodash.inference.kinetics.posterior import KineticPosterior
@@ -100,7 +100,8 @@ def fit_lifetime(
     if oscillations and n_delays <= (simplest := choices.kinetics(exponentials or 1)).size:
         raise DataError(f"{n_delays} different delays cannot determine {simplest}.")
     posterior, notices, worst = _choose(curve, choices, used), [], None
-    oscillates = posterior.misfits() and periodogram(posterior).period
+    blamed = suspects(posterior, used, curve)
+    oscillates = not blamed and posterior.misfits() and periodogram(posterior).period
     if not oscillates and (found := outlier(posterior, used, partial(_choose, curve, choices))):
         worst = float(curve.delays[found[0]])
         notices.append(outlier_notice(worst, is_kept=outliers == "keep"))
@@ -130,11 +131,13 @@ def fit_lifetime(
     if curve.is_mean and not _moves(posterior):
         words = "It does not move by more than its errors, so its relaxation time means nothing."
         return replace(fit, warnings=(*notices, Notice("no-shift", words)))
-    notices += beat_doubts(posterior, fit.parameters, left, missing, "the fit")
+    if not blamed or (worst is not None and outliers == "drop"):  # One wrong delay fakes a period.
+        notices += beat_doubts(posterior, fit.parameters, left, missing, "the fit")
     mirrored = replace(curve.without_scale, delays=-curve.delays)
     notices += lifetime_doubts(
-        fit, posterior, choices, drawn.converged, lambda: _choose(mirrored, choices, used).chi2
-    )
+        fit, posterior, choices, drawn.converged, lambda: _choose(mirrored, choices, used).chi2,
+        blamed,
+    )  # fmt: skip
     return replace(fit, warnings=tuple(notices))
 
 

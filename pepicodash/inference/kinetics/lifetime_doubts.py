@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pepicodash.data.arrays import Bools
 from pepicodash.data.errors import Notice
+from pepicodash.inference.kinetics.beats import searched
 from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.inference.kinetics.posterior import KineticPosterior
 from pepicodash.inference.kinetics.verdicts import (
@@ -14,6 +17,24 @@ from pepicodash.inference.kinetics.verdicts import (
     lacks_rise,
 )
 
+_GROSS = 25.0  # A χ² of this for each degree of freedom is no scatter, and may be a slip.
+_TRIED = 9  # Of the worst delays. A wrong one drags the fit along, so need not be the very worst.
+_ALIKE = 10.0  # Delays whose absence leaves a χ² within this of the least are as suspect.
+
+
+def suspects(posterior: KineticPosterior, used: Bools, curve: Curve) -> list[float]:
+    """The delays that could each be to blame for nearly all of a gross misfit, likeliest first.
+
+    Unlike an `outlier`, they are only named: too few others may be left to prove it.
+    """
+    if posterior.excess < _GROSS or posterior.dof < 2:
+        return []
+    places, left = np.arange(used.size), {}
+    for k in places[used][np.argsort(-np.abs(posterior.residuals[:, 0]))[:_TRIED]]:
+        left[k] = searched(posterior.kinetics, curve.signals(used & (places != k)), [{}]).chi2
+    most = min(posterior.chi2 / 10, min(left.values()) + _ALIKE)
+    return [float(curve.delays[k]) for k in sorted(left, key=left.__getitem__) if left[k] < most]
+
 
 def lifetime_doubts(
     fit: LifetimeFit,
@@ -21,11 +42,16 @@ def lifetime_doubts(
     choices: Choices,
     converged: bool,
     mirrored: Callable[[], float],
+    blamed: list[float],
 ) -> Iterator[Notice]:
-    """`mirrored` gives the χ² with the delays' sign reversed."""
+    """`mirrored` gives the χ² with the delays' sign reversed, and `blamed` the `suspects`."""
     model, tau = fit.model, fit.lifetime
+    if posterior.misfits() and fit.outlier is None:  # It is the cause of what follows.
+        yield Notice("lifetime-misfit", _misfit(fit, choices, mirrored, blamed))
     if not has_signal(posterior):
         words = "No signal stands out of the noise, so the lifetime means nothing. Measure longer."
+        if posterior.misfits():
+            words = "No decay stands out of that misfit, so the lifetime means nothing."
         yield Notice("no-signal", words)
     if tau.sd and is_unconstrained(tau, posterior):
         yield Notice(
@@ -36,8 +62,6 @@ def lifetime_doubts(
     if not converged:
         words = "The lifetime fit has not converged, so its interval is rough. Try a simpler model."
         yield Notice("not-converged", words)
-    if posterior.misfits() and fit.outlier is None:
-        yield Notice("lifetime-misfit", _misfit(fit, choices, mirrored))
     if fit.dof < 2:
         yield Notice(
             "few-delays",
@@ -73,7 +97,16 @@ def lifetime_doubts(
         )
 
 
-def _misfit(fit: LifetimeFit, choices: Choices, mirrored: Callable[[], float]) -> str:
+def _misfit(
+    fit: LifetimeFit, choices: Choices, mirrored: Callable[[], float], blamed: list[float]
+) -> str:
+    if blamed and mirrored() >= fit.chi2 / 4:
+        delays = " or ".join(f"{delay:g} fs" for delay in blamed[:3])
+        return (
+            f"Check the delay {delays}: it may be mistyped, or have the wrong file. The model "
+            f"({fit.model}) misses the scan by χ² = {fit.chi2:,.0f}, and without that delay by "
+            "under a tenth of it. Correct it or leave it out before you quote the lifetime."
+        )
     worst = np.argmax(np.where(fit.used, np.abs(fit.residuals), 0))
     advice = "Usual causes are a drift of the laser or the sample, or richer kinetics."
     if fit.periodogram and fit.periodogram.period:
