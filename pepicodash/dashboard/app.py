@@ -73,7 +73,9 @@ class Dashboard(w.HBox):
             tooltip="Binned data, a saved result or hit lists, up to 200 MB; or drop them here",
         )
         afresh = partial(self.start_afresh, ask=True)
-        self.sidebar = sidebar = Sidebar(upload, self._downloads, self.lesson, afresh)
+        self.sidebar = sidebar = Sidebar(
+            upload, self._downloads, self.lesson, afresh, self._pick_region
+        )
         self.lesson_card = LessonCard(self.set)
         stage = styled(w.VBox([status, self.lesson_card, panels]), "pd-fill")
         super().__init__([stylesheet(), self.pointer, self.guard, Finish(), sidebar, stage])
@@ -275,6 +277,9 @@ class Dashboard(w.HBox):
         """
         self.wait()
         self._downloads.write(what, path)
+
+    def _pick_region(self, name: str) -> None:
+        self.panels.select("Spectra").pick_region(name, lambda text: self.set(None, **{name: text}))
 
     def _picked(self, source: Source) -> None:
         try:

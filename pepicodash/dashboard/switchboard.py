@@ -10,6 +10,7 @@ from pepicodash.dashboard.measurement.data_set import DataSet, Origin
 from pepicodash.dashboard.measurement.desk import Desk, Editor
 from pepicodash.dashboard.measurement.lessons import LessonCard
 from pepicodash.dashboard.measurement.method import PASSED_ON, is_paper
+from pepicodash.dashboard.measurement.regions import with_names
 from pepicodash.dashboard.measurement.session import Session
 from pepicodash.dashboard.measurement.sidebar import Sidebar
 from pepicodash.dashboard.measurement.snippet import Variable
@@ -177,7 +178,11 @@ class Switchboard:
         if name in self.sidebar.mock.widgets:
             moved = {name: self.sidebar.mock.read(name)} if origin.is_mock else {}
             return desk.edited(origin, sliders=chosen.sliders | moved)
-        method = self.sidebar.method.read(name, chosen.method, origin.is_mock)
+        # The value knows the ions by their first names, as a script does.
+        first = Source(origin, self.inputs).masses
+        method = with_names(chosen.method, first, chosen.names)
+        method = self.sidebar.method.read(name, method, origin.is_mock)
+        method = with_names(method, chosen.names, first)
         if name in (*PASSED_ON, "paper") and not origin.lesson:
             names = ("prior", "apparatus") if name == "paper" else (name,)
             own = {n: method[n] for n in names if n in method}
@@ -232,5 +237,6 @@ class Switchboard:
     def _refresh(self) -> None:
         state = self.state
         self.sidebar.method.explain(state.result.prior_reason if state.result else "", state.stale)
+        self.sidebar.method.offer_regions(state.data)
         self.panels.update(state)
         self._changed()

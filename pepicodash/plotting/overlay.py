@@ -56,7 +56,8 @@ def overlaid(
     if key not in row.curves or (name == "residuals" and not is_same):
         return {}
     theirs = spectra_row(name, other, compare, interval=interval, differences="none")
-    curves = theirs.curves[key]
+    if (curves := theirs.curves.get(key)) is None:  # It has no pump-only run.
+        return {}
     if not np.array_equal(row.edges, theirs.edges):
         # From their unit to a density, and on to ours: per bin, or on uneven bins per energy.
         ours = np.diff(row.edges).mean() / bin_sizes(data)[0].mean()

@@ -132,6 +132,19 @@ def drift(ignored, allowed):
     assert allowed.lambda2_limit > 0
 
 
+@checks("Signals that go down")
+def going_down(positive, signed):
+    bleached = pepicodash.rebin(pepicodash.simulate("xuv-probe", seed=1), 4)
+    for result in (positive, pepicodash.reconstruct(bleached, "flat", "off", detector="ideal")):
+        truth = result.data.truth.signal
+        dip = truth < 0.25 * truth.min()
+        assert dip[0].any() and "signal-negative" in codes(result)
+        assert 0 <= result.signal.mean[dip].sum() < -0.1 * truth[dip].sum()
+        assert pulls(result)[dip].min() > 3
+    dip = signed.data.truth.signal < 0.25 * signed.data.truth.signal.min()
+    assert signed.signal.mean[dip].max() < 0 and rms(pulls(signed)[dip]) < 1.5
+
+
 @checks("Every shot")
 def every_shot(single, every):
     assert single.findings.electron_share < 1 / 6 < 0.99 < every.findings.electron_share

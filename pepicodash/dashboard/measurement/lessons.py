@@ -86,6 +86,15 @@ LESSONS = {
         ("Allow for 3% drift", {"allowed_drift": 0.03}),
         {"lambda2": 0, "drift": 0.03, "differences": "none", "lower": "background"},
     ),
+    "Signals that go down": Lesson(
+        "broken-ions",
+        "The probe breaks 15% of the parent ions that the pump made, so the parent's true signal "
+        "(blue) dips below zero. The paper's model allows only gains, and reports nothing there "
+        "with a narrow band, as it does for the bleach of the mock xuv-probe. Let the signal go "
+        "negative, and the orange band follows the truth down.",
+        ("Allow either sign", {"signal": "signed"}),
+        {"differences": "none", "lower": "residuals"},
+    ),
     "Every shot": Lesson(
         "acetone",
         "At three molecules per shot, single coincidences hold less than a sixth of the electrons. "

@@ -2,19 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
+from pepicodash.dashboard.measurement.regions import RegionBox
 from pepicodash.dashboard.widgets.apparatus_file import ApparatusFile
-from pepicodash.dashboard.widgets.theme import choice, note, set_options, set_stale, styled, tick
+from pepicodash.dashboard.widgets.theme import (
+    button,
+    choice,
+    note,
+    set_options,
+    set_stale,
+    styled,
+    tick,
+)
 from pepicodash.dashboard.work import encode
+from pepicodash.data.errors import DataError
+from pepicodash.data.measurement import Measurement
 from pepicodash.inference.settings import (
     COINCIDENCES,
     DETECTORS,
     EARLY_ENDS,
     FLUCTUATIONS,
     PAPER,
+    REGIONS,
+    SIGNALS,
     Settings,
 )
 
@@ -23,6 +37,8 @@ PASSED_ON = ("prior", "seed", "apparatus")  # To data that are opened later.
 _SUGGESTED = ("detector", "fluctuations")  # A mock's sliders move these, until they are chosen.
 _PAPER_ALONE = PAPER | dict.fromkeys(("faults", "efficiency_e", "efficiency_i", "apparatus"))
 _DRIFTS = (0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
+_SIGNAL = "positive is the paper's; signed lets the second pulse also take events away"
+_NEEDS_SIGN = "A reference or a depleted region needs a signed signal. Empty its box first."
 # Settings that have no control, but may come with a result.
 _BROUGHT = {
     "faults": "known faults",
@@ -78,6 +94,11 @@ def _controls() -> dict[str, Control]:
             )
         ),
         "apparatus": Control(ApparatusFile(settings=lambda: {"early_electrons": early.value})),
+        "signal": Control(choice("Signal", SIGNALS, _SIGNAL), "{} signal"),
+        **{
+            name: Control(RegionBox(name), f"{name} {{}}", read=lambda text: text.strip() or None)
+            for name in REGIONS
+        },
         "coincidences": Control(
             choice(
                 "Coincidences",
@@ -161,8 +182,12 @@ def is_paper(method: dict[str, Any]) -> bool:
 class MethodControls:
     """They show and edit the fields of `Settings`, encoded, and hold nothing themselves."""
 
-    def __init__(self) -> None:
+    def __init__(self, pick_region: Callable[[str], object]) -> None:
         self._controls = _controls()
+        self._drag = {
+            name: button("Drag…", partial(pick_region, name), "Pick it by a drag across a spectrum")
+            for name in REGIONS
+        }
         self.paper = tick(
             "The paper's method",
             "Flat prior, constant laser, ideal detector, single coincidences and no drift",
@@ -171,7 +196,8 @@ class MethodControls:
         self.widgets = {name: c.widget for name, c in self._controls.items()} | {
             "paper": self.paper
         }
-        self.folded = [c.widget for c in self._controls.values() if c.words]
+        rows = {n: styled(w.HBox([self.widgets[n], self._drag[n]]), "pd-region") for n in REGIONS}
+        self.folded = [rows.get(name, c.widget) for name, c in self._controls.items() if c.words]
         self.apparatus: ApparatusFile = self.widgets["apparatus"]
 
     def show(self, method: dict[str, Any]) -> None:
@@ -179,6 +205,16 @@ class MethodControls:
             if control.read(control.widget.value) != (value := method[control.setting or name]):
                 control.put(control.widget, value)
         self.paper.value = is_paper(method)
+        signal = self.widgets["signal"]
+        signal.disabled = any(method[name] for name in REGIONS)
+        signal.tooltip = _NEEDS_SIGN if signal.disabled else _SIGNAL
+
+    def offer_regions(self, data: Measurement) -> None:
+        for name in REGIONS:
+            self.widgets[name].options = tuple(data.masses)
+        box = self.widgets["depleted"]
+        box.disabled = self._drag["depleted"].disabled = not (data.probe_only or box.value)
+        box.tooltip = "It needs a probe-only run" if box.disabled else box.purpose
 
     def read(self, name: str, chosen: dict[str, Any], is_mock: bool) -> dict[str, Any]:
         """What is chosen once this control has been moved."""
@@ -189,6 +225,10 @@ class MethodControls:
             chosen = chosen | _PAPER_ALONE
         else:
             chosen = {key: value for key, value in chosen.items() if key not in PAPER}
+        if any(chosen.get(region) for region in REGIONS):
+            if name == "signal" and chosen[name] != "signed":
+                raise DataError(_NEEDS_SIGN)
+            chosen = chosen | {"signal": "signed"}
         return {
             k: v for k, v in chosen.items() if v != USUAL.get(k) or (is_mock and k in _SUGGESTED)
         }

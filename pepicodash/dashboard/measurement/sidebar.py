@@ -10,6 +10,7 @@ from pepicodash.dashboard.measurement.data_set import DataSet
 from pepicodash.dashboard.measurement.downloads import Downloads
 from pepicodash.dashboard.measurement.lessons import LESSONS
 from pepicodash.dashboard.measurement.method import MethodControls
+from pepicodash.dashboard.measurement.regions import with_names
 from pepicodash.dashboard.measurement.snippet import apparatus_name
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.widgets.theme import (
@@ -38,8 +39,9 @@ class Sidebar(w.VBox):
         downloads: Downloads,
         start_lesson: Callable[[str], object],
         start_afresh: Callable[[], object],
+        pick_region: Callable[[str], object],
     ) -> None:
-        self.mock, self.method = MockControls(), MethodControls()
+        self.mock, self.method = MockControls(), MethodControls(pick_region)
         self.source = choice("Data", [], "A mock, or one of your data sets, each as you left it")
         self._about, self._keeping = w.HTML(), w.HTML()
         self._lent, self._apparatus_fold = w.VBox(), w.VBox()
@@ -75,7 +77,7 @@ class Sidebar(w.VBox):
         values, own = source.sliders(chosen.sliders), source.sliders({})
         if source.mock:
             self.mock.show(source.mock, values, own)
-        self.method.show(method := source.method(chosen))
+        self.method.show(method := with_names(source.method(chosen), source.masses, chosen.names))
         differences = [
             self.mock.differences(f, values, own) for f in (self.mock.more, self.mock.faults)
         ]

@@ -2,13 +2,13 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ipywidgets import Widget
 
 from pepicodash.dashboard.measurement import snippet
-from pepicodash.dashboard.measurement.controls import MAIN_SLIDERS
+from pepicodash.dashboard.measurement.controls import MAIN_SLIDERS, own_values
 from pepicodash.dashboard.measurement.data_set import DataSet, Origin
 from pepicodash.dashboard.measurement.method import USUAL
 from pepicodash.dashboard.work import Inputs, decode, encode
@@ -61,7 +61,7 @@ class Source:
         """The arguments of `simulate`; none for measured data."""
         if (mock := self.mock) is None:
             return {}
-        own = asdict(mock.truth.parameters) | {"shots": encode(mock.shots), "every_shot": False}
+        own = own_values(mock) | {"shots": encode(mock.shots), "every_shot": False}
         return own | {name: value for name, value in moved.items() if name in own}
 
     def usual(self, chosen: DataSet) -> dict[str, Any]:
@@ -100,7 +100,8 @@ class Source:
         """An expression that makes `data` again, if there is one."""
         if self.origin.preset not in PRESETS:
             return self.origin.code
-        usual = {"every_shot": False} | vars(PRESETS[self.origin.preset].parameters)
+        mock = PRESETS[self.origin.preset]
+        usual = {"every_shot": False} | own_values(mock) | vars(mock.parameters)
         values = self.sliders(chosen.sliders).items()
         used = {k: v for k, v in values if k in MAIN_SLIDERS or v != usual[k]}
         seed = self.method(chosen)["seed"]
@@ -113,7 +114,8 @@ class Source:
         if not (code := self.code(chosen)):
             return ()
         code = snippet.call("rebin", code, str(chosen.merge)) if chosen.merge > 1 else code
-        return f"data = {code}", f"result = {snippet.reconstruction(self.settings(chosen), 'data')}"
+        settings = decode(Settings, self.method(chosen))  # The ions are renamed afterwards.
+        return f"data = {code}", f"result = {snippet.reconstruction(settings, 'data')}"
 
     def files(self, chosen: DataSet) -> dict[str, str]:
         """Those that `script` may read, each with a digest of what it must hold."""

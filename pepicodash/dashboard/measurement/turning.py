@@ -11,6 +11,7 @@ from pepicodash.dashboard.measurement.bands import filled
 from pepicodash.dashboard.measurement.data_set import DataSet, Origin, Overlaid
 from pepicodash.dashboard.measurement.desk import Desk
 from pepicodash.dashboard.measurement.lessons import LESSONS
+from pepicodash.dashboard.measurement.regions import with_names, without_energies
 from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.dashboard.measurement.source import Source
 from pepicodash.dashboard.measurement.whole_result import opened
@@ -75,8 +76,10 @@ class Turning:
         new, before = self._new(data, desk), desk.chosen
         if same_counts(old, data):
             shown = before.presentation
-            shown = shown if np.array_equal(old.edges, data.edges) else Presentation(shown.roles)
-            method = before.method | ({} if shown is before.presentation else {"resolution": None})
+            first = Source(before.origin, self._inputs).masses
+            method = with_names(before.method, first, data.masses)
+            if not np.array_equal(old.edges, data.edges):
+                shown, method = Presentation(shown.roles), without_energies(method, data.masses)
             new = replace(
                 before.edited(origin=new.origin, sliders={}, method=method, names=()),
                 presentation=filled(data, shown),

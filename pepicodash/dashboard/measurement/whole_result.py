@@ -37,6 +37,8 @@ def opened(
         new = _reopened(content, inputs, origin)
     elif isinstance(content, Mock):
         presentation = filled(content.measurement(content.axes.experiments))
+        roles = ("neither" if k in content.spared else r for k, r in enumerate(presentation.roles))
+        presentation = replace(presentation, roles=tuple(roles))
         origin = replace(origin, is_mock=True, preset=content.name)
         if PRESETS.get(content.name) is not content:
             origin = replace(origin, preset="", data=inputs.add(content))

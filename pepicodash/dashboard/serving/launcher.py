@@ -178,6 +178,8 @@ def _configuration(scratch: Path, token: str, public: SplitResult) -> Config:
         cull_idle_timeout=ABANDONED_SECONDS,
         cull_interval=ABANDONED_SECONDS // 10,
     )
+    # After the usual 4 s, a busy server would give up on the page's widgets and serve it blank.
+    config.VoilaExecutor.iopub_timeout = 120
     config.KernelManager.shutdown_wait_time = 2
     config.ZMQChannelsWebsocketConnection.limit_rate = False  # It would drop widget updates.
     return config

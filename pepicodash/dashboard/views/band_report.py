@@ -20,6 +20,8 @@ _COLUMNS = [
     "Bayesian ± σ", "counting", "systematic", "95% interval", "difference", "weighted difference",
     "truth",
 ]  # fmt: skip
+_EXCITED = "These are the excited molecules: the bleach is put back, except in the differences."
+_NO_SHARE = "The fragmentation probability is undefined: parent and fragments add up to about 0."
 
 
 def band_report(tables: Sequence[BandTable], chosen: Presentation, result: Result) -> str:
@@ -35,6 +37,7 @@ def band_report(tables: Sequence[BandTable], chosen: Presentation, result: Resul
         elif ends == chosen.band:
             parts += [_headline(found[ends], unit)]
             parts += [note(_drift(found[ends], result))] if result.findings.drift_is_open else []
+            parts += [note(_EXCITED)] * bool(result.depletion)
             rows += _rows(found[ends])
         if ends in chosen.kept and not problem:
             rows += _kept_rows(found[ends], unit)
@@ -50,14 +53,17 @@ def where(ends: Range, unit: str) -> str:
 
 
 def _cells(values: Comparison, percent: bool) -> list[str]:
+    if np.isnan(values.bayesian.mean):
+        return ["undefined", *[""] * (len(_COLUMNS) - 1)]
     best, *others = worded(values, percent)
     return [best, *worded_errors(values, percent), *others]
 
 
 def _headline(band: BandTable, unit: str) -> str:
     place = escape(where((band.lo, band.hi), unit))
-    if not band.fragmentation:
-        hint = note("A fragmentation probability needs a parent ion and at least one fragment.")
+    if not band.fragmentation or np.isnan(band.fragmentation.bayesian.mean):
+        needs = "A fragmentation probability needs a parent ion and at least one fragment."
+        hint = note(_NO_SHARE if band.fragmentation else needs)
         return f'<div class="pd-headline">Yields, {place}</div>{hint}'
     best, counting, systematic, interval, plain, _, truth = _cells(band.fragmentation, True)
     split = f"{counting} counting, {systematic} systematic; " * all(

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import ipywidgets as w
-import numpy as np
 from bqplot.interacts import BrushIntervalSelector
 
 from pepicodash.analysis.band_table import BandTable
@@ -14,8 +13,9 @@ from pepicodash.dashboard.jobs.worker import Worker
 from pepicodash.dashboard.measurement.bands import Range, groups, ranges, tables
 from pepicodash.dashboard.measurement.desk import Editor
 from pepicodash.dashboard.measurement.snippet import Recipe
-from pepicodash.dashboard.measurement.state import State, tidy
+from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.views.band_report import band_report, where
+from pepicodash.dashboard.views.dragging import brush_for, snapped
 from pepicodash.dashboard.views.ion_roles import IonRoles
 from pepicodash.dashboard.views.spectra import photon_energy_box
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -32,7 +32,6 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.warning_codes import Remedy
 from pepicodash.plotting.band_signal import plot_bands
 from pepicodash.plotting.spectra import EnergyAxis
-from pepicodash.plotting.styles import SKY
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 
@@ -117,18 +116,10 @@ class BandsView(w.VBox):
         set_stale(self.report, state.stale or self.worker.busy)
         self._refresh()
 
-    def _brushed(self) -> None:
-        assert self.brush is not None
-        selected = self.brush.selected
-        if self._result is None or self.brush.brushing or selected is None or len(selected) != 2:
-            return
-        self.brush.selected = None
-        # Snap to the edges of the bins that the band holds, so that the numbers are tidy.
-        data = self._result.data
-        ends = np.sort(EnergyAxis(data, self.photon_energy.value or None).place(selected))
-        first, stop = np.searchsorted(data.energy[data.regular], ends)
-        first = min(first, data.regular.stop - 1)
-        self.select(tidy(data.edges[first]), tidy(data.edges[max(stop, first + 1)]))
+    def _dragged(self, ends: Sequence[float]) -> None:
+        if self._result:
+            axis = EnergyAxis(self._result.data, self.photon_energy.value or None)
+            self.select(*snapped(axis, ends))
 
     def _refresh(self) -> None:
         chosen, result = self._editor.presentation, self._result
@@ -173,10 +164,7 @@ class BandsView(w.VBox):
         self.figure.show(Recipe(plot_bands, state.variable, options | groups(chosen)), state.stale)
         self._hint.value = note(state.data.energy_unit + " electron energy" * bool(photon_energy))
         for plot in self.figure.plots:
-            if self.brush is None:
-                # It only takes the drag. Its own box would not follow a resize or a hidden tab.
-                self.brush = BrushIntervalSelector(scale=plot.x, color=SKY)
-                self.brush.observe(lambda _: self._brushed(), ["brushing", "selected"])
+            self.brush = self.brush or brush_for(plot, self._dragged)
             plot.interaction = plot.zoom if self.mouse.index else self.brush
 
     def _fail(self, error: Exception) -> None:

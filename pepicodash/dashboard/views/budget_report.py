@@ -1,5 +1,6 @@
 """The apparatus tab's tables: the error budget, and each fault's value or limit."""
 
+import math
 from collections.abc import Mapping
 
 from pepicodash.analysis.band_table import BandTable, Comparison
@@ -22,12 +23,19 @@ _NO_BUDGET = (
 )
 
 
+def no_signal(result: Result) -> str:
+    """Where the signal has a sign, gains and losses may cancel in λ₂."""
+    if (limit := result.lambda2_limit) is None:
+        return ""
+    what = "net change was found: |λ₂|" if result.settings.is_signed else "signal was found: λ₂"
+    return note(f"No {what} < {limit:.2g} with 95% probability.", "warning")
+
+
 def budget_report(result: Result, band: BandTable | None) -> str:
     """λ₂, and the numbers of a band once it is integrated."""
-    lambda2, limit = result.parameters["lambda2"], result.lambda2_limit
+    lambda2 = result.parameters["lambda2"]
     text = f'<div class="pd-subline"><b>λ₂ = {with_budget(lambda2, result.budget)}</b></div>'
-    if limit is not None:
-        text += note(f"No signal was found: λ₂ < {limit:.2g} (95%).", "warning")
+    text += no_signal(result)
     if result.budget is None:
         return text + note(_NO_BUDGET, "plain")
     whole = Comparison(lambda2, None, None, None, "", result.budget, result.assumptions)
@@ -67,6 +75,8 @@ def _budget_table(sections: list[Section], budget: Budget, assumed: list[str]) -
 
 
 def _cells(values: Comparison, factor: int, sources: list[str], assumed: list[str]) -> list[str]:
+    if math.isnan(values.bayesian.mean):
+        return ["undefined", *[""] * len(sources + assumed)]
     assert values.budget
     best = values.bayesian.times(factor)
 

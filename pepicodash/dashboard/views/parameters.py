@@ -8,8 +8,10 @@ import ipywidgets as w
 from pepicodash.analysis.parameters import LABELS, false_shares, main_parameters
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.measurement.regions import matched_labels
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.views.budget_report import no_signal
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.theme import (
     Html,
@@ -112,20 +114,35 @@ def with_interval(estimate: Estimate | None) -> str:
 
 
 def _parameters(result: Result) -> str:
-    truth, rows, names = result.data.truth, [], main_parameters(result)
-    for name, label in LABELS.items():
-        if name in names:
-            estimates = result.count_parameters.get(name), result.parameters[name]
-            rows.append([" ".join(label), *map(with_interval, estimates)])
-            rows[-1] += [f"{getattr(truth.parameters, name):.4g}"] if truth else []
-    header = ["", "count tables alone", "with the spectra"] + ["truth"] * bool(truth)
+    truths, rows, names = _truths(result), [], main_parameters(result)
+    labels = {name: " ".join(label) for name, label in LABELS.items() if name in names}
+    alone, joint = dict(result.count_parameters), result.parameters | result.matched
+    if result.settings.is_signed:
+        labels["lambda2"] = "λ₂ excited molecules" if result.depletion else "λ₂ net change"
+    if result.matched:
+        del alone["lambda2"]  # The count tables know no regions.
+    labels |= matched_labels(result)
+    for name, label in labels.items():
+        rows.append([label, with_interval(alone.get(name)), with_interval(joint[name])])
+        rows[-1] += [f"{truths[name]:.4g}" if name in truths else ""] * bool(truths)
+    header = ["", "count tables alone", "with the spectra"] + ["truth"] * bool(truths)
     text = note("Parameters, with 95% intervals", "heading") + table(header, rows)
     if len(names) < len(result.parameters):
         text += note("These errors allow for the faults, which are in the Apparatus tab.")
-    if result.lambda2_limit is not None:
-        limit = f"No signal was found: λ₂ < {result.lambda2_limit:.2g} with 95% probability."
-        text += note(limit, "warning")
-    return text
+    return text + no_signal(result)
+
+
+def _truths(result: Result) -> dict[str, float]:
+    if (truth := result.data.truth) is None:
+        return {}
+    p, signal = truth.parameters, result.true_signal
+    found = vars(p) | {"shift": truth.shift, "depletion": truth.depletion}
+    if result.settings.is_signed and signal is not None:
+        found["lambda2"] = round(float(signal.sum()), 12)
+    drifts = {drift for rate, drift in ((p.lambda1, p.drift), (p.lambda3, p.drift_probe)) if rate}
+    if len(drifts) == 1:
+        found["scale"] = 1 + drifts.pop()
+    return found
 
 
 def _false_coincidences(result: Result) -> str:

@@ -1,5 +1,6 @@
 """The spectra tab: for each ion, the overlay of difference and reconstruction."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,18 +9,30 @@ import numpy as np
 
 from pepicodash.analysis.ions import strongest_ions
 from pepicodash.dashboard.measurement.desk import Editor
+from pepicodash.dashboard.measurement.regions import matched_labels
 from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
+from pepicodash.dashboard.views.dragging import RegionPicker, snapped
 from pepicodash.dashboard.views.overlay import Overlay, Overlaying
 from pepicodash.dashboard.widgets.chart_grid import Column
 from pepicodash.dashboard.widgets.chart_plot import ChartPlot
 from pepicodash.dashboard.widgets.figure_view import FigureView
-from pepicodash.dashboard.widgets.theme import Quiet, choice, note, set_options, styled, tick
+from pepicodash.dashboard.widgets.theme import (
+    Quiet,
+    choice,
+    note,
+    set_options,
+    set_stale,
+    show,
+    styled,
+    tick,
+)
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.region import Region
 from pepicodash.plotting.averaging import DIFFERENCE_BINS
 from pepicodash.plotting.curves import DIFFERENCES, INTERVALS
 from pepicodash.plotting.ranges import x_range
-from pepicodash.plotting.spectra import plot_spectra, spectra_chart
+from pepicodash.plotting.spectra import EnergyAxis, plot_spectra, spectra_chart
 from pepicodash.results.draft import Draft
 from pepicodash.results.result import Result
 
@@ -89,11 +102,19 @@ class SpectraView(w.VBox):
         self.scale_error = tick("With the scale's error", _SCALE)
         self.scale_error.value = True
         self.photon_energy = photon_energy_box()
-        self.overlay = Overlay(overlaying)
+        self.upper = choice(
+            "Show",
+            [("the excited molecules", "signal"), ("the net change", "net")],
+            "The signal with the bleach put back, or all that the pump changes",
+        )
+        self.matched = styled(w.HTML(), "pd-grow")
+        self._regions = styled(w.HBox([self.upper, self.matched]), "pd-figure-foot")
+        self.overlay, self.picker = Overlay(overlaying), RegionPicker()
         names = (
             "interval",
             "differences",
             "difference_bins",
+            "upper",
             "lower",
             "photon_energy",
             "scale_error",
@@ -108,7 +129,9 @@ class SpectraView(w.VBox):
         tools = [self.logarithmic, self.interval, self.differences, self.difference_bins]
         tools += [self.lower, self.merge, self.count, self.compare, self.overlay.toggle]
         toolbar = styled(w.HBox(tools), "pd-toolbar")
-        super().__init__([toolbar, self.overlay, self.figure, self.readout])
+        super().__init__(
+            [toolbar, self.overlay, self.picker, self.figure, self._regions, self.readout]
+        )
         self.add_class("pd-fill")
         self._quiet.on_change(self._draw, *shown.values())
         self._quiet.on_change(self._recount, self.count)
@@ -126,6 +149,17 @@ class SpectraView(w.VBox):
 
     def take(self, editor: Editor) -> None:
         self._editor, self._state = editor, None
+        self.picker.drop()
+
+    def pick_region(self, name: str, then: Callable[[str], None]) -> None:
+        """The next drag across an ion's plots gives `then` that region."""
+
+        def dragged(column: int, ends: Sequence[float]) -> None:
+            assert self._state is not None
+            axis = EnergyAxis(self._state.data, self.photon_energy.value or None)
+            then(str(Region(axis.data.masses[self.ions[column]], snapped(axis, ends))))
+
+        self.picker.ask(name, dragged)
 
     def offer_merge(self, factor: int) -> None:
         """A file may bring one that the menu lacks."""
@@ -207,7 +241,7 @@ class SpectraView(w.VBox):
         self.scale_error.disabled, self.scale_error.tooltip = bool(why_not), why_not or _SCALE
         options: dict[str, Any] = {
             "ions": self.ions,
-            "rows": ["signal", self.lower.value],
+            "rows": [self._show_regions(state), self.lower.value],
             "log": self.logarithmic.value,
             "interval": self.interval.value,
             "differences": self.differences.value,
@@ -228,3 +262,17 @@ class SpectraView(w.VBox):
             self.figure.sketch(
                 partial(spectra_chart, state.data, state.drawable, **options, stale=True)
             )
+        self.picker.cover([column.plots for column in self.columns[: len(self.ions)]])
+
+    def _show_regions(self, state: State) -> str:
+        """Say what they measured. Returns the upper row, which only a depletion makes a choice."""
+        result = state.drawable
+        has_net = bool(result and result.net_change)
+        show(self._regions, bool(result and result.matched))
+        show(self.upper, has_net)
+        set_stale(self.matched, state.stale)
+        if result and result.matched:
+            labels = matched_labels(result).items()
+            found = (f"{label} {result.matched[name]}" for name, label in labels)
+            self.matched.value = note(f"From the regions: {', '.join(found)}.", "plain")
+        return self.upper.value if has_net else "signal"

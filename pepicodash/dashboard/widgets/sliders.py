@@ -5,17 +5,18 @@ from typing import Any
 import ipywidgets as w
 
 from pepicodash.dashboard.widgets.theme import styled
-from pepicodash.data.parameters import TABLE
+from pepicodash.data.parameters import TABLE, Parameter
 
 
-def digits(name: str) -> int:
+def digits(row: Parameter) -> int:
     """The decimals of a parameter's slider."""
-    lo, hi = TABLE[name].slider
+    lo, hi = row.slider
     return 2 if hi - lo > 0.5 else 3
 
 
-def parameter_slider(name: str) -> Any:
-    row, places = TABLE[name], digits(name)
+def parameter_slider(name: str, row: Parameter | None = None) -> Any:
+    row = row or TABLE[name]
+    places = digits(row)
     lo, hi = row.slider
     slider = w.FloatSlider(min=lo, max=hi, step=10**-places, readout_format=f".{places}f")
     return labelled(slider, name, row.symbol, row.words, row.explanation)
