@@ -4,11 +4,13 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 
+import ipywidgets as w
+
 from pepicodash.analysis.scan.global_decays import fit_global
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
-from pepicodash.dashboard.measurement.snippet import Recipe
-from pepicodash.dashboard.scan.fit_controls import FitPage, lifetime_html
+from pepicodash.dashboard.measurement.snippet import Recipe, Variable
+from pepicodash.dashboard.scan.fit_controls import FitPage, beats_html, lifetime_html
 from pepicodash.dashboard.scan.request import chosen
 from pepicodash.dashboard.scan.shown import Shown, method_call
 from pepicodash.dashboard.scan.work import ScanWork
@@ -16,12 +18,16 @@ from pepicodash.dashboard.views.spectra import photon_energy_box
 from pepicodash.dashboard.widgets.figure_view import FigureView
 from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.widgets.theme import Quiet, choice, offer
+from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_fit import GlobalFit
+from pepicodash.plotting.beats import plot_beat_spectra, plot_periodogram
 from pepicodash.plotting.decays import plot_decay_spectra, plot_residual_map
 
 _NUMBERS = (("auto", "auto"), ("one", 1), ("two", 2), ("three", 3))
 _VIEWS = (("each decay's spectra", "decays"), ("sequential scheme", "sequential"),
-          ("residual map", "residuals"))  # fmt: skip
+          ("residual map", "residuals"), ("beats' spectra", "beats"),
+          ("periodogram", "periodogram"))  # fmt: skip
+_PLOTS = {"residuals": plot_residual_map, "beats": plot_beat_spectra}
 _STRONGEST = -1
 
 
@@ -29,7 +35,7 @@ class DecaysPage(FitPage):
     """It fits from the time that it is first opened, and the scan then keeps that fit."""
 
     def __init__(
-        self, form: Form, quiet: Quiet, edit: Callable[..., None], on_fit: Callable[[], None]
+        self, form: Form, further: w.Widget, quiet: Quiet, edit: Callable[..., None], on_fit: Callable[[], None]
     ) -> None:
         self.worker, self._quiet, self._on_fit = Worker(), quiet, on_fit
         self._asked: object = None
@@ -42,7 +48,7 @@ class DecaysPage(FitPage):
         shared = [control for name, control in form.items() if name != "exponentials"]
         super().__init__(
             FigureView("global_fit", views, [self.photon_energy]),
-            [self.view, self.ions, self.decays, *shared, form.problem],
+            [self.view, self.ions, self.decays, *shared, form.problem, further],
         )
         quiet.on_change(edit, *views.values())
 
@@ -69,7 +75,7 @@ class DecaysPage(FitPage):
         self.worker.cancel()
         self._asked, decays = None if is_early else asked, chosen_now.decays or "auto"
         scan = shown.scan = replace(shown.current(), global_fit=None)
-        given = chosen(replace(chosen_now.fit, exponentials=None))
+        given = chosen(Choices(**chosen_now.fit.for_global_fit()))
 
         def work(_: object, cancel: threading.Event) -> GlobalFit:
             return fit_global(scan, decays, **given, cancel=cancel)
@@ -96,12 +102,14 @@ class DecaysPage(FitPage):
         times = (
             f"τ{'₁₂₃'[k]} = {lifetime_html(fit, n)}" for k, n in enumerate(fit.model.lifetimes)
         )
-        self.announce(", ".join(times), fit, fit.advice)
-        options = {
+        self.announce(", ".join(times) + beats_html(fit), fit, fit.advice)
+        options: dict[str, object] = {
             "ions": None if self.ions.value == _STRONGEST else self.ions.value,
             "photon_energy": self.photon_energy.value or None,
         }
         if self.view.value == "sequential":
             options["sequential"] = True
-        plot = plot_residual_map if self.view.value == "residuals" else plot_decay_spectra
-        self.figure.show(Recipe(plot, shown.variable("fit", "global"), options), shown.is_stale)
+        plot, scan = _PLOTS.get(self.view.value, plot_decay_spectra), shown.variable("fit", "global")
+        if self.view.value == "periodogram":
+            plot, options = plot_periodogram, {"fit": Variable("scan.global_fit", fit, scan.lines)}
+        self.figure.show(Recipe(plot, scan, options), shown.is_stale)

@@ -23,7 +23,8 @@ from pepicodash.data.errors import Notice
 from pepicodash.inference.apparatus.budget import SOURCE_WORDS, with_budget
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.kinetics.global_fit import GlobalFit
-from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
+from pepicodash.inference.kinetics.labels import LABELS
+from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 
 _SWITCH = (("auto", "auto"), ("on", True), ("off", False))
 _SCALE = "The efficiencies' error moves all delays alike, so it touches no lifetime and no share"
@@ -57,8 +58,22 @@ def _time(description: str, tooltip: str) -> Typed:
 
 def lifetime_html(fit: LifetimeFit | GlobalFit, name: str) -> str:
     """With its counting and its systematic error, where it has both."""
-    words = with_budget(fit.parameters[name], fit.budgets.get(name))
+    if not (own := fit.parameters[name]).sd:
+        return f"<b>{own.mean:g} fs</b> <small>(fixed)</small>"
+    words = with_budget(own, fit.budgets.get(name))
     return "<b>" + re.sub(r"\(\w+\)", r"<small>\g<0></small>", words) + " fs</b>"
+
+
+def beats_html(fit: LifetimeFit | GlobalFit) -> str:
+    """To follow the lifetimes in a headline."""
+
+    def beat(number: int) -> str:
+        period, waves = (fit.parameters[f"{name}{number}"] for name in ("period", "wavenumber"))
+        if not period.sd:
+            return f", period {lifetime_html(fit, f'period{number}')}"
+        return f", period <b>{period} fs</b> <small>({waves} cm⁻¹)</small>"
+
+    return "".join(beat(k + 1) for k in range(fit.model.oscillations))
 
 
 def _budget_table(fit: LifetimeFit | GlobalFit) -> str:

@@ -10,7 +10,13 @@ from pepicodash.dashboard.scan.work import Setup
 from pepicodash.dashboard.widgets.theme import button, show, styled
 from pepicodash.dashboard.widgets.transfer import Download, Upload
 from pepicodash.data.formats.files import MAX_SCAN_BYTES
+from pepicodash.data.region import Region
+from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.model.mocks.motion import simulate_beat, simulate_moving_band
 from pepicodash.model.mocks.scan import simulate_cascade
+
+# The fields of the work with which these mocks start.
+_BEAT, _SHIFT = {"fit": Choices(oscillations=1)}, {"tracks": (Region("parent"),)}
 
 
 class Toolbar(w.HBox):
@@ -31,6 +37,10 @@ class Toolbar(w.HBox):
             button("Mock scan", mock, "Acetone: a lifetime of 320 fs, pulses of 84 fs"),
             button("Mock cascade", partial(mock, simulate=simulate_cascade),
                    "A parent's band decays in 150 fs into a fragment's, which lives 900 fs"),
+            button("Mock beat", partial(mock, simulate=simulate_beat, fits=_BEAT),
+                   "A wave packet's beat of 270 fs on a decay of 900 fs"),
+            button("Mock shift", partial(mock, simulate=simulate_moving_band, fits=_SHIFT),
+                   "The parent's band slides from 2.3 to 1.7 eV in 400 fs"),
         ]  # fmt: skip
         start = button("Analyse", analyse, "Fit all delays; resumes after Cancel")
         self._start, self._for_scan = styled(start, "pd-primary"), [pages, *downloads]

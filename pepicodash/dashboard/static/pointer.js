@@ -1,5 +1,5 @@
 // Tells the kernel what no widget does: that the page is up, that a slider is held or let go,
-// and where the pointer is over a spectrum.
+// where the pointer is over a spectrum, and which point was clicked.
 function render({ model, el }) {
   const stop = new AbortController();
   const listen = (type, handler) =>
@@ -37,6 +37,19 @@ function render({ model, el }) {
       }, 60);
     }
     latest = { kind: "hover", column: [...column.parentNode.children].indexOf(column), across };
+  });
+
+  // The layer that zooms a plot lies over its points, and takes their clicks.
+  listen("click", (event) => {
+    const plot = ours(event, ".pd-pickable .pd-plot");
+    if (!plot || !event.isTrusted || event.target.closest(".dot")) return;
+    const near = { dot: null, pixels: 10 };
+    for (const dot of plot.querySelectorAll(".dot")) {
+      const { x, y, width, height } = dot.getBoundingClientRect();
+      const pixels = Math.hypot(x + width / 2 - event.clientX, y + height / 2 - event.clientY);
+      if (width && pixels < near.pixels) Object.assign(near, { dot, pixels });
+    }
+    near.dot?.dispatchEvent(new MouseEvent("click", { bubbles: true }));
   });
 
   model.send({ kind: "shown" });
