@@ -48,6 +48,8 @@ class Scan(ScanRecord):
         Those that `with_fit` added.
     presentation : Presentation
         The ions' roles, the bands and the view settings.
+    method : ScanMethod or None
+        The settings that it was analysed with; None in older files.
     """
 
     def refitted(self, cross_correlation: float | None = None, **choices: Any) -> "Scan":

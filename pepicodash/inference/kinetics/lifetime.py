@@ -101,8 +101,7 @@ def fit_lifetime(
         raise DataError(f"{n_delays} different delays cannot determine {simplest}.")
     posterior, notices, worst = _choose(curve, choices, used), [], None
     blamed = suspects(posterior, used, curve)
-    oscillates = not blamed and posterior.misfits() and periodogram(posterior).period
-    if not oscillates and (found := outlier(posterior, used, partial(_choose, curve, choices))):
+    if found := _outlier(curve, choices, posterior, used):
         worst = float(curve.delays[found[0]])
         notices.append(outlier_notice(worst, is_kept=outliers == "keep"))
         if outliers == "drop":
@@ -131,8 +130,11 @@ def fit_lifetime(
     if curve.is_mean and not _moves(posterior):
         words = "It does not move by more than its errors, so its relaxation time means nothing."
         return replace(fit, warnings=(*notices, Notice("no-shift", words)))
-    if not blamed or (worst is not None and outliers == "drop"):  # One wrong delay fakes a period.
-        notices += beat_doubts(posterior, fit.parameters, left, missing, "the fit")
+    is_spoilt = bool(blamed) if worst is None else outliers == "keep"
+    for notice in beat_doubts(posterior, fit.parameters, left, missing, "the fit"):
+        # Between coarse delays, a beat can be drawn through any one point.
+        if not (notice.code == "oscillation-left" and is_spoilt):
+            notices.append(notice)
     mirrored = replace(curve.without_scale, delays=-curve.delays)
     notices += lifetime_doubts(
         fit, posterior, choices, drawn.converged, lambda: _choose(mirrored, choices, used).chi2,
@@ -166,6 +168,20 @@ def _choose(curve: Curve, choices: Choices, used: Bools) -> KineticPosterior:
             best = candidate
     assert best is not None
     return best
+
+
+def _outlier(
+    curve: Curve, choices: Choices, posterior: KineticPosterior, used: Bools
+) -> tuple[int, KineticPosterior] | None:
+    """Residuals that oscillate seldom have one, so they get a quick look first."""
+
+    def same_model(delays: Bools) -> KineticPosterior:
+        return KineticPosterior(posterior.kinetics, curve.signals(delays), [posterior.best])
+
+    oscillates = posterior.misfits() and periodogram(posterior).period
+    if oscillates and not outlier(posterior, used, same_model):
+        return None
+    return outlier(posterior, used, partial(_choose, curve, choices))
 
 
 def _moves(posterior: Posterior) -> bool:
