@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import ipywidgets as w
 
@@ -27,7 +28,7 @@ _NUMBERS = (("auto", "auto"), ("one", 1), ("two", 2), ("three", 3))
 _VIEWS = (("each decay's spectra", "decays"), ("sequential scheme", "sequential"),
           ("residual map", "residuals"), ("beats' spectra", "beats"),
           ("periodogram", "periodogram"))  # fmt: skip
-_PLOTS = {"residuals": plot_residual_map, "beats": plot_beat_spectra}
+_PLOTS: dict[str, Callable[..., Any]] = {"residuals": plot_residual_map, "beats": plot_beat_spectra}
 _STRONGEST = -1
 
 
@@ -35,7 +36,12 @@ class DecaysPage(FitPage):
     """It fits from the time that it is first opened, and the scan then keeps that fit."""
 
     def __init__(
-        self, form: Form, further: w.Widget, quiet: Quiet, edit: Callable[..., None], on_fit: Callable[[], None]
+        self,
+        form: Form,
+        further: w.Widget,
+        quiet: Quiet,
+        edit: Callable[..., None],
+        on_fit: Callable[[], None],
     ) -> None:
         self.worker, self._quiet, self._on_fit = Worker(), quiet, on_fit
         self._asked: object = None
@@ -109,7 +115,10 @@ class DecaysPage(FitPage):
         }
         if self.view.value == "sequential":
             options["sequential"] = True
-        plot, scan = _PLOTS.get(self.view.value, plot_decay_spectra), shown.variable("fit", "global")
+        plot, scan = (
+            _PLOTS.get(self.view.value, plot_decay_spectra),
+            shown.variable("fit", "global"),
+        )
         if self.view.value == "periodogram":
             plot, options = plot_periodogram, {"fit": Variable("scan.global_fit", fit, scan.lines)}
         self.figure.show(Recipe(plot, scan, options), shown.is_stale)

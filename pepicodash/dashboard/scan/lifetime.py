@@ -218,6 +218,6 @@ def _kept(fit: LifetimeFit, given: dict[str, Any]) -> dict[str, Any]:
 
 def _attempt(curve: Callable[[], Curve], given: dict[str, Any]) -> Outcome:
     try:
-        return fit_lifetime(curve(), **given | {"outliers": "keep"})
+        return fit_lifetime(curve(), **dict(given, outliers="keep"))
     except DataError as error:
         return error

@@ -6,6 +6,7 @@ from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.scan.shown import Shown
 from pepicodash.dashboard.views.spectra import photon_energy_box
 from pepicodash.dashboard.widgets.figure_view import FigureView
+from pepicodash.dashboard.widgets.form import Form
 from pepicodash.dashboard.widgets.theme import Quiet, choice, note, offer, show, styled
 from pepicodash.plotting.delays import plot_map
 
@@ -13,7 +14,7 @@ from pepicodash.plotting.delays import plot_map
 class MapPage(w.VBox):
     """`is_coming` says that the spectra are being reconstructed."""
 
-    def __init__(self, slider: w.SelectionSlider, quiet: Quiet) -> None:
+    def __init__(self, slider: w.SelectionSlider, tracks: Form, quiet: Quiet) -> None:
         self._shown: Shown | None = None
         self._slider, self._quiet, self.is_coming = slider, quiet, False
         self.ion = choice("Ion", [], "Whose electrons the map shows")
@@ -21,7 +22,11 @@ class MapPage(w.VBox):
         kinds = [("excited molecules", False), ("net change", True)]
         self.net = choice("Show", kinds, "The excited molecules' spectrum has the bleach put back")
         controls = {"ion": self.ion, "net_change": self.net, "photon_energy": self.photon_energy}
-        self.figure = FigureView("map", controls, [self.photon_energy])
+        axes = [("evenly spaced", "even"), ("true times", "true")]
+        words = "True times are linear around zero, and logarithmic after"
+        controls["time_axis"] = self.time_axis = choice("Delays", axes, words)
+        below = [self.time_axis, *tracks.values(), tracks.problem]
+        self.figure = FigureView("map", controls, [self.photon_energy], below=below)
         hint = w.HTML(note("The other tabs show this delay too."))
         toolbar = styled(w.HBox([self.ion, self.net, slider, hint]), "pd-scan-slide")
         self._content = styled(w.VBox([toolbar, self.figure]), "pd-fill")
@@ -58,4 +63,7 @@ class MapPage(w.VBox):
         }
         if self.net.value and shown.scan.settings.depleted:
             options["net_change"] = True
-        self.figure.show(Recipe(plot_map, shown.variable(spectra=True), options), shown.is_stale)
+        if self.time_axis.value == "true":
+            options["time_axis"] = "true"
+        scan = shown.variable(*["fit", "tracks"] * bool(shown.scan.tracks), spectra=True)
+        self.figure.show(Recipe(plot_map, scan, options), shown.is_stale)

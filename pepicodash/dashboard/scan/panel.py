@@ -1,7 +1,7 @@
 """The Scan tab's ways in and out: files, imports, mocks and downloads."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -137,16 +137,18 @@ class ScanPanel(ScanTab):
         self,
         seed: int = 3,
         simulate: Callable[..., list[Measurement]] = simulate_scan,
+        fits: Mapping[str, Any] | None = None,
         **changes: Any,
     ) -> None:
-        """Simulate and analyse a scan; `changes` are arguments of `simulate`."""
+        """Simulate and analyse a scan; `changes` are arguments of `simulate`, and `fits` are
+        fields of the work."""
         is_plain = not any(isinstance(value, Mock | np.ndarray) for value in changes.values())
         prelude = (f"data = {call(simulate.__name__, seed=seed, **changes)}",) * is_plain
 
         def start() -> None:
             entries = [read_entry(data) for data in simulate(seed=seed, **changes)]
             self._start_afresh()
-            self.edit(setup=replace(self._work.setup, prelude=prelude, is_mock=True))
+            self.edit(setup=replace(self._work.setup, prelude=prelude, is_mock=True), **fits or {})
             self._add(entries, "data[{number}]" * is_plain)
             self.analyse()
 

@@ -3,6 +3,8 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from pepicodash.analysis.scan.entries import read_entry
 from pepicodash.analysis.scan.method import method_from_outcome
 from pepicodash.analysis.scan.result import Scan
@@ -14,6 +16,7 @@ from pepicodash.dashboard.scan.work import File, ScanWork, Setup
 from pepicodash.dashboard.work import decode, encode
 from pepicodash.data.errors import DataError
 from pepicodash.inference.kinetics.choices import Choices
+from pepicodash.inference.kinetics.verdicts import independent
 from pepicodash.inference.settings import PAPER, Settings
 
 _KEY = "scan/work"
@@ -107,6 +110,11 @@ def fitted_as(scan: Scan) -> ScanWork:
     if fit := scan.fit or found:
         names = {*chosen(asked), *_GIVEN_TIMES} & vars(fit.model).keys()
         names -= set() if scan.fit else {"exponentials"}
-        asked = replace(asked, **{name: getattr(fit.model, name) for name in names})
+        given = {name: getattr(fit.model, name) for name in (*names, "oscillations", "periods")}
+        more = {n: v for n, v in found.model.fixed.items() if n[:3] == "tau"} if found else {}
+        left_out = np.unique(scan.delays[independent(scan.lambda2.without_scale) & ~fit.used])
+        asked = replace(asked, **given, fix=more | dict(fit.model.fixed), exclude=(*left_out,))
     decays = found.decays if found and (rest.decays or found.decays != found.supported) else None
-    return ScanWork(fit=asked, wants_global=found is not None, decays=decays)
+    first = dict(zip(scan.masses, rest.ions, strict=False))
+    tracks = tuple(track.region.renamed(first) for track in scan.tracks)
+    return ScanWork(fit=asked, wants_global=found is not None, decays=decays, tracks=tracks)

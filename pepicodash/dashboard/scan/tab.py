@@ -180,7 +180,9 @@ class ScanTab(w.VBox):
     def _add_spectra(self, is_new: bool, scan: Scan) -> None:
         assert self.shown is not None
         if scan is not (old := self.shown.scan):  # Fits and names may have changed meanwhile.
-            self.shown.scan = replace(scan, fit=old.fit, global_fit=old.global_fit)
+            self.shown.scan = replace(
+                scan, fit=old.fit, global_fit=old.global_fit, tracks=old.tracks
+            )
         self._offer_delays()
         self.refresh()
         if is_new:
@@ -210,7 +212,7 @@ class ScanTab(w.VBox):
         files = self._work.setup.files
         warnings: list[Notice] = []
         if scan:  # Those of the fits stand beside their numbers.
-            own = replace(scan, fit=None, global_fit=None).warnings
+            own = replace(scan, fit=None, global_fit=None, tracks=()).warnings
             warnings = list(
                 dict.fromkeys((*(skipped(f.problem) for f in files if f.problem), *own))
             )

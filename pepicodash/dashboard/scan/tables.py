@@ -12,7 +12,16 @@ from pepicodash.inference.kinetics.lifetime_fit import LABELS, LifetimeFit
 
 def save_curves(scan: Scan, fit: LifetimeFit | None, path: str | os.PathLike[str]) -> None:
     curves = scan.band_curves(scan.presentation.band or scan.span)
-    save_curves_csv([scan.lambda2, *curves.values(), *scan.matched.values()], path, fit)
+    save_curves_csv(
+        [
+            scan.lambda2,
+            *curves.values(),
+            *(track.position for track in scan.tracks),
+            *scan.matched.values(),
+        ],
+        path,
+        fit,
+    )
 
 
 def save_global_fit(scan: Scan, path: str | os.PathLike[str]) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from pepicodash.dashboard.work import Input
 from pepicodash.dashboard.work.marks import mark_of
+from pepicodash.data.region import Region
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.settings import PAPER, Settings
 from pepicodash.results.presentation import Presentation
@@ -109,6 +110,7 @@ class ScanWork:
 
     analysed: the setup of the scan that is on screen or on its way.
     fit: what both fits are asked for. decays: of the global fit, if it is wanted; None is auto.
+    tracks: the regions whose centres are followed, with their ions named as in the files.
     ions: their names in the files. names: those typed for them.
     recipe: as TOML, of the import that made the data.
     delay: the slider's place, once it was moved.
@@ -120,6 +122,7 @@ class ScanWork:
     fit: Choices = field(default_factory=Choices)
     wants_global: bool = False
     decays: int | None = None
+    tracks: tuple[Region, ...] = ()
     ions: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
     presentation: Presentation = field(default_factory=Presentation)
@@ -141,6 +144,7 @@ class ScanWork:
             self.fit,
             self.wants_global,
             self.decays,
+            self.tracks,
             bool(self.analysed and self.analysed.spectra),
         )
         return mark_of(self.setup.request, fits, self.names, chosen.roles, chosen.kept, typed)
