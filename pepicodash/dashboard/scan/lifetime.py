@@ -217,7 +217,8 @@ def _kept(fit: LifetimeFit, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _attempt(curve: Callable[[], Curve], given: dict[str, Any]) -> Outcome:
+    kept: dict[str, Any] = given | {"outliers": "keep"}
     try:
-        return fit_lifetime(curve(), **dict(given, outliers="keep"))
+        return fit_lifetime(curve(), **kept)
     except DataError as error:
         return error
