@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from calibration import covers
+from scipy.special import ndtr
 from signed import CASES, REGIONS, drawn
 
 import pepicodash
@@ -182,3 +183,18 @@ def test_a_result_without_a_pump_only_run_reopens(tmp_path):
 def test_regions_follow_renamed_ions():
     renamed = solved("regions", prior="smooth", **REGIONS).renamed(["M+", "F+", "H2O+"])
     assert (renamed.settings.reference, renamed.settings.depleted) == ("H2O+", "M+:2:4")
+
+
+@pytest.mark.slow
+def test_an_edge_of_the_background_leaves_no_spike():
+    """Runs that each place the edge by their own noise differ by up to 6 σ in one bin."""
+    bins, worst = np.arange(160) + 0.5, []
+    plateaus = [ndtr((bins - 20.3 - k) / 1.5) * ndtr((130 + k - bins) / 2) + 0.03 for k in range(8)]
+    shapes = pepicodash.Mock(plateaus, plateaus)
+    for seed in range(3):
+        data = pepicodash.simulate(
+            shapes, lambda1=0.05, lambda2=0, xi_e=0.7, xi_i=0.7, shots=500_000, seed=seed
+        )
+        found = reconstruct(data, signal="signed", detector="ideal", seed=seed)
+        worst.append(pull(found.signal, 0).max())
+    assert max(worst) < 3.7

@@ -11,7 +11,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.inference.priors.protocol import Coordinates, Traces
 from pepicodash.inference.priors.smooth import kernels
-from pepicodash.inference.priors.smooth.learning import Fit, Trace, learn
+from pepicodash.inference.priors.smooth.learning import Fit, Trace, learn, with_steps_of
 from pepicodash.inference.priors.smooth.terms import terms_of
 from pepicodash.inference.priors.smooth.whitening import Whitened, whiten, with_overflow
 from pepicodash.inference.settings import Settings
@@ -34,16 +34,26 @@ def coordinates(
     widths = data.widths[:regular]
     terms, finest = terms_of(widths), (settings.resolution or 0) / widths.max()
 
+    counts = np.stack([traces.signal, traces.noise, traces.unit], -2)
+    places = list(np.ndindex(n_channels, n_masses))
+
+    def trace_at(place: tuple[int, ...]) -> Trace:
+        signal, noise, unit = counts[place][:, :regular]
+        return Trace(signal, noise, unit, widths, finest)
+
+    learned = in_threads(lambda place: learn(trace_at(place), terms, control), places)
+
     def prepare(place: tuple[int, ...]) -> tuple[Fit, Whitened]:
-        counts = np.array([traces.signal[place], traces.noise[place], traces.unit[place]])
-        signal, noise, unit = counts[:, :regular]
-        fit = learn(Trace(signal, noise, unit, widths, finest), terms, control)
+        of_ion = learned[place[1] :: n_masses]
+        fit = of_ion[place[0]]
+        if settings.is_signed:
+            fit = with_steps_of(of_ion, trace_at(place), fit)
         whitened = whiten(fit, traces.shown[place[0]])
         if regular < n_bins:
-            whitened = with_overflow(whitened, terms.group.size, *counts[:, -1])
+            whitened = with_overflow(whitened, terms.group.size, *counts[place][:, -1])
         return fit, whitened
 
-    fits, whitened = zip(*in_threads(prepare, np.ndindex(n_channels, n_masses)), strict=True)
+    fits, whitened = zip(*in_threads(prepare, places), strict=True)
     arrays = kernels.Arrays.of(whitened, terms)
     totals = np.reshape([each.total for each in whitened], (n_channels, n_masses, 2)).sum(1)
     totals[~traces.shown, 1] = np.inf

@@ -5,7 +5,9 @@ group's, plus an allowance for what the counts cannot resolve, plus that of a ra
 averaged over what the counts say about it. docs/method.md has the formulas.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
@@ -68,6 +70,11 @@ class Trace:
         error = np.sqrt(self.noise @ self.unit**2 + np.mean(self.unit**2))
         return np.log(error * self.widths / self.widths.sum()) + LEVEL
 
+    @cached_property
+    def offset(self) -> Floats:
+        """The baseline in ln counts."""
+        return self.baseline - np.log(self.unit)
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -96,35 +103,59 @@ def learn(trace: Trace, terms: Terms, control: Control) -> Fit:
 
     It goes from rough to smooth, since a curve that has let go of a peak does not find it again.
     """
-    baseline = trace.baseline
-    offset, rules = baseline - np.log(trace.unit), _Rules.of(terms, trace)
-    curve = np.log(np.maximum(trace.signal, np.sqrt(trace.noise + 1) / 2)) - offset
-    # The three are views of `likelihood`, and follow its updates.
-    weight, pull, lift = likelihood = _linearised(trace, offset, curve, 0 * curve)
+    rules = _Rules.of(terms, trace)
+    curve = np.log(np.maximum(trace.signal, np.sqrt(trace.noise + 1) / 2)) - trace.offset
+    likelihood = _linearised(trace, curve, 0 * curve)
     sizes = np.full(terms.starts.size - 1, TYPICAL)
     prior = np.where(rules.is_free, sizes[terms.group], rules.fixed)
-    for turn in range(_ROUNDS + _SETTLING_ROUNDS):
+    for _ in range(_ROUNDS):
         control.check()
-        posterior = condition(terms, prior, weight, pull + lift)
-        new = _linearised(trace, offset, posterior.curve, posterior.curve_variance)
-        likelihood += _DAMPING * (new - likelihood)
-        if turn < _ROUNDS:
-            prior, sizes, odds = _updated(terms, rules, prior, sizes, posterior)
-        if turn == _ROUNDS - 1:
-            nearby = minimum_filter1d(posterior.curve_variance, 9)[terms.centre]
-            is_idle = (terms.group <= 2) & (prior < _NEGLIGIBLE * nearby * (1 + nearby))
-            is_idle[terms.steps] = odds[terms.steps] < _LIKELY_STEP
-            prior[is_idle & rules.is_free] = 0
-    return Fit(terms, baseline, prior, lift, weight, condition(terms, prior, weight, pull + lift))
+        posterior, likelihood = _improved(trace, terms, prior, likelihood)
+        prior, sizes, odds = _updated(terms, rules, prior, sizes, posterior)
+    nearby = minimum_filter1d(posterior.curve_variance, 9)[terms.centre]
+    is_idle = (terms.group <= 2) & (prior < _NEGLIGIBLE * nearby * (1 + nearby))
+    is_idle[terms.steps] = odds[terms.steps] < _LIKELY_STEP
+    prior[is_idle & rules.is_free] = 0
+    return _settled(trace, terms, prior, likelihood)
 
 
-def _linearised(trace: Trace, offset: Floats, curve: Floats, variance: Floats) -> Floats:
+def with_steps_of(fits: Sequence[Fit], trace: Trace, fit: Fit) -> Fit:
+    """Each step gets the largest variance that it has in any of the `fits`.
+
+    Whole runs share the background's edges. If each placed one by its own noise, their difference
+    would have a spike with a narrow band.
+    """
+    terms, prior, posterior = fit.terms, fit.prior.copy(), fit.posterior
+    prior[terms.steps] = np.max([each.prior[terms.steps] for each in fits], 0)
+    likelihood = _linearised(trace, posterior.curve, posterior.curve_variance)
+    return _settled(trace, terms, prior, likelihood)
+
+
+def _improved(
+    trace: Trace, terms: Terms, prior: Floats, likelihood: Floats
+) -> tuple[Gaussian, Floats]:
+    """The posterior under a `_linearised` likelihood, and a better such likelihood."""
+    weight, pull, lift = likelihood
+    posterior = condition(terms, prior, weight, pull + lift)
+    new = _linearised(trace, posterior.curve, posterior.curve_variance)
+    return posterior, likelihood + _DAMPING * (new - likelihood)
+
+
+def _settled(trace: Trace, terms: Terms, prior: Floats, likelihood: Floats) -> Fit:
+    for _ in range(_SETTLING_ROUNDS):
+        _, likelihood = _improved(trace, terms, prior, likelihood)
+    weight, pull, lift = likelihood
+    posterior = condition(terms, prior, weight, pull + lift)
+    return Fit(terms, trace.baseline, prior, lift, weight, posterior)
+
+
+def _linearised(trace: Trace, curve: Floats, variance: Floats) -> Floats:
     """The Poisson likelihood as a Gaussian's weight and pull, averaged over the curve's error, and
     the prior's lift."""
     counts = trace.signal + trace.noise
     # A curve that overshoots is met halfway; exp would bring it down one unit at a time.
     ceiling = np.log(np.abs(counts) + trace.noise + 1) + 2
-    expected = np.exp(np.minimum(offset + curve + _NODES * np.sqrt(variance), ceiling))
+    expected = np.exp(np.minimum(trace.offset + curve + _NODES * np.sqrt(variance), ceiling))
     share = expected / (expected + trace.noise)
     slope = _NODE_WEIGHTS @ (counts * share - expected)
     weight = np.maximum(_NODE_WEIGHTS @ (expected * share), np.abs(slope) / 2)
