@@ -388,6 +388,15 @@ class Truth:
         """`signal` with the bleach put back."""
         return self.intensity(SIGNAL) + (0 if self.changes is None else self.changes[BACKGROUND])
 
+    def numbers(self, has_depleted_region: bool) -> dict[str, float]:
+        """What a fit should find for each parameter, and for what regions measure."""
+        p, signal = self.parameters, self.excited if has_depleted_region else self.signal
+        found = vars(p) | {"shift": self.shift, "depletion": self.depletion}
+        if self.changes is not None:
+            found["lambda2"] = round(float(signal.sum()), 12)
+        drifts = {d for rate, d in ((p.lambda1, p.drift), (p.lambda3, p.drift_probe)) if rate}
+        return found | ({"scale": 1 + drifts.pop()} if len(drifts) == 1 else {})
+
     def mapped(self, change: Callable[[Floats], Floats]) -> Truth:
         """With every spectrum changed alike, as by merging bins."""
         changes = None if self.changes is None else change(self.changes)

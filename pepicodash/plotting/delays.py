@@ -57,7 +57,8 @@ def plot_lifetime(
     fit = fit or scan.fit
     curve = fit.curve if fit else scan.lambda2
     is_whole, truth = curve.label == scan.lambda2.label, {}
-    truths = [data.truth.parameters.lambda2 for data in scan.measurements if data.truth]
+    known = [data.truth for data in scan.measurements if data.truth]
+    truths = [each.numbers(bool(scan.settings.depleted))["lambda2"] for each in known]
     if is_whole and len(truths) == curve.delays.size:
         truth["truth"] = Series(Style("truth", BLUE, marker="ring"), curve.delays, np.array(truths))
     return fitted_curve(curve, fit, "λ₂" if is_whole else "Yield", scale_error, truth).styled(

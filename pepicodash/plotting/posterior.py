@@ -56,7 +56,8 @@ def plot_parameters(
         raise DataError(f"Choose parameters from {', '.join(result.parameter_draws)}.")
     draws = {name: np.ravel(result.parameter_draws[name]) for name in names}
     truth = result.data.truth
-    true = {n: getattr(truth.parameters, n, None) if truth else None for n in names}
+    truths = truth.numbers(bool(result.settings.depleted)) if truth else {}
+    true = {name: truths.get(name) for name in names}
 
     def axis(name: str) -> Axis:
         ends = np.append(draws[name], true[name] or draws[name][0])

@@ -114,7 +114,8 @@ def with_interval(estimate: Estimate | None) -> str:
 
 
 def _parameters(result: Result) -> str:
-    truths, rows, names = _truths(result), [], main_parameters(result)
+    truth, rows, names = result.data.truth, [], main_parameters(result)
+    truths = truth.numbers(bool(result.settings.depleted)) if truth else {}
     labels = {name: " ".join(label) for name, label in LABELS.items() if name in names}
     alone, joint = dict(result.count_parameters), result.parameters | result.matched
     if result.settings.is_signed:
@@ -130,19 +131,6 @@ def _parameters(result: Result) -> str:
     if len(names) < len(result.parameters):
         text += note("These errors allow for the faults, which are in the Apparatus tab.")
     return text + no_signal(result)
-
-
-def _truths(result: Result) -> dict[str, float]:
-    if (truth := result.data.truth) is None:
-        return {}
-    p, signal = truth.parameters, result.true_signal
-    found = vars(p) | {"shift": truth.shift, "depletion": truth.depletion}
-    if result.settings.is_signed and signal is not None:
-        found["lambda2"] = round(float(signal.sum()), 12)
-    drifts = {drift for rate, drift in ((p.lambda1, p.drift), (p.lambda3, p.drift_probe)) if rate}
-    if len(drifts) == 1:
-        found["scale"] = 1 + drifts.pop()
-    return found
 
 
 def _false_coincidences(result: Result) -> str:
