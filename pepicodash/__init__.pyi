@@ -64,6 +64,7 @@ from .plotting.posterior import plot_parameters as plot_parameters
 from .plotting.regions import plot_regions as plot_regions
 from .plotting.saving import save_figure as save_figure
 from .plotting.spectra import plot_spectra as plot_spectra
+from .reporting.report import save_report as save_report
 from .results.presentation import Presentation as Presentation
 from .results.result import Result as Result
 from .results.result import load_result as load_result

@@ -70,7 +70,8 @@ class BandTable:
             rows.append(("fragmentation", ions, self.fragmentation))
         return rows
 
-    def _cells(self) -> list[list[str]]:
+    def cells(self) -> list[list[str]]:
+        """In words, with a header."""
         header = [f"{self.lo:g} to {self.hi:g}", "ion", "Bayesian", "95% interval"]
         rows = [[*header, "difference", "weighted", "truth", "counting", "systematic"]]
         for what, ion, values in self.rows():
@@ -79,7 +80,7 @@ class BandTable:
         return without_empty_columns(rows)
 
     def __repr__(self) -> str:
-        cells = self._cells()
+        cells = self.cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         return printable(
@@ -87,7 +88,7 @@ class BandTable:
         )
 
     def _repr_html_(self) -> str:
-        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in self._cells())
+        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in self.cells())
         warnings = "".join(f"<p>Warning: {escape(notice.message)}</p>" for notice in self.warnings)
         return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>{warnings}"
 

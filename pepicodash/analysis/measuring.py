@@ -65,7 +65,7 @@ def measure_apparatus(sources: Iterable[Source] | Source, **settings: Any) -> Sa
     for data in measurements:
         require_runs(data, chosen)
     measurements = on_common_axes(measurements)
-    files = [entry.name for entry in entries]
+    files = [entry.data.name or entry.name for entry in entries if entry.data]
     if _has_no_sample(tables := Tables.of(Runs.of(measurements))):
         return replace(_strays_alone(tables, measurements[0]), files=files)
     found = fit_apparatus(measurements, replace(chosen, drift=0.0), frozenset({"fluctuation"}))

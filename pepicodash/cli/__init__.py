@@ -7,13 +7,23 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pepicodash.cli import apparatus, calibrate, convert, importing, info, reconstruct, scan, serve
+from pepicodash.cli import (
+    apparatus,
+    calibrate,
+    convert,
+    importing,
+    info,
+    reconstruct,
+    report,
+    scan,
+    serve,
+)
 from pepicodash.cli.startup import import_sampler
 from pepicodash.data import spelling
 from pepicodash.data.errors import DataError
 from pepicodash.version import __version__
 
-COMMANDS = (serve, reconstruct, scan, importing, info, convert, calibrate, apparatus)
+COMMANDS = (serve, reconstruct, scan, report, importing, info, convert, calibrate, apparatus)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

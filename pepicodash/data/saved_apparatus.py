@@ -14,6 +14,8 @@ from pepicodash.data.calibration import read_toml
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import PathLike, reading
 from pepicodash.data.parameters import ION_EFFICIENCY, TABLE, row_of
+from pepicodash.data.record.files import input_file
+from pepicodash.data.record.origin import InputFile
 from pepicodash.data.spelling import printable
 
 VERSION = 1
@@ -39,8 +41,8 @@ class SavedApparatus:
     runs, files
         Fingerprints of the runs that went into it, so that none counts twice, and their files.
     warnings : tuple of Notice
-    path : str
-        The file that it was read from, if any.
+    path, size, sha256
+        The name, the bytes and the checksum of the file that it was read from, if any.
     """
 
     names: Sequence[str]
@@ -54,6 +56,8 @@ class SavedApparatus:
     files: Sequence[str] = ()
     warnings: Sequence[Notice] = ()
     path: str = field(default="", compare=False)
+    size: int = field(default=0, compare=False)
+    sha256: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         tidy: dict[str, Any] = {
@@ -83,6 +87,11 @@ class SavedApparatus:
     def get(self, name: str, default: float) -> float:
         """A parameter's value."""
         return dict(zip(self.names, self.values, strict=True)).get(name, default)
+
+    @property
+    def inputs(self) -> tuple[InputFile, ...]:
+        """Its file, if it was read from one."""
+        return (InputFile(self.path, self.size, self.sha256, "apparatus"),) * bool(self.sha256)
 
     @property
     def has_ion_efficiencies(self) -> bool:
@@ -176,7 +185,9 @@ def load_apparatus(path: PathLike) -> SavedApparatus:
                 [[pairs.get((a, b), pairs.get((b, a), a == b)) for a in rows] for b in rows],
                 **{k: content[k] for k in ("ions", "blind_times", "energy_unit", "runs", "files")},
                 warnings=[Notice(*notice) for notice in content["warnings"]],
-                path=os.fspath(path),
+                path=file.name,
+                size=(entry := input_file(file)).size,
+                sha256=entry.sha256,
             )
         except DataError:
             raise

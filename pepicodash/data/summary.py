@@ -29,7 +29,7 @@ def as_dict(data: Measurement) -> dict[str, Any]:
             "remainder": run.remainder,
             "trigger": run.trigger,
         }
-    content["record"] = steps.as_dict([steps.origin_of(data)])
+    content["record"] = steps.as_dict([steps.origin_of(data)], data.inputs)
     return content | {"warnings": [asdict(notice) for notice in data.notices]}
 
 

@@ -12,6 +12,8 @@ from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, Parameters
+from pepicodash.data.record.origin import InputFile, Origin, versions
+from pepicodash.data.record.steps import origin_of
 from pepicodash.inference.apparatus.budget import Budget, Systematics, as_floats, normalised
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
@@ -40,6 +42,7 @@ class ResultRecord(Channels):
     diagnostics: Diagnostics
     lambda2_limit: float | None = None
     warnings: tuple[Notice, ...] = ()
+    versions: dict[str, str] = field(default_factory=versions, kw_only=True)
     findings: Findings = field(default=Findings(), kw_only=True)
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
     residuals: Floats | None = field(default=None, kw_only=True)
@@ -55,6 +58,17 @@ class ResultRecord(Channels):
     @property
     def masses(self) -> Sequence[str]:
         return self.data.masses
+
+    @property
+    def inputs(self) -> tuple[InputFile, ...]:
+        """The files that its data come from, and that of a saved apparatus."""
+        saved = self.settings.apparatus
+        return self.data.inputs + (saved.inputs if saved else ())
+
+    @property
+    def origins(self) -> tuple[Origin, ...]:
+        """Its data's record, step by step."""
+        return (origin_of(self.data),)
 
     @property
     def fluctuating(self) -> bool:

@@ -7,10 +7,12 @@ from typing import Any
 
 from pepicodash.data.errors import Notice
 from pepicodash.data.parameters import ION_EFFICIENCY, TABLE, row_of
+from pepicodash.data.record import steps
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import as_floats, by_source, with_budget
 from pepicodash.inference.settings import Settings
 from pepicodash.results.bands import Band
+from pepicodash.results.methods.spectra import paragraph
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.estimate import Estimate
 
@@ -67,6 +69,8 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
         "prior": result.prior,
         "prior_reason": result.prior_reason,
         "settings": asdict(result.settings),
+        "record": steps.as_dict(result.origins, result.inputs, result.versions),
+        "methods": paragraph(result),
         "diagnostics": {name: getattr(d, name) for name in _DIAGNOSTICS},
         "warnings": [asdict(notice) for notice in all_warnings(result, bands)],
     }
@@ -110,7 +114,7 @@ def signed_lines(settings: Settings, matched: Mapping[str, Estimate], unit: str)
 
 
 def as_text(result: ResultRecord, bands: Sequence[Band] = ()) -> str:
-    rows = [[*map(printable, row)] for row in (_HEADER, *_parameter_rows(result))]
+    rows = [[*map(printable, row)] for row in parameter_table(result)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     codes = ", ".join(notice.code for notice in result.warnings)
@@ -153,6 +157,10 @@ def _summary(result: ResultRecord) -> list[str]:
         *result.apparatus,
         result.verdict,
     ]
+
+
+def parameter_table(result: ResultRecord) -> list[tuple[str, ...]]:
+    return [_HEADER, *_parameter_rows(result)]
 
 
 def _parameter_rows(result: ResultRecord) -> list[tuple[str, ...]]:

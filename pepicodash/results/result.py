@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from pepicodash.data.spelling import printable
 from pepicodash.results.bands import Band, integrate
+from pepicodash.results.methods.spectra import paragraph
 from pepicodash.results.record import ResultRecord
 from pepicodash.results.report import as_html, as_text
 
@@ -40,6 +41,8 @@ class Result(ResultRecord):
         The 95% upper limit on the size of λ₂ if no signal was detected.
     warnings : tuple of Notice
         Each has a `code` and a `message`.
+    versions : dict
+        Of pepicodash and the libraries that computed it.
     findings : Findings
         What the fit made of the apparatus.
     residuals : array [channel, mass, energy] or None
@@ -58,6 +61,11 @@ class Result(ResultRecord):
     """
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper, on what was done to get this result, with its citations."""
+        return paragraph(self)
 
     def band(self, lo: float, hi: float, cancel: threading.Event | None = None) -> Band:
         """Each ion's signal in the bins whose centres lie from `lo` to `hi`."""

@@ -164,6 +164,7 @@ def _attributes(result: ResultRecord, warnings: list[Notice]) -> dict[str, Any]:
         "missed": [asdict(place) for place in result.missed],
         "lambda2_limit": result.lambda2_limit,
         "budget": result.budget,
+        "versions": result.versions,
     }
     as_text = {
         "prior": result.prior,
@@ -205,6 +206,7 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
         diagnostics=diagnostics,
         lambda2_limit=root.json("lambda2_limit"),
         warnings=tuple(Notice(**notice) for notice in root.json("warnings")),
+        versions=read_versions(root),
         findings=Findings(**root.json("findings", "{}")),
         residuals=by_channel(root, "_residuals") if "signal_residuals" in root.dataset else None,
         missed=tuple(Missed(**place) for place in root.json("missed", "[]")),
@@ -222,6 +224,11 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
     if missing := set(diagnostics.parameter_ess) - set(result.parameter_draws):
         raise DataError(f"the draws of {min(missing)} are missing.")
     return result
+
+
+def read_versions(root: Group) -> dict[str, str]:
+    """An older file names only the pepicodash that saved it."""
+    return root.json("versions", "null") or {"pepicodash": root.text("pepicodash_version", "")}
 
 
 def read_draws(group: Group) -> dict[str, Floats]:

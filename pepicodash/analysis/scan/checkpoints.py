@@ -14,7 +14,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.inference.settings import Settings
 from pepicodash.results.result import Result, load_result
 
-_SHOWING = ("cli", "dashboard", "plotting")  # Nothing in these can change a number.
+_SHOWING = ("cli", "dashboard", "reporting", "plotting")  # Nothing in these can change a number.
 
 
 def source_digest(package: Path) -> str:

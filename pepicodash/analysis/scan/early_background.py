@@ -7,6 +7,7 @@ from pepicodash.data.alignment import on_common_axes
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
+from pepicodash.data.record.steps import recorded
 from pepicodash.inference.apparatus.drift import scatter_as_drift
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.counts.tables import Tables
@@ -30,9 +31,9 @@ def with_early_background(
             "either side."
         )
     background = added_runs(early)
-    later = [
-        checked(replace(data, pump_only=None, probe_only=background, chopped=False))
-        for data in aligned[len(early) :]
-    ]
+    files, later = [file for data in aligned[: len(early)] for file in data.inputs], []
+    for data in aligned[len(early) :]:
+        lent = checked(replace(data, pump_only=None, probe_only=background, chopped=False))
+        later.append(recorded(lent, "lend", [data], files, background_before=latest))
     drift = scatter_as_drift(*Tables.of(Runs.apart(early)).busy_rates)
     return later, min(drift, MOST_DRIFT)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.inference.kinetics.choices import Choices, checked_delays, excluded
@@ -66,4 +67,6 @@ def fit_global(
     used = scan.fit.used if scan.fit else independent(scan.lambda2)
     used = used & ~excluded(scan.delays, choices.exclude)
     spectra = scan.inversion.corrected(scan.delays, len(scan.masses), scan.energy.size)
-    return fit_spectra(spectra, used, decays, choices, seed, Control(cancel=cancel))
+    asked = replace(choices, exclude=checked_delays(scan.delays[~used]))
+    fit = fit_spectra(spectra, used, decays, choices, seed, Control(cancel=cancel))
+    return replace(fit, asked=asked.asked(decays=decays, seed=seed))

@@ -9,6 +9,7 @@ from pepicodash.data.binning import rearranged
 from pepicodash.data.errors import DataError, Notice, listed
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.plausibility import checked
+from pepicodash.data.record.steps import recorded
 from pepicodash.inference.counts.runs import fingerprint, is_distinctive
 
 Lent = tuple[list[Measurement], list[Notice]]
@@ -39,7 +40,9 @@ def with_run(data: Measurement, name: str, donor: Measurement) -> Measurement:
         chopped=data.chopped and is_own,  # Another file's shots were not interleaved with these.
         **runs,  # type: ignore[arg-type]
     )
-    return checked(lent)
+    if is_own and tuple(shape) == data.shape:
+        return checked(lent)
+    return recorded(checked(lent), "lend", [data], donor.inputs, run=name)
 
 
 def lend_to_all(measurements: list[Measurement], name: str, donor: Measurement) -> Lent:

@@ -58,6 +58,7 @@ class ScanApparatus:
     shapes: dict[str, dict[str, Any]] = field(default_factory=dict)
     sources: list[str] | None = None
     whole: bool = False
+    widening: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +152,7 @@ def rates_of(found: Apparatus, is_shared: bool, words: list[str]) -> Rates:
         shapes=modes,
         sources=found.sources + [""] * spare,
         whole=peak.freedom.whole,
+        widening=found.widening,
     )
     return Rates(
         mean, covariance, places[..., [SLOT[name] for name in _MAIN]], knees,

@@ -10,14 +10,17 @@ import numpy as np
 from pepicodash.analysis.ions import Ions, chosen_ions, ion_groups, ion_signals
 from pepicodash.analysis.scan.entries import gathered
 from pepicodash.analysis.scan.inversion import ScanInversion
-from pepicodash.analysis.scan.method import ScanMethod
+from pepicodash.analysis.scan.method import ScanMethod, method_from_outcome
 from pepicodash.analysis.scan.rates import Rates
+from pepicodash.analysis.scan.sources import Sources
 from pepicodash.data.alignment import Axes
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import MATCHED, SIGNAL
+from pepicodash.data.record.origin import InputFile, Origin, versions
+from pepicodash.data.record.steps import inputs_of, origin_of
 from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
@@ -48,6 +51,8 @@ class ScanRecord:
     curve_fits: tuple[LifetimeFit | CurveFit, ...] = field(default=(), kw_only=True)
     presentation: Presentation = field(default_factory=Presentation, kw_only=True)
     method: ScanMethod | None = field(default=None, kw_only=True)  # None in older files.
+    made_from: Sources | None = field(default=None, kw_only=True)  # Likewise.
+    versions: dict[str, str] = field(default_factory=versions, kw_only=True)
     # Copies with another fit share it, as it takes seconds to make.
     _inversions: dict[tuple, ScanInversion] = field(default_factory=dict, kw_only=True)
 
@@ -63,6 +68,24 @@ class ScanRecord:
     def settings(self) -> Settings:
         """Those of `method`; the defaults in an older file."""
         return self.method.settings if self.method else Settings()
+
+    @property
+    def method_used(self) -> ScanMethod:
+        """`method`, or what the numbers of an older file show of it."""
+        return self.method or method_from_outcome(self.rates, self.results, self.notices)
+
+    @property
+    def origins(self) -> tuple[Origin, ...]:
+        """The record of each measurement that it was given, step by step."""
+        if sources := self.made_from:
+            return (*sources.delays, *sources.lenders.values())
+        return tuple(map(origin_of, self.measurements))
+
+    @property
+    def inputs(self) -> tuple[InputFile, ...]:
+        """The files that its data come from, each once, and that of a saved apparatus."""
+        saved = self.settings.apparatus
+        return inputs_of(self.origins) + (saved.inputs if saved else ())
 
     @property
     def inversion(self) -> ScanInversion:

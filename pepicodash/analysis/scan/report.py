@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pepicodash.analysis.scan.methods import paragraph
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.parameters import BACKGROUND
+from pepicodash.data.record import steps
 from pepicodash.inference.apparatus.budget import as_floats
 from pepicodash.inference.kinetics.curve import Curve
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
@@ -84,6 +86,9 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
             "dof": rates.dof,
         },
         "apparatus": {"drift": rates.apparatus.drift, "words": scan.apparatus},
+        "method": asdict(scan.method_used),
+        "record": steps.as_dict(scan.origins, scan.inputs, scan.versions),
+        "methods": paragraph(scan),
         "warnings": [asdict(notice) for notice in scan.warnings],
         "delay_warnings": [[asdict(notice) for notice in own] for own in scan.delay_warnings],
     }

@@ -10,6 +10,7 @@ import numpy as np
 from pepicodash.analysis.ions import Ions
 from pepicodash.analysis.scan import report
 from pepicodash.analysis.scan.global_decays import fit_global
+from pepicodash.analysis.scan.methods import paragraph
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.analysis.scan.tracks import Regions, fitted_track, position, regions_of
 from pepicodash.data.errors import DataError
@@ -50,7 +51,14 @@ class Scan(ScanRecord):
         The ions' roles, the bands and the view settings.
     method : ScanMethod or None
         The settings that it was analysed with; None in older files.
+    made_from, versions
+        The record of what it was given, and the versions that computed it.
     """
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper, on what was done to get this scan, with its citations."""
+        return paragraph(self)
 
     def refitted(self, cross_correlation: float | None = None, **choices: Any) -> "Scan":
         """The same scan with another lifetime fit; arguments as in `fit_lifetime`."""

@@ -17,12 +17,14 @@ from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.lending import lend_missing, lend_to_all, unite_repeats
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.result import Scan
+from pepicodash.analysis.scan.sources import Sources
 from pepicodash.analysis.scan.spectra import run_jobs
 from pepicodash.analysis.scan.tracks import Regions, regions_of
 from pepicodash.data.alignment import Axes
 from pepicodash.data.errors import DataError, Notice, listed
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.record.steps import origin_of
 from pepicodash.inference.count_fit import require_runs
 from pepicodash.inference.counts.runs import fingerprint
 from pepicodash.inference.kinetics.choices import Choices, checked_delays, excluded
@@ -115,11 +117,13 @@ def reconstruct_scan(
         share_efficiencies = "on" if share_efficiencies else "off"
     control = Control(progress, cancel)
     measurements, notices = with_delays(read_entries(sources, control), delays)
+    given = {(data.delay, data.name): data for data in measurements}
     measurements, more = compatible(measurements)
     notices += more
     if not measurements:
         causes = [notice.message.removeprefix("Left out: ") for notice in notices]
         raise DataError(f"No file of the scan can be used. {listed(causes, ' ')}".strip())
+    origins, lenders = [origin_of(given[data.delay, data.name]) for data in measurements], {}
     method = ScanMethod(base, share_efficiencies, background_before=background_before)
     if background_before is not None:
         if pump_only is not None or probe_only is not None:
@@ -136,6 +140,7 @@ def reconstruct_scan(
     for name, source in (("pump_only", pump_only), ("probe_only", probe_only)):
         if source is not None:
             donor = source if isinstance(source, Measurement) else load(source)
+            lenders[name] = origin_of(donor)
             measurements, more = lend_to_all(measurements, name, donor)
             notices += more
             method = replace(method, pump_only=donor.name) if name == "pump_only" else method
@@ -157,6 +162,7 @@ def reconstruct_scan(
     notices += joint.notices([data.name for data in measurements])
     pending = (None,) * len(measurements)
     scan = Scan(tuple(measurements), joint.rates, pending, tuple(notices), method=method)
+    scan = replace(scan, made_from=Sources(tuple(origins), lenders, tuple(scan.masses)))
     if base.reference or base.depleted:
         control.report(0.0, "Matching the backgrounds")
         scan = replace(scan, notices=(*scan.notices, *gathered(scan.inversion.region_notices())))

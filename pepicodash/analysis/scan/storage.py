@@ -10,6 +10,7 @@ import xarray as xr
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.rates import Rates, ScanApparatus
 from pepicodash.analysis.scan.record import ScanRecord
+from pepicodash.analysis.scan.sources import Sources
 from pepicodash.analysis.scan.stored_fits import (
     fit_groups,
     read_fits,
@@ -29,7 +30,7 @@ from pepicodash.data.netcdf import from_dataset, to_dataset
 from pepicodash.inference.settings import Settings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
-from pepicodash.results.storage import STATISTICS, read_result, result_groups
+from pepicodash.results.storage import STATISTICS, read_result, read_versions, result_groups
 
 Kind = TypeVar("Kind", bound=ScanRecord)
 
@@ -104,6 +105,9 @@ def _summary(scan: ScanRecord) -> xr.Dataset:
         "notices": json.dumps([asdict(n) for n in scan.notices])
     }
     attributes["presentation"] = scan.presentation.to_json()
+    attributes["versions"] = json.dumps(scan.versions)
+    if scan.made_from:
+        attributes["made_from"] = json.dumps(scan.made_from.as_dict())
     if scan.method:
         attributes["method"] = json.dumps(asdict(scan.method))
     return xr.Dataset(variables, coordinates, attributes)
@@ -130,6 +134,8 @@ def open_scan(path: PathLike, kind: type[Kind]) -> Kind:
             tuple(Notice(**notice) for notice in root.json("notices")),
             presentation=Presentation.from_json(root.text("presentation", "{}")),
             method=method and ScanMethod(**method | {"settings": Settings(**method["settings"])}),
+            made_from=(sources := root.json("made_from", "null")) and Sources.from_dict(sources),
+            versions=read_versions(root),
         )
         mean, sd = root.values("lambda2", "statistic", "delay")[:2]
         if not (np.abs(scan.lambda2.mean - mean) <= 1e-3 * sd).all():

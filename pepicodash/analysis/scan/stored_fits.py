@@ -86,6 +86,7 @@ def _curve_group(fit: LifetimeFit | CurveFit) -> xr.Dataset:
 def _group(fit: LifetimeFit | GlobalFit, numbers: tuple[str, ...], **more: Any) -> xr.Dataset:
     about = {name: getattr(fit, name) for name in numbers}
     about |= {
+        "asked": fit.asked,
         "budgets": fit.budgets,
         "model": asdict(fit.model),
         "warnings": [asdict(n) for n in fit.warnings],
@@ -107,6 +108,7 @@ def _fields(group: Group, numbers: tuple[str, ...]) -> dict[str, Any]:
     return {name: about[name] for name in numbers} | {
         "model": Kinetics(**model | {"periods": (ends := model.get("periods")) and tuple(ends)}),
         "periodogram": left,
+        "asked": about.get("asked"),
         "budgets": about.get("budgets", {}),
         "used": group.values("used").astype(bool),
         "residuals": group.values("residuals"),

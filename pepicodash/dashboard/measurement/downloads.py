@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import ipywidgets as w
 
 from pepicodash.analysis.export import save_bands_csv, save_spectra_csv
+from pepicodash.dashboard.jobs.scratch import safe_name
 from pepicodash.dashboard.measurement.bands import groups, ranges, tables
 from pepicodash.dashboard.measurement.data_set import DataSet
 from pepicodash.dashboard.measurement.snippet import call, file_stem
@@ -19,6 +21,7 @@ from pepicodash.dashboard.widgets.transfer import Download, once_saved
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.reporting.report import save_report
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 
@@ -30,6 +33,7 @@ FILES = {
     "svg": ("Figure SVG", "", "The figure in front, for a drawing program"),
     "png": ("Figure PNG", "", "The figure in front, at 300 dpi"),
     "result": ("Whole result", "result.nc", "Data, draws and all that you chose; it reopens here"),
+    "report": ("Report", "report.html", "One page to print: results, methods, inputs and a script"),
     "script": ("Python script", "script.py", "A script that makes this view and the bands again"),
 }
 
@@ -83,6 +87,9 @@ class Downloads(w.GridBox):
             _result(state)
             presented(chosen, state, unmerged).save(path)
             once_saved(partial(self._on_saved, chosen))
+        elif what == "report":
+            shown = replace(_result(state), presentation=chosen.presentation)
+            save_report(shown, path, saved_as=safe_name(self.name("result")))
         elif what == "script":
             text = self._script(chosen.presentation, state)
             with atomic_path(path) as scratch:

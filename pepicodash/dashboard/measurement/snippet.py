@@ -1,16 +1,14 @@
-"""Python scripts that make what is on screen again."""
+"""Python scripts that make what is on screen again, out of the calls of `reporting`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from pepicodash.data.saved_apparatus import SavedApparatus
 from pepicodash.inference.settings import Settings
 from pepicodash.plotting.chart import Chart, Look
 from pepicodash.plotting.printed import describer
-from pepicodash.version import __version__
+from pepicodash.reporting.calls import bare_name, call, chosen, heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,37 +54,15 @@ class Recipe:
             else:  # It may use the subject's names on its way.
                 before += other.lines
         options = {key: value for key, value in self.options.items() if value is not None}
-        lines = [f"# Written by pepicodash {__version__}.", "import pepicodash", ""]
-        lines += [*before, *own, *after, ""]
+        lines = [*before, *own, *after, ""]
         lines.append(f"figure = {call(self.plot.__name__, self.subject.name, **options, **look)}")
         lines += [call("save_figure", "figure", repr(f"{name}.{end}")) for end in ("pdf", "csv")]
-        return "\n".join(lines) + "\n"
-
-
-def call(function: str, *code: str, **values: Any) -> str:
-    """A call of one of the package's functions. Values go in by `repr`, so text stays text."""
-    arguments = [*code, *(f"{name}={_plain(value)!r}" for name, value in values.items())]
-    line = f"pepicodash.{function}({', '.join(arguments)})"
-    if len(line) < 80:
-        return line
-    return f"pepicodash.{function}(\n" + "".join(f"    {a},\n" for a in arguments) + ")"
-
-
-def _plain(value: Any) -> Any:
-    """Without NumPy's types, which a script could not read back."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
+        return "\n".join([*heading(lines), *lines]) + "\n"
 
 
 def reconstruction(settings: Settings, *code: str) -> str:
-    usual = asdict(Settings())
-    chosen = {k: v for k, v in asdict(settings).items() if v != usual[k] or k in ("prior", "seed")}
-    if settings.apparatus:
-        chosen["apparatus"] = apparatus_name(settings.apparatus)
-    return call("reconstruct", *code, **chosen)
+    given = {"apparatus": apparatus_name(settings.apparatus)} if settings.apparatus else {}
+    return call("reconstruct", *code, **chosen(settings) | given)
 
 
 def attached(result: str, name: str) -> str:
@@ -96,7 +72,7 @@ def attached(result: str, name: str) -> str:
 
 def apparatus_name(saved: SavedApparatus) -> str:
     """The name under which it is downloaded, and under which a script reads it."""
-    return saved.path.replace("\\", "/").rpartition("/")[2] or "apparatus.toml"
+    return bare_name(saved.path) or "apparatus.toml"
 
 
 def file_stem(name: str) -> str:

@@ -28,6 +28,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.inference.kinetics.lifetime_fit import LifetimeFit
 from pepicodash.model.mocks.mock import Mock
 from pepicodash.model.mocks.scan import simulate_scan
+from pepicodash.reporting.report import save_report
 from pepicodash.results.result import Result
 
 
@@ -54,6 +55,8 @@ class ScanPanel(ScanTab):
             "curves": Download("CSV", self._csv_name, self.save_csv, status.error,
                                tooltip="λ₂, the band's and regions' curves and the fit; "
                                "on the Global fit page, that fit's times"),
+            "report": Download("Report", "scan_report.html", self.save_report, status.error,
+                               tooltip="One page to print: fits, methods, inputs and a script"),
         }  # fmt: skip
         actions = self.open_files, self.mock, self.analyse
         self._toolbar = Toolbar(*actions, status, self.page, list(self.downloads.values()))
@@ -177,6 +180,9 @@ class ScanPanel(ScanTab):
         scan.save(path)
         held = replace(work, analysed=replace(work.setup, spectra=any(scan.results)))
         once_saved(lambda: self.edit(saved=held.mark))
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        save_report(self._current(), path)
 
     def save_csv(self, path: str | os.PathLike[str]) -> None:
         if self._work.page == "Global fit":

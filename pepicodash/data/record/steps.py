@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,8 +55,36 @@ def outcome_of(data: Measurement) -> dict[str, Any]:
     return {"counts": digest.hexdigest()[:16], **labels}
 
 
-def as_dict(origins: Iterable[Origin]) -> dict[str, Any]:
+def inputs_of(origins: Iterable[Origin]) -> tuple[InputFile, ...]:
+    return tuple(dict.fromkeys(file for origin in origins for file in origin.inputs))
+
+
+def lacks(origins: Sequence[Origin], versions: Mapping[str, str] | None = None) -> list[str]:
+    """What the record does not tell, in words. versions: those of a result or a scan."""
+    found, steps = [], [step for origin in origins for step in origin.steps()]
+    if versions is not None and "numpy" not in versions:
+        found.append("It was saved by an earlier release, which recorded no inputs or libraries.")
+    elif any(step.action == "unknown" and not step.parts for step in steps):
+        found.append("Some counts were made in memory or by an earlier release, without a record.")
+    if any(step.action == "unknown" and step.parts for step in steps):
+        found.append("Some counts were changed after their last recorded step.")
+    if any(step.action.startswith("import") and not step.files for step in steps):
+        found.append("Some hits were imported from memory, and not from a file.")
+    if bare := [step.files[0].name for step in steps if step.action == "load" and not step.parts]:
+        names = bare[0] + f" and {len(bare) - 1} more files" * (len(bare) > 1)
+        found.append(f"How the counts in {names} were binned, and from what, is not recorded.")
+    return found
+
+
+def as_dict(
+    origins: Sequence[Origin],
+    inputs: Iterable[InputFile],
+    versions: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
     """For JSON: the files at a glance, and then every step."""
-    origins = list(origins)
-    inputs = dict.fromkeys(file for origin in origins for file in origin.inputs)
-    return {"inputs": [vars(file) for file in inputs], "origins": [o.as_dict() for o in origins]}
+    return {
+        "inputs": [vars(file) for file in inputs],
+        "versions": origins[0].versions if versions is None else versions,
+        "lacks": lacks(origins, versions),
+        "origins": [origin.as_dict() for origin in origins],
+    }

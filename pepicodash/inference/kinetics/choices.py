@@ -10,6 +10,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import DataError
+from pepicodash.data.record.origin import plain
 from pepicodash.inference.fits.model import checked_numbers
 from pepicodash.inference.kinetics.labels import LABELS
 from pepicodash.inference.kinetics.model import MOST_BEATS, MOST_DECAYS, WAVENUMBER_FS, Kinetics
@@ -34,6 +35,11 @@ class Choices:
     fix: Mapping[str, float] = field(default_factory=dict, hash=False)
     exclude: tuple[float, ...] = ()
     outliers: str = "drop"
+
+    def asked(self, **more: Any) -> dict[str, Any]:
+        """Those that were made, as a fit records them."""
+        usual = vars(Choices())
+        return plain({**more, **{k: v for k, v in vars(self).items() if v != usual[k]}})
 
     def __post_init__(self) -> None:
         fix = dict(map(_spelt_out, checked_numbers(self.fix).items()))

@@ -53,6 +53,8 @@ class GlobalFit:
         Of the residuals of the few sums of bins that hold the signal; None in older files.
     beats : Estimate [amplitude or phase, oscillation, mass, energy] or None
         See `oscillations`.
+    asked : dict or None
+        The arguments that make it again; None in older files.
     """
 
     model: Kinetics
@@ -69,6 +71,7 @@ class GlobalFit:
     budgets: dict[str, Budget] = field(default_factory=dict)
     periodogram: Periodogram | None = None
     beats: Estimate | None = None
+    asked: dict[str, Any] | None = None
 
     @property
     def decays(self) -> int:

@@ -87,6 +87,7 @@ def fit_lifetime(
         cross_correlation, exponentials, persistent, baseline, time_zero,
         oscillations, periods, fix or {}, checked_delays(exclude), outliers,
     )  # fmt: skip
+    asked = choices.asked(seed=seed)
     # A level that is fixed is there, and a mean has one level only.
     levels: dict[str, Any] = {
         name: True for name in ("persistent", "baseline") if name in choices.fix
@@ -126,6 +127,7 @@ def fit_lifetime(
         budgets={name: budget for name, budget in drawn.budgets.items() if name in results},
         periodogram=(left := periodogram(posterior)),
         outlier=worst,
+        asked=asked,
     )
     if curve.is_mean and not _moves(posterior):
         words = "It does not move by more than its errors, so its relaxation time means nothing."

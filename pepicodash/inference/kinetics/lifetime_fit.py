@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,8 @@ class LifetimeFit:
         Of the residuals; None in older files.
     outlier : float or None
         A delay that spoils an otherwise good fit, whether it was left out or not.
+    asked : dict or None
+        The arguments that make it again; None in older files.
     """
 
     curve: Curve
@@ -64,6 +67,7 @@ class LifetimeFit:
     budgets: dict[str, Budget] = field(default_factory=dict)
     periodogram: Periodogram | None = None
     outlier: float | None = None
+    asked: dict[str, Any] | None = None
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:

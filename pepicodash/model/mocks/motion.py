@@ -16,6 +16,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Parameters
 from pepicodash.model.kinetics import FWHM_PER_SIGMA
 from pepicodash.model.mocks.mock import Mock
+from pepicodash.model.mocks.recording import recording
 from pepicodash.model.mocks.scan import (
     CASCADE_DELAYS,
     simulate_cascade,
@@ -28,6 +29,7 @@ _NODES, _REACH = 80, 7.0  # Of the sum over the cross-correlation, and how far i
 _RUN = ("seed", "order", "every_shot", "trigger", "shared_pump_only", "drift_sd", "scatter")
 
 
+@recording
 def simulate_beat(
     delays: Sequence[float] = BEAT_DELAYS,
     *,
@@ -70,6 +72,7 @@ def simulate_beat(
     return _scan("beat", signal, delays, cross_correlation, options)
 
 
+@recording
 def simulate_moving_band(
     delays: Sequence[float] = CASCADE_DELAYS,
     *,

@@ -27,7 +27,9 @@ def recording(simulator: Simulator) -> Simulator:
         if named.get("seed") is None:
             named["seed"] = secrets.randbits(32)
         made = simulator(*given, **named)
-        arguments = dict(signature.bind(*given, **named).arguments)
+        bound = signature.bind(*given, **named)
+        bound.apply_defaults()
+        arguments = {name: value for name, value in bound.arguments.items() if value is not None}
         arguments |= arguments.pop("parameters", {})
         arguments.pop("progress", None)
         own = [] if isinstance(named["seed"], Integral) else ["seed"]

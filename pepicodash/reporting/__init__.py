@@ -1,0 +1,1 @@
+"""What leaves the program in words: scripts that make a result again, and the report."""
