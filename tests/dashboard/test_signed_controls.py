@@ -42,7 +42,8 @@ def test_the_button_gives_signs_that_reach_every_view_and_download(dashboard, tm
     dashboard.select_band(1.5, 4.5)
     result, bands = dashboard.result, dashboard.panels.select("Bands")
     lost = bands.tables[0].yields["M"].bayesian
-    assert abs(lost.mean - DATA.truth.signal[0, 1:4].sum()) < 3 * lost.sd < -lost.mean / 2
+    drift = 0.04 * 0.8 * DATA.truth.intensity(2)[0]  # Without a reference, it counts as signal.
+    assert abs(lost.mean - (DATA.truth.signal[0] + drift)[1:4].sum()) < 3 * lost.sd < -lost.mean / 2
     assert str(lost) in bands.report.value and "signed" in dashboard.sidebar.folds.titles[3]
     dashboard.save("bands", "bands.csv")
     with (tmp_path / "bands.csv").open(encoding="utf-8-sig") as file:
@@ -88,7 +89,7 @@ def test_regions_are_typed_or_dragged_and_follow_their_ions_names(dashboard):
 
     with pytest.raises(DataError, match="needs a signed signal"):
         dashboard.set(signal="positive")
-    dashboard.take_import(replace(dashboard.unmerged, energy=2 * dashboard.data.energy))
+    dashboard.take_import(replace(dashboard.unmerged, energy=2 * DATA.energy, edges=2 * DATA.edges))
     assert [dashboard.controls[n].value for n in ("reference", "depleted")] == ["H₂O", ""]
     assert dashboard.result.scale.mean == pytest.approx(result.scale.mean, abs=result.scale.sd)
 

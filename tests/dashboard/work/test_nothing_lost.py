@@ -91,9 +91,11 @@ def test_the_script_tells_two_files_of_one_name_apart(dashboard):
         Path(str(seed)).mkdir()
         pepicodash.save(measured(seed), f"{seed}/run.mat")
     dashboard.show("1/run.mat")
+    dashboard.set(paper=True)
     dashboard.wait()
     dashboard.panels.spectra.overlay.hold()
     dashboard.show("2/run.mat")
+    dashboard.set(paper=True)
     dashboard.save("script", "again.py")
     dashboard.save("result", "run_result.nc")
     drawn, shown = runpy.run_path("again.py")["figure"].chart, dashboard.panels.figure.chart
@@ -101,7 +103,7 @@ def test_the_script_tells_two_files_of_one_name_apart(dashboard):
     for name in ("signal", "compare"):
         np.testing.assert_allclose(curves(drawn)[name], curves(shown)[name], rtol=1e-6)
     labels = [shown.rows[0][0].series[name].style.label for name in ("signal", "compare")]
-    assert labels[0] != labels[1] and all("run.mat" in label for label in labels)
+    assert labels == ["first result ±σ", "second result ±σ"]
 
 
 def test_the_script_finds_an_uploaded_file_with_a_colon_in_its_name(dashboard, result):
