@@ -89,6 +89,15 @@ class Switchboard:
         """The one way to edit. With `anew`, the data set on screen is taken as another one."""
         with self._lock:
             before, self.desk = self.desk, step(self.desk)
+        try:
+            self._follow(before, anew)
+        except Exception as error:  # The last result must not pass for that of the new choices.
+            self.session.refuse(error)
+            raise
+        finally:
+            self._changed()
+
+    def _follow(self, before: Desk, anew: bool) -> None:
         old, new = before.chosen, self.desk.chosen
         is_other = anew or new.origin != old.origin
         if is_other:
@@ -114,7 +123,6 @@ class Switchboard:
                 self._refresh()
         if not is_other and (new.names, new.presentation) != (old.names, old.presentation):
             self.panels.share(new)
-        self._changed()
 
     def edit(self, origin: Origin | None = None, /, **changes: Any) -> None:
         """Change fields of a data set; by default of that on screen."""

@@ -91,6 +91,7 @@ def test_regions_are_typed_or_dragged_and_follow_their_ions_names(dashboard):
         dashboard.set(signal="positive")
     dashboard.take_import(replace(dashboard.unmerged, energy=2 * DATA.energy, edges=2 * DATA.edges))
     assert [dashboard.controls[n].value for n in ("reference", "depleted")] == ["H₂O", ""]
+    dashboard.set(seed=2)
     assert dashboard.result.scale.mean == pytest.approx(result.scale.mean, abs=result.scale.sd)
 
 

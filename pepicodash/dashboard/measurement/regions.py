@@ -28,10 +28,15 @@ WORDS = {
 }
 
 
+class _RegionText(traitlets.Unicode):
+    def validate(self, obj: Any, value: Any) -> str:
+        return value if isinstance(value, str) else "" if value is None else str(Region.of(value))
+
+
 class RegionBox(w.Combobox):
     """It offers the ions, and keeps any text as typed. `value` also takes None and tuples."""
 
-    value: Any = traitlets.Any("").tag(sync=True)
+    value: Any = _RegionText().tag(sync=True)
 
     def __init__(self, name: str) -> None:
         self.purpose = f"ION, LO:HI or ION:LO:HI that {WORDS[name][1]}"
@@ -42,11 +47,6 @@ class RegionBox(w.Combobox):
             continuous_update=False,
         )
         styled(self, "pd-region-box")
-
-    @traitlets.validate("value")
-    def _as_text(self, proposal: Any) -> str:
-        given = proposal.value or ""
-        return given if isinstance(given, str) else str(Region.of(given))
 
 
 def matched_labels(result: Result) -> dict[str, str]:
