@@ -12,6 +12,12 @@ PARTS = {
     "Binned data": ("data.loading", "data.measurement", "data.binning", "data.plausibility"),
     "Hit lists and calibration": ("data.hits", "data.calibration", "data.flight_time"),
     "Mock data": ("model", "data.parameters"),
+    "Sweeps, and following a folder": (
+        "data.sweeps",
+        "analysis.sweeps",
+        "analysis.following",
+        "data.folder",
+    ),
     "Delay scans": ("analysis.scan", "inference.kinetics"),
     "Reconstructing": ("analysis.reconstruction", "analysis.inverted", "inference", "results"),
     "Tables, comparisons and plans": ("analysis",),

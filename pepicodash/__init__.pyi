@@ -5,6 +5,7 @@ from .analysis.covariance import covariance_map as covariance_map
 from .analysis.difference import difference as difference
 from .analysis.export import save_bands_csv as save_bands_csv
 from .analysis.export import save_spectra_csv as save_spectra_csv
+from .analysis.following.follower import Follower as Follower
 from .analysis.inverted import invert as invert
 from .analysis.measuring import measure_apparatus as measure_apparatus
 from .analysis.planning.plan import plan as plan
@@ -15,6 +16,7 @@ from .analysis.scan.global_decays import fit_global as fit_global
 from .analysis.scan.result import Scan as Scan
 from .analysis.scan.result import load_scan as load_scan
 from .analysis.scan.running import reconstruct_scan as reconstruct_scan
+from .analysis.sweeps import compare_sweeps as compare_sweeps
 from .dashboard.app import Dashboard as Dashboard
 from .data.binning import rebin as rebin
 from .data.calibration import Calibration as Calibration
@@ -22,6 +24,7 @@ from .data.errors import Cancelled as Cancelled
 from .data.errors import DataError as DataError
 from .data.flight_time import EnergyCalibration as EnergyCalibration
 from .data.flight_time import MassCalibration as MassCalibration
+from .data.folder import Folder as Folder
 from .data.hits.columns import Columns as Columns
 from .data.hits.importing import import_hits as import_hits
 from .data.hits.importing import import_scan as import_scan
@@ -38,6 +41,7 @@ from .data.plausibility import swap_runs as swap_runs
 from .data.record.files import find_input as find_input
 from .data.saved_apparatus import SavedApparatus as SavedApparatus
 from .data.saved_apparatus import load_apparatus as load_apparatus
+from .data.sweeps.summing import add_sweeps as add_sweeps
 from .inference.count_fit import fit_counts as fit_counts
 from .inference.kinetics.lifetime import fit_lifetime as fit_lifetime
 from .inference.kinetics.own_function import fit_curve as fit_curve
@@ -64,6 +68,7 @@ from .plotting.posterior import plot_parameters as plot_parameters
 from .plotting.regions import plot_regions as plot_regions
 from .plotting.saving import save_figure as save_figure
 from .plotting.spectra import plot_spectra as plot_spectra
+from .plotting.sweeps import plot_sweeps as plot_sweeps
 from .reporting.report import save_report as save_report
 from .results.presentation import Presentation as Presentation
 from .results.result import Result as Result

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pepicodash.cli.info import add_text_options, idle_text_options
 from pepicodash.cli.output import check_output
+from pepicodash.cli.sweeps import add_files, label, loaded
 from pepicodash.cli.terminal import print_warnings
 from pepicodash.data.errors import DataError
 
@@ -13,9 +14,11 @@ _FORMATS = ".nc, .mat (PEPICOBayes), .npz, .csv or .xlsx"
 
 
 def add_to(commands: argparse._SubParsersAction) -> None:
-    parser = commands.add_parser("convert", help="save binned data anew: other format, axis, names")
+    parser = commands.add_parser(
+        "convert", help="save binned data anew: added, other format, axis, names"
+    )
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="binned data")
+    add_files(parser)
     add("-o", "--output", type=Path, required=True, metavar="DATA", help=_FORMATS)
     add("--overflow", action=argparse.BooleanOptionalAction, help="the last bin is an overflow bin")
     add("--calibration", type=Path, metavar="FILE", help="turns a flight-time axis into eV")
@@ -35,14 +38,14 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.binning import rebin
     from pepicodash.data.calibration import Calibration
-    from pepicodash.data.loading import check_suffix, left_out, load, save
+    from pepicodash.data.loading import check_suffix, left_out, save
     from pepicodash.data.plausibility import flag_overflow
 
-    check_output(arguments.output, [arguments.file])
+    check_output(arguments.output, arguments.files)
     check_suffix(arguments.output)
     if arguments.max_energy is not None and not arguments.calibration:
         raise DataError("--max-energy goes with --calibration.")
-    data = load(arguments.file, encoding=arguments.encoding, decimal=arguments.decimal)
+    data = loaded(arguments, encoding=arguments.encoding, decimal=arguments.decimal)
     calibration = arguments.calibration and Calibration.load(arguments.calibration)
     given = {
         "masses": arguments.ions,
@@ -57,9 +60,9 @@ def run(arguments: argparse.Namespace) -> None:
             data = calibration.apply(data, arguments.max_energy)
         data = rebin(data, arguments.rebin)
     except DataError as error:
-        raise DataError(f"{arguments.file}: {error}") from error
+        raise DataError(f"{label(arguments)}: {error}") from error
     save(data, arguments.output)
-    idle = idle_text_options(arguments, arguments.file)
+    idle = idle_text_options(arguments, arguments.files[0])
     print_warnings([*idle, *data.notices, *left_out(data, arguments.output)])
 
 

@@ -42,6 +42,8 @@ def idle_text_options(arguments: argparse.Namespace, file: Path) -> list[Notice]
 def run(arguments: argparse.Namespace) -> None:
     from pepicodash.data.loading import load
     from pepicodash.data.summary import as_dict, as_text
+    from pepicodash.data.sweeps.rows import recorded_rows
+    from pepicodash.results.sweeps import Sweeps
 
     file = arguments.file
     if not file.exists() and ("::" in str(file) or "=" in str(file)) and not arguments.json:
@@ -58,10 +60,11 @@ def run(arguments: argparse.Namespace) -> None:
         return
     idle = [no_effect(flag, f"{file.name} is no hit list") for flag in column_options(arguments)]
     print_warnings([*idle, *idle_text_options(arguments, file), *data.notices])
+    sweeps = Sweeps.of(recorded_rows([data.origin]))
     if arguments.json:
-        print_json(as_dict(data))
+        print_json(as_dict(data) | ({"sweeps": sweeps.to_dict()} if sweeps else {}))
     else:
-        print(as_text(data))
+        print(as_text(data) + f"\n\n{sweeps!r}" * bool(sweeps))
 
 
 def _show_hits(arguments: argparse.Namespace) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pepicodash.cli.method import add_method_options, method_settings
 from pepicodash.cli.output import check_figure, check_output, saving
+from pepicodash.cli.sweeps import add_files, label, loaded
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, PRIORS, Settings
@@ -21,7 +22,7 @@ def band_range(text: str) -> tuple[float, float]:
 def add_to(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("reconstruct", help="reconstruct the spectra of one measurement")
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="binned data")
+    add_files(parser)
     add("--prior", choices=PRIORS, default="auto", help="flat is the paper's")
     add("--fluctuations", choices=FLUCTUATIONS, default="auto", help="fit a fluctuating laser")
     add("--band", type=band_range, action="append", default=[], metavar="LO:HI",
@@ -42,14 +43,13 @@ def add_to(commands: argparse._SubParsersAction) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from pepicodash.analysis.reconstruction import reconstruct
     from pepicodash.data.binning import bins_in_band
-    from pepicodash.data.loading import load
     from pepicodash.results.report import all_warnings, as_dict, as_text
 
-    data = load(arguments.file)
+    data = loaded(arguments)
     if output := arguments.output:
-        check_output(output, [arguments.file])
+        check_output(output, arguments.files)
     if arguments.figure:
-        check_figure(arguments.figure, [arguments.file], output)
+        check_figure(arguments.figure, arguments.files, output)
     try:
         for lo, hi in arguments.band:
             bins_in_band(data, lo, hi)
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
                 **method_settings(arguments),
             )
     except DataError as error:
-        raise DataError(f"{arguments.file}: {error}") from error
+        raise DataError(f"{label(arguments)}: {error}") from error
     with saving() as attempt:
         if output:
             attempt(result.save, output)
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.json:
             print_json(as_dict(result, bands))
         else:
-            print(as_text(result, bands))
+            print(as_text(result, bands) + f"\n\n{result.sweeps!r}" * bool(result.sweeps))
         if arguments.figure:
             from pepicodash.plotting.saving import save_figure
             from pepicodash.plotting.spectra import plot_spectra

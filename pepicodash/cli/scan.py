@@ -13,6 +13,7 @@ from pepicodash.cli.method import add_method_options, method_settings
 from pepicodash.cli.output import check_figure, check_folder, check_output, is_same, saving
 from pepicodash.cli.reconstruct import band_range
 from pepicodash.cli.scan_fits import SWITCH, add_fit_options, delay_list, fit_choices
+from pepicodash.cli.sweeps import add_leave_out
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.atomic import is_partial
 from pepicodash.data.errors import DataError
@@ -38,6 +39,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     add_fit_options(parser)
     add("--delays", type=delay_list, metavar="FS,FS,...",
         help="one for each file; default: from the file, or else from its name")  # fmt: skip
+    add("--add-sweeps", action="store_true", help="add the files of each delay, also in subfolders")
+    add_leave_out(parser)
     add("--pump-only", type=Path, metavar="FILE", help="use this file's pump-only run throughout")
     add("--probe-only", type=Path, metavar="FILE", help="use this file's probe-only run throughout")
     add("--background-before", type=float, metavar="FS",
@@ -65,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
     from pepicodash.analysis.scan.storage import is_scan
     from pepicodash.inference.kinetics.choices import Choices
 
-    files, output = _expanded(arguments.files), arguments.output
+    files, output = _expanded(arguments.files, arguments.add_sweeps), arguments.output
     if bool(files) == bool(arguments.mock):
         raise DataError("Give the files of a scan, or else --mock acetone.")
     if arguments.seed < 0:
@@ -117,7 +120,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `reconstruct_scan` that act on the data, and not on the kinetic fits."""
-    names = ["delays", "pump_only", "probe_only", "background_before"]
+    names = ["delays", "pump_only", "probe_only", "background_before", "add_sweeps", "leave_out"]
     names += ["share_efficiencies", "fluctuations", "prior"]
     return {name: getattr(arguments, name) for name in names} | method_settings(arguments)
 
@@ -153,7 +156,7 @@ def _reconstruct(
         )
 
 
-def _expanded(paths: list[Path]) -> list[Path]:
+def _expanded(paths: list[Path], is_deep: bool = False) -> list[Path]:
     """Folders become their data files, and wildcards are expanded, which Windows' shells omit."""
     from pepicodash.data.loading import SUFFIXES
 
@@ -161,7 +164,12 @@ def _expanded(paths: list[Path]) -> list[Path]:
     for path in paths:
         found = []
         if path.is_dir():
-            found = [f for f in path.glob("[!.]*") if f.suffix.lower() in SUFFIXES]
+            found = [
+                file
+                for file in (path.rglob if is_deep else path.glob)("*")
+                if file.suffix.lower() in SUFFIXES
+                and not any(part.startswith(".") for part in file.relative_to(path).parts)
+            ]
         elif not path.exists() and set("*?") & set(str(path)):
             found = list(Path(path.anchor).glob(str(path.relative_to(path.anchor))))
         files += sorted(found) or [path]

@@ -67,7 +67,10 @@ def _record(runs: Sequence[Experiment]) -> HitRecord | None:
     if len(records) < len(runs):
         return None
     blocks = np.hstack([[r.shots, r.electrons, r.ions] for r in records])
-    starts = np.arange(0, blocks.shape[1], -(-blocks.shape[1] // _MOST_BLOCKS))
+    starts = np.arange(blocks.shape[1])
+    if starts.size > _MOST_BLOCKS:  # By shots, so that adding one by one keeps them about even.
+        before = blocks[0].cumsum() - blocks[0]
+        starts = np.unique(before * (_MOST_BLOCKS // 2) // blocks[0].sum(), return_index=True)[1]
     shots, electrons, ions = np.add.reduceat(blocks, starts, 1)
     times = None
     if all(record.ion_times is not None for record in records):

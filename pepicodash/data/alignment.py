@@ -42,7 +42,7 @@ def mismatch(data: Measurement, reference: Measurement) -> str:
     slack = 0.01 * reference.widths[:n]
     if not (is_close and (np.abs(data.energy[:n] - reference.energy[:n]) <= slack).all()):
         ours, theirs = (
-            f"{d.regular.stop} bins from {d.edges[0]:g} to {d.edges[d.regular.stop]:g}"
+            f"{d.regular.stop} bins from {round(d.edges[0], 12):zg} to {d.edges[d.regular.stop]:g}"
             for d in (data, reference)
         )
         return f"its energy axis ({ours}) is not that of {reference.name} ({theirs})"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -132,7 +133,8 @@ class Experiment:
 class Measurement:
     """The pump-probe counts at one delay, and those of a pump-only run, a probe-only run or both.
 
-    Without either background it serves only in a scan, which lends it one.
+    Without either background it serves only in a scan, which lends it one. Repeats of a
+    measurement add exactly, with `+` or `sum`; see `add_sweeps`.
 
     Parameters
     ----------
@@ -203,6 +205,17 @@ class Measurement:
         object.__setattr__(self, "masses", masses)
         object.__setattr__(self, "energy", energy)
         object.__setattr__(self, "edges", edges)
+
+    def __add__(self, other: "Measurement") -> "Measurement":
+        """As `add_sweeps`."""
+        if not isinstance(other, Measurement):
+            return NotImplemented
+        # By name, as that module is built on this one.
+        return import_module("pepicodash.data.sweeps.summing").add_sweeps([self, other])
+
+    def __radd__(self, other: int) -> "Measurement":
+        """For `sum`, which starts from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, softmax
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.sweeps.drift import drift_of_sweeps
 
 FALSE_ALARMS = 0.005
 _SCALES = (1, 4, 16, 64)  # So many of the slowest modes are tested together.
@@ -31,7 +32,8 @@ def drift_of(data: Measurement) -> float | None:
     """The relative standard deviation of the background between its run and the pump-probe run.
 
     It is the larger of two: what the runs' trends come to if they go on from one run into the
-    next, and what the rest of the rate's wandering does to the means of two adjacent runs.
+    next, and what the rest of the rate's wandering does to the means of two adjacent runs. Sweeps
+    that each bring their own background alternate the runs, and have a rule of their own.
 
     Parameters
     ----------
@@ -45,13 +47,23 @@ def drift_of(data: Measurement) -> float | None:
     """
     if data.chopped:
         return 0.0
+    if (of_sweeps := drift_of_sweeps(data, FALSE_ALARMS)) is not None:
+        return of_sweeps
+    found = unsteadiness(data)
+    return found[1] if found else None
+
+
+def unsteadiness(data: Measurement) -> tuple[float, float] | tuple[()]:
+    """The p-value of a steady rate, and the drift; empty without a rate along the shot number."""
+    if data.chopped:
+        return 1.0, 0.0
     runs = [modes for run in data.experiments.values() if (modes := _modes(run))]
     if not runs:
-        return None
-    if _chance(runs) > FALSE_ALARMS:
-        return 0.0
+        return ()
+    if (chance := float(_chance(runs))) > FALSE_ALARMS:
+        return chance, 0.0
     lengths = next(iter(data.backgrounds.values()), data.pump_probe).shots, data.pump_probe.shots
-    return float(np.sqrt(max(_trend(runs, *lengths), _wandering(runs, *lengths))))
+    return chance, float(np.sqrt(max(_trend(runs, *lengths), _wandering(runs, *lengths))))
 
 
 def instability(data: Measurement) -> list[Notice]:

@@ -177,6 +177,18 @@ CODES = (
         "Check their numbers of shots. Add only runs of one delay and laser power.",
     ),
     Code(
+        "sweeps-differ",
+        "A sweep's rate, efficiency or mean electron energy is not that of the others, by "
+        "[this rule](sweeps.md#the-rule).",
+        "Look at the table of sweeps, and leave out one in which the apparatus had changed.",
+    ),
+    Code(
+        "forecast-rough",
+        "A scan's forecast rests on a lifetime that is known to worse than 15%, or on a fit with "
+        "a warning.",
+        "Ask again after a few more sweeps.",
+    ),
+    Code(
         "runs-pooled",
         "Not every delay has a background run of its own, so their sum serves all.",
         "If each should have its own, check their names.",

@@ -14,6 +14,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, Parameters
 from pepicodash.data.record.origin import InputFile, Origin, versions
 from pepicodash.data.record.steps import origin_of
+from pepicodash.data.sweeps.rows import recorded_rows
 from pepicodash.inference.apparatus.budget import Budget, Systematics, as_floats, normalised
 from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
@@ -22,6 +23,7 @@ from pepicodash.results.channels import Channels, Spectra
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.structure import Missed
+from pepicodash.results.sweeps import Sweeps
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
 
@@ -58,6 +60,11 @@ class ResultRecord(Channels):
     @property
     def masses(self) -> Sequence[str]:
         return self.data.masses
+
+    @cached_property
+    def sweeps(self) -> Sweeps | None:
+        """Each sweep by itself, if the data are a sum."""
+        return Sweeps.of(recorded_rows([self.data.origin]))
 
     @property
     def inputs(self) -> tuple[InputFile, ...]:

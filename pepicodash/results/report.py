@@ -66,6 +66,7 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
         ],
         "apparatus": asdict(result.findings) | {"words": result.apparatus},
         "missed": [asdict(place) for place in result.missed],
+        **({"sweeps": result.sweeps.to_dict()} if result.sweeps else {}),
         "prior": result.prior,
         "prior_reason": result.prior_reason,
         "settings": asdict(result.settings),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, overload
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
@@ -11,7 +12,9 @@ from pepicodash.analysis.ions import Ions, chosen_ions
 from pepicodash.analysis.planning.coarse import Coarse
 from pepicodash.analysis.planning.errors import METHODS, errors_at
 from pepicodash.analysis.planning.forecast import FEWEST, Forecast, duration_in_words
+from pepicodash.analysis.planning.scan_plan import ScanPlan, plan_scan
 from pepicodash.analysis.planning.setup import Setup
+from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
 from pepicodash.data.errors import DataError, Notice
@@ -92,8 +95,12 @@ class Plan:
         )
 
 
+@overload
+def plan(source: ScanRecord, *, repetition_rate: float = ..., target: float = ...) -> ScanPlan: ...
+@overload
+def plan(source: Setup | Result | Mock | str = ..., *arguments: Any, **keywords: Any) -> Plan: ...
 def plan(
-    source: Setup | Result | Mock | str = "acetone",
+    source: Setup | Result | Mock | str | ScanRecord = "acetone",
     band: Sequence[float] | None = None,
     ions: Ions | None = None,
     *,
@@ -110,14 +117,14 @@ def plan(
     detector: str | None = None,
     fluctuations: str | None = None,
     order: int | None = None,
-) -> Plan:
-    """Forecast each method's error on a band against the rate.
+) -> Plan | ScanPlan:
+    """Forecast each method's error on a band against the rate, or a scan's on its lifetime.
 
     Parameters
     ----------
-    source : preset name, Mock or Result
+    source : preset name, Mock, Result or Scan
         Gives the spectra, the efficiencies, the ratios of the λⱼ, each σⱼ/λⱼ, the faults and the
-        drift.
+        drift. A scan takes only `repetition_rate` and `target`.
     band : (float, float), optional
         In the unit of the axis; by default all of it.
     ions : name, position or several of them, optional
@@ -146,7 +153,8 @@ def plan(
 
     Returns
     -------
-    Plan
+    Plan or ScanPlan
+        The second, for a scan, has `error`, `time_left` in seconds and `best_delays`.
 
     Examples
     --------
@@ -160,6 +168,14 @@ def plan(
     for name, value in given.items():
         if not 0 < value < math.inf:
             raise DataError(f"The {name} must be a positive number, not {value:g}.")
+    if isinstance(source, ScanRecord):
+        others = band, ions, signal_to_background, xi_e, xi_i, faults, drift, apparatus, detector
+        if (
+            any(value is not None for value in (*others, fluctuations, order))
+            or quantity != "yield"
+        ):
+            raise DataError("A scan's plan takes only a target and a repetition rate.")
+        return plan_scan(source, target, repetition_rate)
     setup = Setup.of(source).analysed(apparatus, detector, fluctuations, order)
     setup = setup.changed(signal_to_background, xi_e, xi_i, faults or {}, drift)
     parameters = setup.parameters

@@ -47,8 +47,14 @@ def read_entries(sources: Iterable[Source], control: Control) -> list[Entry]:
 
 def find_delays(entries: Sequence[Entry]) -> list[tuple[float | None, str]]:
     """Each entry's delay in fs, and where it comes from: "file", "name" or nowhere, ""."""
-    named = delays_from_names([entry.name for entry in entries])
     stored = [entry.data.delay if entry.data else None for entry in entries]
+    return stored_or_named(stored, [entry.name for entry in entries])
+
+
+def stored_or_named(
+    stored: Sequence[float | None], names: Sequence[str]
+) -> list[tuple[float | None, str]]:
+    named = delays_from_names(names)
     # Files made from one template may all have kept its delay.
     both = [pair for pair in zip(stored, named, strict=True) if None not in pair]
     is_stale = len({s for s, _ in both}) == 1 and len({n for _, n in both}) > 1

@@ -21,6 +21,7 @@ from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import MATCHED, SIGNAL
 from pepicodash.data.record.origin import InputFile, Origin, versions
 from pepicodash.data.record.steps import inputs_of, origin_of
+from pepicodash.data.sweeps.rows import recorded_rows
 from pepicodash.inference.apparatus.budget import Effects
 from pepicodash.inference.counts.runs import Runs
 from pepicodash.inference.kinetics.curve import Curve, share
@@ -34,6 +35,7 @@ from pepicodash.model.layout import SLOT
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
+from pepicodash.results.sweeps import Sweeps
 from pepicodash.sampling.estimate import Estimate
 
 
@@ -63,6 +65,12 @@ class ScanRecord:
     @cached_property
     def runs(self) -> Runs:
         return Runs.of(self.measurements)
+
+    @cached_property
+    def sweeps(self) -> Sweeps | None:
+        """Each sweep by itself, if any were added."""
+        sources = self.made_from
+        return Sweeps.of(recorded_rows(sources.delays if sources else self.origins))
 
     @property
     def settings(self) -> Settings:

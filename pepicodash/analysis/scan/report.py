@@ -54,6 +54,7 @@ def as_dict(scan: ScanRecord, bands: Bands = ()) -> dict[str, Any]:
         "lifetime_budget": fit and fit.budget,
         "scale_error": scan.lambda2.scale_error,
         "files": [data.name for data in scan.measurements],
+        **({"sweeps": scan.sweeps.to_dict()} if scan.sweeps else {}),
         "lambda2_covariance": scan.lambda2.covariance.tolist(),
         "parameters": {name: scan.parameter(name).to_dict() for name in names},
         "fit": fit and _fit_as_dict(fit),
@@ -137,6 +138,7 @@ def as_text(scan: ScanRecord, bands: Bands = ()) -> str:
     parts = [
         "\n".join([summary(scan), *scan.apparatus]),
         "\n".join(lines),
+        repr(scan.sweeps) if scan.sweeps else "",
         *fits,
         codes and f"Warnings: {codes}",
     ]

@@ -12,13 +12,14 @@ import numpy as np
 from pepicodash.analysis.scan.alignment import compatible
 from pepicodash.analysis.scan.checkpoints import Checkpoints, Job
 from pepicodash.analysis.scan.early_background import with_early_background
-from pepicodash.analysis.scan.entries import Source, gathered, read_entries, with_delays
+from pepicodash.analysis.scan.entries import Source, gathered, read_entries
 from pepicodash.analysis.scan.joint_fit import JointFit
 from pepicodash.analysis.scan.lending import lend_missing, lend_to_all, unite_repeats
 from pepicodash.analysis.scan.method import ScanMethod
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.analysis.scan.sources import Sources
 from pepicodash.analysis.scan.spectra import run_jobs
+from pepicodash.analysis.scan.sweeps import by_delay
 from pepicodash.analysis.scan.tracks import Regions, regions_of
 from pepicodash.data.alignment import Axes
 from pepicodash.data.errors import DataError, Notice, listed
@@ -45,6 +46,8 @@ def reconstruct_scan(
     fix: Mapping[str, float] | None = None,
     exclude: Iterable[float] = (),
     track: Regions = (),
+    add_sweeps: bool = False,
+    leave_out: Iterable[str] = (),
     pump_only: Source | None = None,
     probe_only: Source | None = None,
     background_before: float | None = None,
@@ -75,6 +78,10 @@ def reconstruct_scan(
         As in `fit_lifetime`, for that fit and the global one.
     track : region or several, optional
         Also follow the signal's centre in "ION", "LO:HI" or "ION:LO:HI"; see `Scan.with_tracks`.
+    add_sweeps : bool
+        Add the files of each delay. `Scan.sweeps` then compares the sweeps.
+    leave_out : iterable of str
+        With `add_sweeps`: sweeps or files, by their names in that table.
     pump_only, probe_only : path or Measurement, optional
         All delays use its run of that kind. Runs that several files repeat are recognised anyway,
         and counted once.
@@ -116,7 +123,8 @@ def reconstruct_scan(
     if not isinstance(share_efficiencies, str):
         share_efficiencies = "on" if share_efficiencies else "off"
     control = Control(progress, cancel)
-    measurements, notices = with_delays(read_entries(sources, control), delays)
+    entries = read_entries(sources, control)
+    measurements, notices = by_delay(entries, delays, add_sweeps, leave_out)
     given = {(data.delay, data.name): data for data in measurements}
     measurements, more = compatible(measurements)
     notices += more

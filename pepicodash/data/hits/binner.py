@@ -1,6 +1,6 @@
 """From sorted runs to measurements: each hit's bin, and the tallies of all delays."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.axis_kind import axis_kind
 from pepicodash.data.calibration import Calibration
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.every_shot import HitRecord
 from pepicodash.data.hits.bins import Bins
 from pepicodash.data.hits.columns import QUANTITY
 from pepicodash.data.hits.copies import on_copies
@@ -25,6 +26,10 @@ from pepicodash.data.hits.values import calibrated, check_columns, on_outside
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import CHANNELS_SEEN
 from pepicodash.data.plausibility import checked
+from pepicodash.data.sweeps.comparing import on_sweeps
+from pepicodash.data.sweeps.naming import made_unique
+from pepicodash.data.sweeps.rows import Row, row_of
+from pepicodash.data.trigger import passes
 from pepicodash.data.units import is_time, nanoseconds
 
 
@@ -58,6 +63,16 @@ def axis_of(runs: Sequence[Run], particle: str, calibration: Calibration) -> tup
     return label, next(iter(units), "")
 
 
+def _names(runs: Sequence[Run]) -> list[str]:
+    """For the table of sweeps. Where files share a name, their folders tell them apart."""
+    labels, paths = [run.label for run in runs], [run.sources[0].origin.path for run in runs]
+    if len(set(labels)) < len(labels):
+        labels = [
+            f"{p.parent.name}/{own}" if p else own for own, p in zip(labels, paths, strict=True)
+        ]
+    return made_unique(labels)
+
+
 class Binner(Collector):
     """shared: the experiments whose runs serve every delay of a scan."""
 
@@ -80,6 +95,8 @@ class Binner(Collector):
         self._notices[None] += on_choices(runs, calibration) + doubts
         self._tallies: dict[Key, Tally] = defaultdict(lambda: Tally(bins, trigger))
         self._parts: dict[Key, list[tuple[SortedRun, Coincidences, int]]] = defaultdict(list)
+        self._rows: dict[Key, list[Row]] = defaultdict(list)
+        self._names = dict(zip(runs, _names(runs), strict=True))
         self._experiments: dict[Key, Experiment] = {}
 
     def encode(self, source: Source, particles: Ints, values: Floats) -> tuple[Ints, Floats | None]:
@@ -129,9 +146,32 @@ class Binner(Collector):
                 self._tallies[key].add(hits, shots, done.counts_events)
             labelled = [(done.run.label, hits, shots) for done, hits, shots in parts]
             self._notices[key[0]] += on_added_rates(key[1], labelled)
-        needs = [self._tallies[key].needs_outside() for key in self._parts]
+        if any(len(parts) > 1 for parts in self._parts.values()):
+            self._rows |= {
+                key: [self._row(key, *p) for p in own] for key, own in self._parts.items()
+            }
+        self._notices[None] += on_sweeps([row for rows in self._rows.values() for row in rows])
+        tallies = [self._tallies[key] for key in self._parts]
+        needs = [tally.needs_outside() for tally in tallies]
+        needs += [(t.ions[-1] > 0, t.electrons[-1] > 0) for t in tallies if self.bins.is_lossless]
         other, overflow = np.any(needs, axis=0).tolist()
         return [self._measurement(delay, other, overflow) for delay in delays]
+
+    def rows_at(self, delay: float | None) -> list[Row]:
+        """One for each run in the measurement at this delay; none if nothing was added."""
+        keys = (self._key(delay, name) for name in CHANNELS_SEEN)
+        return [row for key in keys for row in self._rows[key]]
+
+    def _row(self, key: Key, done: SortedRun, hits: Coincidences, shots: int) -> Row:
+        edges, counts = self.bins.edges, np.zeros((1, self.bins.size + 1), np.int64)
+        np.add.at(counts[0], hits.electrons, 1)
+        table = hits.table + Counter({(0, 0): shots - hits.listed})
+        table = Counter({cell: n for cell, n in table.items() if passes(self.trigger, *cell)})
+        recorded = [[sum(cell[k] * n for cell, n in table.items())] for k in (0, 1)]
+        record = HitRecord(*np.array([[shots], *recorded]))  # It shows the table to be complete.
+        run = Experiment(counts, shots, table, record=record, trigger=self.trigger)
+        centres = (edges[1:] + edges[:-1]) / 2
+        return row_of(run, key[1], self._names[done.run], key[0], centres, self.energy_unit)
 
     def runs_at(self, delay: float | None) -> set[Run]:
         """Those with hits in the measurement at this delay."""

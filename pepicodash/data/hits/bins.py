@@ -18,7 +18,10 @@ class Bins:
 
     energy: a tuple (low, high, number of bins), or a list or array of edges.
     masses: each ion's (low, high).
+    is_lossless: even one hit outside gets its bin or ion, as suits runs that will be added.
     """
+
+    is_lossless = False
 
     def __init__(self, energy: ArrayLike, masses: Windows) -> None:
         self.names, self.windows = [str(name) for name in masses], masses

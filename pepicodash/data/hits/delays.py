@@ -14,9 +14,7 @@ from pepicodash.data.formats.text import name_and_unit
 from pepicodash.data.hits.columns import DELAY_UNITS
 from pepicodash.data.hits.runs import Run
 from pepicodash.data.hits.sources import Source
-
-MOST_DELAYS = 500
-_JITTER = 15.0  # In fs, 2 µm of a stage: readings further apart are different delays.
+from pepicodash.data.jitter import JITTER, centre, group_starts
 
 
 def unit_of(source: Source) -> str:
@@ -100,7 +98,7 @@ class Spread:
         self.low = min(self.low, np.fmin.reduce(readings, initial=np.inf))
         self.high = max(self.high, np.fmax.reduce(readings, initial=-np.inf))
         self.heading = source.table.headings[source.delay]
-        self.jitter = _JITTER / DELAY_UNITS[unit] if (unit := unit_of(source)) else 0.0
+        self.jitter = JITTER / DELAY_UNITS[unit] if (unit := unit_of(source)) else 0.0
 
     def notices(self, run: Run) -> list[Notice]:
         if not self.high - self.low > self.jitter:
@@ -134,10 +132,10 @@ class Delays:
                 self._fixed[run] = delay
                 readings[run] = np.array([delay], float), np.ones(1)
         values, weights = _merged(list(readings.values()))
-        starts = _groups(values) if values.size else np.empty(0, int)
+        starts = group_starts(values) if values.size else np.empty(0, int)
         self._limits = values[starts[1:]]
         self.values = [
-            _centre(*own)
+            centre(*own)
             for own in zip(np.split(values, starts[1:]), np.split(weights, starts[1:]), strict=True)
         ][: starts.size]
         self.of: dict[Run, list[float]] = {run: [] for run in runs}
@@ -201,44 +199,3 @@ def _merged(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     values, weights = (np.concatenate([np.empty(0), *(part[k] for part in parts)]) for k in (0, 1))
     found, index = np.unique(values[known := ~np.isnan(values)], return_inverse=True)
     return found, np.bincount(index, weights[known], found.size).astype(float)
-
-
-def _centre(values: Floats, weights: Floats) -> float:
-    return (
-        round(float(values @ weights / weights.sum()), 2) + 0.0
-        if values.size > 1
-        else float(values.sum())
-    )
-
-
-def _groups(values: Floats) -> Ints:
-    """Where each group of readings starts.
-
-    Jitter makes gaps that are far smaller than those between delays, and makes them at most delays.
-    """
-    gaps = np.diff(values)
-    sizes = np.unique(gaps.round(6))
-    fallback, best = None, 0.0
-    for within, between in zip(sizes[-2::-1].tolist(), sizes[::-1].tolist(), strict=False):
-        if between < 2 * within or within > max(_JITTER, 0.005 * between):
-            continue
-        starts = np.append(0, np.flatnonzero(gaps > (within + between) / 2) + 1)
-        if starts.size > MOST_DELAYS:
-            break
-        ends = np.append(starts[1:], values.size) - 1
-        if (values[ends] - values[starts]).max() < between and (
-            (between > 4 * within and (ends > starts).mean() > 0.5) or within < min(1, between / 20)
-        ):
-            return starts
-        if between / within > best:
-            fallback, best = starts, between / within
-    if values.size > 10 and np.ptp(values) < _JITTER:
-        return np.zeros(1, int)
-    if values.size <= MOST_DELAYS and (fallback is None or values.size < 20 * fallback.size):
-        return np.arange(values.size)
-    if fallback is None:
-        raise DataError(
-            f"The delays take {values.size:,} values from {values[0]:g} to {values[-1]:g} fs, with "
-            "no clear steps. Give a step to round them to (--delay-step)."
-        )
-    return fallback

@@ -23,6 +23,7 @@ from pepicodash.data.hits.shots import Shots, check_shots, shots_of_runs
 from pepicodash.data.hits.sources import Chosen
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.record.files import hashed_meanwhile
+from pepicodash.data.sweeps.rows import with_rows
 
 
 def import_hits(
@@ -207,6 +208,6 @@ def bin_runs(
             both += [done] * ("pump_probe" in done.experiments)
         (data,) = binner.measurements([None])
         step = Import(entry, runs, shots, bins, calibration, energy_unit, trigger)
-        data = step.stamped(data, runs)
+        data = with_rows(step.stamped(data, runs), binner.rows_at(None))
     mixed = on_added_delays([done.run for done in both], [done.delays for done in both])
     return replace(data, notices=(*mixed, *data.notices))

@@ -19,6 +19,7 @@ from pepicodash.data.hits.runs import Run, check_experiments
 from pepicodash.data.hits.shots import RepeatedShots, check_shots
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.record.files import hashed_meanwhile
+from pepicodash.data.sweeps.rows import with_rows
 
 _FINDING = 0.3  # Of the time, where a column has to be read first for its delays.
 
@@ -85,7 +86,10 @@ def _binned(
         return _binned(replace(step, runs=again), progress, cancel)
     notices = list(dict.fromkeys([*delays.notices, *notices]))
     scan = [replace(d, notices=(*notices, *d.notices)) for d in binner.measurements(wanted)]
-    return [step.stamped(data, binner.runs_at(data.delay)) for data in scan]
+    return [
+        with_rows(step.stamped(data, binner.runs_at(data.delay)), binner.rows_at(data.delay))
+        for data in scan
+    ]
 
 
 def _restarted(run: Run) -> Run:

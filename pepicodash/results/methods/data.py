@@ -33,6 +33,10 @@ def _of_step(step: Origin) -> Iterator[str]:
         yield f"the pump-probe runs up to {latest:g} fs took the place of a probe-only run"
     elif step.action == "swap_runs":
         yield "the pump-probe run and a background run were exchanged"
+    if rows := given.get("sweeps"):
+        yield "the runs of repeated sweeps were added"
+        if any(row["left_out"] for row in rows):
+            yield "at least one sweep was left out by the user"
     yield from _of_calibration(given.get("calibration") or {})
 
 

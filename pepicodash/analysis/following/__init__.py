@@ -1,0 +1,1 @@
+"""Following a folder while a scan is measured into it."""

@@ -1,0 +1,1 @@
+"""Measurements that repeat each other: adding them, and telling which one differs."""
