@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from pepicodash.cli.reconstruct import band_range
+from pepicodash.data.errors import DataError
 
 if TYPE_CHECKING:
     from pepicodash.inference.kinetics.choices import Choices
@@ -47,7 +48,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--track", action="append", default=[], metavar="REGION",
         help="follow the signal's centre in ION, LO:HI or ION:LO:HI; may be repeated")  # fmt: skip
     add("--fix", type=fixed_value, action="append", default=[], metavar="NAME=VALUE",
-        help="hold a parameter, such as tau1=320 or period1=270; may be repeated")  # fmt: skip
+        help="hold a parameter, such as tau1=320 or track.tau1=400; may be repeated")  # fmt: skip
     add("--exclude", type=delay_list, action="extend", default=[], metavar="FS,FS,...",
         help="leave these delays out of the fits")  # fmt: skip
     add("--outliers", choices=("drop", "keep"), default="drop",
@@ -55,9 +56,11 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def fit_choices(arguments: argparse.Namespace) -> "Choices":
-    from pepicodash.inference.kinetics.choices import Choices
+    from pepicodash.inference.kinetics.choices import OF_TRACK, Choices
 
     given = {name: getattr(arguments, name) for name in vars(Choices())}
     given |= {name: SWITCH[given[name]] for name in ("persistent", "baseline")}
     given["fix"] = dict(arguments.fix)
+    if not arguments.track and (idle := [n for n in given["fix"] if n.startswith(OF_TRACK)]):
+        raise DataError(f"--fix {idle[0]} needs a --track.")
     return Choices(**given)

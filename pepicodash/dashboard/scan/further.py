@@ -83,7 +83,8 @@ def further_form(edited: Callable[[Choices], object]) -> Form:
             _fixed,
             lambda fix: "; ".join(f"{name} = {value:.12g}" for name, value in fix.items()),
             description="Fix",
-            tooltip=f"Such as tau1 = 320; period1 = 270. The names are {_NAMES}",
+            tooltip=f"Such as tau1 = 320; period1 = 270. The names are {_NAMES}. "
+            "A track's are track.tau1, track.amplitude1 and track.persistent",
             placeholder="tau1 = 320",
         ),
         exclude=Listed(

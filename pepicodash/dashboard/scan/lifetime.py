@@ -38,6 +38,10 @@ Outcome = LifetimeFit | DataError
 _SUBJECTS = (("λ₂, the whole signal", "lambda2"), ("parent in the band", "parent"),
              ("fragments in the band", "fragments"))  # fmt: skip
 
+_OF_TRACK = (
+    "The menus act on λ₂, whose fit gives the pulses' times. Fix takes track.tau1 and so on."
+)
+
 
 class LifetimePage(FitPage):
     """`fit` is the one on screen, of λ₂ or of a band. The scan's own follows the controls too.
@@ -155,7 +159,11 @@ class LifetimePage(FitPage):
     def _announce(self, fit: LifetimeFit) -> None:
         name = "Relaxation time" if fit.model.is_mean else "Lifetime"
         span = f" <small>(95%: {fit.lifetime.interval} fs)</small>" * bool(fit.lifetime.sd)
-        self.announce(f"{name} {lifetime_html(fit, fit.main)}{span}{beats_html(fit)}", fit)
+        self.announce(
+            f"{name} {lifetime_html(fit, fit.main)}{span}{beats_html(fit)}",
+            fit,
+            *[_OF_TRACK] * fit.model.is_mean,
+        )
 
     def _show(self, shown: Shown, fit: LifetimeFit | None, recipe: Recipe) -> None:
         self.fit, self._drawn = fit, recipe

@@ -16,6 +16,7 @@ from pepicodash.inference.kinetics.labels import LABELS
 from pepicodash.inference.kinetics.model import MOST_BEATS, MOST_DECAYS, WAVENUMBER_FS, Kinetics
 
 OUTLIERS = ("drop", "keep")
+OF_TRACK = "track."  # Before the name of a parameter of the tracks' fits.
 _PULSE = ("cross_correlation", "time_zero")
 _TIMES = ("tau", "period", "wavenumber", "damping")  # All above 0, and shared in a global fit.
 _SAME_DELAY = 1e-5  # Relative. A delay that was typed as it is printed has six digits.
@@ -64,7 +65,7 @@ class Choices:
             raise DataError(f"There are 0 to {MOST_BEATS} oscillations, not {self.oscillations!r}.")
         if self.outliers not in OUTLIERS:
             raise DataError(f"For outliers, choose drop or keep, not {self.outliers!r}.")
-        for name in fix:
+        for name in (name for name in fix if not name.startswith(OF_TRACK)):
             is_off = name in ("persistent", "baseline") and getattr(self, name) is False
             if is_off or (not _is_decay(name) and _number(name) > self.oscillations):
                 term = LABELS[name] if is_off else f"oscillation {_number(name)}"
@@ -107,8 +108,9 @@ class Choices:
         return own
 
     def for_tracks(self) -> dict[str, Any]:
-        """Those that a band's motion shares with its yield."""
-        fix = {name: v for name, v in self.fix.items() if name.startswith("period")}
+        """Those that a band's motion shares with its yield, and its own fixed values."""
+        fix = {n: v for n, v in self.fix.items() if n.startswith("period")}
+        fix |= {n.removeprefix(OF_TRACK): v for n, v in self.fix.items() if OF_TRACK in n}
         return {n: getattr(self, n) for n in ("oscillations", "periods", "exclude")} | {"fix": fix}
 
 
@@ -130,6 +132,9 @@ def _is_decay(name: str) -> bool:
 def _spelt_out(item: tuple[str, float]) -> tuple[str, float]:
     """A name without a number means the first such term."""
     typed, value = item
+    if str(typed).startswith(OF_TRACK):
+        name, value = _spelt_out((typed.removeprefix(OF_TRACK), value))
+        return OF_TRACK + name, value
     name = re.sub("^lifetime", "tau", str(typed).replace("-", "_"))
     if (name := name if name in LABELS else f"{name}1") not in LABELS:
         names = ", ".join(name for name in LABELS if _number(name) < 2)

@@ -146,6 +146,7 @@ def test_the_hand_over_has_unbiased_values_and_their_errors(beat):
 def test_the_command_line_takes_all_choices(beat, tmp_path, capsys):
     beat.save(path := tmp_path / "scan.nc")
     flags = "--oscillations 1 --fix period=270 --exclude -300,80 --track fragment --json"
+    flags += " --fix track.lifetime=500"
     assert main(["scan", str(path), *flags.split()]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["oscillations"]["period"] == {
@@ -156,6 +157,8 @@ def test_the_command_line_takes_all_choices(beat, tmp_path, capsys):
     }
     assert np.array(found["delays"])[~np.array(found["fit"]["used"])].tolist() == [-300, 80]
     centres = found["tracks"][0]["position"]["mean"]
+    assert found["tracks"][0]["fit"]["parameters"]["tau1"]["mean"] == 500
+    assert found["lifetime"]["sd"] > 0
     assert centres[0] is None and centres[10] == pytest.approx(0.9, abs=0.03)
     assert main(["scan", str(path), "--track", "water"]) != 0
     assert "The ions are parent, fragment" in capsys.readouterr().err

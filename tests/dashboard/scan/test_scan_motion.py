@@ -109,7 +109,8 @@ def test_a_click_on_a_point_leaves_it_out_and_puts_it_back(page):
     page.get_by_role("tab", name="Scan").click()
     tab = page.locator(".pd-scan")
     tab.get_by_role("button", name="Mock shift").click()
-    expect(tab.locator("[data-scan=done]")).to_be_visible()
+    expect(tab.locator(".pd-headline")).to_contain_text("Lifetime")
+    expect(tab.locator(".pd-plot").first.locator(".dot").nth(20)).to_be_visible()
     dot = tab.locator(".pd-plot").first.locator(".dot").nth(20).bounding_box()
     for words in ("More: 1 left out, 1 tracked", "More: 1 tracked"):
         page.mouse.click(dot["x"] + dot["width"] / 2, dot["y"] + dot["height"] / 2)
