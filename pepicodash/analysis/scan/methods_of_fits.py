@@ -48,9 +48,7 @@ def _on_kinetics(opening: str, fit: LifetimeFit | GlobalFit, scan: ScanRecord) -
     number = "decays" if isinstance(fit, GlobalFit) else "exponentials"
     if asked is not None and asked.get(number) in (None, "auto") and not model.is_mean:
         yield "The number of exponentials was chosen by a χ² test."
-    pulse = {name: getattr(model, name) for name in ("time_zero", "cross_correlation")}
-    fixed = {name: value for name, value in pulse.items() if value is not None} | {**model.fixed}
-    yield from on_fixed(fixed, getattr(fit, "labels", LABELS))
+    yield from on_fixed(model.function.fixed, getattr(fit, "labels", LABELS))
     if model.oscillations and model.periods:
         yield f"Periods were sought from {model.periods[0]:g} to {model.periods[1]:g} fs."
     used = fit.used | ~np.isfinite(fit.curve.mean) if isinstance(fit, LifetimeFit) else fit.used

@@ -38,9 +38,9 @@ class Toolbar(w.HBox):
             button("Mock cascade", partial(mock, simulate=simulate_cascade),
                    "A parent's band decays in 150 fs into a fragment's, which lives 900 fs"),
             button("Mock beat", partial(mock, simulate=simulate_beat, fits=_BEAT),
-                   "A wave packet's beat of 270 fs on a decay of 900 fs"),
+                   "A mock with a beat of 270 fs on a decay of 900 fs"),
             button("Mock shift", partial(mock, simulate=simulate_moving_band, fits=_SHIFT),
-                   "The parent's band slides from 2.3 to 1.7 eV in 400 fs"),
+                   "A mock whose parent band slides from 2.3 to 1.7 eV in 400 fs"),
         ]  # fmt: skip
         start = button("Analyse", analyse, "Fit all delays; resumes after Cancel")
         self._start, self._for_scan = styled(start, "pd-primary"), [pages, *downloads]
@@ -52,5 +52,7 @@ class Toolbar(w.HBox):
         for widget in self._for_scan:
             show(widget, has_scan)
         show(self._start, bool(setup.files))
+        for mock, words in zip(self._mocks[2:], ("beat", "shift"), strict=True):
+            mock.description = words.title() if has_scan else f"Mock {words}"  # To fit one row.
         for mock in self._mocks:  # They would replace the files.
             show(mock, is_editing and (setup.is_mock or not setup.files))

@@ -107,7 +107,7 @@ class ChartPlot(Plot):
                 fill(self.bands[name], x, band, fill_opacities=[BAND_OPACITY * opacity])
         x, y = series.outline(series.y)
         if style.marker:
-            known = y > 0 if self.log_y else np.isfinite(y)
+            known = np.isfinite(x) & (y > 0 if self.log_y else np.isfinite(y))
             x, y = x[known], y[known]
         self.lines[name] = self._mark(name, "dots" if style.marker else "line", style)
         fill(self.lines[name], x, y, opacities=[opacity])
@@ -137,9 +137,14 @@ class ChartPlot(Plot):
             scales = {"x": self.x, "y": self.y}
             self._made["heatmap",] = bq.Image(image=w.Image(format="png"), scales=scales)
         self._drawn.append(mark := self._made["heatmap",])
-        mark.image.value = picture.getvalue()
+        old = mark.image
         with mark.hold_sync():
+            if old.value != picture.getvalue():  # The browser heeds a new widget, not a new value.
+                mark.image = w.Image(value=picture.getvalue(), format="png")
             mark.x, mark.y, mark.visible = x, y, True
+        if old is not mark.image:
+            old.layout.close()
+            old.close()
 
 
 def _cells(edges: Floats, ends: Floats, pixels: int) -> Any:

@@ -43,6 +43,10 @@ def test_uploaded_files_become_a_lifetime_a_map_and_spectra(page, tmp_path):
     tab.get_by_role("button", name="Map").click()
     expect(tab.locator(".pd-colour-bar")).to_be_visible()
     expect(tab.locator(".pd-plot").first).to_contain_text("900")  # A row goes by its delay.
+    picture = tab.locator(".pd-plot image").first
+    evenly_spaced = picture.get_attribute("href")
+    tab.get_by_label("Delays", exact=True).select_option(label="true times")
+    expect(picture).not_to_have_attribute("href", evenly_spaced)
     tab.locator(".pd-delay .noUi-handle").press("ArrowRight")
     expect(page.locator(".pd-status")).to_contain_text("run_0p3ps.mat")
     with page.expect_download() as saving:
