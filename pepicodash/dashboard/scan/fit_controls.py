@@ -70,8 +70,8 @@ def beats_html(fit: LifetimeFit | GlobalFit) -> str:
     def beat(number: int) -> str:
         period, waves = (fit.parameters[f"{name}{number}"] for name in ("period", "wavenumber"))
         if not period.sd:
-            return f", period {lifetime_html(fit, f'period{number}')}"
-        return f", period <b>{period} fs</b> <small>({waves} cm⁻¹)</small>"
+            return f"<br>Period {lifetime_html(fit, f'period{number}')}"
+        return f"<br>Period <b>{period} fs</b> <small>({waves} cm⁻¹)</small>"
 
     return "".join(beat(k + 1) for k in range(fit.model.oscillations))
 
