@@ -4,12 +4,14 @@
 
 Each scan is fitted with every choice left to the fit, but for the number of oscillations. The same
 fits are made of plain difference spectra with their counting errors. Prints Markdown tables of
-(found − true)/σ as mean ± standard deviation. "Sparse" bins hold about one coincidence.
+(found − true)/σ as mean ± standard deviation. Most "sparse" bins hold no coincidence or a few.
 """
 
 import time
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from repeats import compared, options, print_header, print_row, repeating
@@ -110,12 +112,18 @@ def track(rate, filling, shots, seed):
     }
 
 
-def pulls(columns, name):
-    if f"{name} error" not in columns:
-        return ""
-    values = columns[f"{name} error"] / columns[f"{name} sd"]
-    values = values[np.isfinite(values)]
-    return f"{values.mean():+.2f} ± {values.std(ddof=1):.2f}" if values.size > 9 else "none clear"
+def joined(tables, name):
+    return np.concatenate([np.ravel(table.get(name, [])) for table in tables])
+
+
+def print_pulls(labels, tables, names):
+    cells = []
+    for name in names:
+        values = joined(tables, f"{name} error") / joined(tables, f"{name} sd")
+        values = values[np.isfinite(values)]
+        cells.append(f"{values.mean():+.2f} ± {values.std(ddof=1):.2f}" if values.size > 1 else "")
+    warned, seconds = joined(tables, "warned"), np.median(joined(tables, "seconds"))
+    print_row(*labels, *cells, f"{np.count_nonzero(warned)} of {warned.size}", f"{seconds:.1f}")
 
 
 KINDS = {
@@ -134,10 +142,10 @@ if __name__ == "__main__":
     with repeating(arguments) as run:
         for repeat, titles in map(KINDS.get, arguments.kinds):
             print_header("events a shot", "bins", "fit of", *titles.values(), "warned", "CPU s")
-            for rate in arguments.rates:
-                for filling in arguments.fillings:
-                    for name, own in run(partial(repeat, rate, filling, arguments.shots)).items():
-                        warned = f"{np.count_nonzero(own['warned'])} of {arguments.repeats}"
-                        cells = [pulls(own, key) for key in titles]
-                        seconds = f"{np.median(own['seconds']):.1f}"
-                        print_row(f"{rate:g}", filling, name, *cells, warned, seconds)
+            every = defaultdict(list)
+            for rate, filling in product(arguments.rates, arguments.fillings):
+                for name, own in run(partial(repeat, rate, filling, arguments.shots)).items():
+                    print_pulls((f"{rate:g}", filling, name), [own], titles)
+                    every[name].append(own)
+            for name, tables in every.items():
+                print_pulls(("all", "all", name), tables, titles)
