@@ -19,6 +19,7 @@ PARTS = {
         "data.folder",
     ),
     "Delay scans": ("analysis.scan", "inference.kinetics"),
+    "Fits": ("analysis.energy", "analysis.own_function"),
     "Reconstructing": ("analysis.reconstruction", "analysis.inverted", "inference", "results"),
     "Tables, comparisons and plans": ("analysis",),
     "Figures and the dashboard": ("plotting", "dashboard"),

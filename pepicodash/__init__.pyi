@@ -3,11 +3,15 @@
 from .analysis.band_table import band_table as band_table
 from .analysis.covariance import covariance_map as covariance_map
 from .analysis.difference import difference as difference
+from .analysis.energy.peaks import fit_peaks as fit_peaks
+from .analysis.energy.shares import breakdown as breakdown
+from .analysis.energy.threshold import fit_threshold as fit_threshold
 from .analysis.export import save_bands_csv as save_bands_csv
 from .analysis.export import save_spectra_csv as save_spectra_csv
 from .analysis.following.follower import Follower as Follower
 from .analysis.inverted import invert as invert
 from .analysis.measuring import measure_apparatus as measure_apparatus
+from .analysis.own_function import fit_curve as fit_curve
 from .analysis.planning.plan import plan as plan
 from .analysis.reconstruction import reconstruct as reconstruct
 from .analysis.reconstruction import sample_further as sample_further
@@ -44,7 +48,6 @@ from .data.saved_apparatus import load_apparatus as load_apparatus
 from .data.sweeps.summing import add_sweeps as add_sweeps
 from .inference.count_fit import fit_counts as fit_counts
 from .inference.kinetics.lifetime import fit_lifetime as fit_lifetime
-from .inference.kinetics.own_function import fit_curve as fit_curve
 from .model.mocks.mock import Mock as Mock
 from .model.mocks.motion import simulate_beat as simulate_beat
 from .model.mocks.motion import simulate_moving_band as simulate_moving_band
@@ -62,6 +65,7 @@ from .plotting.delays import plot_lifetime as plot_lifetime
 from .plotting.delays import plot_map as plot_map
 from .plotting.delays import plot_track as plot_track
 from .plotting.delays import plot_yields as plot_yields
+from .plotting.energy_fits import plot_fit as plot_fit
 from .plotting.planned import plot_plan as plot_plan
 from .plotting.posterior import plot_convergence as plot_convergence
 from .plotting.posterior import plot_parameters as plot_parameters

@@ -192,4 +192,4 @@ def sample_further(
     min_ess = max(old.min_ess, round(2 * result.diagnostics.ess_min))
     settings = replace(old, min_ess=min_ess, max_seconds=max_seconds)
     longer = reconstruct_with(result.data, settings, progress, cancel)
-    return replace(longer, presentation=result.presentation)
+    return replace(longer, presentation=result.presentation, fits=result.fits)

@@ -11,6 +11,7 @@ from pepicodash.cli import (
     apparatus,
     calibrate,
     convert,
+    fit,
     importing,
     info,
     reconstruct,
@@ -23,7 +24,7 @@ from pepicodash.data import spelling
 from pepicodash.data.errors import DataError
 from pepicodash.version import __version__
 
-COMMANDS = (serve, reconstruct, scan, report, importing, info, convert, calibrate, apparatus)
+COMMANDS = (serve, reconstruct, scan, fit, report, importing, info, convert, calibrate, apparatus)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,6 +9,7 @@ the ions, and lone ions refine each ion's total.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -70,6 +71,17 @@ class Inversion:
     def noise(self) -> Floats:
         """The counting variance that the bin would have without the channel."""
         return self._with_backgrounds(self.floor)
+
+
+class ColumnNoise(NamedTuple):
+    """How one run's counting errors tie the ions of an energy bin together. With a = `pairs` and
+    c = `composition`, their covariance is diag(a) − a aᵀ / Σa + `total` · c cᵀ, in detected events
+    per shot. Arrays are [mass, energy], but `total` is [energy]."""
+
+    pairs: Floats
+    composition: Floats
+    total: Floats
+    detected: Floats
 
 
 class Inverter:
@@ -138,10 +150,15 @@ class Inverter:
         spectra = self.spectra
         variance, unit, floor = np.empty((3, *spectra.shape))
         for k, run in self._runs.items():
-            variance[k], unit[k], floor[k] = run.errors(spectra)
+            variance[k], unit[k], floor[k], _ = run.errors(spectra, run.smoothed)
         true = self._runs[SIGNAL].mixing.true[0]
         carry = true / true[SIGNAL] * (np.arange(true.size) != SIGNAL)
         return Inversion(spectra, variance, carry, unit, floor)
+
+    def column_noise(self) -> list[ColumnNoise]:
+        """For each run. Nothing is smoothed, so this is for histograms `without_noise`."""
+        spectra = self.spectra
+        return [self._runs[k].errors(spectra, np.asarray)[3] for k in range(len(spectra))]
 
 
 class _Run:
@@ -257,15 +274,17 @@ class _Run:
         rest = 0.5 * (self.totals.electrons * self.by_electrons**2)[1:].sum()
         return weights, float(information[~is_paired].sum() / (information.sum() + rest + 1e-300))
 
-    def errors(self, spectra: Floats) -> tuple[Floats, Floats, Floats]:
-        """`Inversion.own_variance`, `unit` and `floor` for this channel."""
+    def errors(
+        self, spectra: Floats, smoothed: Callable[[Floats], Floats]
+    ) -> tuple[Floats, Floats, Floats, ColumnNoise]:
+        """`Inversion.own_variance`, `unit` and `floor` for this channel, and the first in parts."""
         k, true = self.channel, self.mixing.true[0] / self.mixing.true[0, self.channel]
         counts = np.maximum(self.totals.pairs, 1)[:, None, None]
         direct, weights = self.direct[:, None, None], self.weights[:, None, None]
-        everything = self.smoothed(self._seen(spectra, true)).clip(0)
+        everything = smoothed(self._seen(spectra, true)).clip(0)
         others = self._seen(spectra, true * (np.arange(true.size) != k))
-        others = np.minimum(self.smoothed(others).clip(0), everything)
-        false = (self.smoothed(self.observed.pairs) / counts - direct * everything).clip(0)
+        others = np.minimum(smoothed(others).clip(0), everything)
+        false = (smoothed(self.observed.pairs) / counts - direct * everything).clip(0)
         # False coincidences have no tie between ion and energy, which fills in empty bins.
         false = false.sum(1, keepdims=True) * self.rows[:, None]
         by_column = self.gains[0][:, None, None] + direct
@@ -282,12 +301,16 @@ class _Run:
         within = weights**2 * (1 - shares / shares.sum(1, keepdims=True)) / (counts * direct**2)
         across = composition * spread / information
         total = (within * shares).sum(0) + across * everything
-        total += composition**2 * self._steady_electrons(spectra) / information
+        steady = self._steady_electrons(spectra) / information
+        total += composition**2 * steady
+        pairs = (weights**2 * shares / (counts * direct**2)).sum(0)
+        column = everything.sum(0) * spread / information + steady
         # A slope along the channel's own estimate would follow its noise, and feign a signal.
         one_count = float(self.weights**2 @ (1 / (counts * direct)[:, 0, 0]))
         unit = ((within * direct).sum(0) + across).clip(min(one_count, spread / information) / 2)
         floor = np.maximum(total - unit * (everything - others), 0)
-        return total / self.detected**2, unit / self.detected, floor / self.detected**2
+        noise = ColumnNoise(pairs, composition, column, self.detected)
+        return total / self.detected**2, unit / self.detected, floor / self.detected**2, noise
 
     def _steady_electrons(self, spectra: Floats) -> Floats | float:
         """The strays' share of the electrons in each bin, which adds to every column's noise."""

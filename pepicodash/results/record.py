@@ -20,6 +20,7 @@ from pepicodash.inference.counts.tables import CountCell
 from pepicodash.inference.settings import Settings
 from pepicodash.model.whole_runs import backgrounds
 from pepicodash.results.channels import Channels, Spectra
+from pepicodash.results.energy_fits import AlongEnergy
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.structure import Missed
@@ -52,6 +53,7 @@ class ResultRecord(Channels):
     systematics: Systematics | None = field(default=None, kw_only=True)
     region_draws: dict[str, Floats] = field(default_factory=dict, kw_only=True)
     net_change: Estimate | None = field(default=None, kw_only=True)
+    fits: tuple[AlongEnergy, ...] = field(default=(), kw_only=True)
 
     @property
     def energy(self) -> Floats:

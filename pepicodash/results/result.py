@@ -5,8 +5,10 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from pepicodash.data.errors import DataError
 from pepicodash.data.spelling import printable
 from pepicodash.results.bands import Band, integrate
+from pepicodash.results.energy_fits import AlongEnergy
 from pepicodash.results.methods.spectra import paragraph
 from pepicodash.results.record import ResultRecord
 from pepicodash.results.report import as_html, as_text
@@ -58,6 +60,8 @@ class Result(ResultRecord):
         Of `scale`, `shift` and `depletion`, as far as regions measured them.
     net_change : Estimate [mass, energy] or None
         With a depleted region: the signal without the bleach put back.
+    fits : tuple of PeakFit, ThresholdFit, SpectrumFit or Breakdown
+        Those that `with_fits` gave it, which are saved with it.
     """
 
     _bands: dict[bytes, Band] = field(default_factory=dict)
@@ -73,8 +77,15 @@ class Result(ResultRecord):
 
     def renamed(self, masses: Sequence[str]) -> "Result":
         """The same result with other names for its ions."""
-        settings = self.settings.renamed(dict(zip(self.masses, masses, strict=False)))
-        return replace(self, data=replace(self.data, masses=masses), settings=settings)
+        names = dict(zip(self.masses, masses, strict=False))
+        settings, fits = self.settings.renamed(names), tuple(f.renamed(names) for f in self.fits)
+        return replace(self, data=replace(self.data, masses=masses), settings=settings, fits=fits)
+
+    def with_fits(self, *fits: AlongEnergy) -> "Result":
+        """The same result with these fits along the energy axis, in place of any that it had."""
+        if not all(isinstance(fit, AlongEnergy) for fit in fits):
+            raise DataError("A result keeps what fit_peaks, fit_threshold and breakdown give.")
+        return replace(self, fits=fits)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write netCDF that `load_result`, xarray and ArviZ open."""

@@ -26,6 +26,7 @@ from pepicodash.inference.settings import Settings
 from pepicodash.results.findings import Findings
 from pepicodash.results.presentation import Presentation
 from pepicodash.results.record import ResultRecord
+from pepicodash.results.stored_energy_fits import fit_groups, read_fits
 from pepicodash.results.structure import Missed
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
@@ -91,6 +92,7 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
     groups = {"": summary, "count_posterior": alone, "observed_data": observed}
     if result.region_draws:
         groups["region_posterior"] = draws_dataset(result.region_draws)
+    groups |= fit_groups(result.fits)
 
     chains, length = result.spectrum_draws.shape[:2]
     moved = [_systematics(result.systematics)] if result.systematics else []
@@ -218,6 +220,7 @@ def read_result(root: Group, kind: type[Kind]) -> Kind:
         net_change=Estimate(*root.values("net_change", "statistic", *_BINS))
         if "net_change" in root.dataset
         else None,
+        fits=read_fits(root),
     )
     if not result.spectrum_draws.shape[3:] == result.signal.mean.shape == data.shape:
         raise DataError("its draws do not match its data in shape.")

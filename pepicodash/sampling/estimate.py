@@ -7,6 +7,8 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 
+Z95 = 1.959964
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -23,6 +25,11 @@ class Estimate:
         pooled = np.asarray(draws, dtype=float).reshape(-1, *np.shape(draws)[2:])
         lo, hi = np.quantile(pooled, [0.025, 0.975], axis=0)
         return cls(pooled.mean(0), pooled.std(0, ddof=1), lo, hi)
+
+    @classmethod
+    def normal(cls, mean: Any, sd: Any) -> "Estimate":
+        """With the interval of a normal distribution."""
+        return cls(mean, sd, mean - Z95 * sd, mean + Z95 * sd)
 
     def __getitem__(self, index: Any) -> "Estimate":
         return Estimate(self.mean[index], self.sd[index], self.lo95[index], self.hi95[index])

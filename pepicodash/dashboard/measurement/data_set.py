@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pepicodash.dashboard.measurement.fit_choices import FitChoices
 from pepicodash.dashboard.work import Input, encode
 from pepicodash.results.presentation import Presentation
 
@@ -69,6 +70,7 @@ class DataSet:
     compare: bool = False
     names: tuple[str, ...] = ()
     presentation: Presentation = field(default_factory=Presentation)
+    fits: FitChoices = field(default_factory=FitChoices)
     overlay: Overlaid | None = None
     result: Input | None = None
     other: Input | None = None
@@ -99,7 +101,7 @@ class DataSet:
         plain = encode(replace(work, other=None, saved="")) | {"result": bool(self.result)}
         plain["origin"] = plain["origin"]["data"]
         if self.origin.is_delay:
-            plain = {name: plain[name] for name in ("method", "merge", "longer")}
+            plain = {name: plain[name] for name in ("method", "merge", "longer", "fits")}
         return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
     @property

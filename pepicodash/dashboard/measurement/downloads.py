@@ -11,6 +11,7 @@ from pepicodash.analysis.export import save_bands_csv, save_spectra_csv
 from pepicodash.dashboard.jobs.scratch import safe_name
 from pepicodash.dashboard.measurement.bands import groups, ranges, tables
 from pepicodash.dashboard.measurement.data_set import DataSet
+from pepicodash.dashboard.measurement.fitting import as_saved, requests
 from pepicodash.dashboard.measurement.snippet import call, file_stem
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.measurement.whole_result import presented
@@ -22,7 +23,6 @@ from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 from pepicodash.reporting.report import save_report
-from pepicodash.results.presentation import Presentation
 from pepicodash.results.result import Result
 
 # What: the button's words, the end of the file's name, and the tooltip.
@@ -91,21 +91,23 @@ class Downloads(w.GridBox):
             shown = replace(_result(state), presentation=chosen.presentation)
             save_report(shown, path, saved_as=safe_name(self.name("result")))
         elif what == "script":
-            text = self._script(chosen.presentation, state)
+            text = self._script(chosen, state)
             with atomic_path(path) as scratch:
                 scratch.write_text(text, encoding="utf-8")
         else:
             self._figure().save(path)
         once_saved(self._status.hush)
 
-    def _script(self, chosen: Presentation, state: State) -> str:
-        figure = self._figure()
+    def _script(self, data_set: DataSet, state: State) -> str:
+        figure, chosen = self._figure(), data_set.presentation
         lines = [figure.script()]
         if figure.recipe and figure.recipe.subject.value is state.result:
             lines.append("print(result)")
             for (lo, hi), problem in ranges(chosen, state.data).items():
                 table = call("band_table", "result", lo=lo, hi=hi, **groups(chosen))
                 lines.append(f"# {problem}" if problem else f"print({table})")
+            fits = requests(as_saved(data_set.fits, _result(state)), chosen, _result(state))
+            lines += [f"print({request.code})" for request in fits]
         return "\n".join(lines).rstrip() + "\n"
 
 

@@ -6,6 +6,8 @@ from typing import Any
 from pepicodash.analysis.ions import same_counts
 from pepicodash.dashboard.measurement.bands import filled
 from pepicodash.dashboard.measurement.data_set import DataSet, Origin, Overlaid
+from pepicodash.dashboard.measurement.fit_choices import FitChoices
+from pepicodash.dashboard.measurement.fitting import all_fits
 from pepicodash.dashboard.measurement.method import USUAL
 from pepicodash.dashboard.measurement.snippet import attached, call
 from pepicodash.dashboard.measurement.state import State
@@ -54,6 +56,8 @@ def presented(chosen: DataSet, state: State, unmerged: Measurement) -> Result:
     """The result with all that was chosen; itself, if it would reopen so anyway."""
     result = state.result
     assert result is not None
+    if chosen.fits != FitChoices():
+        result = result.with_fits(*all_fits(chosen.fits, chosen.presentation, result))
     usual, plain = encode(DataSet()), encode(chosen)
     choices = {name: plain[name] for name in _CHOICES if plain[name] != usual[name]}
     others = {

@@ -16,6 +16,7 @@ from pepicodash.dashboard.measurement.snippet import Recipe
 from pepicodash.dashboard.measurement.state import State
 from pepicodash.dashboard.views.band_report import band_report, where
 from pepicodash.dashboard.views.dragging import brush_for, snapped
+from pepicodash.dashboard.views.fit_switch import YIELDS, FitSwitch
 from pepicodash.dashboard.views.ion_roles import IonRoles
 from pepicodash.dashboard.views.spectra import photon_energy_box
 from pepicodash.dashboard.widgets.figure_view import FigureView
@@ -66,8 +67,10 @@ class BandsView(w.VBox):
         toolbar = styled(w.HBox([*tools, self._hint, self.mouse, keep]), "pd-toolbar")
         self.ions = IonRoles(rename, self.assign)
         top = styled(w.HBox([self.figure, self.ions]), "pd-band-top")
-        super().__init__([toolbar, self.kept, top, self.warnings, self.report])
-        styled(self, "pd-fill", "pd-bands")
+        yields = styled(w.VBox([self.kept, top, self.warnings, self.report]), "pd-fill", "pd-bands")
+        self.fits = FitSwitch(toolbar, yields)
+        super().__init__([self.fits])
+        styled(self, "pd-fill")
         self._quiet.on_change(lambda: self.select(self.lo.value, self.hi.value), self.lo, self.hi)
         self._quiet.on_change(self._draw, self.mouse, self.photon_energy)
 
@@ -81,9 +84,11 @@ class BandsView(w.VBox):
         self._shown = None
         self.figure.clear()
         self.warnings.clear()
+        self.fits.take(editor)
 
     def select(self, lo: float, hi: float) -> None:
         """Integrate the bins whose centres lie from `lo` to `hi`."""
+        self.fits.turn_to(YIELDS)
         self._choose(band=(lo, hi))
 
     def keep(self) -> None:
@@ -107,7 +112,7 @@ class BandsView(w.VBox):
         self._refresh()
 
     def wait(self, timeout: float | None = None) -> bool:
-        return self.worker.wait(timeout)
+        return self.worker.wait(timeout) and self.fits.wait(timeout)
 
     def update(self, state: State) -> None:
         self._state = state
@@ -115,6 +120,7 @@ class BandsView(w.VBox):
         self.warnings.set_stale(state.stale)
         set_stale(self.report, state.stale or self.worker.busy)
         self._refresh()
+        self.fits.update(state)
 
     def _dragged(self, ends: Sequence[float]) -> None:
         if self._result:

@@ -33,7 +33,7 @@ def directions(covariance: Floats, held: Ints) -> Floats:
     """Independent errors [direction, x] that together make up those of the `held` coordinates, with
     all others following. Each is as near to one of them as can be, so that an error which two
     sources share is split evenly between them."""
-    sd = np.sqrt(np.diag(covariance))[held]
+    sd = np.sqrt(np.diag(covariance)[held])
     values, vectors = np.linalg.eigh(covariance[np.ix_(held, held)] / np.outer(sd, sd))
     return vectors / np.sqrt(values.clip(1e-10)) @ vectors.T @ (covariance[held] / sd[:, None])
 

@@ -106,7 +106,8 @@ def with_scale(
 ) -> dict[str, Floats]:
     """All moved by the same draws of the overall scale."""
     shape = next((values.shape for values in draws.values()), ())
-    noise = np.random.default_rng(0).standard_normal(shape)
+    # No seed of a fit gives this stream, which must be independent of the amplitudes' draws.
+    noise = np.random.default_rng([0, 1]).standard_normal(shape)
     return {name: values + scale_errors.get(name, 0) * noise for name, values in draws.items()}
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
@@ -159,7 +160,21 @@ def _broken_ions() -> Mock:
     )
 
 
-_LATER = _sparse, _lines, _real_detector, _xuv_probe, _broken_ions
+def _threshold() -> Mock:
+    """The fragments' share falls from 0.9 to 0.07 at 1.9 eV, over a width of 0.08 eV."""
+    e = (np.arange(175) + 0.5) * 0.02
+    total = gaussians(e, (0.3, 1.25, 0.2), (0.35, 1.9, 0.22), (0.35, 2.6, 0.15))
+    share = 0.07 + 0.83 * ndtr((1.9 - e) / 0.08)
+    return replace(
+        _acetone().changed(lambda1=0.3, lambda2=0.4),
+        signal=np.array([1 - share, share]) * total,
+        masses=("parent", "fragment"),
+        name="threshold",
+        description="Three bands; the ions break where the electron has less than 1.9 eV",
+    )
+
+
+_LATER = _sparse, _lines, _real_detector, _xuv_probe, _broken_ions, _threshold
 PRESETS = {mock.name: mock for mock in (_acetone(), *_paper_mocks(), *(make() for make in _LATER))}
 
 

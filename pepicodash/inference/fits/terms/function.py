@@ -10,6 +10,9 @@ from pepicodash.data.arrays import Floats
 from pepicodash.inference.fits.priors import Uniform
 from pepicodash.inference.fits.term import Term, Values
 
+# Good to 0.1% of a Gaussian's height, if its FWHM is half a bin or more.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
 
 @dataclass(frozen=True, eq=False)
 class Function(Term):
@@ -18,6 +21,7 @@ class Function(Term):
     function: Callable[..., ArrayLike] | None
     names: tuple[str, ...]
     ranges: Sequence[Uniform] = ()
+    point = "delay"  # What a place on the axis is called.
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -40,3 +44,13 @@ class Function(Term):
                 except (ArithmeticError, ValueError):
                     curve[:] = np.nan
             return np.where(np.abs(curves) < 1e100, curves, np.nan)
+
+
+class BinnedFunction(Function):
+    """Averaged over bins, whose edges [x, 2] are the axis."""
+
+    point = "bin"
+
+    def offset(self, values: Values, axis: Floats) -> Floats:
+        nodes = axis.mean(1)[:, None] + np.diff(axis) / 2 * _NODES
+        return super().offset(values, nodes.ravel()).reshape(-1, *nodes.shape) @ _WEIGHTS / 2

@@ -1,0 +1,1 @@
+"""Fits along the energy axis: peaks, the breakdown curve and its threshold."""
