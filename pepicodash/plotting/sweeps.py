@@ -1,5 +1,7 @@
 """Each sweep's rate, efficiencies and position."""
 
+import re
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -21,7 +23,7 @@ _MOST_TICKS = 8
 
 @printed
 def plot_sweeps(source: Any, **look: Unpack[Look]) -> Chart:
-    """Plot each sweep's rate, efficiencies and position against its place in the table.
+    """Plot each sweep's rate, efficiencies and position in the order of the table.
 
     Parameters
     ----------
@@ -37,7 +39,8 @@ def plot_sweeps(source: Any, **look: Unpack[Look]) -> Chart:
     sweeps = source if isinstance(source, Sweeps) else compare_sweeps(source)
     size = len(sweeps.names)
     numbers, step = np.arange(1.0, size + 1), -(-size // _MOST_TICKS)
-    ticks = {float(number): f"{number:g}" for number in numbers[step - 1 :: step]}
+    labels = _labels(sweeps.names)
+    ticks = {k + 1.0: labels[k] for k in range(step - 1, size, step)}
     x = Axis("sweep", "Sweep", limits=(0.4, size + 0.6), ticks=ticks)
     kinds = ~(sweeps.differs | sweeps.left_out), sweeps.differs, sweeps.left_out
 
@@ -58,3 +61,10 @@ def plot_sweeps(source: Any, **look: Unpack[Look]) -> Chart:
         [subplot("xi_e", "ξe"), subplot("xi_i", "ξi")],
     ]
     return Chart(rows).styled(**look)
+
+
+def _labels(names: Sequence[str]) -> list[str]:
+    """The number in which the names differ, or else their places from 1."""
+    columns = zip(*(re.findall(r"\d+", name) for name in names), strict=False)
+    own = next((column for column in columns if len(set(column)) == len(names)), None)
+    return list(own or map(str, range(1, len(names) + 1)))

@@ -187,7 +187,7 @@ def test_the_sweep_that_differs_is_named_and_can_be_left_out(preset, changes, wo
 
 @pytest.mark.slow
 def test_false_alarms_are_rare_and_a_shift_of_80_mev_is_found():
-    """Each sweep has about 3,500 single coincidences."""
+    """Each sweep has about 3,200 single coincidences."""
     rng, alarms, found = np.random.default_rng(31), 0, 0
 
     def rows(preset, name):
@@ -200,10 +200,6 @@ def test_false_alarms_are_rare_and_a_shift_of_80_mev_is_found():
         found += list(compare(table + rows(shifted(as_mock("acetone"), 4), "odd")).causes) == [
             "odd"
         ]
-    print(
-        f"{alarms} false alarms and {found} found of 50;",
-        table[0]["cells"][3] + table[1]["cells"][3],
-    )
     assert alarms <= 3  # 1% gives more in 0.2% of the trials.
     assert found >= 35
 
