@@ -2,6 +2,8 @@
 
 from typing import Unpack
 
+import numpy as np
+
 from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.data.errors import DataError
 from pepicodash.plotting.chart import Axis, Chart, Guide, Look, Subplot
@@ -29,9 +31,11 @@ def plot_regions(scan: ScanRecord, **look: Unpack[Look]) -> Chart:
     if not (curves := scan.matched):
         raise DataError("This scan has neither a reference nor a depleted region.")
     unit, no_drift = scan.axes.reference.energy_unit, Guide(STYLES["zero"], y=1)
+    scale = curves.get("scale")
+    reach = 1.1 * np.abs(np.array([scale.lo95, scale.hi95]) - 1).max() if scale else 1
     kinds = (
         (Axis("depletion", "Depletion", "%"), ORANGE, "circle", 100, ZERO),
-        (Axis("scale", "Scale", ""), BLACK, "square", 1, no_drift),
+        (Axis("scale", "Scale", "", limits=(1 - reach, 1 + reach)), BLACK, "square", 1, no_drift),
         (Axis("shift", "Shift", unit), BROWN, "ring", 1, ZERO),
     )
     x = delay_axis(scan.delays)

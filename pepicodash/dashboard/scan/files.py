@@ -80,9 +80,11 @@ def _about(file: File, latest: float | None) -> str:
     except DataError as error:
         return note(error, "error")
     words = _ORIGINS.get(file.origin, "")
+    if latest is not None and delay <= latest:
+        return note("serves as the background")
     if file.typed is not None:
         words = "typed" if file.found is None else f"typed, in place of {file.found:.12g} fs"
-    return note(words + "; serves as the background" * (latest is not None and delay <= latest))
+    return note(words)
 
 
 class FilesPage(w.HBox):

@@ -32,6 +32,7 @@ class ScanStatus:
     ) -> None:
         """`more` is folded away under the words."""
         self.state, self.words = state, words
+        warnings = sorted(warnings, key=lambda notice: not _remedies(notice))
         show(self.activity, state == "busy")
         lines: list[str] = [note(words, "ok")] * bool(words)
         if more:
@@ -39,7 +40,7 @@ class ScanStatus:
             lines = [f'<details class="pd-ok">{summary}{"<br>".join(map(escape, more))}</details>']
         self._html = "".join([*lines, *(folded(notice.message) for notice in warnings)])
         self._write()
-        offered = {r.words: r for n in warnings for r in remedies_of(n.code) if _is_for_scans(r)}
+        offered = {r.words: r for n in warnings for r in _remedies(n)}
         for name in offered.keys() - self._buttons.keys():
             action = partial(self._mend, offered[name])
             self._buttons[name] = button(name, action, "Do this, and analyse again")
@@ -62,7 +63,7 @@ class ScanStatus:
         self.message.value = f'<div data-scan="{self.state}">{problem}{self._html}</div>'
 
 
-def _is_for_scans(remedy: Remedy) -> bool:
+def _remedies(notice: Notice) -> list[Remedy]:
     """One that depends on a result belongs to a single delay."""
-    is_setting = remedy.values.keys() <= {"signal", "apparatus"}
-    return remedy.action == "set" and remedy.when is None and is_setting
+    usual = (r for r in remedies_of(notice.code) if r.action == "set" and r.when is None)
+    return [remedy for remedy in usual if remedy.values.keys() <= {"signal", "apparatus"}]

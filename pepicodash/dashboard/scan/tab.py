@@ -195,7 +195,11 @@ class ScanTab(w.VBox):
             options = [(f"{scan.delays[k]:g} fs", k) for k in found]
             place = max(found, key=lambda k: (k == self._work.delay, abs(scan.lambda2.mean[k])))
         with self._quiet:
-            set_options(self.slider, options, place)
+            if tuple(options) != self.slider.options:
+                # A slider on screen clips a new place to its old range, so that comes second.
+                other = next((k for _, k in options if k != place), place)
+                set_options(self.slider, options, other)
+            self.slider.value = place
         show(self.slider, place >= 0)
 
     def _hand_over(self, **fields: Any) -> None:
