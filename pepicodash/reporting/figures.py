@@ -10,6 +10,7 @@ from pepicodash.plotting.budget import plot_budget, ranked_faults
 from pepicodash.plotting.decays import plot_decay_spectra, plot_residual_map
 from pepicodash.plotting.delays import plot_lifetime, plot_map, plot_track, plot_yields
 from pepicodash.plotting.spectra import plot_spectra
+from pepicodash.plotting.sweeps import plot_sweeps
 from pepicodash.results.result import Result
 
 if TYPE_CHECKING:
@@ -41,6 +42,13 @@ def of_result(result: Result, bands: Bands) -> Iterator[Picture]:
     if result.budget and ranked_faults(result):
         words = "How far each fault's own error moves λ₂. These effects overlap."
         yield Picture("budget", words, plot_budget, {"width": 130})
+    yield from _of_sweeps(result)
+
+
+def _of_sweeps(subject: Result | Scan) -> Iterator[Picture]:
+    if subject.sweeps:
+        words = "Each sweep's rate, efficiencies and position, in the order of the table."
+        yield Picture("sweeps", words, plot_sweeps, {"width": "two-column"})
 
 
 def of_scan(scan: Scan, bands: Bands) -> Iterator[Picture]:
@@ -66,3 +74,4 @@ def of_scan(scan: Scan, bands: Bands) -> Iterator[Picture]:
     for ion in scan.strongest_ions(_IN_A_ROW) if any(scan.results) else ():
         words = f"The signal of {scan.masses[ion]} against energy and delay."
         yield Picture("spectra", words, plot_map, {"ion": scan.masses[ion]} | wide)
+    yield from _of_sweeps(scan)

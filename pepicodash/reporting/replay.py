@@ -43,7 +43,7 @@ class Replay:
             case "edit":
                 return _edited(first, dict(given))
             case "add":
-                return applied("sum", literal([*map(Code, others)]), start=Code(first))
+                return call("add_sweeps", literal([*map(Code, (first, *others))]))
         return call(step.action, first, **given)
 
     def _named(self, stem: str, code: str) -> str:
@@ -61,6 +61,8 @@ class Replay:
         return code if place is None else f"{self._named('mocks', code)}[{int(place)}]"
 
     def _imported(self, step: Origin) -> str:
+        if step.arguments.get("is_lossless"):
+            raise Untold  # Only a follower bins so, and an import may drop a few hits outside.
         recipe, runs = dict(step.arguments["recipe"]), step.arguments["runs"]
         common, axis = recipe.pop("columns"), recipe.pop("energy")
         files: dict[str, list[Code]] = {}

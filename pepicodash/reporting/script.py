@@ -14,7 +14,7 @@ from pepicodash.reporting.figures import Bands, Picture
 from pepicodash.reporting.replay import Replay, Untold, assigned
 from pepicodash.results.result import Result
 
-_UNTOLD = "# The record does not tell how these data were made, so they come from the saved {}."
+_UNTOLD = "# These data cannot be made again from their record. They come from the saved {}."
 
 
 def whole(subject: Result | Scan, file: str, bands: Bands, pictures: Sequence[Picture]) -> str:

@@ -38,6 +38,7 @@ def of_result(result: Result, bands: Bands, drawn: Drawn) -> Iterator[Html]:
     errors = _budgets({"λ₂": (result.parameters["lambda2"], result.budget)})
     yield section("Error budget", *errors, *paragraphs(budget), *drawn("budget"))
     yield _apparatus(result.apparatus, result.diagnostics.deviance, result.diagnostics.dof)
+    yield _sweeps(result, drawn)
 
 
 def of_scan(scan: Scan, bands: Bands, drawn: Drawn) -> Iterator[Html]:
@@ -61,6 +62,12 @@ def of_scan(scan: Scan, bands: Bands, drawn: Drawn) -> Iterator[Html]:
     errors = {f"λ₂ at {scan.delays[top]:g} fs": (scan.lambda2[top], budget)}
     yield section("Error budget", *_budgets(errors))
     yield _apparatus(scan.apparatus, scan.rates.deviance, scan.rates.dof)
+    yield _sweeps(scan, drawn)
+
+
+def _sweeps(subject: Result | Scan, drawn: Drawn) -> Html:
+    found = subject.sweeps
+    return section("Sweeps", *drawn("sweeps"), table(found.rows(), "sweeps")) if found else Html()
 
 
 def _apparatus(words: list[str], deviance: float, dof: int) -> Html:

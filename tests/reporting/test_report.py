@@ -137,6 +137,20 @@ def test_the_script_of_a_raw_scan_gives_the_same_fits():
 
 
 @pytest.mark.slow
+def test_sweeps_are_listed_counted_and_added_again():
+    mock = pepicodash.Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], shots=10**5)
+    names = [f"sweep{k}.mat" for k in range(4)]
+    for seed, name in enumerate(names):
+        pepicodash.save(pepicodash.simulate(mock, seed=seed), name)
+    result = pepicodash.reconstruct(pepicodash.add_sweeps(names, ["sweep2.mat"]), **QUICK)
+    assert "sum of 3 sweeps; we left out 1 more" in result.methods
+    pepicodash.save_report(result, "report.html")
+    page = Page("report.html")
+    assert "sweep2.mat" in page.texts[None]
+    assert np.array_equal(page.run()["result"].spectrum_draws, result.spectrum_draws)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["result-smooth.nc", "scan-faulty.nc"])
 def test_an_older_file_says_what_it_lacks(name):
     shutil.copy(pinning.HERE / "8a00c37" / "files" / name, name)

@@ -20,6 +20,7 @@ def paragraph(scan: ScanRecord) -> str:
     shared = "the same" if scan.rates.shared_efficiencies else "their own"
     sentences = [
         *data.on_steps(scan.made_from.delays if scan.made_from else scan.origins),
+        *data.on_sweeps(scan.sweeps),
         data.on_axes(scan.axes.reference),
         *_on_runs(scan, method.background_before),
         *data.on_recording(scan.measurements),

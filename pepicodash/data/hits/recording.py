@@ -79,7 +79,8 @@ class Import:
             "energy_unit": self.energy_unit,
             "trigger": self.trigger,
         }
-        return plain({"recipe": recipe, "calibration": asdict(self.calibration), "runs": runs})
+        found = {"recipe": recipe, "calibration": asdict(self.calibration), "runs": runs}
+        return plain(found | ({"is_lossless": True} if self.bins.is_lossless else {}))
 
     def _choices(self, run: Run, columns: Columns) -> dict[str, Any]:
         """Those that were made. A delay that was given is recorded in fs, so it needs none."""

@@ -7,6 +7,7 @@ from pepicodash.data.measurement import Measurement
 from pepicodash.data.record.origin import Origin
 from pepicodash.data.trigger import TRIGGERS
 from pepicodash.results.methods.wording import counted, joined, sentence, span
+from pepicodash.results.sweeps import Sweeps
 
 
 def on_steps(origins: Sequence[Origin]) -> Iterator[str]:
@@ -15,6 +16,15 @@ def on_steps(origins: Sequence[Origin]) -> Iterator[str]:
     for words in dict.fromkeys(words for own in each for words in own):
         share = sum(words in own for own in each)
         yield sentence(words if share == len(each) else f"for {counted(share, 'delay')}, {words}")
+
+
+def on_sweeps(sweeps: Sweeps | None) -> Iterator[str]:
+    if sweeps is None:
+        return
+    dropped, odd = int(sweeps.left_out.sum()), int((sweeps.differs & ~sweeps.left_out).sum())
+    words = f"The counts are the sum of {counted(len(sweeps.names) - dropped, 'sweep')}"
+    words += f", of which {odd} differed significantly from the others" * bool(odd)
+    yield words + f"; we left out {dropped} more" * bool(dropped) + "."
 
 
 def _of_step(step: Origin) -> Iterator[str]:
@@ -33,10 +43,6 @@ def _of_step(step: Origin) -> Iterator[str]:
         yield f"the pump-probe runs up to {latest:g} fs took the place of a probe-only run"
     elif step.action == "swap_runs":
         yield "the pump-probe run and a background run were exchanged"
-    if rows := given.get("sweeps"):
-        yield "the runs of repeated sweeps were added"
-        if any(row["left_out"] for row in rows):
-            yield "at least one sweep was left out by the user"
     yield from _of_calibration(given.get("calibration") or {})
 
 

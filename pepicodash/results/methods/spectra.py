@@ -23,6 +23,7 @@ def paragraph(result: ResultRecord) -> str:
         found = replace(found, faults={name: (e.mean, e.sd) for name, e in faults.items()})
     sentences = [
         *data.on_steps([origin_of(own)]),
+        *data.on_sweeps(result.sweeps),
         data.on_axes(own),
         *data.on_runs(own),
         *data.on_recording([own]),
