@@ -9,8 +9,10 @@ from pepicodash.plotting.beats import plot_beat_spectra, plot_periodogram
 from pepicodash.plotting.budget import plot_budget, ranked_faults
 from pepicodash.plotting.decays import plot_decay_spectra, plot_residual_map
 from pepicodash.plotting.delays import plot_lifetime, plot_map, plot_track, plot_yields
+from pepicodash.plotting.energy_fits import plot_fit
 from pepicodash.plotting.spectra import plot_spectra
 from pepicodash.plotting.sweeps import plot_sweeps
+from pepicodash.results.energy_fits import EnergyFit
 from pepicodash.results.result import Result
 
 if TYPE_CHECKING:
@@ -24,12 +26,13 @@ _IN_A_ROW = 3
 
 @dataclass(frozen=True)
 class Picture:
-    """place: the report's section."""
+    """place: the report's section. fit: which of a result's `fits` it shows, if it shows one."""
 
     place: str
     caption: str
     plot: "Callable[..., Figure]"
     options: Mapping[str, Any] = field(default_factory=dict)
+    fit: int | None = None
 
 
 def of_result(result: Result, bands: Bands) -> Iterator[Picture]:
@@ -39,6 +42,9 @@ def of_result(result: Result, bands: Bands) -> Iterator[Picture]:
         words = "The signal with its band of ±1 standard deviation, and the measured spectra."
         options = {"ions": ions[start : start + _IN_A_ROW], "bands": list(bands)}
         yield Picture("spectra", words, plot_spectra, options | {"width": "two-column"})
+    for k, made in enumerate(result.fits):
+        words = "The fit and its residuals." if isinstance(made, EnergyFit) else "Each ion's share."
+        yield Picture(f"fit {k}", words, plot_fit, {"width": 150}, k)
     if result.budget and ranked_faults(result):
         words = "How far each fault's own error moves λ₂. These effects overlap."
         yield Picture("budget", words, plot_budget, {"width": 130})

@@ -28,10 +28,8 @@ def _choices(step: Origin) -> Iterator[tuple[str, tuple[tuple[str, str], ...]]]:
         yield "Calibration", _rows(laws)
     if mock := given.get("given"):
         truth = {} if "place" in given else {k: v for k, v in given["parameters"].items() if v}
-        yield (
-            "Mock",
-            _rows({"simulator": step.action, **mock, **({"truth": truth} if truth else {})}),
-        )
+        chosen = {name: value for name, value in mock.items() if value or name == "seed"}
+        yield "Mock", _rows({step.action: chosen} | ({"truth": truth} if truth else {}))
 
 
 def settings(chosen: Settings, more: Mapping[str, Any], versions: Mapping[str, str]) -> Html:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from pepicodash.analysis.scan.result import Scan
 from pepicodash.data.atomic import atomic_path
@@ -107,10 +108,13 @@ def as_page(subject: Result | Scan, bands: figures.Bands, saved_as: str | None) 
     )
 
 
-def _drawn(subject: object, pictures: Sequence[figures.Picture]) -> Callable[[str], list[Html]]:
+def _drawn(subject: Any, pictures: Sequence[figures.Picture]) -> Callable[[str], list[Html]]:
+    def drawn(each: figures.Picture) -> Any:
+        return each.plot(subject if each.fit is None else subject.fits[each.fit], **each.options)
+
     def at(place: str) -> list[Html]:
         return [
-            picture(each.plot(subject, **each.options), f"Figure {number}. {each.caption}")
+            picture(drawn(each), f"Figure {number}. {each.caption}")
             for number, each in enumerate(pictures, 1)
             if each.place == place
         ]

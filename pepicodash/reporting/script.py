@@ -12,6 +12,7 @@ from pepicodash.inference.settings import Settings
 from pepicodash.reporting.calls import Code, applied, bare_name, call, chosen, heading, literal
 from pepicodash.reporting.figures import Bands, Picture
 from pepicodash.reporting.replay import Replay, Untold, assigned
+from pepicodash.results.energy_fits import SpectrumFit
 from pepicodash.results.result import Result
 
 _UNTOLD = "# These data cannot be made again from their record. They come from the saved {}."
@@ -30,8 +31,18 @@ def whole(subject: Result | Scan, file: str, bands: Bands, pictures: Sequence[Pi
             lines.append("    print(curve.label, curve.mean, curve.sd, sep='\\n')")
         else:
             lines.append(f"print({call('band_table', name, lo=lo, hi=hi, parent=None)})")
+    repeated = []
+    for k, made in enumerate(subject.fits if isinstance(subject, Result) else ()):
+        if isinstance(made, SpectrumFit):
+            lines.append(f"# Not repeated here: {made.title!r}, as its function is not kept.")
+        else:
+            lines += [f"fit_{k + 1} = {made.script()}", f"print(fit_{k + 1})"]
+            repeated.append(k)
     for number, picture in enumerate(pictures, 1):
-        lines.append(f"figure = {call(picture.plot.__name__, name, **picture.options)}")
+        if picture.fit not in (None, *repeated):
+            continue
+        shown = name if picture.fit is None else f"fit_{picture.fit + 1}"
+        lines.append(f"figure = {call(picture.plot.__name__, shown, **picture.options)}")
         lines.append(call("save_figure", "figure", repr(f"figure_{number}.pdf")))
     return "\n".join([*heading(lines), *lines]) + "\n"
 

@@ -15,6 +15,7 @@ from pepicodash.inference.kinetics.labels import LABELS
 from pepicodash.reporting.figures import Bands
 from pepicodash.reporting.markup import Html, paragraphs, section, table, tag
 from pepicodash.results import report
+from pepicodash.results.energy_fits import EnergyFit
 from pepicodash.results.result import Result
 from pepicodash.sampling.estimate import Estimate
 
@@ -31,9 +32,15 @@ def of_result(result: Result, bands: Bands, drawn: Drawn) -> Iterator[Html]:
     signed = report.signed_lines(result.settings, result.matched, result.data.energy_unit)
     yield tag("p", headline, class_="lead")
     yield from paragraphs([*signed, f"{result.prior_reason} {result.verdict}"])
-    yield _warnings(report.all_warnings(result, [result.band(*band) for band in bands]))
+    notices = report.all_warnings(result, [result.band(*band) for band in bands])
+    yield _warnings(dict.fromkeys([*notices, *(n for made in result.fits for n in made.warnings)]))
     yield section("Spectra", *drawn("spectra"))
     yield section("Bands", *(part for band in bands for part in _band(result, *band)))
+    for k, made in enumerate(result.fits):
+        if isinstance(made, EnergyFit):
+            yield section(made.title, *drawn(f"fit {k}"), *_fit(made))
+        else:
+            yield section(f"Breakdown curve of {made.label}", *drawn(f"fit {k}"))
     yield section("Rates and efficiencies", table(report.parameter_table(result)))
     errors = _budgets({"λ₂": (result.parameters["lambda2"], result.budget)})
     yield section("Error budget", *errors, *paragraphs(budget), *drawn("budget"))
@@ -92,7 +99,7 @@ def _fit(fit: Any) -> list[Html]:
     labels = getattr(fit, "labels", LABELS)
     errors = {labels.get(n, n): (fit.parameters[n], budget) for n, budget in fit.budgets.items()}
     rows = table([("parameter", "mean ± σ", "95% interval"), *fit.rows()])
-    words = fit.fit.quality if hasattr(fit, "fit") else fit.description
+    words = f"{fit.fit.quality}." if hasattr(fit, "fit") else fit.description
     return [tag("p", words), rows, *_budgets(errors)]
 
 

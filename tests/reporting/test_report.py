@@ -19,7 +19,7 @@ from pepicodash.model.kinetics import log_decay
 from pepicodash.reporting.calls import heading
 from pepicodash.reporting.replay import Untold, assigned
 
-QUICK = {"min_ess": 50, "max_rhat": 1.3}
+QUICK = {"seed": 1, "min_ess": 50, "max_rhat": 1.3}
 AXES = {"energy": (0, 4, 8), "masses": {"parent": (57, 59), "fragment": (42, 44)}}
 ODD = "<b>M</b> & '$x$\" \\"
 
@@ -84,7 +84,7 @@ def test_every_step_is_replayed_from_files_that_share_a_name():
 
 
 def test_mocks_are_replayed_but_not_what_was_changed_by_hand():
-    data = pepicodash.simulate_scan(delays=[0, 100], lifetime=50)[1]
+    data = pepicodash.simulate_scan(delays=[0, 100], lifetime=50, seed=1)[1]
     assert outcome_of(replayed(data)) == outcome_of(data)
     with pytest.raises(Untold):
         replayed(replace(data, pump_only=data.pump_probe))
@@ -137,6 +137,28 @@ def test_the_script_of_a_raw_scan_gives_the_same_fits():
 
 
 @pytest.mark.slow
+def test_fits_along_the_energy_axis_are_described_and_repeated():
+    data = pepicodash.rebin(pepicodash.simulate("threshold", seed=1), 4)
+    result = pepicodash.reconstruct(data, paper=True, **QUICK)
+    peak = pepicodash.fit_peaks(result, [2.6], band=(2.3, 3.2), fix={"fwhm1": 0.3}, drift=0.01)
+    step = pepicodash.fit_threshold(result)
+    result = result.with_fits(peak, step, pepicodash.breakdown(result))
+    said = (
+        "2.3 to 3.2 eV was fitted with 1 Gaussian",
+        "FWHM 1 at 0.3 eV",
+        "drift = 0.01",
+        "a step",
+    )
+    assert [words for words in said if words not in result.methods] == []
+    pepicodash.save_report(result, "report.html")
+    page = Page("report.html")
+    again = page.run()
+    assert str(step.position) in page.texts[None]
+    assert again["fit_1"].area.mean == peak.area.mean
+    assert again["fit_2"].position.mean == step.position.mean
+
+
+@pytest.mark.slow
 def test_sweeps_are_listed_counted_and_added_again():
     mock = pepicodash.Mock([[1, 3, 2], [2, 1, 1]], [[1, 1, 4], [3, 1, 1]], shots=10**5)
     names = [f"sweep{k}.mat" for k in range(4)]
@@ -162,7 +184,7 @@ def test_an_older_file_says_what_it_lacks(name):
 @pytest.mark.slow
 def test_the_json_has_the_record_and_the_methods(capsys):
     pepicodash.save(pepicodash.rebin(pepicodash.simulate(seed=4), 25), "run.mat")
-    assert main(["reconstruct", "run.mat", "--paper", "--json"]) == 0
+    assert main(["reconstruct", "run.mat", "--paper", "--seed", "1", "--json"]) == 0
     written = json.loads(capsys.readouterr().out)
     assert [file["name"] for file in written["record"]["inputs"]] == ["run.mat"]
     assert "(seed 4)" in written["methods"] and written["record"]["lacks"] == []

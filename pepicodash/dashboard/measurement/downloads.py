@@ -88,7 +88,8 @@ class Downloads(w.GridBox):
             presented(chosen, state, unmerged).save(path)
             once_saved(partial(self._on_saved, chosen))
         elif what == "report":
-            shown = replace(_result(state), presentation=chosen.presentation)
+            _result(state)
+            shown = replace(presented(chosen, state, unmerged), presentation=chosen.presentation)
             save_report(shown, path, saved_as=safe_name(self.name("result")))
         elif what == "script":
             text = self._script(chosen, state)

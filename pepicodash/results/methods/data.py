@@ -12,6 +12,10 @@ from pepicodash.results.sweeps import Sweeps
 
 def on_steps(origins: Sequence[Origin]) -> Iterator[str]:
     """Each is said once. Of a scan, one that only some delays took is said to be so."""
+    mocks = (step for own in origins for step in own.steps() if step.action.startswith("simulate"))
+    if seeds := {step.arguments["given"].get("seed") for step in mocks}:
+        seed, *others = seeds
+        yield f"The data were simulated{'' if others or seed is None else f' (seed {seed})'}."
     each = [dict.fromkeys(w for step in own.steps() for w in _of_step(step)) for own in origins]
     for words in dict.fromkeys(words for own in each for words in own):
         share = sum(words in own for own in each)
@@ -29,10 +33,7 @@ def on_sweeps(sweeps: Sweeps | None) -> Iterator[str]:
 
 def _of_step(step: Origin) -> Iterator[str]:
     given = step.arguments
-    if step.action.startswith("simulate"):
-        seed = given["given"].get("seed")
-        yield "the data were simulated" + ("" if seed is None else f" (seed {seed})")
-    elif step.action.startswith("import"):
+    if step.action.startswith("import"):
         yield "the hit lists were sorted by laser shot and binned"
         tables = (table for run in given["runs"] for table in run["tables"])
         if any("ion_shift" in own["columns"] for own in (given["recipe"], *tables)):

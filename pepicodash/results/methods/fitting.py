@@ -17,7 +17,7 @@ def on_fixed(fixed: Mapping[str, float], labels: Mapping[str, str]) -> Iterator[
         return f"{words} at {value:.5g} {unit.rstrip(')')}".rstrip()
 
     if fixed:
-        yield f"It held {joined(worded(*pair) for pair in fixed.items())}."
+        yield f"This fit held {joined(worded(*pair) for pair in fixed.items())}."
 
 
 def on_fitter(along: str) -> str:

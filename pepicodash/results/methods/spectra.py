@@ -8,7 +8,7 @@ from pepicodash.data.parameters import TABLE
 from pepicodash.data.record.steps import origin_of
 from pepicodash.data.region import Region
 from pepicodash.inference.settings import Settings
-from pepicodash.results.methods import apparatus, data
+from pepicodash.results.methods import apparatus, data, energy
 from pepicodash.results.methods.wording import EMCEE, PAPER, RHAT, counted, sentence, whole
 from pepicodash.results.record import ResultRecord
 
@@ -40,7 +40,7 @@ def paragraph(result: ResultRecord) -> str:
         sentences.append(
             f"No signal was detected; its 95% upper limit is {limit:.2g} events per shot."
         )
-    return whole([*sentences, INTERVALS])
+    return whole([*sentences, *energy.on_fits(result.fits), INTERVALS])
 
 
 def on_program(versions: Mapping[str, str], settings: Settings) -> str:
