@@ -104,7 +104,7 @@ class Breakdown(AlongEnergy):
     def lines(self) -> list[str]:
         """A table of the shares."""
         rows = [[self._with_unit(self.axis), *self.ions]]
-        for k, (lo, hi) in enumerate(self.edges):
+        for k, (lo, hi) in enumerate(self.edges.round(12) + 0):  # Without binary dust.
             shares = (str(self.shares[ion, k]) for ion in range(len(self.ions)))
             rows.append([f"{lo:.5g} to {hi:.5g}", *shares])
         return ["Breakdown curve.", *("".join(f"{cell:>22}" for cell in row) for row in rows)]
