@@ -193,7 +193,8 @@ class LifetimePage(FitPage):
         return replace(recipe, options={**recipe.options, **scale})
 
     def _clicked(self, _: bq.Scatter, event: dict[str, Any]) -> None:
-        if (chart := self.figure.chart) and (recipe := self._drawn):
+        """Also while a fit runs, so that several points can be picked in a row."""
+        if (chart := self.figure.chart) and (recipe := self.figure.recipe):
             delays = recipe.subject.value.delays
             place = unplaced(chart.subplots[0].x, event["data"]["x"])
             self._on_pick(float(delays[np.argmin(np.abs(delays - place))]))
