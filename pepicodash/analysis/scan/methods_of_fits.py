@@ -42,9 +42,10 @@ def on_fits(scan: ScanRecord) -> Iterator[str]:
 def _on_kinetics(opening: str, fit: LifetimeFit | GlobalFit, scan: ScanRecord) -> Iterator[str]:
     model, asked = fit.model, fit.asked
     pulses = "weighted by the signal's rise through" if model.is_mean else "convolved with"
-    beats = " (damped cosines)" * bool(model.oscillations)
     pulses += " a Gaussian cross-correlation"
-    yield f"{opening} with {model}{beats}, {pulses} ({on_quality(fit)})."
+    yield f"{opening} with {model}, {pulses} ({on_quality(fit)})."
+    if model.oscillations:
+        yield "An oscillation is a damped cosine that starts at time zero."
     number = "decays" if isinstance(fit, GlobalFit) else "exponentials"
     if asked is not None and asked.get(number) in (None, "auto") and not model.is_mean:
         yield "The number of exponentials was chosen by a χ² test."
