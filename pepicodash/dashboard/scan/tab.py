@@ -27,6 +27,8 @@ from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.warning_codes import Remedy
 from pepicodash.results.result import Result
 
+_NO_DELAYS = ("", -1), (" ", -2)  # A slider that was drawn with one place never recovers.
+
 
 class ScanTab(w.VBox):
     """Every change goes through `edit`, after which all widgets show the new work."""
@@ -42,7 +44,7 @@ class ScanTab(w.VBox):
         self._analysis = Analysis(self._joiner, self._report, self._stopped)
         self.worker, self._reader = self._analysis.worker, Reader(self._report)
         self.slider = w.SelectionSlider(
-            options=[("", -1)], description="Delay", tooltip="Also sets the Spectra tab's delay"
+            options=_NO_DELAYS, description="Delay", tooltip="Also sets the Spectra tab's delay"
         )
         show(styled(self.slider, "pd-slider", "pd-delay"), False)
         self.files = FilesPage(
@@ -189,7 +191,7 @@ class ScanTab(w.VBox):
             self._hand_over_result()
 
     def _offer_delays(self) -> None:
-        options, place = [("", -1)], -1
+        options, place = list(_NO_DELAYS), -1
         if (scan := self.shown and self.shown.scan) and any(scan.results):
             found = [k for k, result in enumerate(scan.results) if result]
             options = [(f"{scan.delays[k]:g} fs", k) for k in found]
@@ -207,7 +209,7 @@ class ScanTab(w.VBox):
         self._hand_over_result()
 
     def _hand_over_result(self) -> None:
-        if self.shown and (result := self.shown.current().results[self.slider.value]):
+        if self.shown and (result := self.shown.current().results[max(self.slider.value, -1)]):
             self._on_result(result)
 
     def _report(self) -> None:
