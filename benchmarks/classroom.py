@@ -74,6 +74,7 @@ async def visit(url):
         parts = [json.dumps(part).encode() for part in (header, {}, metadata, content)]
         line.write_message(serialize_msg_to_ws_v1(parts, "shell"), binary=True)
 
+    firsts = {"Pointer": {"kind": "shown"}, "Guard": {"browser": uuid.uuid4().hex}}
     control = {"comm_id": uuid.uuid4().hex}
     send("comm_open", control | {"target_name": "jupyter.widget.control"}, version="1.0.0")
     send("comm_msg", control | {"data": {"method": "request_states"}})
@@ -84,9 +85,9 @@ async def visit(url):
             return line
         if "update_states" in message:  # The page says that it is shown, which releases a result.
             for model, widget in json.loads(message)["data"]["states"].items():
-                if widget["state"].get("_anywidget_id", "").endswith("Pointer"):
-                    shown = {"method": "custom", "content": {"kind": "shown"}}
-                    send("comm_msg", {"comm_id": model, "data": shown})
+                if said := firsts.get(widget["state"].get("_anywidget_id", "").split(".")[-1]):
+                    data = {"method": "custom", "content": said}
+                    send("comm_msg", {"comm_id": model, "data": data})
 
 
 def megabytes(server):

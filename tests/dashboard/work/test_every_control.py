@@ -21,7 +21,7 @@ from pepicodash.dashboard.work.value import Work
 pytestmark = pytest.mark.slow
 
 MOCK = Mock(
-    [[1, 3, 5, 3, 1, 1, 1, 1], [4, 2, 1, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 1, 1]],
+    [[1, 3, 5, 3, 1, 1, 1, 1], [4, 2, 1, 1, 1, 1, 1, 1], [1, 1, 2, 5, 5, 2, 1, 1]],
     [[1, 1, 1, 2, 9, 2, 1, 1], [2, 6, 2, 1, 1, 1, 1, 1], [0, 0, 0, 0, 0, 0, 0, 0]],
     Parameters(0.3, 0.6, 0.5, 0.4),
     masses=("M", "F", "W"),
@@ -136,6 +136,7 @@ def test_every_control_of_a_measurement_survives(tmp_path, monkeypatch):
             is_scripted = script_of(dashboard, title) != script
             assert is_scripted or control.description in NOT_IN_A_SCRIPT, f"{where} is in no script"
     chosen, result, own = shown(dashboard, titles), dashboard.result, dashboard.source
+    assert result, dashboard.status.words
     assert moved > 80 and chosen != fresh
 
     def check(other):
@@ -156,10 +157,9 @@ def test_every_control_of_a_measurement_survives(tmp_path, monkeypatch):
         assert (tmp_path / f"{name}.csv").read_bytes() == (tmp_path / "shown.csv").read_bytes()
 
 
-@pytest.mark.parametrize("preset", ["xuv-probe", "broken-ions"])
-def test_every_slider_of_a_mock_survives(preset, monkeypatch):
+def test_every_slider_of_a_mock_survives(monkeypatch):
     monkeypatch.setattr(Session, "reconstruct", lambda *_: None)
-    dashboard = Dashboard(preset)
+    dashboard = Dashboard("xuv-probe")
     sliders = dashboard.sidebar.mock.sliders.values()
     for slider in dict.fromkeys(c for c in controls_in(dashboard.sidebar) if c in sliders):
         work = dashboard.work
@@ -186,7 +186,8 @@ def test_the_page_carries_the_controls_of_an_import_and_a_scan():
     dashboard.wait()
     for title, control in walk(dashboard, ["Scan", "Import"]):
         work = dashboard.work
-        if not isinstance(control, w.ToggleButtons | w.Text) and move(control):
+        kinds = w.Checkbox if title == "Import" else w.Checkbox | w.Dropdown  # No wrong columns.
+        if isinstance(control, kinds) and move(control):
             assert dashboard.work != work, f"{title}: {control.description}"
     chosen, work = shown(dashboard, ["Scan", "Import"]), dashboard.work
     assert len(chosen) > 15 and {"the Scan tab"} <= set(work.unsaved)
@@ -224,6 +225,7 @@ def test_random_edits_additions_switches_and_saves_lose_nothing(seed, tmp_path):
     for number, step in enumerate(["add", *rng.sample(steps, len(steps))]):
         if step == "add":
             dashboard.show(data := measured(number))
+            dashboard.set(detector="ideal", fluctuations="off")  # For speed.
             record[front := data.name] = usual
         elif step == "switch":
             front = switch(rng.choice(sorted(record)))

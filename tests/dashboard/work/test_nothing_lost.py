@@ -1,5 +1,6 @@
 """Ways in which a measurement's work could be lost, or changed without a word."""
 
+import json
 import runpy
 import threading
 from dataclasses import replace
@@ -12,6 +13,8 @@ import pepicodash
 from pepicodash import Dashboard, Mock, Parameters
 from pepicodash.analysis.reconstruction import reconstruct_with
 from pepicodash.dashboard.measurement import session
+from pepicodash.dashboard.work import decode, encode
+from pepicodash.dashboard.work.value import Work
 
 pytestmark = pytest.mark.slow
 
@@ -152,6 +155,22 @@ def test_a_kept_band_without_a_bin_spares_the_others_and_each_can_be_forgotten(d
     assert "0.5 to 1.5 bin holds no bin" in bands.report.value
     bands.kept.children[1].click()
     assert dashboard.result.presentation.kept == ((0.5, 1.5), (4.5, 8.5))
+
+
+def test_a_released_scans_delay_comes_back_with_its_slider_and_names():
+    dashboard = Dashboard(Path(__file__).parents[2] / "release/7d9434a/files/scan-spectra.nc")
+    dashboard.panels.select("Spectra")
+    dashboard.source.slider.index = 1 - bool(dashboard.source.slider.index)
+    dashboard.rename(names := tuple(f"{ion}!" for ion in dashboard.result.masses))
+    before, work = dashboard.result, dashboard.work
+    dashboard.inputs.write(work)
+    other = Dashboard(before)
+    other.inputs.take_from(dashboard.inputs.folder)
+    other.restore(decode(Work, json.loads(json.dumps(encode(work)))))
+    assert (other.result.masses, other.result.data.delay) == (names, before.data.delay)
+    assert other.source.slider.label == dashboard.source.slider.label
+    other.source.slider.index = 1 - other.source.slider.index
+    assert other.result.masses == names and other.result.data.delay != before.data.delay
 
 
 def test_a_closed_fold_says_what_is_left_of_the_papers_method(dashboard):
