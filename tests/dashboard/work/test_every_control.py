@@ -14,6 +14,7 @@ import pytest
 import pepicodash
 from pepicodash import Dashboard, Mock, Parameters
 from pepicodash.dashboard.measurement.session import Session
+from pepicodash.dashboard.views.parameters import ParametersView
 from pepicodash.dashboard.widgets.figure_view import figures_in
 from pepicodash.dashboard.work import decode, encode
 from pepicodash.dashboard.work.value import Work
@@ -68,6 +69,7 @@ def walk(dashboard, titles):
         dashboard.wait()
         for figure in figures_in(panel, visible=True):
             figure._fold.children = [figure.form] * bool(figure.chart)
+            figure.form.axis.index = 0 if figure.chart else None
         for control in list(controls_in(panel)):
             if control in controls_in(panel) and control not in hidden:  # Others may remove it.
                 yield title, control
@@ -125,6 +127,7 @@ def script_of(dashboard, title):
 def test_every_control_of_a_measurement_survives(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr(ParametersView, "_picture", lambda view, _: view.pairs)  # It is slow.
     pepicodash.save(measured(1), "run.nc")
     dashboard, titles = Dashboard("run.nc"), (*MEASUREMENT_TABS, "Sidebar")
     fresh, moved = shown(dashboard, titles), 0
@@ -141,6 +144,7 @@ def test_every_control_of_a_measurement_survives(tmp_path, monkeypatch):
 
     def check(other):
         assert shown(other, titles) == chosen
+        assert other.result.presentation.views == result.presentation.views
         np.testing.assert_allclose(other.result.signal.mean, result.signal.mean, rtol=1e-6)
 
     dashboard.show(measured(2))
