@@ -23,6 +23,12 @@ def take(paths):
     say(hashlib.md5(paths[0].read_bytes()).hexdigest())
 w.VBox([Download("Save", "a.bin", write, say), Upload("Open", take, say), log])
 """
+# The time that anywidget allows a script is over before any has loaded.
+SLOW_LAPTOP = """AbortSignal.timeout = () => {
+  const controller = new AbortController();
+  queueMicrotask(() => controller.abort());
+  return controller.signal;
+}"""
 
 
 class Line:
@@ -77,6 +83,7 @@ def address(running, tmp_path_factory):
 def line(visiting, address):
     with visiting("about:blank") as page:
         page.clock.install()
+        page.add_init_script(SLOW_LAPTOP)
         line = Line(page)
         page.goto(address)
         page.get_by_role("button", name="Save").wait_for()

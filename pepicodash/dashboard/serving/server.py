@@ -32,6 +32,12 @@ _FULL_PAGE = """<!doctype html>
 Close any other tab of it that you have, or wait: this page tries again every {seconds} seconds.</p>
 <p>Whoever runs it can raise the limit with <code>--max-visitors</code>.</p>
 </body></html>"""
+# anywidget gives a widget's script 2 s to load, and else drops its kernel's messages for good.
+# A slow laptop needs longer. Without such a limit in anywidget, this does nothing.
+_NO_DEADLINE = """<script>{
+const timeout = AbortSignal.timeout.bind(AbortSignal);
+AbortSignal.timeout = (ms) => (ms === 2000 ? new AbortController().signal : timeout(ms));
+}</script>"""
 
 
 def notebook_path() -> Path:
@@ -53,6 +59,10 @@ class _Page(TornadoVoilaHandler):
         self.kernel_manager.parent.restore_files()
         # Reading it sets the cookie without which a closing tab cannot stop its kernel.
         _ = self.xsrf_token
+
+    def write(self, chunk: Any) -> None:
+        is_text = isinstance(chunk, str)
+        super().write(chunk.replace("</head>", f"{_NO_DEADLINE}</head>", 1) if is_text else chunk)
 
     def write_error(self, status_code: int, **details: Any) -> None:
         if not isinstance(details.get("exc_info", (None, None))[1], Full):
