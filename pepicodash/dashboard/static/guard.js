@@ -96,7 +96,8 @@ function render({ model, el }) {
   // Once the server answers and has no process for this page, a new one takes up the kept work.
   const recover = async () => {
     const address = `${base}api/kernels/${kernel.id}`;
-    const answer = await fetch(address, { signal: AbortSignal.timeout(BEAT) }).catch(() => null);
+    const signal = AbortSignal.timeout(0.9 * BEAT); // The served page lifts one of just 2 s.
+    const answer = await fetch(address, { signal }).catch(() => null);
     const isEnded = [403, 404].includes(answer?.status) || (gone && answer?.ok);
     if (!isEnded || isLeaving) return;
     gone = true;
