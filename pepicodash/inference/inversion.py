@@ -286,7 +286,7 @@ class _Run:
         others = np.minimum(smoothed(others).clip(0), everything)
         false = (smoothed(self.observed.pairs) / counts - direct * everything).clip(0)
         # False coincidences have no tie between ion and energy, which fills in empty bins.
-        false = false.sum(1, keepdims=True) * self.rows[:, None]
+        false = false.sum(1, keepdims=True) * self._false_rows(spectra)[:, :, None]
         by_column = self.gains[0][:, None, None] + direct
         information = self.totals.electrons @ self.by_electrons**2
         if not information:
@@ -311,6 +311,12 @@ class _Run:
         floor = np.maximum(total - unit * (everything - others), 0)
         noise = ColumnNoise(pairs, composition, column, self.detected)
         return total / self.detected**2, unit / self.detected, floor / self.detected**2, noise
+
+    def _false_rows(self, spectra: Floats) -> Floats:
+        """Each ion's share of the false coincidences, [histogram, mass]. An ion that is mostly
+        strays has far more of them than of all pairs."""
+        populations = self.observation.instrument.populations(spectra, self.pi[self.channel])
+        return as_shares(populations.electrons.sum(1) @ self.mixing.false @ populations.ions)
 
     def _steady_electrons(self, spectra: Floats) -> Floats | float:
         """The strays' share of the electrons in each bin, which adds to every column's noise."""

@@ -198,3 +198,10 @@ def test_an_edge_of_the_background_leaves_no_spike():
         found = reconstruct(data, signal="signed", detector="ideal", seed=seed)
         worst.append(pull(found.signal, 0).max())
     assert max(worst) < 3.7
+
+
+@pytest.mark.slow
+def test_an_ion_that_is_only_strays_has_the_error_of_its_false_coincidences():
+    data = mock("none", True)[0]
+    pulls = pull(pepicodash.invert(data).signal, 0)[2, data.pump_only.counts.sum(0) > 30]
+    assert 0.6 < np.sqrt(np.mean(pulls**2)) < 1.25
