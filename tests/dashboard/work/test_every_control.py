@@ -33,7 +33,7 @@ KINDS = (
     | w.SelectionSlider | w.Select | w.SelectMultiple | w.RadioButtons | w.ToggleButton | w.Textarea
 )  # fmt: skip
 MEASUREMENT_TABS = ("Spectra", "Bands", "Parameters", "Apparatus", "Convergence", "Planner")
-# By the control's words.
+# By the control's words, or its tooltip.
 TYPED = {
     "From": "1", "to": "7", "Binding energy for hν =": 12.0, "Reference region": "W",
     "Depleted region": "F:6:9", "Prior": "flat",
@@ -42,6 +42,7 @@ NO_CHOICE = {
     "Data": "It switches, and the test does that.",
     "Axis": "It picks the axis that the boxes beside it edit.",
     "The paper's method": "It follows from the other controls.",
+    "Integrate a band, or fit the spectra": "It turns to the fits; see test_fits_in_bands.py.",
 }
 NOT_IN_A_SCRIPT = {"Mouse"}
 
@@ -54,7 +55,7 @@ def measured(seed, **changes):
 def controls_in(widget):
     if getattr(getattr(widget, "layout", None), "display", None) == "none":
         return
-    if isinstance(widget, KINDS) and widget.description not in NO_CHOICE:
+    if isinstance(widget, KINDS) and not {widget.description, widget.tooltip} & NO_CHOICE.keys():
         yield widget
     for child in getattr(widget, "children", ()):
         yield from controls_in(child)
