@@ -114,6 +114,7 @@ def _for_shift(mask: Bools, data: Measurement, found: Inversion) -> tuple[Floats
     step = max((levels**2 @ variance + 1e-300) ** -0.5, widths.min() / 2)
     ahead, behind = (np.interp(energy + side * step, energy, levels) for side in (1, -1))
     gain = ahead - behind
-    if gain @ background > _SLOPE_IS_THERE * np.sqrt(gain**2 @ own):
+    is_inside = step < widths.sum() / 4  # A shift that is known no better leaves the region.
+    if is_inside and gain @ background > _SLOPE_IS_THERE * np.sqrt(gain**2 @ own):
         weights[bins] = levels
     return weights, float(step)

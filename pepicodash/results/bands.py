@@ -14,6 +14,7 @@ from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget, Systematics, with_budget
 from pepicodash.inference.count_fit import sample_counts
 from pepicodash.inference.prior_choice import sample_merged
+from pepicodash.inference.regions import masks
 from pepicodash.results.earlier import settings_as_run
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.control import Control
@@ -200,7 +201,7 @@ def by_ion(estimate: Estimate, budget: Budget | None) -> list[str]:
 
 
 def _is_undetected(draws: Floats) -> Bools:
-    return np.abs(draws.mean((0, 1))) < _DETECTED * draws.std((0, 1))
+    return np.abs(draws.mean((0, 1))) <= _DETECTED * draws.std((0, 1))
 
 
 def worded_interval(estimate: Estimate, limit: str, unit: str = "") -> str:
@@ -229,12 +230,23 @@ def integrate(
             draws = result.spectrum_draws[:, :, SIGNAL][..., inside].sum(-1, dtype=float)
             moved = result.systematics and result.systematics.summed(inside)
             converged = result.diagnostics.converged
+        draws = _without_regions(result, inside, draws)
         band = Band(lo, hi, result.masses, inside, draws, (), moved, result.settings.is_signed)
         cache[key] = replace(band, warnings=_warnings(band, converged))
     return replace(cache[key], lo=float(lo), hi=float(hi), masses=result.masses)
 
 
 @serial_blas()
+def _without_regions(result: ResultRecord, inside: Bools, draws: Floats) -> Floats:
+    """A region's sum is zero by assumption. What rounding or the flat prior leave of it has no
+    error, and would pass for a measurement."""
+    for mask in masks(result.data, result.settings).values():
+        if (mask.any(0) == inside).all():
+            ions = mask.any(1)
+            draws = draws - ions * draws[..., ions].mean(-1, keepdims=True)
+    return draws
+
+
 def _from_merged_counts(
     result: ResultRecord, inside: Bools, cancel: threading.Event | None
 ) -> tuple[Floats, Systematics | None, bool]:

@@ -205,3 +205,19 @@ def test_an_ion_that_is_only_strays_has_the_error_of_its_false_coincidences():
     data = mock("none", True)[0]
     pulls = pull(pepicodash.invert(data).signal, 0)[2, data.pump_only.counts.sum(0) > 30]
     assert 0.6 < np.sqrt(np.mean(pulls**2)) < 1.25
+
+
+def test_a_band_that_is_a_region_is_zero_by_assumption():
+    band = solved("regions", prior="smooth", **REGIONS).band(2, 4)
+    assert band.yields.mean[0] == band.yields.sd[0] == 0 < band.yields.sd[1]
+    assert "nan" not in repr(band)
+
+
+def test_a_flat_reference_gives_no_shift():
+    background, signal = [[1, 3, 5, 3, 1, 1, 1, 1], [1] * 8], [[1, 1, 1, 2, 9, 2, 1, 1], [0] * 8]
+    flat = pepicodash.Mock(background, signal, masses=("M", "W"))
+    plain = {"reference": "W", "detector": "ideal", "fluctuations": "off", "seed": 1}
+    for seed in range(4):
+        data = pepicodash.rebin(pepicodash.simulate(flat, lambda1=0.3, lambda2=0.01, seed=seed), 2)
+        found = reconstruct(data, false_coincidences=False, **plain)
+        assert found.shift is None and "reference-weak" in codes(found)

@@ -85,7 +85,8 @@ def test_returned_objects_keep_their_attributes_and_methods(release, objects):
 def test_a_command_keeps_its_flags(release, command):
     pinned, found = PINNED[release]["flags"][command], pinning.flags()[command]
     for flag, old in pinned.items():
-        assert found[flag]["nargs"] == old["nargs"], flag
+        may_be_several = old["nargs"] is None and not flag.startswith("-")
+        assert found[flag]["nargs"] in (old["nargs"], *["+"] * may_be_several), flag
         assert set(found[flag]["choices"]) >= set(old["choices"]), flag
     required = {flag for flag, old in pinned.items() if old["required"]}
     assert {flag for flag, new in found.items() if new["required"]} <= required

@@ -10,6 +10,7 @@ from pepicodash.data.warning_codes import Remedy, remedies_of
 from pepicodash.results.result import Result
 
 _COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge}
+_OF_A_NEGATIVE_SIGNAL = "structure-missed", "prior-dominated"  # Only the signed model mends these.
 
 
 class Instrument(Protocol):
@@ -24,6 +25,8 @@ class Instrument(Protocol):
 
 def remedies_for(code: str, result: Result) -> list[Remedy]:
     """Those that can help this result."""
+    if code in _OF_A_NEGATIVE_SIGNAL and any(n.code == "signal-negative" for n in result.warnings):
+        return []
     return [r for r in remedies_of(code) if r.when is None or _holds(result, *r.when)]
 
 
