@@ -20,6 +20,8 @@ def add_to(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("serve", help="open the dashboard (the default)")
     add = parser.add_argument
     add("file", type=Path, nargs="?", metavar="FILE", help="data or a saved result to start with")
+    add("--data", type=Path, metavar="FOLDER",
+        help="let the page read and follow this folder, and nothing outside it")  # fmt: skip
     add("--port", type=port_number, metavar="N", help="default: the first free one from 8866")
     add("--ip", default="127.0.0.1", metavar="ADDRESS",
         help="listen here; any address but loopback requires a token")  # fmt: skip
@@ -34,4 +36,4 @@ def run(arguments: argparse.Namespace) -> None:
     from pepicodash.dashboard.serving.launcher import serve
 
     a = arguments
-    serve(a.file, a.port, a.ip, not a.no_browser, a.base_url, a.max_visitors)
+    serve(a.file, a.port, a.ip, not a.no_browser, a.base_url, a.max_visitors, a.data)

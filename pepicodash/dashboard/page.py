@@ -9,9 +9,8 @@ import ipywidgets
 from IPython import get_ipython
 
 from pepicodash.dashboard.app import Dashboard
-from pepicodash.dashboard.serving.environment import FILE_VARIABLE
+from pepicodash.dashboard.serving.environment import FILE_VARIABLE, work_folder
 from pepicodash.dashboard.work.keeper import Keeper
-from pepicodash.dashboard.work.store import root_folder
 from pepicodash.data.errors import DataError
 from pepicodash.inference.compilation import is_compiled
 
@@ -34,7 +33,7 @@ def served_dashboard() -> Dashboard:
     file = os.environ.get(FILE_VARIABLE, "")
     served, opened = file and f"{file} {_file_version()}", partial(dashboard.open_file, file)
     dashboard.guard.keeper = Keeper(
-        dashboard, root_folder(), dashboard.guard.report, served, opened
+        dashboard, work_folder(), dashboard.guard.report, served, opened
     )
     return dashboard
 

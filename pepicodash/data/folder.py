@@ -101,6 +101,19 @@ class Folder:
                     files[name] = self.stamp(name)
         return dict(sorted(files.items()))
 
+    def entries(self, name: str = "") -> dict[str, int | None]:
+        """What one subfolder holds: each file with its size in bytes, and each folder with None."""
+        found: dict[str, int | None] = {}
+        try:
+            names = os.listdir(self.below(name).root)
+        except OSError as error:
+            raise DataError(f"{name or 'The folder'} cannot be read: {error.strerror}.") from error
+        for own in (own for own in names if not own.startswith(".")):
+            with suppress(DataError, OSError):
+                whole = PurePath(name, own).as_posix()
+                found[own] = None if self._inside(whole).is_dir() else self.stamp(whole).size
+        return found
+
     def without_root(self, message: str) -> str:
         """A reader's message, with files named as here."""
         return message.replace(self._prefix, "")

@@ -24,6 +24,10 @@ _NO_DATA = (
 _UNREADABLE, _SHORT = 5, 60
 
 
+def may_hold_data(name: str) -> bool:
+    return not (name.lower().endswith(_NO_DATA) or name.rpartition("/")[2].startswith("~$"))
+
+
 @dataclass
 class Unit:
     """The files of one run. since: when they were first seen as they are, by `time.monotonic`.
@@ -51,7 +55,7 @@ class Watch:
         """Those that have stopped changing and are not read yet."""
         files, groups = self.reader.folder.files(self.pattern), dict[str, dict[str, Stamp]]()
         for name in sorted(files, key=in_order):
-            if not (name.lower().endswith(_NO_DATA) or name.rpartition("/")[2].startswith("~$")):
+            if may_hold_data(name):
                 key = run_name(name) if self.reader.importer else name
                 groups.setdefault(key, {})[name] = files[name]
         now, before = time.monotonic(), self.units

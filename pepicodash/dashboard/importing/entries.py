@@ -72,6 +72,11 @@ class Opened:
             self._files[file] = tables_in(path), contents(path)
         return self._files[file]
 
+    def check(self, work: ImportWork) -> None:
+        """A file that was not copied may have changed since it was opened."""
+        for file in {table.file for table in work.tables}:
+            self._inputs.path(file)
+
     def has(self, work: ImportWork) -> bool:
         return all(table.file in self._files for table in work.tables)
 

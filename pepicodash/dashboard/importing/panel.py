@@ -193,6 +193,7 @@ class ImportPanel(ImportTab):
                 self._asked = None
                 self.edit()
             else:
+                self._opened.check(self.work)
                 job = Request(self.work, self.survey).job()
                 self._submit(self._importer, job, self._imported, self._failed)
         except DataError as error:

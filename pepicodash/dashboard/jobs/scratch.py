@@ -6,6 +6,7 @@ import re
 import tempfile
 from pathlib import Path
 
+from pepicodash.dashboard.serving.data_folder import name_in_folder, without_folder
 from pepicodash.dashboard.serving.environment import SCRATCH_VARIABLE, ensure_private
 from pepicodash.data.errors import Cancelled, DataError
 
@@ -44,7 +45,7 @@ def users_name(path: str | os.PathLike[str]) -> str:
     file = Path(path)
     if is_upload(file):
         return file.parent.with_suffix(".name").read_text(encoding="utf-8")
-    return file.name
+    return name_in_folder(file) or file.name
 
 
 def explain(error: Exception) -> str:
@@ -60,4 +61,4 @@ def explain(error: Exception) -> str:
         words = f"Unexpected {type(error).__name__}: {error}. Please report it."
     parent = Path(os.environ.get(SCRATCH_VARIABLE) or tempfile.gettempdir())
     roots = "|".join(re.escape(str(root)) for root in (parent.resolve(), parent))
-    return re.sub(rf"({roots})[\\/]{_PREFIX}\w+[\\/](\d+[\\/])?", "", words)
+    return without_folder(re.sub(rf"({roots})[\\/]{_PREFIX}\w+[\\/](\d+[\\/])?", "", words))

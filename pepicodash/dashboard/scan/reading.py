@@ -10,6 +10,7 @@ from pepicodash.analysis.scan.result import Scan, load_scan
 from pepicodash.analysis.scan.storage import is_scan
 from pepicodash.dashboard.jobs.scratch import explain
 from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.serving.data_folder import name_in_folder
 from pepicodash.data.errors import DataError
 from pepicodash.data.hits.preview import are_hit_lists
 from pepicodash.sampling.control import Progress
@@ -56,7 +57,7 @@ class Reader:
 
 
 def _read(paths: Paths, progress: Progress) -> Content:
-    """One saved scan, or else an entry for each file, under its name without the folder."""
+    """One saved scan, or else an entry for each file, named as the page knows it."""
     if len(paths) == 1 and is_scan(paths[0]):
         return load_scan(paths[0])
     if are_hit_lists(paths):
@@ -66,5 +67,5 @@ def _read(paths: Paths, progress: Progress) -> Content:
         progress(k / len(paths), f"Reading {Path(path).name}")
         entry = read_entry(path)
         problem = explain(DataError(entry.problem))
-        entries.append(replace(entry, name=Path(path).name, problem=problem))
+        entries.append(replace(entry, name=name_in_folder(path) or Path(path).name, problem=problem))
     return entries

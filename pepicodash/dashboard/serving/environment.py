@@ -4,13 +4,21 @@ import os
 import stat
 from pathlib import Path
 
+import platformdirs
+
 from pepicodash.data.errors import DataError
 
 TOKEN_VARIABLE = "PEPICODASH_TOKEN"
 FILE_VARIABLE = "PEPICODASH_FILE"
+DATA_VARIABLE = "PEPICODASH_DATA"  # The folder that pages may read, without any link in its path.
 WORK_VARIABLE = "PEPICODASH_WORK"  # Where the visitors' work is kept, if not in the usual place.
 # A folder that the launcher removes when it stops, whatever became of the kernels.
 SCRATCH_VARIABLE = "PEPICODASH_SCRATCH"
+
+
+def work_folder() -> Path:
+    given = os.environ.get(WORK_VARIABLE)
+    return Path(given) if given else platformdirs.user_state_path("pepicodash") / "work"
 
 
 def ensure_private(folder: Path) -> Path:

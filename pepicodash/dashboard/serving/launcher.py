@@ -19,6 +19,7 @@ from tornado.netutil import bind_sockets
 from traitlets.config import Config
 
 from pepicodash.dashboard.serving import spawning
+from pepicodash.dashboard.serving.data_folder import offer_folder
 from pepicodash.dashboard.serving.environment import (
     FILE_VARIABLE,
     SCRATCH_VARIABLE,
@@ -43,10 +44,12 @@ def serve(
     browser: bool = True,
     base_url: str = "/",
     max_visitors: int | None = None,
+    data: Path | None = None,
 ) -> None:
     """Serve until interrupted. `port` None takes the first free one from 8866, and 0 any.
 
     base_url: the path under which a proxy shows the dashboard, or its whole public address.
+    data: a folder that the pages may read.
     """
     public = parse_base_url(base_url)
     os.environ.pop(FILE_VARIABLE, None)
@@ -58,6 +61,7 @@ def serve(
         os.environ[FILE_VARIABLE] = str(file.resolve())
     if kept := os.environ.get(WORK_VARIABLE):  # The kernels run in another folder.
         os.environ[WORK_VARIABLE] = str(Path(kept).expanduser().resolve())
+    offer_folder(data)
     sockets = _bind(ip, port)
     token = choose_token([s.getsockname()[0] for s in sockets])
     url = page_url(ip, sockets[0].getsockname()[1], token, public.path)

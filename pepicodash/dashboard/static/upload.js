@@ -19,6 +19,12 @@ async function upload(files, transfer, say) {
   await transfer.ask({ kind: "end" });
 }
 
+async function pick(model, transfer) {
+  const list = async (place) => (await transfer.ask({ kind: "begin", place })).entries;
+  const names = await pickFiles(model.get("description"), model.get("multiple"), list);
+  if (names.length) await transfer.ask({ kind: "begin", names });
+}
+
 export default transferButton((button, el, model, run) => {
   const input = document.createElement("input");
   input.type = "file";
@@ -30,6 +36,13 @@ export default transferButton((button, el, model, run) => {
   };
   for (const name of ["multiple", "accept"]) model.on(`change:${name}`, follow);
   follow();
+  if (model.get("has_folder")) {
+    const className = `${button.className} pd-from-folder`;
+    const title = "Pick from the data folder, with no upload";
+    const onclick = () => run((transfer) => pick(model, transfer));
+    button.after(element("button", { textContent: "Folder…", className, title, onclick }));
+    el.classList.add("pd-has-folder");
+  }
 
   const send = (files) => files.length && run((...tools) => upload(files, ...tools));
   button.onclick = () => input.click();

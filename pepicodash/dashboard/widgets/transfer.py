@@ -11,6 +11,7 @@ import traitlets
 
 from pepicodash.dashboard.jobs.scratch import explain, private_folder, safe_name, uploaded_path
 from pepicodash.dashboard.jobs.worker import Worker
+from pepicodash.dashboard.serving.data_folder import has_data_folder
 from pepicodash.dashboard.widgets.theme import STATIC
 from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import MAX_RESULT_BYTES
@@ -32,8 +33,8 @@ def once_saved(mark: Callable[[], object]) -> None:
         waiting.append(mark)
 
 
-def _script(name: str) -> str:
-    return "\n".join((STATIC / file).read_text(encoding="utf-8") for file in ("transfer.js", name))
+def _script(*names: str) -> str:
+    return "\n".join((STATIC / n).read_text(encoding="utf-8") for n in ("transfer.js", *names))
 
 
 class _Button(anywidget.AnyWidget):
@@ -93,15 +94,17 @@ class _Button(anywidget.AnyWidget):
 
 class Upload(_Button):
     """A button, and a place to drop files. `on_files(paths)` gets them under their own names in a
-    private folder; `on_error(words)` gets plain text.
+    private folder; `on_error(words)` gets plain text. Where a data folder is served, a second
+    button picks files that stay there.
 
     keep: whether earlier uploads stay on disk when a new one has arrived.
     """
 
-    _esm = _script("upload.js")
+    _esm = _script("picker.js", "upload.js")
     _interrupted = "The connection was lost during the upload. Choose the file again."
     multiple = traitlets.Bool(False).tag(sync=True)
     accept = traitlets.Unicode().tag(sync=True)
+    has_folder = traitlets.Bool(False).tag(sync=True)
 
     def __init__(
         self,
@@ -113,13 +116,15 @@ class Upload(_Button):
         keep: bool = True,
         **traits: Any,
     ) -> None:
-        super().__init__(description, on_error, **traits)
+        super().__init__(description, on_error, has_folder=has_data_folder(), **traits)
         self._on_files, self._max_bytes, self._keep = on_files, max_bytes, keep
         self._folders: list[TemporaryDirectory[str]] = []
         self._expected: dict[Path, int] = {}
 
     def _take(self, content: Message, buffers: list[Any]) -> None:
-        if content["kind"] == "begin":
+        if "place" in content or "names" in content:
+            self._pick(content)
+        elif content["kind"] == "begin":
             self._begin(content["files"])
         elif content["kind"] == "piece":
             self._append(list(self._expected)[content["index"]], buffers[0])
@@ -130,6 +135,16 @@ class Upload(_Button):
         if self._expected:
             self._folders.pop().cleanup()
         self._expected = {}
+
+    def _pick(self, content: Message) -> None:
+        from pepicodash.dashboard.widgets.picking import listing, picked
+
+        if "place" in content:
+            self._answer(entries=listing(content["place"], self.accept))
+        else:
+            paths = picked(content["names"])
+            self._answer()
+            self._on_files(paths)
 
     def _begin(self, files: list[Message]) -> None:
         self._drop()

@@ -18,6 +18,8 @@ import numpy as np
 
 from pepicodash.analysis.scan.result import Scan, load_scan
 from pepicodash.dashboard.jobs.scratch import is_upload, private_folder, safe_name, users_name
+from pepicodash.dashboard.serving.data_folder import data_folder, name_in_folder
+from pepicodash.dashboard.serving.environment import SCRATCH_VARIABLE
 from pepicodash.dashboard.work.codec import found_in
 from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import MAX_SCAN_BYTES, reading
@@ -72,8 +74,8 @@ class Inputs:
             return self._folder
 
     def add(self, thing: Content | str | os.PathLike[str], name: str | None = None) -> Input:
-        """A file is copied at once, so do that in the background. Other content is only hashed,
-        once for each object, and is written when the page keeps its work."""
+        """A file is copied at once, so do that in the background; one of the data folder never is.
+        Other content is only hashed, once for each object, and is written with the page's work."""
         if not isinstance(thing, Content):
             return self._add_file(Path(thing).expanduser(), name or users_name(thing))
         if (text := self._known.get(thing)) is None:
@@ -106,8 +108,11 @@ class Inputs:
             if not wanted.exists():
                 if (pointer := folder.with_suffix(".path")).exists():
                     file = Path(os.fsdecode(pointer.read_bytes()))
+                    if SCRATCH_VARIABLE in os.environ or not file.is_absolute():
+                        file = data_folder().path(file.as_posix())  # All that a served page reads.
                     if file.is_file() and _stamp(file) == given.digest:
                         return file
+                    raise DataError(f"{given.name} has changed or is gone. Open it again.")
                 if not (other := next(folder.glob("[!.]*"), None)):
                     raise _gone(given)
                 link(other, wanted)
@@ -153,12 +158,13 @@ class Inputs:
 
     def _add_file(self, file: Path, name: str) -> Input:
         with file.open("rb") as opened:
-            is_large = file.stat().st_size > MOST_COPIED
-            text = _stamp(file) if is_large else hashlib.file_digest(opened, "sha256").hexdigest()
+            stays = name_in_folder(file) or file.stat().st_size > MOST_COPIED
+            text = _stamp(file) if stays else hashlib.file_digest(opened, "sha256").hexdigest()
         with self._lock:
             digest = self._digests.setdefault(text[:_DIGITS], _Digest(text[:_DIGITS]))
-        if is_large:
-            (self.folder / f"{digest}.path").write_bytes(os.fsencode(file.resolve()))
+        if stays:
+            place = name_in_folder(file) or file.resolve()
+            (self.folder / f"{digest}.path").write_bytes(os.fsencode(place))
         elif not any((self.folder / digest).glob("[!.]*")):
             (self.folder / digest).mkdir(exist_ok=True)
             # A user's own file may change later, and a link to it would change too.

@@ -11,9 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
-from pepicodash.dashboard.serving.environment import WORK_VARIABLE, ensure_private
+from pepicodash.dashboard.serving.environment import ensure_private
 from pepicodash.dashboard.work.inputs import link
 from pepicodash.data.atomic import atomic_path
 from pepicodash.data.errors import DataError
@@ -24,11 +22,6 @@ PAGE_BYTES = 2 * 2**30
 ALL_BYTES = 10 * 2**30
 _WORK, _OWNER = "work.json", "owner"
 _BLOCK = 4096  # What the smallest file takes.
-
-
-def root_folder() -> Path:
-    given = os.environ.get(WORK_VARIABLE)
-    return Path(given) if given else platformdirs.user_state_path("pepicodash") / "work"
 
 
 def checked_key(key: object) -> str:
