@@ -53,6 +53,9 @@ class Opener:
         shared = self.board.panels.shared(content.data if isinstance(content, Result) else content)
         self.board.change(partial(self._turning.to_delay, content, shared), anew=True)
 
+    def show_sum(self, data: Measurement, earlier: str) -> None:
+        self.board.change(partial(self._turning.to_sum, data, earlier), anew=True)
+
     def follow_scan(self) -> None:
         """The delay on screen takes what was chosen in the Scan tab."""
         if (chosen := self.board.desk.chosen).origin.is_delay:

@@ -33,6 +33,7 @@ from pepicodash.results.result import Result
 
 class Opening(Overlaying, Protocol):
     def show_delay(self, content: Measurement | Result) -> None: ...
+    def show_sum(self, data: Measurement, earlier: str) -> None: ...
     def follow_scan(self) -> None: ...
 
 
@@ -243,6 +244,7 @@ class Panels(w.Tab):
             lambda *hits: self.select("Import").adopt(*hits),
             inputs=self._dashboard.inputs,
             changed=self._scan_changed,
+            on_sum=self._opening.show_sum,
         )
 
     def _planner(self) -> w.Widget:

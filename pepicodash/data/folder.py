@@ -105,7 +105,7 @@ class Folder:
         """What one subfolder holds: each file with its size in bytes, and each folder with None."""
         found: dict[str, int | None] = {}
         try:
-            names = os.listdir(self.below(name).root)
+            names = [path.name for path in self.below(name).root.iterdir()]
         except OSError as error:
             raise DataError(f"{name or 'The folder'} cannot be read: {error.strerror}.") from error
         for own in (own for own in names if not own.startswith(".")):

@@ -26,7 +26,8 @@ from pepicodash.sampling.control import Control, Progress
 
 _LOG = logging.getLogger(__name__)
 _BATCH = 50  # Measurements that are held in memory before they are added.
-_INTERVAL = 0.5  # Seconds between two looks.
+INTERVAL = 0.5  # Seconds between two looks.
+SETTLE = 1.0  # Seconds. A program that writes a file pauses for less.
 
 
 class Follower:
@@ -78,7 +79,7 @@ class Follower:
         pump_only_files: str | None = None,
         probe_only_files: str | None = None,
         leave_out: Iterable[str] = (),
-        settle: float = 1.0,
+        settle: float = SETTLE,
         cache: PathLike | None = None,
         **options: Any,
     ) -> None:
@@ -132,7 +133,7 @@ class Follower:
                 and not state.having("waiting")
             ):
                 return
-            cancel.wait(_INTERVAL)
+            cancel.wait(INTERVAL)
 
     def close(self) -> None:
         """Remove its temporary files, as happens anyway when it is dropped."""

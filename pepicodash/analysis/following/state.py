@@ -53,11 +53,15 @@ class FolderState:
         return [file.name for file in self.files if file.status == status]
 
     @property
-    def summary(self) -> str:
+    def tally(self) -> str:
         numbers = Counter({"added": 0}) | Counter(file.status for file in self.files)
         counted = ", ".join(f"{number} {status}" for status, number in numbers.items())
+        return f"Files: {counted or 'none yet'}."
+
+    @property
+    def summary(self) -> str:
         fit = self.scan and self.scan.fit
-        return f"Files: {counted or 'none yet'}." + (f" {fit.headline}." if fit else "")
+        return self.tally + (f" {fit.headline}." if fit else "")
 
     def __repr__(self) -> str:
         causes = [f"{file.name} ({file.status}): {file.cause}" for file in self.files if file.cause]

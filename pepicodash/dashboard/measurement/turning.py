@@ -71,6 +71,17 @@ class Turning:
         new = self._new(content, desk, is_delay=True)
         return self._turned(desk, replace(new, compare=compare, **shared))
 
+    def to_sum(self, data: Measurement, earlier: str, desk: Desk) -> Desk:
+        """It takes the place and the choices of the sum whose data had the digest `earlier`."""
+        new = self._new(data, desk)
+        for old in desk.data_sets:
+            if old.origin.data and old.origin.data.digest == earlier:
+                before = Source(old.origin, self._inputs).content
+                assert isinstance(before, Measurement)
+                if (before.masses, before.shape) == (data.masses, data.shape):
+                    return self._turned(desk, old.edited(origin=new.origin)).without(old.origin)
+        return self._turned(desk, new)
+
     def to_import(self, data: Measurement, old: Measurement, desk: Desk) -> Desk:
         """If these are the `old` data, changed, the choices stay; a calibration voids energies."""
         new, before = self._new(data, desk), desk.chosen

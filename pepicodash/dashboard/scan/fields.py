@@ -38,3 +38,16 @@ def typed_drift(text: str, what: str) -> float | None:
     if not 0 <= share <= MOST_DRIFT:
         raise DataError(f"{what}: {text!r} is not a percentage from 0 to {100 * MOST_DRIFT:g}.")
     return share
+
+
+def typed_number(text: str, what: str) -> float:
+    """Above 0, from "3000", "1e5" or "0,5"."""
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text.strip()):
+        raise DataError(f"{what}: {text!r} can be read in two ways. Write it without a comma.")
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise DataError(f"{what}: {text!r} is not a number above 0.")
+    return number

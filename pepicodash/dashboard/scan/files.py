@@ -24,8 +24,9 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
 
 _WELCOME = (
-    "A scan is one file of binned data for each delay. Add them all at once, or drop them on the "
-    "button. The delay comes from the file or from its name (run_300fs, -0.5ps, 12p5fs, m100fs), "
+    "A scan is a file of binned data for each delay, or one for each sweep at each delay. Add "
+    "them all at once, or drop them on the button. "
+    "The delay comes from the file or from its name (run_300fs, -0.5ps, 12p5fs, m100fs), "
     "and you can correct it here. A saved scan opens the same way. To see one first, try the mock."
 )
 _ORIGINS = {
@@ -97,6 +98,8 @@ class FilesPage(w.HBox):
         self._edited, self._quiet, self._setup = edited, Quiet(), Setup()
         self.rows: list[Row] = []
         self._made: list[Row] = []
+        self.above: list[w.Widget] = []  # Further parts, around the table.
+        self.below: list[w.Widget] = []
         self._list = styled(w.VBox(), "pd-fill", "pd-scan-list")
         self._welcome = w.HTML(note(_WELCOME, "plain"))
         titles = '<b class="pd-scan-name">File</b><b>Delay (fs)</b>'
@@ -119,14 +122,15 @@ class FilesPage(w.HBox):
         for row, file in zip(self.rows, files, strict=True):
             if file is not row.file or latest != row.latest:
                 row.show(file, latest)
-        self._list.children = [self._header, *self.rows] if files else [self._welcome]
+        own = [self._header, *self.rows] if files else [self._welcome] * (not setup.followed)
+        self._list.children = [*self.above, *own, *self.below]
         able = (k for k, f in enumerate(files) if f.is_used and "pump_only" in f.backgrounds)
         donors = [(f"of {label(files[k])}", k) for k in able]
         lender = next((k for _, k in donors if files[k].lends), _OWN)
         with self._quiet:
             set_options(self.pump_only, [("each file's own", _OWN), *donors], lender)
         show(self.pump_only, bool(donors) and latest is None)
-        self.options.show(setup, dict(zip(work.ions, work.names, strict=False)))
+        self.options.show(setup, dict(zip(work.ions, work.names or work.ions, strict=False)))
 
     def _put(self, place: int, file: File | None) -> None:
         files = self._setup.files

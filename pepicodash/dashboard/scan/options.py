@@ -42,6 +42,9 @@ class Options(dict[str, w.Widget]):
                 "The paper's method",
                 "Flat prior, constant laser, ideal detector, single coincidences, no drift",
             ),
+            add_sweeps=tick(
+                "Add the files of each delay", "Or else each file is a point by itself"
+            ),
             spectra=tick("Reconstruct the spectra", "The map needs them; the fits do not"),
         )
         self._settings = settings = Form(
@@ -73,7 +76,13 @@ class Options(dict[str, w.Widget]):
         self._fold = w.Accordion([w.VBox()])
         self._fold.observe(self._unfold, "selected_index")
         menus = [control for name, control in settings.items() if name != "apparatus"]
-        self.rows = [own["background_before"], own.problem, own["share_efficiencies"], own["paper"]]
+        self.rows = [own["add_sweeps"]]
+        self.rows += [
+            own["background_before"],
+            own.problem,
+            own["share_efficiencies"],
+            own["paper"],
+        ]
         self.rows += [*menus, self.problem, self.others, own["spectra"], self._signal, self._fold]
 
     def _unfold(self, _: object) -> None:
@@ -86,6 +95,8 @@ class Options(dict[str, w.Widget]):
         self._own.show(setup)
         self._settings.show(settings)
         ions = tuple(dict.fromkeys(ion for file in setup.used for ion in file.ions))
+        ions = tuple(names) if setup.followed else ions
+        show(self["add_sweeps"], setup.repeats)
         self._signal.show(setup.settings, ions, tuple(names.get(ion, ion) for ion in ions))
         for name in PAPER:
             self[name].disabled = setup.paper

@@ -70,12 +70,15 @@ class Pages:
 
         made_with: the work that gave the scan's own fits.
         """
-        self._shown = shown
+        before, self._shown = self._shown, shown
+        # A followed scan's curve would blink with each file.
+        stays = self.lifetime if before and shown and shown.setup.followed else None
         self.lifetime.worker.cancel()
         self.tracking.take(shown, made_with)
         self.decays.take(made_with if made_with.wants_global else None)
         for page in self.by_title.values():
-            page.figure.clear()
+            if page is not stays:
+                page.figure.clear()
         if shown is None:
             return
         with self._quiet, ExitStack() as stack:

@@ -15,11 +15,11 @@ from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.dashboard.scan.joining import is_same_import
 from pepicodash.dashboard.scan.reading import Content, Paths
 from pepicodash.dashboard.scan.saving import reopened, to_save
-from pepicodash.dashboard.scan.tab import ScanTab
+from pepicodash.dashboard.scan.sweeps.tab import SweepsTab
 from pepicodash.dashboard.scan.tables import save_curves, save_global_fit
 from pepicodash.dashboard.scan.toolbar import Toolbar
 from pepicodash.dashboard.scan.work import ScanWork
-from pepicodash.dashboard.widgets.theme import styled
+from pepicodash.dashboard.widgets.theme import show, styled
 from pepicodash.dashboard.widgets.transfer import Download, once_saved
 from pepicodash.dashboard.work import Inputs
 from pepicodash.data.errors import DataError
@@ -32,7 +32,7 @@ from pepicodash.reporting.report import save_report
 from pepicodash.results.result import Result
 
 
-class ScanPanel(ScanTab):
+class ScanPanel(SweepsTab):
     """A delay scan, from its files to its lifetimes.
 
     `slider` hands a delay's reconstruction to `on_result`, and may be shown elsewhere too.
@@ -46,8 +46,9 @@ class ScanPanel(ScanTab):
         *,
         inputs: Inputs | None = None,
         changed: Callable[[], None] = lambda: None,
+        on_sum: Callable[[Measurement, str], None] = lambda *_: None,
     ) -> None:
-        super().__init__(on_result, inputs or Inputs(), changed)
+        super().__init__(on_result, on_sum, inputs or Inputs(), changed)
         self._on_hits, status = on_hits, self.status
         self.downloads = {
             "scan": Download("Save scan", "scan.nc", self.save, status.error,
@@ -62,8 +63,8 @@ class ScanPanel(ScanTab):
         self._toolbar = Toolbar(*actions, status, self.page, list(self.downloads.values()))
         rules = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
         sheet = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
-        self.children = [sheet, self._toolbar, self.question, self._stage]
-        self.children += status.message, status.remedies
+        self.children = [sheet, self._toolbar, self.question, self.folder.bar, self._stage]
+        self.children += status.message, status.remedies, self.table.offers
         styled(self, "pd-fill", "pd-scan")
         self._changed = lambda: None  # The page must not hear of a tab that it has not restored.
         self.refresh()
@@ -83,6 +84,7 @@ class ScanPanel(ScanTab):
         super().refresh()
         is_editing = self.files in self._stage.children
         self._toolbar.offer(self._work.setup, self.shown is not None, is_editing)
+        show(self.page, bool(self.shown or self.sweeps))
 
     def open_files(self, paths: Paths) -> None:
         """Add files to the table, or open one saved scan."""
@@ -94,6 +96,13 @@ class ScanPanel(ScanTab):
             self._on_hits(paths, self._recipe())
         elif isinstance(content, Scan):
             self.show(content, Path(paths[0]).name)
+        elif self._work.setup.followed:
+
+            def start() -> None:
+                self._start_afresh()
+                self._opened(paths, content)
+
+            self._replace_work(start, "Replace it with these files")
         else:
             if self._work.setup.is_mock and any(entry.data for entry in content):
                 self._start_with(ScanWork())  # Real files replace the mock's.
@@ -127,7 +136,9 @@ class ScanPanel(ScanTab):
             self._start_afresh()
             join()
 
-        if not self._work.has_own_data:
+        if self._work.setup.followed:
+            self._replace_work(start, "Replace it with the import")
+        elif not self._work.has_own_data:
             start()
         elif is_same_import(self._work, measurements):
             self.question.drop()
@@ -159,7 +170,7 @@ class ScanPanel(ScanTab):
 
     def _start_afresh(self) -> None:
         """A method that was chosen before there were any files is meant for those to come."""
-        if self._work.setup.files or self.shown:
+        if self._work.setup.files or self._work.setup.followed or self.shown:
             self._start_with(ScanWork())
 
     def show(

@@ -67,5 +67,7 @@ def _read(paths: Paths, progress: Progress) -> Content:
         progress(k / len(paths), f"Reading {Path(path).name}")
         entry = read_entry(path)
         problem = explain(DataError(entry.problem))
-        entries.append(replace(entry, name=name_in_folder(path) or Path(path).name, problem=problem))
+        entries.append(
+            replace(entry, name=name_in_folder(path) or Path(path).name, problem=problem)
+        )
     return entries

@@ -12,7 +12,7 @@ from pepicodash.dashboard.measurement.snippet import call
 from pepicodash.dashboard.scan.joining import Joiner
 from pepicodash.dashboard.scan.request import chosen
 from pepicodash.dashboard.scan.shown import with_ions_of
-from pepicodash.dashboard.scan.work import File, ScanWork, Setup
+from pepicodash.dashboard.scan.work import Aim, File, ScanWork, Setup
 from pepicodash.dashboard.work import decode, encode
 from pepicodash.data.errors import DataError
 from pepicodash.inference.kinetics.choices import Choices
@@ -32,12 +32,13 @@ class _Rest:
     ions: tuple[str, ...] = ()
     recipe: str = ""
     removed: tuple[File, ...] = ()
+    aim: Aim = field(default_factory=Aim)
 
 
 def to_save(scan: Scan, work: ScanWork) -> Scan:
     removed = [f for f in work.setup.files if f.is_removed and f.batch]
     removed = [replace(f, data=None, code="", origin="saved", batch=1) for f in removed]
-    rest = _Rest(work.fit, work.decays, work.ions, work.recipe, tuple(removed))
+    rest = _Rest(work.fit, work.decays, work.ions, work.recipe, tuple(removed), work.aim)
     views = work.presentation.views | {_KEY: encode(rest)}
     return replace(scan, presentation=replace(work.presentation, views=views))
 
@@ -73,6 +74,7 @@ def reopened(scan: Scan, file: str | None, joiner: Joiner) -> ScanWork:
         spectra=any(scan.results),
         prelude=(f"data = {code}.sources",) * bool(code),
     )
+    setup = replace(setup, add_sweeps=not setup.repeats)  # These were kept apart.
     work = replace(
         fitted_as(scan),
         setup=setup,
@@ -81,6 +83,7 @@ def reopened(scan: Scan, file: str | None, joiner: Joiner) -> ScanWork:
         names=() if first is scan else tuple(scan.masses),
         presentation=replace(scan.presentation, views=views),
         recipe=rest.recipe,
+        aim=rest.aim,
         page="Lifetime",
     )
     work = with_ions_of(first, work)

@@ -19,7 +19,7 @@ from pepicodash.dashboard.scan.request import NO_BACKGROUND, delays_of
 from pepicodash.dashboard.scan.saving import fitted_as
 from pepicodash.dashboard.scan.shown import Shown, with_ions_of
 from pepicodash.dashboard.scan.status import ScanStatus
-from pepicodash.dashboard.scan.work import PAGES, ScanWork, Setup
+from pepicodash.dashboard.scan.work import PAGES, SWEEPS, ScanWork, Setup
 from pepicodash.dashboard.widgets.question import Question
 from pepicodash.dashboard.widgets.theme import Quiet, set_options, set_stale, show, styled
 from pepicodash.dashboard.work import Inputs
@@ -52,7 +52,7 @@ class ScanTab(w.VBox):
             self.remove_all,
             lambda: [self._joiner.data(f.data) for f in self._work.setup.used if f.data],
         )
-        self.pages = Pages(self.slider, self.edit, self._hand_over, self.status.forget_error)
+        self.pages = Pages(self.slider, self.edit, self._hand_over, self._fitted)
         self.page = styled(w.ToggleButtons(options=PAGES[:-1]), "pd-toggles", "pd-scan-pages")
         self._quiet.on_change(lambda: self.edit(page=self.page.value), self.page)
         self._stage = styled(w.VBox(), "pd-fill")
@@ -86,7 +86,7 @@ class ScanTab(w.VBox):
         if shown:
             shown.is_stale = shown.setup.request != work.setup.request
         self._offer_pages()
-        front = self.pages.by_title.get(self.page.value) if shown else None
+        front = self._front()
         self._stage.children = [front or self.files]
         set_stale(self._stage, bool(front and shown and shown.is_stale))
         self.files.show(self.work)
@@ -129,13 +129,22 @@ class ScanTab(w.VBox):
         self.edit(setup=replace(setup, settings=replace(setup.settings, **values)))
         self.analyse()
 
-    def _offer_pages(self) -> None:
+    def _fitted(self) -> None:
+        self.status.forget_error()
+
+    def _front(self) -> w.Widget | None:
+        return self.pages.by_title.get(self.page.value) if self.shown else None
+
+    def _page_options(self) -> list[tuple[str, str]]:
         """The last one is there only for a scan with regions, and is named after what it shows."""
         options = [(title, title) for title in PAGES[:-1]]
         settings = self.shown.scan.settings if self.shown else None
         if settings and (settings.depleted or settings.reference):
             options.append(("Depletion" if settings.depleted else "Drift", PAGES[-1]))
-        page = self._work.page
+        return options
+
+    def _offer_pages(self) -> None:
+        options, page = self._page_options(), self._work.page
         with self._quiet:
             set_options(self.page, options, page if page in dict(options).values() else PAGES[0])
 
@@ -170,7 +179,7 @@ class ScanTab(w.VBox):
     def _take(self, setup: Setup, is_new: bool, scan: Scan) -> None:
         before = self.work
         work = before if setup.opened else with_ions_of(scan, before)
-        if is_new and setup.request == work.setup.request:
+        if is_new and setup.request == work.setup.request and work.page != SWEEPS:
             work = replace(work, page="Lifetime")
         self._work, self.shown = work, Shown.of(scan, setup, work)
         # A saved scan has its own fits; an analysis gives the usual one.

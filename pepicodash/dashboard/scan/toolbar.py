@@ -51,8 +51,8 @@ class Toolbar(w.HBox):
         """Show the buttons that can be used now."""
         for widget in self._for_scan:
             show(widget, has_scan)
-        show(self._start, bool(setup.files))
+        show(self._start, has_source := bool(setup.files or setup.followed))
         for mock, words in zip(self._mocks[2:], ("beat", "shift"), strict=True):
             mock.description = words.title() if has_scan else f"Mock {words}"  # To fit one row.
         for mock in self._mocks:  # They would replace the files.
-            show(mock, is_editing and (setup.is_mock or not setup.files))
+            show(mock, is_editing and (setup.is_mock or not has_source))

@@ -1,15 +1,20 @@
 """All that a user chose for a scan, as one plain value."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+from pepicodash.dashboard.scan.fields import typed_time
 from pepicodash.dashboard.work import Input
 from pepicodash.dashboard.work.marks import mark_of
+from pepicodash.data.errors import DataError
+from pepicodash.data.jitter import without_jitter
 from pepicodash.data.region import Region
 from pepicodash.inference.kinetics.choices import Choices
 from pepicodash.inference.settings import PAPER, Settings
 from pepicodash.results.presentation import Presentation
 
 PAGES = ("Files", "Lifetime", "Global fit", "Map", "Bands", "Regions")
+SWEEPS = "Sweeps"  # A page that only a sum has.
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,33 @@ class File:
 
 
 @dataclass(frozen=True)
+class Followed:
+    """As `Follower` takes it. folder: below the data folder. recipe: as TOML."""
+
+    folder: str = ""
+    pattern: str = ""
+    recipe: str = ""
+    recipe_name: str = ""
+    shots: float | None = None
+    pump_only_files: str = ""
+    probe_only_files: str = ""
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that are given, besides the folder and the recipe."""
+        names = "pattern", *("shots", "pump_only_files", "probe_only_files") * bool(self.recipe)
+        return {name: own for name in names if (own := getattr(self, name))}
+
+
+@dataclass(frozen=True)
+class Aim:
+    """As `plan` takes it."""
+
+    target: float = 0.02
+    repetition_rate: float = 3000.0
+
+
+@dataclass(frozen=True)
 class Setup:
     """What Analyse works on.
 
@@ -58,6 +90,7 @@ class Setup:
     background_before: the delays up to this are the background, in place of any background run.
     prelude: the lines of a script that the files' own code needs.
     opened: the `Scan` that was read in place of an analysis.
+    followed: the source in place of `files`. as_one: the files make one measurement, and no scan.
     """
 
     files: tuple[File, ...] = ()
@@ -69,6 +102,34 @@ class Setup:
     prelude: tuple[str, ...] = ()
     is_mock: bool = False
     opened: Input | None = None
+    add_sweeps: bool = True
+    leave_out: tuple[str, ...] = ()
+    followed: Followed | None = None
+    as_one: bool = False
+
+    @property
+    def _delays(self) -> list[float | None]:
+        """The same for readings that only jitter. Empty while one cannot be read."""
+        try:
+            typed = [typed_time(file.delay, file.name) for file in self.used]
+            settled = without_jitter([delay for delay in typed if delay is not None])
+        except DataError:
+            return []
+        return [None if delay is None else settled[delay] for delay in typed]
+
+    @property
+    def repeats(self) -> bool:
+        known = [delay for delay in self._delays if delay is not None]
+        return len(set(known)) < len(known)
+
+    @property
+    def adds(self) -> bool:
+        return self.add_sweeps and self.repeats
+
+    @property
+    def is_one_delay(self) -> bool:
+        """Whether there are several files, which may be repeats of one measurement."""
+        return len(delays := self._delays) > 1 and len(set(delays) - {None}) <= 1
 
     @property
     def used(self) -> list[File]:
@@ -101,7 +162,8 @@ class Setup:
     def request(self) -> object:
         """Equal where an analysis gives the same curves."""
         files = sorted((f.data.digest, f.delay, f.lends) for f in self.used if f.data)
-        return files, self.settings_in_force, self.share_efficiencies, self.background_before
+        method = self.settings_in_force, self.share_efficiencies, self.background_before
+        return files, *method, self.add_sweeps, self.leave_out, self.followed
 
 
 @dataclass(frozen=True)
@@ -114,6 +176,8 @@ class ScanWork:
     ions: their names in the files. names: those typed for them.
     recipe: as TOML, of the import that made the data.
     delay: the slider's place, once it was moved.
+    follow: what the Follow button would follow. aim: of the forecast beside the fit.
+    handed: the digest of the sum that the Spectra tab got last.
     saved: the `mark` that the work had when it was last saved.
     """
 
@@ -130,6 +194,10 @@ class ScanWork:
     page: str = PAGES[0]
     delay: int | None = None
     saved: str = ""
+    follow: Followed = field(default_factory=Followed)
+    is_following: bool = False
+    handed: str = ""
+    aim: Aim = field(default_factory=Aim)
 
     @property
     def has_own_data(self) -> bool:
@@ -151,4 +219,4 @@ class ScanWork:
 
     @property
     def unsaved(self) -> bool:
-        return self.has_own_data and self.mark != self.saved
+        return bool(self.has_own_data or self.setup.followed) and self.mark != self.saved

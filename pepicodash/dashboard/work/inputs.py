@@ -112,7 +112,9 @@ class Inputs:
                         file = data_folder().path(file.as_posix())  # All that a served page reads.
                     if file.is_file() and _stamp(file) == given.digest:
                         return file
-                    raise DataError(f"{given.name} has changed or is gone. Open it again.")
+                    raise DataError(
+                        f"{given.name} has changed, or is no longer kept. Open it again."
+                    )
                 if not (other := next(folder.glob("[!.]*"), None)):
                     raise _gone(given)
                 link(other, wanted)

@@ -1,0 +1,1 @@
+"""Sweeps in the Scan tab: their table, their sum, and following a folder."""
