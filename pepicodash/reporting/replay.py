@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import repeat
 from typing import Any
 
 from pepicodash.data.record.files import DIGITS
 from pepicodash.data.record.origin import Origin
+from pepicodash.data.sweeps.rows import KEY
 from pepicodash.reporting.calls import Code, applied, call, indented, literal
 
 
@@ -33,6 +35,8 @@ class Replay:
                 with suppress(Untold):
                     return self.of(step.parts[0])
             return call("load", _found(step.files[0].name, step.files[0].sha256), **given)
+        if step.action == "pool":
+            return self._pooled(step)
         if step.action not in ("rebin", "swap_runs", "calibrate", "edit", "add"):
             raise Untold
         first, *others = map(self.of, step.parts)
@@ -53,6 +57,27 @@ class Replay:
             self.lines.append(f"{self._names[code]} = {code}")
         return self._names[code]
 
+    def _pooled(self, step: Origin) -> str:
+        """Backgrounds that come from other files than the signal, mostly for all delays alike."""
+        runs, lent = dict(step.arguments["runs"]), {}
+        signals = runs.pop("pump_probe")
+        for kind, places in runs.items():
+            if not set(places) <= set(signals):
+                rows = [r for r in step.arguments[KEY] if r["run"] == kind and not r["left_out"]]
+                delays = (
+                    [row["delay"] for row in rows] if len(rows) == len(places) else repeat(None)
+                )
+                each = map(self._lender, (step.parts[k] for k in places), delays)
+                lent[kind] = Code(self._named("backgrounds", literal([*map(Code, each)])))
+        return call("add_sweeps", literal([Code(self.of(step.parts[k])) for k in signals]), **lent)
+
+    def _lender(self, part: Origin, delay: float | None) -> str:
+        """At its own delay, where the record has that of the sum."""
+        if part.action == "edit" and part.arguments.keys() == {"delay"}:
+            (part,) = part.parts
+        code = self.of(part)
+        return code if part.outcome["delay"] == delay else _edited(code, {"delay": delay})
+
     def _simulated(self, step: Origin) -> str:
         if step.arguments["own"]:
             raise Untold
@@ -61,9 +86,10 @@ class Replay:
         return code if place is None else f"{self._named('mocks', code)}[{int(place)}]"
 
     def _imported(self, step: Origin) -> str:
-        if step.arguments.get("is_lossless"):
-            raise Untold  # Only a follower bins so, and an import may drop a few hits outside.
         recipe, runs = dict(step.arguments["recipe"]), step.arguments["runs"]
+        if not any("pump_probe" in run["shots"] for run in runs):  # A follower's lone background.
+            own = ({"pump_probe": run["shots"][run["experiment"]]} for run in runs)
+            runs = [run | {"experiment": "pump_probe", "shots": next(own)} for run in runs]
         common, axis = recipe.pop("columns"), recipe.pop("energy")
         files: dict[str, list[Code]] = {}
         shots: dict[str, list[int]] = {}
@@ -89,6 +115,7 @@ class Replay:
             return call("import_hits", **files, **given)
         delays = [run["delay"] for run in runs if "pump_probe" in run["shots"]]
         given |= {"delays": delays} if any(delay is not None for delay in delays) else {}
+        given |= _set({"lossless": step.arguments.get("is_lossless")})
         scan = self._named("imported", call("import_scan", **files, **given))
         by_delay = self._named("by_delay", f"{{each.delay: each for each in {scan}}}")
         return f"{by_delay}[{literal(step.outcome['delay'])}]"

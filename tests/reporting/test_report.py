@@ -69,6 +69,31 @@ def replayed(data):
     return names["data"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["hit lists", "binned"])
+def test_pooled_backgrounds_are_replayed(kind):
+    """They lie in files of their own, or an unfinished sweep has given one delay another."""
+    Path("day").mkdir()
+    options = {"recipe": pepicodash.Recipe(**AXES), "shots": 4000, "pump_only_files": "dark*"}
+    if kind == "binned":
+        options = {}
+        for sweep, delays in ((1, (0, 100, 300)), (2, (0, 100))):
+            scan = pepicodash.simulate_scan(delays=delays, shots=5000, seed=sweep)
+            for data in scan:
+                shared = replace(data, pump_only=scan[0].pump_only)
+                pepicodash.save(shared, f"day/s{sweep}_{data.delay:g}fs.npz")
+    else:
+        for name in ("dark1", "dark2", "s1_0fs", "s1_100fs", "s2_0fs"):
+            hit_list(f"day/{name}.csv", 0.3 * name.startswith("s"))
+    for data in (
+        pepicodash.Follower("day", settle=0, detector="ideal", **options).poll().measurements
+    ):
+        assert data.origin.action == "pool"
+        again = replayed(data)
+        assert outcome_of(replace(again, name=data.name)) == outcome_of(data)
+        assert outcome_of(replayed(again)) == outcome_of(again)
+
+
 def test_every_step_is_replayed_from_files_that_share_a_name():
     both = [hit_list(f"{sweep}/run.csv", 0.2, 300) for sweep in "ab"]
     alone = HitFile(hit_list("alone.csv", 0, 200), columns=Columns(ion_shift={5: 1}))

@@ -123,6 +123,7 @@ def import_scan(
     cancel: threading.Event | None = None,
     recipe: Recipe | None = None,
     trigger: str | None = None,
+    lossless: bool = False,
 ) -> list[Measurement]:
     """Sort a delay scan's hit lists into one measurement for each delay, all on one axis.
 
@@ -141,6 +142,9 @@ def import_scan(
         Of delays or of a stage's positions, by heading or by position from 1.
     delay_unit : {"fs", "ps", "ns", "mm", "um"}, optional
         Where a heading or a name has none. 1 mm of a double-pass stage is 6,671.28 fs.
+    lossless : bool
+        Even one hit outside the axis or the ions gets a bin of its own, as a `Follower` does it.
+        Such imports add without any loss.
     pump_only, pump_probe, probe_only, chopped, progress, cancel
         As in `import_hits`.
     energy, masses, columns, calibration, energy_unit, recipe, trigger
@@ -163,7 +167,7 @@ def import_scan(
     chosen = {k: v for k, v in (("delay", delay_column), ("delay_unit", delay_unit)) if v}
     files = pump_only, pump_probe, probe_only, chopped
     bins, (runs, tables) = recipe.bins, _runs(recipe, *files, **chosen)
-    given = given_delays(runs, delays)
+    given, bins.is_lossless = given_delays(runs, delays), lossless
     scan = bin_scan(
         runs,
         shots_of_runs(shots, runs),

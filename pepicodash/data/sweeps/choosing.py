@@ -60,6 +60,20 @@ def choose(pieces: Sequence[Piece], delays: Sequence[Delay], leave_out: Collecti
     return choice
 
 
+def lend(choice: Choice, kind: str, pieces: Sequence[Piece]) -> None:
+    """The sum of their runs of this kind serves every delay, in place of its own."""
+    first = next(iter(choice.rows))
+    for piece in pieces:
+        choice.rows[piece] = [at_delay(r, piece.delay) for r in piece.rows if r["run"] == kind]
+        if cause := conflict(piece.frame, first.frame, first.name):
+            choice.refused[piece.name] = cause
+        elif not choice.rows[piece]:
+            choice.refused[piece.name] = f"it has no {kind.replace('_', '-')} run"
+    choice.pooled.append(kind)
+    for sums in choice.sums.values():
+        sums[kind] = _each_once(list(pieces), kind, choice)[0]
+
+
 def _alike(pieces: list[Piece], choice: Choice) -> list[Piece]:
     """Those that fit the frame which most of them fit. Named ions come first."""
     numbers = Counter(piece.frame for piece in pieces)

@@ -36,7 +36,9 @@ class Ledger:
     ) -> Sums:
         """The pieces are added in this order. Only a sum that has lost one, or gained one before
         its last, loads its pieces again. If that fails, nothing has changed."""
-        choice = choose(pieces, delays, leave_out)
+        return self.summed(choose(pieces, delays, leave_out))
+
+    def summed(self, choice: Choice) -> Sums:
         left_out = set(choice.left_out)
         ordered = sorted(choice.rows, key=lambda piece: piece in left_out)
         rows = distinct(row for piece in ordered for row in choice.rows[piece])

@@ -12,17 +12,23 @@ from pepicodash.data.errors import DataError, listed
 from pepicodash.data.loading import load
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import Truth
-from pepicodash.data.sweeps.choosing import Choice
+from pepicodash.data.sweeps.choosing import Choice, choose, lend
 from pepicodash.data.sweeps.comparing import on_sweeps
 from pepicodash.data.sweeps.ledger import Ledger
 from pepicodash.data.sweeps.naming import in_order, made_unique
 from pepicodash.data.sweeps.pieces import Piece
 
+Sources = Iterable[Measurement | str | os.PathLike[str]]
+
 _SAME_DELAY = 2.0  # In fs: what a stage's readings differ by, and far less than a pulse lasts.
 
 
 def add_sweeps(
-    sources: Iterable[Measurement | str | os.PathLike[str]], leave_out: Iterable[str] = ()
+    sources: Sources,
+    leave_out: Iterable[str] = (),
+    *,
+    pump_only: Sources = (),
+    probe_only: Sources = (),
 ) -> Measurement:
     """Add repeats of one measurement exactly, as `a + b` and `sum` do.
 
@@ -34,6 +40,9 @@ def add_sweeps(
     sources : iterable of path or Measurement
     leave_out : iterable of str
         Names from the table of sweeps. They stay in that table.
+    pump_only, probe_only : iterable of path or Measurement
+        The sum of their runs of that kind replaces that of the sources, whatever their delays.
+        A measurement with just one run is taken as such a run.
 
     Returns
     -------
@@ -47,13 +56,9 @@ def add_sweeps(
     >>> add_sweeps([a, b]).pump_probe.shots, (a + b).pump_probe.shots
     (2000, 2000)
     """
-    if isinstance(sources, Measurement | str | os.PathLike):
-        raise DataError("Give a list of the files or measurements that are to be added.")
-    given = list(sources)
-    parts = [source if isinstance(source, Measurement) else load(source) for source in given]
+    parts, names = _named(sources)
     if not parts:
         raise DataError("There is nothing to add.")
-    names = short_names([s.name if isinstance(s, Measurement) else os.fspath(s) for s in given])
     delays = {data.delay: name for data, name in zip(parts, names, strict=True)}
     known = sorted(delay for delay in delays if delay is not None)
     if known and known[-1] - known[0] > _SAME_DELAY:
@@ -64,16 +69,33 @@ def add_sweeps(
         )
     delay = round(float(np.mean(known)), 2) if known[1:] else next(iter(known), None)
     pieces, leave_out = list(_told_apart(map(Piece.of, parts, names))), as_names(leave_out)
-    sums = Ledger().update(pieces, [delay] * len(pieces), leave_out)
-    for name, cause in sums.choice.refused.items():
+    choice = choose(pieces, [delay] * len(pieces), leave_out)
+    for kind, given in (("pump_only", pump_only), ("probe_only", probe_only)):
+        if lenders := [
+            Piece.of(data, name, role="" if data.backgrounds else kind)
+            for data, name in zip(*_named(given), strict=True)
+        ]:
+            lend(choice, kind, lenders)
+    for name, cause in choice.refused.items():
         raise DataError(f"{name} cannot be added: {cause}.")
-    _check_left_out(sums.choice, leave_out)
+    _check_left_out(choice, leave_out)
+    sums = Ledger().summed(choice)
     (data,) = sums.measurements
     kept = [
         own for own, piece in zip(parts, pieces, strict=True) if piece not in sums.choice.left_out
     ]
     notices = (*data.notices, *on_sweeps(sums.rows))
-    return replace(data, notices=notices, truth=_common_truth(kept, data))
+    return replace(
+        data, notices=notices, truth=None if choice.pooled else _common_truth(kept, data)
+    )
+
+
+def _named(sources: Sources) -> tuple[list[Measurement], list[str]]:
+    if isinstance(sources, Measurement | str | os.PathLike):
+        raise DataError("Give a list of the files or measurements that are to be added.")
+    given = list(sources)
+    names = short_names([s.name if isinstance(s, Measurement) else os.fspath(s) for s in given])
+    return [s if isinstance(s, Measurement) else load(s) for s in given], names
 
 
 def add_by_delay(
