@@ -57,27 +57,30 @@ def rule(number=300):
 
 
 def cost(number=100):
-    """The CPU time from a sweep's last file to the new fit, and the memory in use then."""
+    """The CPU time from a sweep's last file to each of the two fits, and the memory in use then."""
+
+    def timed():
+        start, state = time.process_time(), follower.poll()
+        return time.process_time() - start, state.scan
+
     with tempfile.TemporaryDirectory() as folder:
-        follower = pepicodash.Follower(folder, settle=0)
+        follower = pepicodash.Follower(folder, settle=0, quick=True)
         for sweep in range(1, number + 1):
-            scan = pepicodash.simulate_scan(
-                delays=DELAYS, shots=20_000, seed=sweep, every_shot=True
-            )
-            is_timed = sweep in (9, 10, 11, number - 2, number - 1, number)
+            scan = pepicodash.simulate_scan(shots=10_000, seed=sweep, every_shot=True)
             for data in scan:
-                if data is scan[-1] and sweep in (9, number - 2):
+                if data is scan[-1] and sweep in (10, number):
+                    follower.quick = False
                     follower.poll()
+                    follower.quick = True
                 pepicodash.save(data, Path(folder) / f"sweep{sweep}_{data.delay:g}fs.npz")
-            if is_timed:
-                start, new = time.process_time(), len(follower.state.files)
-                state = follower.poll()
-                spent, start = time.process_time() - start, time.process_time()
-                follower.poll()
+            if sweep in (10, number):
+                (quick, rough), (full, final), (idle, _) = timed(), timed(), timed()
+                off = np.abs(rough.lambda2.mean - final.lambda2.mean) / final.lambda2.sd
                 print(
-                    f"sweep {sweep}, {len(state.files) - new} new files: {spent:.2f} s; "
-                    f"a look at no news {time.process_time() - start:.3f} s; "
-                    f"{psutil.Process().memory_info().rss / 1e6:.0f} MB. {state.summary}",
+                    f"sweep {sweep} of {len(scan)} delays: {quick:.1f} s to the quick fit, "
+                    f"{full:.1f} s more to the final one, {idle:.3f} s for a look at no news; "
+                    f"{psutil.Process().memory_info().rss / 1e6:.0f} MB. λ₂ moves by at most "
+                    f"{off.max():.3f}σ, and the lifetime from {rough.lifetime} to {final.lifetime}.",
                     flush=True,
                 )
 

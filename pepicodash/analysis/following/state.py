@@ -35,6 +35,8 @@ class FolderState:
         None until a run has been repeated.
     problem : str
         Why the folder cannot be read or its sums cannot be analysed just now, if so.
+    is_rough : bool
+        With `quick`: the scan's last digits may still change, though no file does.
     """
 
     files: tuple[FileState, ...] = ()
@@ -42,6 +44,7 @@ class FolderState:
     scan: Scan | None = None
     sweeps: Sweeps | None = None
     problem: str = ""
+    is_rough: bool = False
 
     @property
     def data(self) -> Measurement | None:

@@ -1,6 +1,6 @@
 """Step 1: every fault, fitted to the count tables of all runs and to coarse histograms."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -9,7 +9,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.axis_kind import early_end
-from pepicodash.data.errors import Notice
+from pepicodash.data.errors import Cancelled, Notice, cancel_event
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, TABLE, row_of
 from pepicodash.inference.apparatus import checks, saved
@@ -54,6 +54,8 @@ class Apparatus:
         See `allowed_drift`.
     spectra : each [channel, mass, energy]
         The measurements' direct inversions near the peak.
+    is_rough
+        It was resumed from another fit, and its last digits depend on that one.
     """
 
     measurements: Sequence[Measurement]
@@ -68,6 +70,7 @@ class Apparatus:
     widening: float = 1.0
     spectra: Sequence[Floats] = ()
     notices: tuple[Notice, ...] = ()
+    is_rough: bool = False
 
     def runs(self, delay: int = 0) -> Ints:
         return self.peak.tables.runs.of_delay[delay, : len(self.measurements[delay].experiments)]
@@ -141,9 +144,16 @@ class Apparatus:
 
 
 def fit_apparatus(
-    measurements: Sequence[Measurement], settings: Settings, own: frozenset[str] = frozenset()
+    measurements: Sequence[Measurement],
+    settings: Settings,
+    own: frozenset[str] = frozenset(),
+    last: Apparatus | None = None,
 ) -> Apparatus:
-    """`own`: the groups of parameters that differ from measurement to measurement."""
+    """`own`: the groups of parameters that differ from measurement to measurement.
+
+    `last`: the fit of these measurements when they had fewer shots. If it can be resumed, one round
+    is made from there, and the outcome `is_rough`.
+    """
     ideal = ideal_fit(Tables.of(Runs.of(measurements)), own)
     data = measurements[_by_signal(ideal)[0]]
     drift, source = allowed_drift(measurements, settings, ideal)
@@ -156,9 +166,8 @@ def fit_apparatus(
         shapes = shapes_for(peak, data, settings, early, by_ion)
         likelihood = Likelihood(peak.tables, replace(peak.freedom, shapes=shapes))
         start = likelihood.at(likelihood.coordinates(peak.pi))
-        return _settled(
-            Apparatus(measurements, settings, ideal, start, start, early, weight, drift, source)
-        )
+        new = Apparatus(measurements, settings, ideal, start, start, early, weight, drift, source)
+        return _resumed(new, last) if last and _is_alike(new, last) else _settled(new)
 
     found = fitted(early, weight, bool(weight))
     loss, error = found.peak.estimate("loss_e", 0)
@@ -244,13 +253,41 @@ def shapes_for(
     return shapes.with_efficiencies(peak.tables.ion_shares(data.masses), data, by_ion)
 
 
-def _settled(found: Apparatus) -> Apparatus:
+def _is_alike(new: Apparatus, last: Apparatus) -> bool:
+    def layout(own: Apparatus) -> object:
+        axes = [(data.delay, data.shape) for data in own.measurements]
+        runs = own.peak.tables.runs.of_delay.tolist()
+        return axes, runs, own.peak.likelihood.names, own.early_electrons, own.weight
+
+    return layout(new) == layout(last)
+
+
+def _resumed(new: Apparatus, last: Apparatus) -> Apparatus:
+    """Most of a round is spent on the spectra, so a delay without new shots keeps its own."""
+    tables = replace(new.peak.tables, averages=last.peak.tables.averages)
+    likelihood = Likelihood(tables, new.peak.freedom)
+    alone, peak = (replace(own, likelihood=likelihood) for own in (last.alone, last.peak))
+    pairs = enumerate(zip(new.measurements, last.measurements, strict=True))
+    known = {k for k, (a, b) in pairs if a.pump_probe.shots == b.pump_probe.shots}
+    new = replace(new, alone=alone, peak=peak, spectra=last.spectra, is_rough=True)
+    return _settled(new, 1, known - set(new.telling))
+
+
+def _inverted(found: Apparatus, delay: int) -> Inverter:
+    if (cancel := cancel_event.get()) and cancel.is_set():
+        raise Cancelled
+    return found.invert(delay)
+
+
+def _settled(found: Apparatus, rounds: int = _ROUNDS, known: Collection[int] = ()) -> Apparatus:
     """The spectra decide how each run feels dead time and uneven efficiencies, and the histograms
     are linear only near the fit. So spectra and fit are found in turn."""
-    for _ in range(_ROUNDS):
+    delays = range(len(found.measurements))
+    for _ in range(rounds):
         before, data = found.peak, found.measurements[found.telling[0]]
-        inverters = [found.invert(k) for k in range(len(found.measurements))]
-        found = replace(found, spectra=[each.spectra for each in inverters])
+        inverters = {k: _inverted(found, k) for k in delays if k not in known}
+        spectra = [found.spectra[k] if k in known else inverters[k].spectra for k in delays]
+        found = replace(found, spectra=spectra)
         summed, reference = found.summed
         averages = Averages.of(forward.averages(found.instrument, summed, before.pi, reference))
         averages = averages.with_ions(1 / before.likelihood.ion_factors(before.x))

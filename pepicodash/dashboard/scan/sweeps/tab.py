@@ -80,6 +80,8 @@ class SweepsTab(ScanTab):
     def stop(self) -> None:
         self.following.stop()
         self.edit(is_following=False)
+        if self.state and self.state.is_rough and self._work.analysed:
+            self._analyse(self._work.analysed, is_new=False)
 
     def toggle(self, sweep: str) -> None:
         """Leave a sweep out, or take it back."""
@@ -178,7 +180,7 @@ class SweepsTab(ScanTab):
             self._summed(setup, is_new, state.data if is_whole else None)
 
     def _lost(self, error: Exception) -> None:
-        self.stop()
+        self.edit(is_following=False)
         self.status.error(error)
 
     def _take(self, setup: Setup, is_new: bool, scan: Scan) -> None:
