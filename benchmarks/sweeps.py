@@ -80,7 +80,7 @@ def cost(number=100):
                     f"sweep {sweep} of {len(scan)} delays: {quick:.1f} s to the quick fit, "
                     f"{full:.1f} s more to the final one, {idle:.3f} s for a look at no news; "
                     f"{psutil.Process().memory_info().rss / 1e6:.0f} MB. λ₂ moves by at most "
-                    f"{off.max():.3f}σ, and the lifetime from {rough.lifetime} to {final.lifetime}.",
+                    f"{off.max():.3f}σ, the lifetime from {rough.lifetime} to {final.lifetime}.",
                     flush=True,
                 )
 

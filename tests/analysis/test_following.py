@@ -252,7 +252,8 @@ def test_a_quick_fit_is_close_and_ends_as_one_analysis(tmp_path, monkeypatch):
     put(1, [1])
     assert follower.poll().is_rough
     interrupted = follower.poll(lambda *_: (tmp_path / "s1_60fs.npz").exists() or put(1, [2]))
-    assert interrupted.is_rough and (rough := follower.poll()).is_rough
+    rough = follower.poll()
+    assert interrupted.is_rough and rough.is_rough and len(rough.files) == len(DELAYS) + 2
     final = follower.poll()
     whole = pepicodash.reconstruct_scan(tmp_path.iterdir(), add_sweeps=True, spectra=False)
     assert not final.is_rough and follower.poll() is final

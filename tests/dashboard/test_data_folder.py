@@ -45,7 +45,7 @@ def test_without_the_flag_nothing_is_read(root):
     upload = Upload("Open", pytest.fail, said.append)
     for asked in ({"place": ""}, {"names": ["day/a.csv"]}):
         upload.receive({"kind": "begin"} | asked, [])
-    assert not upload.has_folder and [True] * 2 == ["reads no folder" in words for words in said]
+    assert not upload.has_folder and ["reads no folder" in words for words in said] == [True] * 2
 
 
 def test_a_picked_file_is_not_copied_and_kept_work_reaches_no_other(root, tmp_path, monkeypatch):

@@ -42,7 +42,7 @@ class Fitter:
 
 
 class Interruption(threading.Event):
-    """Set with `cancel`, or once there `is_news`, which its maker's thread asks every `interval`."""
+    """Set with `cancel`, or once there `is_news`, which its own thread asks each `interval`."""
 
     def __init__(
         self, cancel: threading.Event | None, is_news: Callable[[], bool], interval: float

@@ -268,9 +268,9 @@ def _resumed(new: Apparatus, last: Apparatus) -> Apparatus:
     likelihood = Likelihood(tables, new.peak.freedom)
     alone, peak = (replace(own, likelihood=likelihood) for own in (last.alone, last.peak))
     pairs = enumerate(zip(new.measurements, last.measurements, strict=True))
-    known = {k for k, (a, b) in pairs if a.pump_probe.shots == b.pump_probe.shots}
+    same = {k for k, (a, b) in pairs if a.pump_probe.shots == b.pump_probe.shots}
     new = replace(new, alone=alone, peak=peak, spectra=last.spectra, is_rough=True)
-    return _settled(new, 1, known - set(new.telling))
+    return _settled(new, 1, same - set(new.telling))
 
 
 def _inverted(found: Apparatus, delay: int) -> Inverter:
@@ -279,14 +279,14 @@ def _inverted(found: Apparatus, delay: int) -> Inverter:
     return found.invert(delay)
 
 
-def _settled(found: Apparatus, rounds: int = _ROUNDS, known: Collection[int] = ()) -> Apparatus:
+def _settled(found: Apparatus, rounds: int = _ROUNDS, kept: Collection[int] = ()) -> Apparatus:
     """The spectra decide how each run feels dead time and uneven efficiencies, and the histograms
     are linear only near the fit. So spectra and fit are found in turn."""
     delays = range(len(found.measurements))
     for _ in range(rounds):
         before, data = found.peak, found.measurements[found.telling[0]]
-        inverters = {k: _inverted(found, k) for k in delays if k not in known}
-        spectra = [found.spectra[k] if k in known else inverters[k].spectra for k in delays]
+        inverters = {k: _inverted(found, k) for k in delays if k not in kept}
+        spectra = [found.spectra[k] if k in kept else inverters[k].spectra for k in delays]
         found = replace(found, spectra=spectra)
         summed, reference = found.summed
         averages = Averages.of(forward.averages(found.instrument, summed, before.pi, reference))
