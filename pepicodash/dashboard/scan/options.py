@@ -96,7 +96,8 @@ class Options(dict[str, w.Widget]):
         self._settings.show(settings)
         ions = tuple(dict.fromkeys(ion for file in setup.used for ion in file.ions))
         ions = tuple(names) if setup.followed else ions
-        show(self["add_sweeps"], setup.repeats)
+        self["add_sweeps"].disabled = not (repeats := setup.repeats)
+        show(self["add_sweeps"], repeats)
         self._signal.show(setup.settings, ions, tuple(names.get(ion, ion) for ion in ions))
         for name in PAPER:
             self[name].disabled = setup.paper

@@ -35,7 +35,6 @@ class Forecast(w.VBox):
         styled(self, "pd-forecast")
 
     def show(self, scan: Scan, aim: Aim, is_stale: bool) -> None:
-        self.form.show(aim)
         set_stale(self.words, is_stale)
         if self._told == (told := (scan.fit, aim)):
             return

@@ -217,6 +217,7 @@ class SweepsTab(ScanTab):
     def _forecast(self) -> None:
         shown = self.shown if self.sweeps or self._work.setup.followed else None
         show(self.forecast, shown is not None)
+        self.forecast.form.show(self._work.aim)
         if shown:
             is_stale = shown.is_stale or self.pages.lifetime.worker.busy
             self.forecast.show(shown.scan, self._work.aim, is_stale)
