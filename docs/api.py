@@ -1,6 +1,8 @@
 """Writes docs/api.md from the docstrings: python docs/api.py"""
 
 import inspect
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 
 from docstring_parser import numpydoc
@@ -25,10 +27,34 @@ PARTS = {
     "Figures and the dashboard": ("plotting", "dashboard"),
     "Errors": ("",),
 }
+# The classes that come back from a public name, but are not one themselves.
+RETURNED = {
+    "sampling.estimate": "Estimate",
+    "inference.kinetics.curve": "Curve",
+    "results.bands": "Band",
+    "analysis.band_table": "BandTable",
+    "analysis.difference": "Difference",
+    "analysis.inverted": "Inverted",
+    "inference.count_fit": "CountFit",
+    "inference.kinetics.lifetime_fit": "LifetimeFit",
+    "inference.kinetics.global_fit": "GlobalFit",
+    "inference.kinetics.own_function": "CurveFit",
+    "inference.kinetics.oscillations": "Oscillations",
+    "inference.kinetics.periodogram": "Periodogram",
+    "inference.kinetics.track": "Track",
+    "results.energy_fits": "PeakFit ThresholdFit SpectrumFit Breakdown",
+    "results.sweeps": "Sweeps",
+    "analysis.following.state": "FolderState",
+    "analysis.planning.plan": "Plan",
+    "analysis.planning.scan_plan": "ScanPlan",
+    "analysis.planning.forecast": "Forecast",
+    "data.errors": "Notice",
+}
 HEAD = """# API reference
 
-Every name that `import pepicodash` offers. `python docs/api.py` writes this page from the
-docstrings; `help(pepicodash.reconstruct)` also shows their notes and examples.
+Every name that `import pepicodash` offers, and the classes that they return. `python docs/api.py`
+writes this page from the docstrings; `help(pepicodash.reconstruct)` also shows their notes and
+examples.
 """
 
 
@@ -80,6 +106,23 @@ def entry(name, thing):
     return "\n".join(lines).strip() + "\n"
 
 
+def returned_entry(name, kind):
+    """Nobody calls it, so it has its attributes in place of a signature."""
+    doc = parsed(kind)
+    lines = [f"### {name}", "", summary(doc), ""]
+    lines += [
+        f"- `{p.arg_name}`: {line(p.description or p.type_name)}".strip(": ") for p in doc.params
+    ]
+    listed = {each.strip() for p in doc.params for each in p.arg_name.split(",")}
+    for own, member in inspect.getmembers(kind):
+        is_property = isinstance(member, property | cached_property)
+        if is_property and member.__doc__ and own[0] != "_" and own not in listed:
+            lines.append(f"- `{own}`: {summary(parsed(member))}")
+    described = {n: m for n, m in methods(kind).items() if inspect.getdoc(m)}
+    lines += [f"- {call(f'.{n}', m)}: {summary(parsed(m))}" for n, m in described.items()]
+    return "\n".join(lines).strip() + "\n"
+
+
 def page():
     left = {name: getattr(pepicodash, name) for name in pepicodash.__all__}
     pieces = [HEAD]
@@ -88,6 +131,10 @@ def page():
         names = [name for name, thing in left.items() if thing.__module__.startswith(homes)]
         names.sort(key=lambda name: (name[0].isupper(), name))
         pieces += [f"## {title}\n", *(entry(name, left.pop(name)) for name in names)]
+    pieces.append("## What they return\n")
+    for module, names in RETURNED.items():
+        home = import_module(f"pepicodash.{module}")
+        pieces += [returned_entry(name, getattr(home, name)) for name in names.split()]
     return "\n".join(pieces)
 
 

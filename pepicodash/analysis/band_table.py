@@ -12,6 +12,7 @@ from pepicodash.analysis.difference import difference
 from pepicodash.analysis.ions import Ions, ion_groups
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import ION_EFFICIENCY
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget, as_floats, systematic
@@ -40,6 +41,8 @@ class Comparison:
     budget: Budget | None = None
     assumptions: dict[str, float] = field(default_factory=dict)
 
+    __repr__ = brief
+
     @property
     def errors(self) -> tuple[float, ...]:
         """The counting and the systematic error; none for a result saved without a budget."""
@@ -48,7 +51,9 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class BandTable:
-    """yields: events per shot, by ion. fractions: each ion's share of all ions' yield.
+    """A band's numbers by each method.
+
+    yields: events per shot, by ion. fractions: each ion's share of all ions' yield.
     fragmentation: fragments / (parent + fragments); None without both.
     """
 
@@ -176,7 +181,7 @@ def worded(values: Comparison, percent: bool) -> list[str]:
     factor, unit = (100, "%") if percent else (1, "")
     best = values.bayesian.times(factor)
     return [
-        "undefined" if np.isnan(best.mean) else f"{best}{unit}",
+        "undefined" if np.isnan(best.mean) else best.cell(unit),
         worded_interval(best, values.limit, unit),
         *(
             f"{e.times(factor)}{unit}" if e else "undefined"

@@ -7,6 +7,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import CHANNELS_SEEN, Parameters
 from pepicodash.model.forward import counts_per_event
 
@@ -22,6 +23,8 @@ class Difference:
     counts: Floats
     error: Floats
     counts_per_event: float
+
+    __repr__ = brief
 
     @property
     def per_shot(self) -> Floats:

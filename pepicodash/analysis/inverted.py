@@ -7,6 +7,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import FAULTS, SIGNAL, SOURCE_OF, TABLE, Parameters
 from pepicodash.inference.apparatus.carry import spectral_changes
 from pepicodash.inference.apparatus.fit import Apparatus, fit_apparatus
@@ -42,6 +43,8 @@ class Inverted(Channels):
 
     spectra: Estimate
     parameters: Parameters
+
+    __repr__ = brief
 
 
 @serial_blas()

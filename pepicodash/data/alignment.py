@@ -8,6 +8,7 @@ import numpy as np
 from pepicodash.data.binning import rearranged
 from pepicodash.data.errors import Notice, listed
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.notebook import brief
 
 
 def named_ions(data: Measurement) -> tuple[str, ...]:
@@ -59,6 +60,8 @@ class Axes:
     masses: tuple[str, ...]
     reference: Measurement
     ions: list[list[int]]  # [delay, mass]. Only scans saved by version 0.1.0 differ in order.
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, measurements: Sequence[Measurement]) -> "Axes":

@@ -8,6 +8,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
+from pepicodash.data.notebook import brief
 
 MOST_HITS = 24  # A shot with more electrons or ions has no histograms, and is only counted.
 MOST_VALUES = 4_000_000  # In the pairs of one run. Beyond it, rare cells are only counted.
@@ -34,6 +35,8 @@ class Histograms:
     electrons: Ints
     ions: Ints
     pairs: Ints
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         for name, values in vars(self).items():
@@ -82,6 +85,8 @@ class Gaps:
     same_shot: Ints
     other_shots: Ints
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
         edges = np.asarray(self.edges, dtype=float)
         object.__setattr__(self, "edges", edges)
@@ -110,6 +115,8 @@ class HitRecord:
     electron_gaps: Gaps | None = None
     ion_gaps: Gaps | None = None
     ion_times: Floats | None = None
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         _set_counts(self, ("shots", "electrons", "ions"), np.size(self.shots))

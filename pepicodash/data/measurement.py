@@ -11,8 +11,10 @@ from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.every_shot import Histograms, HitRecord
+from pepicodash.data.notebook import Tabular, Viewed, brief
 from pepicodash.data.parameters import CHANNELS_SEEN, Truth
 from pepicodash.data.record.origin import InputFile, Origin
+from pepicodash.data.spelling import printable
 from pepicodash.data.trigger import TRIGGERS, check_trigger, passes
 
 MAX_BINS = 250_000
@@ -50,6 +52,8 @@ class Experiment:
     histograms: Histograms | None = None
     record: HitRecord | None = None
     trigger: str = ""
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         check_trigger(self.trigger)
@@ -130,7 +134,7 @@ class Experiment:
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class Measurement(Viewed, Tabular):
     """The pump-probe counts at one delay, and those of a pump-only run, a probe-only run or both.
 
     Without either background it serves only in a scan, which lends it one. Repeats of a
@@ -205,6 +209,15 @@ class Measurement:
         object.__setattr__(self, "masses", masses)
         object.__setattr__(self, "energy", energy)
         object.__setattr__(self, "edges", edges)
+
+    def __repr__(self) -> str:
+        shots = (
+            f"{run.shots:,} {name.replace('_', '-')}" for name, run in self.experiments.items()
+        )
+        name = f" {self.name!r}" * bool(self.name)
+        delay = "" if self.delay is None else f" at {self.delay:g} fs"
+        sizes = "{} × {} bins".format(*self.shape)
+        return printable(f"<Measurement{name}{delay}: {sizes}; {', '.join(shots)} shots>")
 
     def __add__(self, other: "Measurement") -> "Measurement":
         """As `add_sweeps`."""

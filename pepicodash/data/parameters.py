@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from pepicodash.data.errors import DataError
+from pepicodash.data.notebook import brief
 
 if TYPE_CHECKING:
     from pepicodash.data.arrays import Floats
@@ -369,6 +370,8 @@ class Truth:
     changes: Floats | None = None
     depletion: float = 0.0
     shift: float = 0.0
+
+    __repr__ = brief
 
     def intensity(self, channel: int) -> Floats:
         """λⱼqⱼ in events per shot, [mass, energy]."""

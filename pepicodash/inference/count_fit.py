@@ -10,6 +10,7 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import DataError
 from pepicodash.data.every_shot import MOST_HITS
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import BACKGROUND, SIGNAL, Parameters
 from pepicodash.data.trigger_signs import refuse_unstated_trigger
 from pepicodash.inference.apparatus.carry import Held
@@ -65,6 +66,8 @@ class CountFit:
     apparatus: Apparatus
     held: Held = field(kw_only=True)
     seed: int | None = field(default=None, kw_only=True)
+
+    __repr__ = brief
 
     @property
     def _data(self) -> Measurement:

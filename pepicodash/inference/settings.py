@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from pepicodash.data.errors import DataError
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import FAULTS, checked_value
 from pepicodash.data.region import Region
 
@@ -60,6 +61,8 @@ class Settings:
     signal: str = "positive"
     reference: str | None = None
     depleted: str | None = None
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, paper: bool = False, signal: str | None = None, **settings: Any) -> "Settings":

@@ -80,7 +80,7 @@ def plot_beat_spectra(
     for ion in chosen:
         sizes, phases, name = {}, {}, scan.masses[ion]
         for k, (colour, dash, marker) in enumerate(_BEATS[: fit.model.oscillations]):
-            label = f"{beats.period[k]} fs, {beats.wavenumber[k]} cm⁻¹"
+            label = f"{beats.period[k].words(' fs')}, {beats.wavenumber[k].words(' cm⁻¹')}"
             sizes[f"beat{k}"] = banded(energy, Style(label, colour, dash), beats.amplitude[k, ion])
             phase, style = beats.phase[k, ion], Style(f"phase {k + 1}", colour, marker=marker)
             bars = np.array([phase.lo95, phase.hi95])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ class Look(TypedDict, total=False):
 
     width: "one-column", "two-column" or a number of mm. letters: mark the panels (a), (b), …
     labels, units, limits: by the name of an axis. An end given as None fits the data.
+    ax: the user's own Axes. It is no part of a chart, and `printed` takes it.
     """
 
     width: str | float | None
@@ -30,6 +31,7 @@ class Look(TypedDict, total=False):
     labels: Mapping[str, str]
     units: Mapping[str, str]
     limits: Mapping[str, Limits]
+    ax: Any
 
 
 @dataclass(frozen=True)

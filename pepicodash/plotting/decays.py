@@ -65,7 +65,8 @@ def plot_decay_spectra(
     fit, chosen = fit_and_ions(scan, ions)
     styles = [
         Style(
-            f"{f'species {k + 1}, ' * sequential}τ{'₁₂₃'[k]} = {fit.lifetimes[k]} fs", *_DECAYS[k]
+            f"{f'species {k + 1}, ' * sequential}τ{'₁₂₃'[k]} = {fit.lifetimes[k].words(' fs')}",
+            *_DECAYS[k],
         )
         for k in range(fit.decays)
     ]

@@ -7,19 +7,22 @@ from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from pepicodash.plotting.chart import Axis, Chart, Guide, Series, Subplot
+from pepicodash.data.errors import DataError
+from pepicodash.plotting.chart import Axis, Chart, Subplot
 from pepicodash.plotting.lettering import LACKING, find_glyphs, fit_labels
+from pepicodash.plotting.marks import draw_guide, draw_series, line_look
+from pepicodash.plotting.placing import Panels, in_axes, is_as_charted, on_grid
 from pepicodash.plotting.ranges import asinh_ticks, x_range, y_range
-from pepicodash.plotting.styles import BAND_OPACITY, SHADE_OPACITY, Style, band_colour, key_fill
+from pepicodash.plotting.styles import key_fill
 
-_DASHES = {"solid": "-", "dashed": "--", "dotted": ":", "dash_dotted": "-."}
-_MARKERS = {"circle": ("o", 3.5), "ring": ("o", 7), "square": ("s", 3.5), "cross": ("P", 7)}
 _NARROWEST = 1.6  # Inches for a column of subplots; narrower ones are stacked instead.
 
 
@@ -50,38 +53,71 @@ def draw(described: Chart) -> ChartFigure:
     if chart.compact:
         spacing |= {"left": 0.85 / width, "bottom": 0.75 / height, "right": 0.98, "top": 0.98}
         spacing |= {"wspace": 0.08, "hspace": 0.08}
-    grid, first = figure.add_gridspec(n_rows, n_columns, **spacing), dict[str, Axes]()
-    cells = [(r, c, s) for r, row in enumerate(chart.rows) for c, s in enumerate(row) if s]
-    for number, (r, c, subplot) in enumerate(cells):
-        axes = figure.add_subplot(grid[r, c], sharex=first.get(subplot.x.name))
-        first.setdefault(subplot.x.name, axes)
-        _fill(axes, chart, subplot, font)
+    _draw_panels(
+        on_grid(figure, figure.add_gridspec(n_rows, n_columns, **spacing), chart), chart, font
+    )
+    _legend(figure, chart, font)
+    _caption(figure, chart.caption, font)
+    if not find_glyphs(
+        [figure]
+    ):  # Said in the figure, which reaches every user however it is made.
+        _caption(figure, f"{figure.get_supxlabel()} {LACKING}".strip(), font)
+    fit_labels(figure)
+    return figure
+
+
+def draw_into(ax: Any, chart: Chart) -> Figure:
+    """In the user's Axes, and in their size of font. The rest of their figure is left alone."""
+    if chart.width:
+        raise DataError("With ax, the size is that of your own figure. Leave out width.")
+    panels, font = in_axes(ax, chart), float(rcParams["font.size"])
+    figure: Any = next(iter(panels.values())).figure.figure
+    drawn = _draw_panels(panels, chart, font)
+    named: set[str] = set()
+    for axes, subplot in zip(panels.values(), chart.subplots, strict=True):
+        if keys := {k: v for k, v in _keys(Chart([[subplot]])).items() if k not in named}:
+            _add_legend(axes, keys, loc="best", fontsize=0.8 * font).set_in_layout(False)
+            named |= keys.keys()
+    if words := " ".join([chart.caption, *[LACKING] * (not find_glyphs(drawn))]).strip():
+        corner = panels[max(panels, key=lambda cell: (cell[0], -cell[1]))]
+        room = 72 * corner.bbox.width / figure.dpi
+        corner.annotate(
+            textwrap.fill(words, max(int(room / (0.58 * 0.8 * font)), 20)), (0, 0), (0, -4),
+            xycoords=("axes fraction", corner.xaxis.label), textcoords="offset points", va="top",
+            fontsize=0.8 * font, parse_math=False,
+        )  # fmt: skip
+    fit_labels(figure, drawn)
+    return figure
+
+
+def _draw_panels(panels: Panels, chart: Chart, font: float) -> list[Axes]:
+    """Returns their Axes, and those of any colour bars."""
+    drawn, is_grid = list(panels.values()), is_as_charted(panels)
+    for number, ((r, c), subplot) in enumerate(zip(panels, chart.subplots, strict=True)):
+        axes = panels[r, c]
+        drawn += _fill(axes, chart, subplot, font)
         text: dict[str, Any] = {"parse_math": False, "fontsize": font}
-        if chart.is_labelled_below(r, c):
+        if is_grid and chart.is_labelled_below(r, c):
             axes.tick_params(labelbottom=False)
         else:
             axes.set_xlabel(subplot.x.title, **text)
-        left = chart.rows[r][c - 1] if c else None
+        left = chart.rows[r][c - 1] if c and is_grid else None
         if not left or (left.y.title != subplot.y.title and not chart.compact):
             y = subplot.y
             axes.set_ylabel(
                 f"{y.label}\n({y.unit})" if len(y.title) > 16 and y.unit else y.title, **text
             )
         if chart.compact:
-            axes.tick_params(labelleft=c == 0)
+            axes.tick_params(labelleft=not left)
             axes.tick_params(axis="x", labelrotation=45)
-        axes.set_title(subplot.title, parse_math=False, fontsize=1.15 * font)
+        if subplot.title:
+            axes.set_title(subplot.title, parse_math=False, fontsize=1.15 * font)
         if chart.letters:
             letter = ascii_lowercase[number % 26] * (1 + number // 26)
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
             place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             axes.annotate(f"({letter})", (0, 1), (5, -5), va="top", bbox=box, **place, **text)
-    _legend(figure, chart, font)
-    _caption(figure, chart.caption, font)
-    if not find_glyphs(figure):  # Said in the figure, which reaches every user however it is made.
-        _caption(figure, f"{figure.get_supxlabel()} {LACKING}".strip(), font)
-    fit_labels(figure)
-    return figure
+    return drawn
 
 
 def _caption(figure: Figure, words: str, font: float) -> None:
@@ -114,8 +150,9 @@ def _size(chart: Chart) -> tuple[float, float]:
     return width, min(0.75 + each * n_rows, max(9.0, 1.2 * n_rows))
 
 
-def _fill(axes: Axes, chart: Chart, subplot: Subplot, font: float) -> None:
-    across = x_range(chart, subplot.x)
+def _fill(axes: Axes, chart: Chart, subplot: Subplot, font: float) -> list[Axes]:
+    """Returns the Axes of its colour bar, if it has one."""
+    across, bars = x_range(chart, subplot.x), []
     upright = y_range(subplot, across)
     _scale(axes, "x", subplot.x, across, chart.compact, font)
     _scale(axes, "y", subplot.y, upright, chart.compact, font)
@@ -129,11 +166,13 @@ def _fill(axes: Axes, chart: Chart, subplot: Subplot, font: float) -> None:
         bar = axes.figure.colorbar(mesh, ax=axes)
         bar.set_label(heatmap.label, parse_math=False, fontsize=font)
         bar.ax.tick_params(labelsize=font)
+        bars.append(bar.ax)
     # One layer for all, so that a band lies over the noisy curves before it.
     for guide in subplot.guides:
-        _guide(axes, guide)
+        draw_guide(axes, guide)
     for series in subplot.series.values():
-        _series(axes, series, min(upright) if subplot.y.scale == "log" else None)
+        draw_series(axes, series, min(upright) if subplot.y.scale == "log" else None)
+    return bars
 
 
 def _scale(
@@ -165,56 +204,18 @@ def _scale(
     axes.set(**{f"{which}lim": ends})
 
 
-def _line(style: Style) -> dict[str, Any]:
-    look: dict[str, Any] = {"color": style.colour, "linewidth": 0.6 * style.width, "zorder": 2}
-    if not style.marker:
-        return look | {"linestyle": _DASHES[style.dash]}
-    marker, size = _MARKERS.get(style.marker, ("o", 1.2))
-    face = "none" if style.marker == "ring" else style.colour
-    return look | {"linestyle": "none", "marker": marker, "markersize": size, "mfc": face}
-
-
-def _guide(axes: Axes, guide: Guide) -> None:
-    where: Any = guide.y if guide.x is None else guide.x
-    if isinstance(guide.x, tuple) and isinstance(guide.y, tuple):
-        colour = guide.style.colour
-        axes.fill_between(guide.x, *guide.y, color=colour, alpha=SHADE_OPACITY, linewidth=0)
-    elif guide.is_shade:
-        shade = axes.axhspan if guide.x is None else axes.axvspan
-        shade(*where, color=guide.style.colour, alpha=SHADE_OPACITY, linewidth=0, zorder=2)
-    else:
-        (axes.axhline if guide.x is None else axes.axvline)(where, **_line(guide.style))
-
-
-def _series(axes: Axes, series: Series, floor: float | None) -> None:
-    style = series.style
-    if series.band is not None:
-        x, band = series.outline(series.band)
-        lower, upper = band if floor is None else np.maximum(band, floor)
-        if style.marker:
-            axes.vlines(x, lower, upper, color=style.colour, linewidth=0.7, zorder=2)
-        else:
-            axes.fill_between(
-                x,
-                lower,
-                upper,
-                color=band_colour(style.colour),
-                alpha=BAND_OPACITY,
-                linewidth=0,
-                zorder=2,
-            )
-    x, y = series.outline(series.y)
-    axes.plot(x, y if floor is None else np.where(y > 0, y, np.nan), **_line(style))
-
-
-def _legend(figure: Figure, chart: Chart, font: float) -> None:
+def _keys(chart: Chart) -> dict[str, Any]:
     handles: dict[str, Any] = {}
     for style, kind in chart.keys().items():
         colour, opacity = key_fill(style, kind)
         shade = Patch(color=colour, alpha=opacity, linewidth=0)
-        line = Line2D([], [], **_line(style))
+        line = Line2D([], [], **line_look(style))
         handles[style.label] = {"line": (line,), "band": (shade, line), "shade": (shade,)}[kind]
-    if not handles:
+    return handles
+
+
+def _legend(figure: Figure, chart: Chart, font: float) -> None:
+    if not (handles := _keys(chart)):
         return
     size, room = 0.88 * font, 72 * figure.get_figwidth()
     # As many columns as fit; a character is about 0.58 of the font size wide, a key 5.
@@ -223,14 +224,12 @@ def _legend(figure: Figure, chart: Chart, font: float) -> None:
         if sum(0.58 * group.max() + 5 for group in groups) * size <= room:
             break
     place: Any = "upper right" if chart.compact else "outside upper center"
-    legend = figure.legend(
-        list(handles.values()),
-        ["label"] * len(handles),
-        loc=place,
-        ncols=columns,
-        frameon=False,
-        fontsize=size,
-    )
+    _add_legend(figure, handles, loc=place, ncols=columns, fontsize=size)
+
+
+def _add_legend(owner: Figure | Axes, handles: dict[str, Any], **look: Any) -> Legend:
+    legend = owner.legend(list(handles.values()), ["label"] * len(handles), frameon=False, **look)
     # Set afterwards, or a name that starts with "_" would be dropped.
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set(text=label, parse_math=False)
+    return legend

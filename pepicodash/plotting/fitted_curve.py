@@ -32,7 +32,7 @@ def _legend(fit: LifetimeFit | CurveFit) -> str:
     times = [("τ", fit.main)] + [("T", f"period{k + 1}") for k in range(fit.model.oscillations)]
     values = [(symbol, fit.parameters[name]) for symbol, name in times]
     return ", ".join(
-        ["fit", *(f"{s} = {e if e.sd else format(e.mean, 'g')} fs" for s, e in values)]
+        ["fit", *(f"{s} = " + (e.words(" fs") if e.sd else f"{e.mean:g} fs") for s, e in values)]
     )
 
 

@@ -60,7 +60,7 @@ class EnergyAxis:
 
 @printed
 def plot_spectra(
-    result: Result,
+    result: Result | Measurement,
     ions: Iterable[int | str] | None = None,
     rows: Sequence[str] = ("signal", "measured"),
     *,
@@ -80,7 +80,7 @@ def plot_spectra(
     Parameters
     ----------
     result
-        The reconstruction.
+        The reconstruction, or a measurement, whose signal is then the difference in counts.
     ions
         By name or position; by default the three with the clearest signal.
     rows
@@ -119,10 +119,24 @@ def plot_spectra(
     matplotlib.figure.Figure
         For `save_figure`.
     """
-    data = result.data
+    if isinstance(result, Measurement):
+        data, made = result, None
+        if compare or set(rows) - {"signal", "measured"} or differences not in ("plain", "none"):
+            raise DataError(
+                'A measurement has only the rows "signal" and "measured", with the plain '
+                "difference. For more, plot the result of `reconstruct(data)`."
+            )
+    elif isinstance(result, Result):
+        data, made = result.data, result
+    else:
+        raise DataError(
+            f"plot_spectra takes a result or a measurement, not a {type(result).__name__}. For a "
+            "scan, take one of its `results` or `measurements`, or use `plot_map`."
+        )
+    kept = made.presentation.kept if made else ()
     return spectra_chart(
         data,
-        result,
+        made,
         ions=strongest_ions(data, 3) if ions is None else ion_indices(data.masses, ions),
         rows=rows,
         log=log,
@@ -132,7 +146,7 @@ def plot_spectra(
         compare=compare,
         difference_bins=difference_bins,
         photon_energy=photon_energy,
-        bands=result.presentation.kept if bands is None else bands,
+        bands=kept if bands is None else bands,
         scale_error=scale_error,
         **look,
     )

@@ -1,1 +1,1 @@
-"""What leaves the program in words: scripts that make a result again, and the report."""
+"""What leaves the program: scripts, the report, and a notebook's views and tables."""

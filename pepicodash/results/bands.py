@@ -8,7 +8,9 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.binning import bins_in_band
+from pepicodash.data.coordinates import PER_SHOT, by_mass
 from pepicodash.data.errors import DataError, Notice
+from pepicodash.data.notebook import Tabular
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget, Systematics, with_budget
@@ -18,7 +20,7 @@ from pepicodash.inference.regions import masks
 from pepicodash.results.earlier import settings_as_run
 from pepicodash.results.record import ResultRecord
 from pepicodash.sampling.control import Control
-from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate, labelled
 from pepicodash.sampling.threads import serial_blas
 
 Ions = int | str | Sequence[int | str]
@@ -28,7 +30,7 @@ _DETECTED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Band:
+class Band(Tabular):
     """Each ion's signal in a range of energies, from `Result.band`.
 
     Intervals are plain quantiles of the draws. Where an ion may be absent, only one end of an
@@ -71,12 +73,12 @@ class Band:
     @property
     def yields(self) -> Estimate:
         """Each ion's signal in events per shot, [mass]."""
-        return Estimate.from_draws(self.draws)
+        return labelled(Estimate.from_draws(self.draws), by_mass(self.masses, PER_SHOT))
 
     @property
     def fraction(self) -> Estimate:
         """Each ion's share of the band's signal, [mass]."""
-        return Estimate.from_draws(self._shares(self.draws))
+        return labelled(Estimate.from_draws(self._shares(self.draws)), by_mass(self.masses, "1"))
 
     @property
     def budget(self) -> Budget | None:
@@ -187,7 +189,8 @@ class Band:
         for k, is_limit in enumerate(self.upper_limits):
             amount = worded_interval(yields[k], "upper") if is_limit else amounts[k]
             interval = worded_interval(fraction[k], self.limit(k, everyone))
-            share = "undefined" if np.isnan(fraction.mean[k]) else f"{parts[k]} (95%: {interval})"
+            part = fraction[k].cell() if fraction[k].is_skewed else parts[k]
+            share = "undefined" if np.isnan(fraction.mean[k]) else f"{part} (95%: {interval})"
             lines.append(f"  {self.masses[k]:{width}}  {amount} events per shot, share {share}")
         return "\n".join(lines)
 

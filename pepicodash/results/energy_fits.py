@@ -8,6 +8,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import Tabular, Viewed
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import SOURCES, Budget, systematic
 from pepicodash.inference.fits.fit import Fit
@@ -19,7 +20,7 @@ _FELT = 0.3  # Of the counting error. A smaller systematic one adds under 5%, an
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AlongEnergy:
+class AlongEnergy(Viewed, Tabular):
     """`arguments` are those of the call that made it, and `axis` and `unit` the data's."""
 
     function: ClassVar[str]

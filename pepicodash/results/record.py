@@ -9,6 +9,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
+from pepicodash.data.coordinates import by_bin, scalar, unit_of
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, Parameters
@@ -26,7 +27,7 @@ from pepicodash.results.presentation import Presentation
 from pepicodash.results.structure import Missed
 from pepicodash.results.sweeps import Sweeps
 from pepicodash.sampling.diagnostics import Diagnostics
-from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate, labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +64,15 @@ class ResultRecord(Channels):
     def masses(self) -> Sequence[str]:
         return self.data.masses
 
+    def _channel(self, channel: int) -> Estimate:
+        return labelled(self.spectra[channel], by_bin(self.data))
+
+    def _summarised(self, draws: dict[str, Floats]) -> dict[str, Estimate]:
+        return {
+            name: labelled(Estimate.from_draws(own), scalar(unit_of(name, self.data)))
+            for name, own in draws.items()
+        }
+
     @cached_property
     def sweeps(self) -> Sweeps | None:
         """Each sweep by itself, if the data are a sum."""
@@ -86,7 +96,7 @@ class ResultRecord(Channels):
     @cached_property
     def matched(self) -> dict[str, Estimate]:
         """Those of `scale`, `shift` and `depletion` that were measured, by name."""
-        return {name: Estimate.from_draws(d) for name, d in self.region_draws.items()}
+        return self._summarised(self.region_draws)
 
     @property
     def scale(self) -> Estimate | None:
@@ -115,12 +125,12 @@ class ResultRecord(Channels):
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
         """From the joint posterior."""
-        return {name: Estimate.from_draws(d) for name, d in self.parameter_draws.items()}
+        return self._summarised(self.parameter_draws)
 
     @cached_property
     def count_parameters(self) -> dict[str, Estimate]:
         """From the count tables alone, as in the paper's tables."""
-        return {name: Estimate.from_draws(d) for name, d in self.count_draws.items()}
+        return self._summarised(self.count_draws)
 
     @property
     def best_parameters(self) -> Parameters:

@@ -80,7 +80,7 @@ def as_dict(result: ResultRecord, bands: Sequence[Band] = ()) -> dict[str, Any]:
 def budget_lines(result: ResultRecord) -> list[str]:
     """λ₂ with its two errors, where the systematic one comes from, and what would shrink it."""
     lambda2, budget = result.parameters["lambda2"], result.budget
-    lines = [f"λ₂ = {with_budget(lambda2, budget)} events per shot."]
+    lines = [f"λ₂ = {with_budget(lambda2, budget, ' events per shot')}."]
     if budget and result.impacts and result.scale_error:
         largest = next(iter(result.impacts))
         lines.append(
@@ -101,8 +101,9 @@ def signed_lines(settings: Settings, matched: Mapping[str, Estimate], unit: str)
     lines = ["The signal may have either sign, and λ₂ is the net change."] * settings.is_signed
     if depletion := matched.get("depletion"):
         lines = [
-            f"The pump took {depletion.times(100)}% of the molecules, as {settings.depleted} "
-            "shows. That bleach is put back: the signal and λ₂ are those of the excited molecules."
+            f"The pump took {depletion.times(100).words('%')} of the molecules, as "
+            f"{settings.depleted} shows. That bleach is put back: the signal and λ₂ are those of "
+            "the excited molecules."
         ]
     if scale := matched.get("scale"):
         shift = matched.get("shift")
@@ -165,10 +166,10 @@ def parameter_table(result: ResultRecord) -> list[tuple[str, ...]]:
 
 
 def _parameter_rows(result: ResultRecord) -> list[tuple[str, ...]]:
-    alone = {name: (str(e), e.interval) for name, e in result.count_parameters.items()}
+    alone = {name: (e.cell(), e.interval) for name, e in result.count_parameters.items()}
     alone |= {"lambda2": ("", "")} if result.region_draws else {}  # The tables know no regions.
     return [
-        (SYMBOLS[name], str(joint), joint.interval, *alone[name])
+        (SYMBOLS[name], joint.cell(), joint.interval, *alone[name])
         for name, joint in result.parameters.items()
         if name not in result.findings.faults
     ]

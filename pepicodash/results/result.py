@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from pepicodash.data.errors import DataError
+from pepicodash.data.notebook import Tabular, Viewed
 from pepicodash.data.spelling import printable
 from pepicodash.results.bands import Band, integrate
 from pepicodash.results.energy_fits import AlongEnergy
 from pepicodash.results.methods.spectra import paragraph
 from pepicodash.results.record import ResultRecord
-from pepicodash.results.report import as_html, as_text
+from pepicodash.results.report import as_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(ResultRecord):
+class Result(ResultRecord, Viewed, Tabular):
     """The posterior of one measurement. Spectra are λⱼqⱼ, in events per shot and bin.
 
     Attributes
@@ -95,9 +96,6 @@ class Result(ResultRecord):
 
     def __repr__(self) -> str:
         return printable(as_text(self))
-
-    def _repr_html_(self) -> str:
-        return as_html(self)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

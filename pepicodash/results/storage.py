@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.coordinates import PER_SHOT, by_bin
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.formats.files import MAX_RESULT_BYTES, PathLike, reading
 from pepicodash.data.formats.netcdf import (
@@ -72,13 +73,11 @@ def open_result(path: PathLike, kind: type[Kind]) -> Kind:
         return replace(result, presentation=replace(result.presentation, attached=attached))
 
 
-def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
-    """The spectra's draws are thinned to fit `max_bytes`. Summaries stay those of all draws."""
-    observed = to_dataset(result.data)
-    axes = {name: observed.coords[name] for name in _BINS}
-    channels, unit = CHANNEL_NAMES[: len(result.spectra.mean)], {"units": "events per shot"}
-    summary = xr.Dataset(coords=axes | {"statistic": STATISTICS})
-    for j, name in enumerate(channels):
+def result_summary(result: ResultRecord) -> xr.Dataset:
+    """The file's root, without its attributes."""
+    axes, unit = by_bin(result.data).coordinates, {"units": PER_SHOT}
+    summary = xr.Dataset(coords={name: axes[name] for name in _BINS} | {"statistic": STATISTICS})
+    for j, name in enumerate(CHANNEL_NAMES[: len(result.spectra.mean)]):
         summary[name] = (("statistic", *_BINS), list(vars(result.spectra[j]).values()), unit)
         summary[f"{name}_ess"] = (_BINS, result.diagnostics.ess[j])
         summary[f"{name}_rhat"] = (_BINS, result.diagnostics.rhat[j])
@@ -88,6 +87,14 @@ def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
         summary["net_change"] = (("statistic", *_BINS), list(vars(net).values()), unit)
     for name, estimate in (result.parameters | result.matched).items():
         summary[name] = ("statistic", list(vars(estimate).values()))
+    return summary
+
+
+def result_groups(result: ResultRecord, max_bytes: int) -> Groups:
+    """The spectra's draws are thinned to fit `max_bytes`. Summaries stay those of all draws."""
+    summary, observed = result_summary(result), to_dataset(result.data)
+    axes = {name: observed.coords[name] for name in _BINS}
+    channels, unit = CHANNEL_NAMES[: len(result.spectra.mean)], {"units": PER_SHOT}
     joint, alone = draws_dataset(result.parameter_draws), draws_dataset(result.count_draws)
     groups = {"": summary, "count_posterior": alone, "observed_data": observed}
     if result.region_draws:

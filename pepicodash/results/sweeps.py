@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from pepicodash.data.arrays import Bools, Floats, Ints
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import Tabular, Viewed
 from pepicodash.data.spelling import printable
 from pepicodash.data.sweeps.comparing import QUANTITIES, compare, is_repeated, warning
 from pepicodash.data.sweeps.rows import Row
@@ -18,7 +19,7 @@ _Z95 = float(ndtri(0.975))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweeps:
+class Sweeps(Viewed, Tabular):
     """What each sweep of a sum shows by itself. The errors are those of counting.
 
     Attributes
@@ -85,6 +86,7 @@ class Sweeps:
         return rows
 
     def to_dict(self) -> dict[str, Any]:
+        """In plain numbers, lists and text, as in JSON."""
         return {
             "names": list(self.names),
             "shots": self.shots.tolist(),

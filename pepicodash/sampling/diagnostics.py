@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.notebook import brief
 from pepicodash.sampling.estimate import Estimate
 from pepicodash.sampling.ranks import summarise_sorted
 from pepicodash.sampling.threads import in_threads
@@ -116,6 +117,8 @@ class Diagnostics:
     dof: int
     seconds: float
     divergences: int = 0
+
+    __repr__ = brief
 
     @property
     def ess_min(self) -> float:

@@ -147,7 +147,7 @@ def test_a_band_is_dragged_or_typed(page):
     expect(headline).to_contain_text(" eV")
 
     def percent():
-        return float(re.search(r"([\d.]+) ±", headline.inner_text())[1])
+        return float(re.search(r"([\d.]+)(?: ±|% \()", headline.inner_text())[1])
 
     area = page.locator(".pd-plot:visible .plotarea_background")
     page.locator(".pd-plot:visible .brushintsel .overlay").hover()

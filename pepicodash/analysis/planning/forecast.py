@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.notebook import brief
 
 FEWEST = 100  # Coincidences in the band; with fewer, errors are not Gaussian.
 _PLATEAU = 0.1  # If a higher rate is always better, the best is the lowest within this of the top.
@@ -43,6 +44,8 @@ class Forecast:
     target: float
     highest_rate: float = math.inf
     fall: Fall = field(default=_COUNTING, repr=False)
+
+    __repr__ = brief
 
     @classmethod
     def of(

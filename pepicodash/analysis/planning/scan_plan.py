@@ -100,7 +100,7 @@ class ScanPlan:
     def __repr__(self) -> str:
         best = ", ".join(f"{delay:g}" for delay in self.best_delays[:_NAMED])
         lines = [
-            f"Lifetime {self.lifetime} fs. {self.headline}",
+            f"Lifetime {self.lifetime.words(' fs')}. {self.headline}",
             f"These delays help most: {best} fs.",
         ]
         return printable("\n".join([*lines, *(notice.message for notice in self.warnings)]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.errors import DataError
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL
 from pepicodash.inference.apparatus.budget import SOURCES, Effects, directions
 from pepicodash.inference.apparatus.fit import Apparatus
@@ -83,6 +84,8 @@ class Rates:
     deviance: float
     dof: int
     apparatus: ScanApparatus = field(default_factory=ScanApparatus, kw_only=True)
+
+    __repr__ = brief
 
     @cached_property
     def places(self) -> Ints:

@@ -16,6 +16,7 @@ from pepicodash.analysis.scan.sources import Sources
 from pepicodash.data.alignment import Axes
 from pepicodash.data.arrays import Floats
 from pepicodash.data.binning import bins_in_band
+from pepicodash.data.coordinates import PER_SHOT, Layout, by_bin, by_delay, by_mass, unit_of
 from pepicodash.data.errors import DataError, Notice
 from pepicodash.data.measurement import Experiment, Measurement
 from pepicodash.data.parameters import MATCHED, SIGNAL
@@ -36,7 +37,7 @@ from pepicodash.results.presentation import Presentation
 from pepicodash.results.report import SYMBOLS
 from pepicodash.results.result import Result
 from pepicodash.results.sweeps import Sweeps
-from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate, labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,7 +110,14 @@ class ScanRecord:
         if not (self.settings.reference or self.settings.depleted):
             return {}
         return {
-            name: Curve.gaussian(self.delays, mean, covariance, MATCHED[name].words, effects)
+            name: Curve.gaussian(
+                self.delays,
+                mean,
+                covariance,
+                MATCHED[name].words,
+                effects,
+                unit_of(name, self.axes.reference),
+            )
             for name, (mean, covariance, effects) in self.inversion.numbers.items()
         }
 
@@ -174,7 +182,8 @@ class ScanRecord:
         if effects := self.rates.effects:
             places = self.rates.places[:, SIGNAL, SLOT[own]]
             effects = effects._replace(changes=effects.changes[:, places])
-        return Curve.gaussian(self.delays, mean, covariance, SYMBOLS[name], effects)
+        unit = unit_of(name, self.measurements[0])
+        return Curve.gaussian(self.delays, mean, covariance, SYMBOLS[name], effects, unit)
 
     def band_yield(self, lo: float, hi: float, ions: Ions | None = None) -> Curve:
         """The signal in a band against delay.
@@ -276,7 +285,15 @@ class ScanRecord:
         for k, (result, ions) in enumerate(zip(self.results, self.axes.ions, strict=True)):
             if result is not None:
                 values[:, k] = list(vars(getattr(result, name)[ions, : self.energy.size]).values())
-        return Estimate(*values)
+        return labelled(Estimate(*values), self._layout)
+
+    @property
+    def _layout(self) -> Layout:
+        """Of its spectra."""
+        along, _, axis = by_bin(self.axes.reference).coordinates["energy"]
+        coordinates = by_delay(self.delays, "").coordinates | by_mass(self.masses, "").coordinates
+        coordinates["energy"] = along, self.energy, axis
+        return Layout(tuple(coordinates), coordinates, PER_SHOT)
 
     @property
     def delay_warnings(self) -> list[tuple[Notice, ...]]:

@@ -15,6 +15,7 @@ from pepicodash.analysis.scan.record import ScanRecord
 from pepicodash.analysis.scan.tracks import Regions, fitted_track, position, regions_of
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.notebook import Tabular, Viewed
 from pepicodash.data.region import Region, RegionLike
 from pepicodash.data.spelling import printable
 from pepicodash.inference.kinetics.curve import Curve
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scan(ScanRecord):
+class Scan(ScanRecord, Viewed, Tabular):
     """A delay scan: rates, lifetimes and spectra, in the order of increasing delay.
 
     Attributes

@@ -65,7 +65,7 @@ def _scan_groups(scan: ScanRecord) -> Groups:
         {name: (dimensions, rates[name]) for name, dimensions in _RATE_ARRAYS.items()},
         attrs={"fit": json.dumps({k: v for k, v in rates.items() if k not in _RATE_ARRAYS})},
     )
-    parts = {"": _summary(scan), "count_tables": joint}
+    parts = {"": scan_summary(scan), "count_tables": joint}
     parts |= fit_groups(scan)
     yield from parts.items()
     pairs = enumerate(zip(scan.measurements, scan.results, strict=True))
@@ -79,7 +79,7 @@ def _scan_groups(scan: ScanRecord) -> Groups:
             yield f"{_group(k)}/{name}".rstrip("/"), dataset
 
 
-def _summary(scan: ScanRecord) -> xr.Dataset:
+def scan_summary(scan: ScanRecord) -> xr.Dataset:
     """For those who open the file with xarray alone."""
     variables = {
         "lambda2": stacked(scan.lambda2, "delay", units="events per shot"),

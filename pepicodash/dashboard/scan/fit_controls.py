@@ -60,8 +60,8 @@ def lifetime_html(fit: LifetimeFit | GlobalFit, name: str) -> str:
     """With its counting and its systematic error, where it has both."""
     if not (own := fit.parameters[name]).sd:
         return f"<b>{own.mean:g} fs</b> <small>(fixed)</small>"
-    words = with_budget(own, fit.budgets.get(name))
-    return "<b>" + re.sub(r"\(\w+\)", r"<small>\g<0></small>", words) + " fs</b>"
+    words = with_budget(own, fit.budgets.get(name), " fs")
+    return "<b>" + re.sub(r"\(.+?\)", r"<small>\g<0></small>", words) + "</b>"
 
 
 def beats_html(fit: LifetimeFit | GlobalFit) -> str:
@@ -71,7 +71,7 @@ def beats_html(fit: LifetimeFit | GlobalFit) -> str:
         period, waves = (fit.parameters[f"{name}{number}"] for name in ("period", "wavenumber"))
         if not period.sd:
             return f"<br>Period {lifetime_html(fit, f'period{number}')}"
-        return f"<br>Period <b>{period} fs</b> <small>({waves} cm⁻¹)</small>"
+        return f"<br>Period <b>{period.words(' fs')}</b> <small>({waves.words(' cm⁻¹')})</small>"
 
     return "".join(beat(k + 1) for k in range(fit.model.oscillations))
 

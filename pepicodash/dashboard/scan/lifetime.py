@@ -158,7 +158,8 @@ class LifetimePage(FitPage):
 
     def _announce(self, fit: LifetimeFit) -> None:
         name = "Relaxation time" if fit.model.is_mean else "Lifetime"
-        span = f" <small>(95%: {fit.lifetime.interval} fs)</small>" * bool(fit.lifetime.sd)
+        tau = fit.lifetime
+        span = f" <small>(95%: {tau.interval} fs)</small>" * bool(tau.sd and not tau.is_skewed)
         self.announce(
             f"{name} {lifetime_html(fit, fit.main)}{span}{beats_html(fit)}",
             fit,

@@ -67,7 +67,7 @@ def _headline(band: BandTable, unit: str) -> str:
         return f'<div class="pd-headline">Yields, {place}</div>{hint}'
     best, counting, systematic, interval, plain, _, truth = _cells(band.fragmentation, True)
     split = f"{counting} counting, {systematic} systematic; " * all(
-        band.fragmentation.errors or [0]
+        [0] if band.fragmentation.bayesian.is_skewed else band.fragmentation.errors or [0]
     )
     return (
         f'<div class="pd-headline">Fragmentation probability, {place}: '

@@ -9,6 +9,7 @@ import ipywidgets as w
 import numpy as np
 
 from pepicodash.dashboard.widgets.chart_plot import ChartPlot, placed, unplaced
+from pepicodash.dashboard.widgets.formulas import plain
 from pepicodash.dashboard.widgets.plot import set_range
 from pepicodash.dashboard.widgets.theme import Quiet, styled
 from pepicodash.plotting.chart import Axis, Chart, Subplot
@@ -95,9 +96,11 @@ class ChartGrid(w.HBox):
         plot.draw(subplot, across, y_range(subplot, across), 5 if len(chart.rows[0]) > 2 else 8)
         if subplot.heatmap:
             self._zoomable[plot.y] = subplot.y
-        plot.x_axis.label = "" if chart.is_labelled_below(r, c) else subplot.x.title
-        plot.y_axis.label = "" if left and left.y.title == subplot.y.title else subplot.y.title
-        plot.title = "" if self.columns[c].heading else subplot.title
+        plot.x_axis.label = "" if chart.is_labelled_below(r, c) else plain(subplot.x.title)
+        plot.y_axis.label = (
+            "" if left and left.y.title == subplot.y.title else plain(subplot.y.title)
+        )
+        plot.title = "" if self.columns[c].heading else plain(subplot.title)
         margins = {"top": 30 if plot.title else 10, "bottom": 42 if plot.x_axis.label else 24}
         plot.fig_margin = plot.fig_margin | margins
         return plot

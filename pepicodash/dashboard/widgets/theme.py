@@ -7,6 +7,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from pepicodash.dashboard.widgets.formulas import plain
 from pepicodash.plotting.chart import Chart, Heatmap
 from pepicodash.plotting.styles import Style, key_fill
 
@@ -102,7 +103,7 @@ def _key(style: Style, kind: str) -> str:
         )
         parts = shade * (kind != "line") + line * (kind != "shade")
         sign = f'<svg width="28" height="12">{parts}</svg>'
-    return f"<span>{sign}{escape(style.label)}</span>"
+    return f"<span>{sign}{escape(plain(style.label))}</span>"
 
 
 def _colour_bar(heatmap: Heatmap) -> str:

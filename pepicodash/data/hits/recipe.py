@@ -15,6 +15,7 @@ from pepicodash.data.errors import DataError
 from pepicodash.data.formats.files import PathLike, check_version, reading
 from pepicodash.data.hits.bins import Bins, Windows
 from pepicodash.data.hits.columns import Columns
+from pepicodash.data.notebook import brief
 from pepicodash.data.trigger import check_trigger
 
 VERSION = 2
@@ -47,6 +48,8 @@ class Recipe:
     masses: Windows = field(default_factory=dict)
     energy_unit: str = ""
     trigger: str = ""
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         check_trigger(self.trigger)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import SIGNAL
 from pepicodash.sampling.estimate import Estimate
 
@@ -48,14 +49,15 @@ def systematic(budget: Budget) -> Any:
     return np.sqrt(sum(sd**2 for name, sd in budget.items() if name != "counting"))
 
 
-def with_budget(estimate: Estimate, budget: Budget | None) -> str:
-    """Such as "0.1302 ± 0.0011 (counting) ± 0.0034 (systematic)"; plain if all is from counting."""
-    if not (budget and systematic(budget)):
-        return str(estimate)
+def with_budget(estimate: Estimate, budget: Budget | None, unit: str = "") -> str:
+    """Such as "0.1302 ± 0.0011 (counting) ± 0.0034 (systematic)"; plain if all is from counting,
+    or if it is skewed."""
+    if estimate.is_skewed or not (budget and systematic(budget)):
+        return estimate.words(unit)
     parts = {"counting": budget["counting"], "systematic": systematic(budget)}
     digits = max(estimate.digits, replace(estimate, sd=parts["counting"]).digits - 1)
     errors = (f" ± {sd:.{digits}f} ({name})" for name, sd in parts.items())
-    return f"{estimate.mean:z.{digits}f}{''.join(errors)}"
+    return f"{estimate.mean:z.{digits}f}{''.join(errors)}{unit}"
 
 
 def by_source(budget: Budget, digits: int) -> str:
@@ -121,6 +123,8 @@ class Systematics:
     faults: Floats
     scores: Floats
     scales: Floats
+
+    __repr__ = brief
 
     def summed(self, bins: Any, axis: Any = -1) -> "Systematics":
         """For the signal's sum over these energy bins, or over more axes."""

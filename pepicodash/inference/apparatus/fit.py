@@ -11,6 +11,7 @@ from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.axis_kind import early_end
 from pepicodash.data.errors import Cancelled, Notice, cancel_event
 from pepicodash.data.measurement import Measurement
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, TABLE, row_of
 from pepicodash.inference.apparatus import checks, saved
 from pepicodash.inference.apparatus.budget import ASSUMED
@@ -71,6 +72,8 @@ class Apparatus:
     spectra: Sequence[Floats] = ()
     notices: tuple[Notice, ...] = ()
     is_rough: bool = False
+
+    __repr__ = brief
 
     def runs(self, delay: int = 0) -> Ints:
         return self.peak.tables.runs.of_delay[delay, : len(self.measurements[delay].experiments)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Ints
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import CHANNELS_SEEN, SIGNAL
 
 
@@ -41,6 +42,8 @@ class Runs:
     experiments: list[Experiment]
     kinds: Ints
     of_delay: Ints
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, measurements: Sequence[Measurement]) -> "Runs":

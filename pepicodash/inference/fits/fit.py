@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import brief
 from pepicodash.inference.apparatus.budget import Budget
 from pepicodash.inference.fits.model import Model
 from pepicodash.inference.fits.posterior import CHANCE, Posterior, Start
@@ -64,6 +65,8 @@ class Fit:
     converged: bool
     loose: tuple[str, ...]
     budgets: dict[str, Budget]
+
+    __repr__ = brief
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:

@@ -28,7 +28,7 @@ def quality(chi2: float, dof: int, error_scale: float) -> str:
 def parameter_rows(parameters: Mapping[str, Estimate], labels: Mapping[str, str]) -> list[Row]:
     """Each one's label, mean ± σ and 95% interval."""
     return [
-        (labels.get(name, name), *((str(e), e.interval) if e.sd else (f"{e.mean:g}", "fixed")))
+        (labels.get(name, name), *((e.cell(), e.interval) if e.sd else (f"{e.mean:g}", "fixed")))
         for name, e in parameters.items()
     ]
 

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.coordinates import PER_SHOT, Layout, by_delay
+from pepicodash.data.notebook import Viewed
 from pepicodash.inference.apparatus.budget import Budget, Effects
 from pepicodash.inference.fits.signals import Signals
 from pepicodash.sampling.estimate import Estimate
@@ -13,17 +15,27 @@ from pepicodash.sampling.estimate import Estimate
 Z95 = float(ndtri(0.975))
 
 
-@dataclass(frozen=True, eq=False)
-class Curve(Estimate):
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Estimate, Viewed):
     """An `Estimate` [delay] that knows its delays in fs and the errors that they have in common.
 
     The values are not held within their physical range, as that would bias any fit or average.
+
+    Attributes
+    ----------
+    delays : array [delay]
+    covariance : array [delay, delay]
+        Of the values. The apparatus' errors move all delays together.
+    label, unit : str
+        What it is, and in which unit.
+    budget, scale_error, without_scale
+        As in a `Result`.
     """
 
     delays: Floats
     covariance: Floats
     label: str = ""
-    unit: str = field(default="events per shot", kw_only=True)
+    unit: str = field(default=PER_SHOT, kw_only=True)
     # A mean over the molecules, such as a band's centre. It has no overall scale.
     is_mean: bool = field(default=False, kw_only=True)
     # Not an argument, so that a copy with other values or errors does not keep it.
@@ -37,11 +49,13 @@ class Curve(Estimate):
         covariance: Floats,
         label: str = "",
         effects: Effects | None = None,
+        unit: str = PER_SHOT,
     ) -> "Curve":
+        """With the intervals of a normal distribution."""
         mean, sd = np.asarray(mean, dtype=float), np.sqrt(np.diag(covariance))
         interval = mean - Z95 * sd, mean + Z95 * sd
         curve = cls(mean, sd, *interval, np.asarray(delays, dtype=float), covariance, label)
-        return curve.with_effects(effects)
+        return replace(curve, unit=unit).with_effects(effects)
 
     def with_effects(self, effects: Effects | None) -> "Curve":
         """A copy that knows which part of its covariance the apparatus brings."""
@@ -75,10 +89,14 @@ class Curve(Estimate):
         if not (self.effects and self.scale_error):
             return self
         covariance, effects = self.effects.without_scale(self.mean, self.covariance)
-        return Curve.gaussian(self.delays, self.mean, covariance, self.label, effects)
+        return Curve.gaussian(self.delays, self.mean, covariance, self.label, effects, self.unit)
 
     def to_dict(self) -> dict[str, list[float]]:
+        """Mean, sd, lo95 and hi95 as lists."""
         return self[:].to_dict()
+
+    def _labels(self) -> Layout:
+        return by_delay(self.delays, self.unit)
 
 
 def share(

@@ -6,6 +6,7 @@ from typing import Any
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import Tabular
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget
 from pepicodash.inference.fits.fit import estimates
@@ -19,7 +20,7 @@ from pepicodash.sampling.estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GlobalFit:
+class GlobalFit(Tabular):
     """Decays that all ions and energies share, and the spectrum of each.
 
     Attributes

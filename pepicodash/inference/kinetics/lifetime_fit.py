@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Bools, Floats
+from pepicodash.data.coordinates import scalar
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import Tabular, Viewed
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget
 from pepicodash.inference.fits.fit import estimates, predicted, with_scale
@@ -18,11 +20,11 @@ from pepicodash.inference.kinetics.labels import LABELS, labels_of_mean
 from pepicodash.inference.kinetics.model import Kinetics
 from pepicodash.inference.kinetics.oscillations import Oscillations, as_quoted
 from pepicodash.inference.kinetics.periodogram import Periodogram
-from pepicodash.sampling.estimate import Estimate
+from pepicodash.sampling.estimate import Estimate, labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifetimeFit:
+class LifetimeFit(Viewed, Tabular):
     """Decays fitted to one curve.
 
     Attributes
@@ -95,7 +97,7 @@ class LifetimeFit:
     @property
     def lifetime(self) -> Estimate:
         """In fs."""
-        return self.parameters[self.main]
+        return labelled(self.parameters[self.main], scalar("fs"))
 
     @property
     def lifetimes(self) -> list[Estimate]:
@@ -114,7 +116,7 @@ class LifetimeFit:
         name = "Relaxation time" if self.model.is_mean else "Lifetime"
         if not tau.sd:
             return f"{name} fixed at {tau.mean:g} fs"
-        return f"{name} {tau} fs (95%: {tau.interval} fs)"
+        return f"{name} {tau.words(' fs')}" + f" (95%: {tau.interval} fs)" * (not tau.is_skewed)
 
     @property
     def description(self) -> str:

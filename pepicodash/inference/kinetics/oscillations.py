@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.notebook import brief
 from pepicodash.inference.kinetics.curve import Z95
 from pepicodash.inference.kinetics.model import WAVENUMBER_FS
 from pepicodash.sampling.estimate import Estimate
@@ -34,6 +35,8 @@ class Oscillations:
     damping: Estimate
     amplitude: Estimate
     phase: Estimate
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, parameters: Mapping[str, Estimate], number: int) -> "Oscillations | None":

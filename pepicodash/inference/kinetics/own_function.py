@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import Tabular, Viewed
 from pepicodash.data.spelling import printable
 from pepicodash.inference.apparatus.budget import Budget
 from pepicodash.inference.fits.fit import Fit, sampled
@@ -24,7 +25,7 @@ _BETWEEN = 8  # Points from one delay to the next at which a saved fit keeps its
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CurveFit:
+class CurveFit(Viewed, Tabular):
     """A user's function, fitted to one curve.
 
     Attributes

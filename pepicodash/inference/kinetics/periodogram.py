@@ -9,6 +9,7 @@ from scipy.signal import find_peaks
 from scipy.special import chdtri
 
 from pepicodash.data.arrays import Floats
+from pepicodash.data.notebook import brief
 from pepicodash.inference.fits.posterior import CHANCE
 from pepicodash.inference.fits.signals import Signals
 from pepicodash.inference.fits.terms.beat import Beat, resolved_periods
@@ -40,6 +41,8 @@ class Periodogram:
     power: Floats
     dampings: Floats
     limit: float
+
+    __repr__ = brief
 
     @property
     def wavenumbers(self) -> Floats:

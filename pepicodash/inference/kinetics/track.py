@@ -7,6 +7,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Bools, Floats
 from pepicodash.data.errors import Notice
+from pepicodash.data.notebook import brief
 from pepicodash.data.region import Region
 from pepicodash.inference.kinetics.corrected import CorrectedSpectra
 from pepicodash.inference.kinetics.curve import Curve, share
@@ -32,6 +33,8 @@ class Track:
     region: Region
     position: Curve
     fit: LifetimeFit | None = None
+
+    __repr__ = brief
 
     @property
     def warnings(self) -> tuple[Notice, ...]:

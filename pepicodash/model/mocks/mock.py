@@ -12,6 +12,7 @@ from pepicodash.data.arrays import Floats
 from pepicodash.data.counts import whole_counts
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Experiment, Measurement
+from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import BACKGROUND, CHANNELS_SEEN, PROBE, TABLE, Parameters, Truth
 from pepicodash.model.layout import as_vector, exposure
 from pepicodash.model.mocks.detector import Collisions, Detector, electron_clock, ion_clock
@@ -102,6 +103,8 @@ class Mock:
     broken: float = 0.0
     shift: float = 0.0
     pump_only: bool = True
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         probe = self.probe_background

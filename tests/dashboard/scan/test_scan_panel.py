@@ -106,7 +106,8 @@ def test_a_scan_of_an_older_release_shows_on_every_page(path, tmp_path):
         panel.page.value = title
         panel.wait()
         assert panel.pages.by_title[title].figure.chart and panel.status.state == "done"
-    assert str(pepicodash.load_scan(path).lifetime) in panel.pages.lifetime.headline.value
+    headline = re.sub("<.*?>", "", panel.pages.lifetime.headline.value)
+    assert pepicodash.load_scan(path).lifetime.words(" fs") in headline
     assert panel.pages.lifetime.scale_error.disabled and panel.pages.bands.scale_error.disabled
     assert "by source" not in panel.pages.lifetime.report.value
     panel.save_csv(tmp_path / "scan.csv")
