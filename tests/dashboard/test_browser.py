@@ -133,7 +133,7 @@ def test_bad_and_huge_uploads_get_a_message_and_leave_the_result(page, tmp_path)
     # The same file twice must be heard twice.
     for path, words in ((cut, r"^cut\.mat: "), (huge, r"^huge\.mat .* 200 MB"), (cut, r"^cut\.")):
         upload(page, path)
-        expect(page.locator("[data-state=error]")).to_have_text(re.compile(words))
+        expect(page.locator("[data-told=error]")).to_have_text(re.compile(words))
     expect(curve(page, ORANGE)).to_have_css("opacity", "1")
     expect(page.locator(".pd-ion").first).to_contain_text("acetyl")
     save(pepicodash.rebin(pepicodash.simulate(seed=1), 25), cut)

@@ -137,8 +137,8 @@ def test_each_pages_script_makes_its_figure_again(tmp_path, monkeypatch):
     panel.pages.bands.rename(["whole", "broken"])
     panel.pages.lifetime.choices["cross_correlation"].value = "84"
     panel.pages.lifetime.subject.value = "parent"
-    for title, page in panel.pages.by_title.items():
-        panel.page.value = title
+    for title in ("Lifetime", "Global fit", "Map", "Bands"):
+        panel.page.value, page = title, panel.pages.by_title[title]
         panel.wait()
         page.figure.save("shown.csv")
         exec(page.figure.script(), {})
