@@ -1,6 +1,6 @@
 """Sweeps: the rule for `sweeps-differ`, the cost of following, and a scan's forecast.
 
-python benchmarks/sweeps.py rule|cost|plan [--number N]
+python benchmarks/sweeps.py rule|cost|plan [--number N [DELAYS]]
 """
 
 import argparse
@@ -56,8 +56,10 @@ def rule(number=300):
             print(words, f"{name}: {sum(each)} of {len(each)}")
 
 
-def cost(number=100):
+def cost(number=100, delays=17):
     """The CPU time from a sweep's last file to each of the two fits, and the memory in use then."""
+
+    grid = [-200, *np.geomspace(30, 1500, delays - 1).round()]
 
     def timed():
         start, state = time.process_time(), follower.poll()
@@ -66,7 +68,7 @@ def cost(number=100):
     with tempfile.TemporaryDirectory() as folder:
         follower = pepicodash.Follower(folder, settle=0, quick=True)
         for sweep in range(1, number + 1):
-            scan = pepicodash.simulate_scan(shots=10_000, seed=sweep, every_shot=True)
+            scan = pepicodash.simulate_scan(delays=grid, shots=10_000, seed=sweep, every_shot=True)
             for data in scan:
                 if data is scan[-1] and sweep in (10, number):
                     follower.quick = False
@@ -76,11 +78,12 @@ def cost(number=100):
             if sweep in (10, number):
                 (quick, rough), (full, final), (idle, _) = timed(), timed(), timed()
                 off = np.abs(rough.lambda2.mean - final.lambda2.mean) / final.lambda2.sd
+                ratio = rough.lambda2.sd / final.lambda2.sd
                 print(
                     f"sweep {sweep} of {len(scan)} delays: {quick:.1f} s to the quick fit, "
                     f"{full:.1f} s more to the final one, {idle:.3f} s for a look at no news; "
                     f"{psutil.Process().memory_info().rss / 1e6:.0f} MB. λ₂ moves by at most "
-                    f"{off.max():.3f}σ, the lifetime from {rough.lifetime} to {final.lifetime}.",
+                    f"{off.max():.3f}σ, and its error by {np.abs(ratio - 1).max():.1%}.",
                     flush=True,
                 )
 
@@ -106,6 +109,6 @@ def plan(number=20):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("rule", "cost", "plan"))
-    parser.add_argument("--number", type=int, nargs=1, default=[])
+    parser.add_argument("--number", type=int, nargs="+", default=[])
     arguments = parser.parse_args()
     globals()[arguments.what](*arguments.number)

@@ -23,7 +23,7 @@ from pepicodash.dashboard.views.spectra import SpectraView
 from pepicodash.dashboard.widgets.figure_view import FigureView, figures_in
 from pepicodash.dashboard.widgets.status import Status
 from pepicodash.dashboard.widgets.theme import styled
-from pepicodash.dashboard.work import Inputs, decode
+from pepicodash.dashboard.work import Inputs, decode, encode
 from pepicodash.dashboard.work.value import TabWork
 from pepicodash.data.errors import DataError
 from pepicodash.data.measurement import Measurement
@@ -115,6 +115,9 @@ class Panels(w.Tab):
         self._waiting = dict(work)
         for title in list(self._built):
             self._restore(title)
+        scan = encode(self._waiting.get("Scan", TabWork({})).work)
+        if isinstance(scan, dict) and scan.get("is_following"):  # Whichever tab is in front.
+            self._panel("Scan")
 
     def take(self, editor: Editor) -> None:
         """Another data set is coming."""

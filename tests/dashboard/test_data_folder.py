@@ -6,6 +6,8 @@ import h5py
 import pytest
 
 import pepicodash
+from pepicodash.dashboard.importing import ImportPanel
+from pepicodash.dashboard.importing.example import write_examples
 from pepicodash.dashboard.jobs.scratch import explain, users_name
 from pepicodash.dashboard.measurement.opening import open_upload
 from pepicodash.dashboard.serving.data_folder import offer_folder
@@ -75,6 +77,23 @@ def test_a_file_that_points_outside_is_refused_under_its_own_name(root, tmp_path
     with pytest.raises(DataError) as refusal:
         open_upload(*picked(["day/b.nc"]))
     assert explain(refusal.value).startswith("day/b.nc: it takes data from other files")
+
+
+@pytest.mark.slow
+def test_hit_lists_are_imported_where_they_lie(root):
+    def texts(widget):
+        yield str(getattr(widget, "value", ""))
+        for child in getattr(widget, "children", ()):
+            yield from texts(child)
+
+    (root / "day/broken.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
+    names = [f"day/{path.name}" for path, _ in write_examples(root / "day")]
+    panel = ImportPanel(pytest.fail, inputs=(inputs := Inputs()))
+    panel.add_files(picked([*names, "day/broken.h5"]), "")
+    assert panel.wait(120)
+    assert {table.file.name for table in panel.work.tables} == set(names)
+    assert {path.suffix for path in inputs.folder.iterdir()} == {".path"}
+    assert "broken.h5" in panel.status.problem and str(root) not in "".join(texts(panel))
 
 
 def test_the_folder_cannot_hold_what_the_server_writes(root, monkeypatch):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.axis_kind import early_end
-from pepicodash.data.errors import Cancelled, Notice, cancel_event
+from pepicodash.data.errors import Notice, check_cancelled
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, TABLE, row_of
@@ -118,6 +118,7 @@ class Apparatus:
         self, delay: int = 0, pi: Floats | None = None, instrument: Instrument | None = None
     ) -> Inverter:
         """One measurement, by default at the peak."""
+        check_cancelled()
         runs, mixed = self.runs(delay), self.settings.false_coincidences
         pi = self.peak.pi[runs] if pi is None else pi
         observation = Observation.of(
@@ -160,7 +161,11 @@ def fit_apparatus(
     ideal = ideal_fit(Tables.of(Runs.of(measurements)), own)
     data = measurements[_by_signal(ideal)[0]]
     drift, source = allowed_drift(measurements, settings, ideal)
-    peak = repooled(ideal.refitted(Freedom.of(settings, ideal.pi, drift, own)))
+    freedom, tables = Freedom.of(settings, ideal.pi, drift, own), ideal.tables
+    if last and _layout(measurements, ideal) == _layout(last.measurements, last.ideal):
+        peak = repooled(last.alone.refitted(freedom, tables.pooled(tables.expected(last.alone.pi))))
+    else:
+        last, peak = None, repooled(ideal.refitted(freedom))
     weight, notices = checks.usable_shots(measurements, settings)
     is_open = settings.early_electrons == "auto"
     early = early_end(data) if is_open else settings.early_electrons
@@ -188,7 +193,7 @@ def fit_apparatus(
             found = replace(found, peak=saved.counted_once(found.peak))
         else:
             notices += saved.changed(known, prior, found.alone, found.widening)
-    return replace(found, notices=tuple(notices))
+    return replace(found, notices=tuple(notices), is_rough=last is not None)
 
 
 def ideal_fit(tables: Tables, own: frozenset[str] = frozenset()) -> Peak:
@@ -256,13 +261,13 @@ def shapes_for(
     return shapes.with_efficiencies(peak.tables.ion_shares(data.masses), data, by_ion)
 
 
-def _is_alike(new: Apparatus, last: Apparatus) -> bool:
-    def layout(own: Apparatus) -> object:
-        axes = [(data.delay, data.shape) for data in own.measurements]
-        runs = own.peak.tables.runs.of_delay.tolist()
-        return axes, runs, own.peak.likelihood.names, own.early_electrons, own.weight
+def _layout(measurements: Sequence[Measurement], peak: Peak) -> object:
+    return [(data.delay, data.shape) for data in measurements], peak.tables.runs.of_delay.tolist()
 
-    return layout(new) == layout(last)
+
+def _is_alike(new: Apparatus, last: Apparatus) -> bool:
+    ours, theirs = ((a.peak.likelihood.names, a.early_electrons, a.weight) for a in (new, last))
+    return ours == theirs
 
 
 def _resumed(new: Apparatus, last: Apparatus) -> Apparatus:
@@ -272,14 +277,8 @@ def _resumed(new: Apparatus, last: Apparatus) -> Apparatus:
     alone, peak = (replace(own, likelihood=likelihood) for own in (last.alone, last.peak))
     pairs = enumerate(zip(new.measurements, last.measurements, strict=True))
     same = {k for k, (a, b) in pairs if a.pump_probe.shots == b.pump_probe.shots}
-    new = replace(new, alone=alone, peak=peak, spectra=last.spectra, is_rough=True)
+    new = replace(new, alone=alone, peak=peak, spectra=last.spectra)
     return _settled(new, 1, same - set(new.telling))
-
-
-def _inverted(found: Apparatus, delay: int) -> Inverter:
-    if (cancel := cancel_event.get()) and cancel.is_set():
-        raise Cancelled
-    return found.invert(delay)
 
 
 def _settled(found: Apparatus, rounds: int = _ROUNDS, kept: Collection[int] = ()) -> Apparatus:
@@ -288,7 +287,7 @@ def _settled(found: Apparatus, rounds: int = _ROUNDS, kept: Collection[int] = ()
     delays = range(len(found.measurements))
     for _ in range(rounds):
         before, data = found.peak, found.measurements[found.telling[0]]
-        inverters = {k: _inverted(found, k) for k in delays if k not in kept}
+        inverters = {k: found.invert(k) for k in delays if k not in kept}
         spectra = [found.spectra[k] if k in kept else inverters[k].spectra for k in delays]
         found = replace(found, spectra=spectra)
         summed, reference = found.summed

@@ -15,6 +15,7 @@ from pepicodash.dashboard.scan import ScanPanel
 from pepicodash.dashboard.scan.work import ScanWork
 from pepicodash.dashboard.serving.environment import DATA_VARIABLE
 from pepicodash.dashboard.work import decode, encode
+from pepicodash.dashboard.work.value import Work
 
 pytestmark = pytest.mark.slow
 
@@ -146,6 +147,25 @@ def test_hit_lists_are_followed_with_a_recipe(root, until):
     total = until(lambda: panel.total, "the sum")
     panel.stop()
     assert (total.pump_only.shots, total.pump_probe.shots) == (2000, 4000)
+
+
+def test_a_single_measurement_is_followed_on_behind_the_spectra_tab(root, until):
+    parts = [pepicodash.simulate(MOCK, seed=seed) for seed in (1, 2)]
+    pepicodash.save(parts[0], "a.npz")
+    first = Dashboard(MOCK)
+    (panel := first.panels.select("Scan")).follow()
+    until(lambda: first.source.label == "a.npz", "the first file")
+    first.panels.select("Spectra")
+    first.wait()
+    first.inputs.write(work := first.work)
+    panel.stop()
+    other = Dashboard(MOCK)
+    other.inputs.take_from(first.inputs.folder)
+    other.restore(decode(Work, json.loads(json.dumps(encode(work)))))
+    pepicodash.save(parts[1], "b.npz")
+    until(lambda: [label for label, _ in other.work.desk.menu] == ["a.npz + b.npz"], "their sum")
+    other.panels.select("Scan").stop()
+    np.testing.assert_array_equal(other.result.data.pump_probe.counts, sum(parts).pump_probe.counts)
 
 
 @pytest.mark.parametrize("place", ["..", "link", "/"])
