@@ -36,7 +36,7 @@ class FolderState:
     problem : str
         Why the folder cannot be read or its sums cannot be analysed just now, if so.
     is_rough : bool
-        With `quick`: the scan's last digits may still change, though no file does.
+        With `quick`: the scan is preliminary, and will change though no file does.
     """
 
     files: tuple[FileState, ...] = ()

@@ -56,7 +56,7 @@ class Apparatus:
     spectra : each [channel, mass, energy]
         The measurements' direct inversions near the peak.
     is_rough
-        It was resumed from another fit, and its last digits depend on that one.
+        It was resumed from another fit, and depends on that one.
     """
 
     measurements: Sequence[Measurement]
