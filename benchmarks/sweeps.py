@@ -57,33 +57,28 @@ def rule(number=300):
 
 
 def cost(number=100, delays=17):
-    """The CPU time from a sweep's last file to each of the two fits, and the memory in use then."""
-
+    """The CPU time from a sweep's last file to the new fit, and the memory in use then."""
     grid = [-200, *np.geomspace(30, 1500, delays - 1).round()]
 
     def timed():
-        start, state = time.process_time(), follower.poll()
-        return time.process_time() - start, state.scan
+        start = time.process_time()
+        follower.poll()
+        return time.process_time() - start
 
     with tempfile.TemporaryDirectory() as folder:
-        follower = pepicodash.Follower(folder, settle=0, quick=True)
+        follower = pepicodash.Follower(folder, settle=0)
         for sweep in range(1, number + 1):
             scan = pepicodash.simulate_scan(delays=grid, shots=10_000, seed=sweep, every_shot=True)
+            is_timed = sweep in (9, 10, number - 1, number)
             for data in scan:
-                if data is scan[-1] and sweep in (10, number):
-                    follower.quick = False
+                if data is scan[-1] and is_timed:
                     follower.poll()
-                    follower.quick = True
                 pepicodash.save(data, Path(folder) / f"sweep{sweep}_{data.delay:g}fs.npz")
-            if sweep in (10, number):
-                (quick, rough), (full, final), (idle, _) = timed(), timed(), timed()
-                off = np.abs(rough.lambda2.mean - final.lambda2.mean) / final.lambda2.sd
-                ratio = rough.lambda2.sd / final.lambda2.sd
+            if is_timed:
                 print(
-                    f"sweep {sweep} of {len(scan)} delays: {quick:.1f} s to the quick fit, "
-                    f"{full:.1f} s more to the final one, {idle:.3f} s for a look at no news; "
-                    f"{psutil.Process().memory_info().rss / 1e6:.0f} MB. λ₂ moves by at most "
-                    f"{off.max():.3f}σ, and its error by {np.abs(ratio - 1).max():.1%}.",
+                    f"sweep {sweep} of {delays} delays: {timed():.1f} s to the new fit, "
+                    f"{timed():.3f} s for a look at no news; "
+                    f"{psutil.Process().memory_info().rss / 1e6:.0f} MB",
                     flush=True,
                 )
 

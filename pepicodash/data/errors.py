@@ -28,11 +28,6 @@ class Cancelled(Exception):
 cancel_event: ContextVar[threading.Event | None] = ContextVar("cancel_event", default=None)
 
 
-def check_cancelled() -> None:
-    if (cancel := cancel_event.get()) and cancel.is_set():
-        raise Cancelled
-
-
 @dataclass(frozen=True)
 class Notice:
     """A warning that travels with data or a result: a stable code, and what to do in words."""

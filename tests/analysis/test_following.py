@@ -41,7 +41,7 @@ def clock(monkeypatch):
 @pytest.fixture
 def unfitted(monkeypatch):
     monkeypatch.setattr(
-        "pepicodash.analysis.following.fitting.reconstruct_scan", lambda *_, **__: None
+        "pepicodash.analysis.following.follower.reconstruct_scan", lambda *_, **__: None
     )
 
 
@@ -231,35 +231,6 @@ def test_the_follower_the_command_and_the_saved_scan_agree(tmp_path, capsys):
     assert repr(pepicodash.load_scan(tmp_path / "scan.nc").sweeps) == repr(follower.state.sweeps)
     assert "one sweep was left out" in scan.methods
     assert len(pepicodash.plot_sweeps(scan).axes) == 4
-
-
-@pytest.mark.slow
-def test_a_quick_fit_is_close_and_ends_as_one_analysis(tmp_path, monkeypatch):
-    monkeypatch.setattr("pepicodash.analysis.following.follower.INTERVAL", -1)
-    mock = pepicodash.Mock([[1, 3, 2, 1], [2, 1, 1, 1]], [[1, 1, 4, 1], [3, 1, 1, 1]])
-    sweeps = [
-        simulate_scan(mock, DELAYS, shots=20_000, seed=k, every_shot=True, loss_e=0.1)
-        for k in (1, 2)
-    ]
-
-    def put(sweep, places):
-        for k in places:
-            pepicodash.save(sweeps[sweep][k], tmp_path / f"s{sweep}_{DELAYS[k]}fs.npz")
-
-    put(0, range(len(DELAYS)))
-    follower = Follower(tmp_path, settle=0, quick=True)
-    assert not follower.poll().is_rough
-    put(1, [1])
-    assert follower.poll().is_rough
-    interrupted = follower.poll(lambda *_: (tmp_path / "s1_60fs.npz").exists() or put(1, [2]))
-    rough = follower.poll()
-    assert interrupted.is_rough and rough.is_rough and len(rough.files) == len(DELAYS) + 2
-    final = follower.poll()
-    whole = pepicodash.reconstruct_scan(tmp_path.iterdir(), add_sweeps=True, spectra=False)
-    assert not final.is_rough and follower.poll() is final
-    assert final.scan.lambda2.to_dict() == whole.lambda2.to_dict()
-    assert np.abs((rough.scan.lambda2.mean - whole.lambda2.mean) / whole.lambda2.sd).max() < 0.2
-    np.testing.assert_allclose(rough.scan.lambda2.sd, whole.lambda2.sd, rtol=0.05)
 
 
 @pytest.mark.slow

@@ -30,7 +30,7 @@ def test_every_attribute_of_a_result_is_saved(result, file):
 
 
 def test_what_is_attached_is_saved_too(result, file):
-    attached = {"unmerged": simulate(seed=2), "overlay": result.renamed(["a", "b"])}
+    attached = {"unmerged": simulate(seed=2), "overlay": replace(result, prior_reason="Another.")}
     presentation = replace(result.presentation, choices={"merge": 5}, attached=attached)
     replace(result, presentation=presentation).save(file)
     found = load_result(file).presentation

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from pepicodash.analysis.following.fitting import Fitter, Interruption
 from pepicodash.analysis.following.raw import Importer
 from pepicodash.analysis.following.reading import Changed, Reader
 from pepicodash.analysis.following.state import FileState, FolderState, Status
 from pepicodash.analysis.following.watching import Watch
 from pepicodash.analysis.scan.entries import stored_or_named
-from pepicodash.data.errors import Cancelled, DataError
+from pepicodash.analysis.scan.running import reconstruct_scan
+from pepicodash.data.errors import DataError
 from pepicodash.data.folder import Folder
 from pepicodash.data.formats.files import PathLike
 from pepicodash.data.hits.recipe import Recipe
@@ -34,8 +34,8 @@ class Follower:
     """Adds each finished file of a folder to its delay, and fits the scan again.
 
     It starts no thread, and knows nothing that the folder and these arguments do not tell, so a
-    new one goes on where an old one stopped. `leave_out`, `options` and `quick` may be assigned
-    at any time, from any thread, and the next `poll` applies them.
+    new one goes on where an old one stopped. `leave_out` and `options` may be assigned at any
+    time, from any thread, and the next `poll` applies them.
 
     Parameters
     ----------
@@ -56,9 +56,6 @@ class Follower:
         A file is read once it has not changed for so many seconds.
     cache : path, optional
         A folder elsewhere that keeps binned hit lists, so that a new follower need not bin them.
-    quick : bool
-        New files are fitted from the last optimum, and that state `is_rough`. The next look that
-        finds nothing new fits from the start, and gives way if a file comes meanwhile.
     **options
         Of `reconstruct_scan`. Here `spectra` is False by default.
 
@@ -84,12 +81,10 @@ class Follower:
         leave_out: Iterable[str] = (),
         settle: float = SETTLE,
         cache: PathLike | None = None,
-        quick: bool = False,
         **options: Any,
     ) -> None:
         self.folder = folder if isinstance(folder, Folder) else Folder(folder)
         self.leave_out, self.options, self.state = as_names(leave_out), options, FolderState()
-        self.quick, self._fitter = quick, Fitter()
         if not settle >= 0:
             raise DataError(f"The time to settle is 0 s or more, not {settle}.")
         patterns = {"pump_only": pump_only_files, "probe_only": probe_only_files}
@@ -120,9 +115,8 @@ class Follower:
                 finished = self._add()
             except DataError as error:  # A share may be away for a moment, and its files with it.
                 return self._set(replace(self.state, problem=str(error)))
-            files = tuple(self._files(finished))
-            self._update(files != self.state.files, progress, cancel)
-            return self._set(replace(self._fitted, files=files))
+            self._fit(progress, cancel)
+            return self._set(replace(self._fitted, files=tuple(self._files(finished))))
 
     def updates(
         self, idle: float | None = None, cancel: threading.Event | None = None
@@ -167,40 +161,16 @@ class Follower:
             self._watch.reader.fresh.clear()
             return set(finished)
 
-    def _update(
-        self, is_news: bool, progress: Progress | None, cancel: threading.Event | None
-    ) -> None:
-        options, is_rough = dict(self.options), self._fitted.is_rough
-        is_same = repr(self._analysed[1]) == repr(options)
-        if not (is_same and self._analysed[0] is self._sums) or (is_rough and not self.quick):
-            self._fit(options, self.quick and is_same, progress, cancel)
-        elif is_rough and not is_news:
-            try:
-                self._fit(options, False, progress, Interruption(cancel, self._has_news, INTERVAL))
-            except Cancelled:
-                Control(None, cancel).check()
-
-    def _has_news(self) -> bool:
-        try:
-            return bool(self._watch.look())
-        except DataError:
-            return False
-
-    def _fit(
-        self,
-        options: dict[str, Any],
-        may_resume: bool,
-        progress: Progress | None,
-        cancel: threading.Event | None,
-    ) -> None:
-        sums, is_rough = self._sums, False
+    def _fit(self, progress: Progress | None, cancel: threading.Event | None) -> None:
+        sums, options = self._sums, dict(self.options)
+        if self._analysed[0] is sums and repr(self._analysed[1]) == repr(options):
+            return
         sweeps, scan, problem = Sweeps.of(sums.rows), None, ""
         measurements = sums.measurements
         if len(measurements) > 1:
             try:
-                scan, is_rough = self._fitter.fit(
-                    measurements, options, may_resume, progress, cancel
-                )
+                given = {"spectra": False, "progress": progress, "cancel": cancel} | options
+                scan = reconstruct_scan(measurements, **given)  # type: ignore[arg-type]
             except DataError as error:
                 problem = str(error)
             except (ArithmeticError, ValueError) as error:  # The next file may well mend it.
@@ -210,7 +180,7 @@ class Follower:
                 )
         elif sweeps:
             measurements = [replace(d, notices=d.notices + sweeps.warnings) for d in measurements]
-        self._fitted = FolderState((), tuple(measurements), scan, sweeps, problem, is_rough)
+        self._fitted = FolderState((), tuple(measurements), scan, sweeps, problem)
         self._analysed = sums, options
 
     def _files(self, finished: set[str]) -> Iterator[FileState]:

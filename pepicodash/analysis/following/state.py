@@ -35,8 +35,6 @@ class FolderState:
         None until a run has been repeated.
     problem : str
         Why the folder cannot be read or its sums cannot be analysed just now, if so.
-    is_rough : bool
-        With `quick`: the scan is preliminary, and will change though no file does.
     """
 
     files: tuple[FileState, ...] = ()
@@ -44,7 +42,6 @@ class FolderState:
     scan: Scan | None = None
     sweeps: Sweeps | None = None
     problem: str = ""
-    is_rough: bool = False
 
     @property
     def data(self) -> Measurement | None:

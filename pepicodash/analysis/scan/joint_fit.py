@@ -1,7 +1,6 @@
 """The fit of all delays' count tables together: what they share, and what each learns from it."""
 
 from collections.abc import Iterator, Sequence
-from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
 
@@ -27,9 +26,6 @@ from pepicodash.sampling.estimate import Estimate
 _DIFFERENT = 1e-2  # The chance of taking shared efficiencies for ones that differ by delay.
 _OWN = frozenset({"efficiency"})
 
-# A follower's earlier fits, by their `own` groups. Each is resumed, and replaced by the new one.
-last_fits: ContextVar[dict[frozenset[str], Apparatus]] = ContextVar("last_fits")
-
 
 class JointFit:
     """`share_efficiencies` is "on", "off" or "auto", which asks the count tables."""
@@ -42,13 +38,13 @@ class JointFit:
         self.measurements = measurements = on_common_axes(measurements)
         self.settings, self.is_shared = settings, share_efficiencies != "off"
         settings = replace(settings, false_coincidences=True)
-        found = _fitted(measurements, settings, frozenset() if self.is_shared else _OWN)
+        found = fit_apparatus(measurements, settings, frozenset() if self.is_shared else _OWN)
         self._apart: Peak | None = None  # The fit with each delay's own ξ, if it is clearly better.
         if self.is_shared and len(measurements) > 1:
             apart = found.alone.refitted(replace(found.alone.freedom, own=_OWN))
             self._apart = apart if _improves(found.alone, apart) else None
         if self._apart and share_efficiencies == "auto":
-            found, self.is_shared = _fitted(measurements, settings, _OWN), False
+            found, self.is_shared = fit_apparatus(measurements, settings, _OWN), False
         self.apparatus, self.runs = found, found.peak.tables.runs
 
     @cached_property
@@ -110,14 +106,6 @@ class JointFit:
                 f"to {hi_e:.3f}, ξi from {lo_i:.3f} to {hi_i:.3f}. {outcome}",
             )
         yield from misfit_notices(self.apparatus, names)
-
-
-def _fitted(
-    measurements: Sequence[Measurement], settings: Settings, own: frozenset[str]
-) -> Apparatus:
-    known = last_fits.get({})
-    known[own] = fit_apparatus(measurements, settings, own, known.get(own))
-    return known[own]
 
 
 def misfit_notices(found: Apparatus, names: Sequence[str]) -> Iterator[Notice]:

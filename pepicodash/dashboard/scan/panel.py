@@ -207,8 +207,6 @@ class ScanPanel(SweepsTab):
     def _current(self) -> Scan:
         if (scan := self.scan) is None or (self.shown and self.shown.is_stale):
             raise DataError("Press Analyse first: there is no scan that matches the files.")
-        if self.state and self.state.is_rough:
-            raise DataError("The numbers are still preliminary. Wait a moment, or stop following.")
         if self.pages.busy:
             raise DataError("A fit is still running. Try again when it is on screen.")
         return scan

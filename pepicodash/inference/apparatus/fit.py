@@ -1,6 +1,6 @@
 """Step 1: every fault, fitted to the count tables of all runs and to coarse histograms."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -9,7 +9,7 @@ import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
 from pepicodash.data.axis_kind import early_end
-from pepicodash.data.errors import Notice, check_cancelled
+from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
 from pepicodash.data.notebook import brief
 from pepicodash.data.parameters import ION_EFFICIENCY, SIGNAL, SOURCE_OF, TABLE, row_of
@@ -55,8 +55,6 @@ class Apparatus:
         See `allowed_drift`.
     spectra : each [channel, mass, energy]
         The measurements' direct inversions near the peak.
-    is_rough
-        It was resumed from another fit, and depends on that one.
     """
 
     measurements: Sequence[Measurement]
@@ -71,7 +69,6 @@ class Apparatus:
     widening: float = 1.0
     spectra: Sequence[Floats] = ()
     notices: tuple[Notice, ...] = ()
-    is_rough: bool = False
 
     __repr__ = brief
 
@@ -118,7 +115,6 @@ class Apparatus:
         self, delay: int = 0, pi: Floats | None = None, instrument: Instrument | None = None
     ) -> Inverter:
         """One measurement, by default at the peak."""
-        check_cancelled()
         runs, mixed = self.runs(delay), self.settings.false_coincidences
         pi = self.peak.pi[runs] if pi is None else pi
         observation = Observation.of(
@@ -148,24 +144,13 @@ class Apparatus:
 
 
 def fit_apparatus(
-    measurements: Sequence[Measurement],
-    settings: Settings,
-    own: frozenset[str] = frozenset(),
-    last: Apparatus | None = None,
+    measurements: Sequence[Measurement], settings: Settings, own: frozenset[str] = frozenset()
 ) -> Apparatus:
-    """`own`: the groups of parameters that differ from measurement to measurement.
-
-    `last`: the fit of these measurements when they had fewer shots. If it can be resumed, one round
-    is made from there, and the outcome `is_rough`.
-    """
+    """`own`: the groups of parameters that differ from measurement to measurement."""
     ideal = ideal_fit(Tables.of(Runs.of(measurements)), own)
     data = measurements[_by_signal(ideal)[0]]
     drift, source = allowed_drift(measurements, settings, ideal)
-    freedom, tables = Freedom.of(settings, ideal.pi, drift, own), ideal.tables
-    if last and _layout(measurements, ideal) == _layout(last.measurements, last.ideal):
-        peak = repooled(last.alone.refitted(freedom, tables.pooled(tables.expected(last.alone.pi))))
-    else:
-        last, peak = None, repooled(ideal.refitted(freedom))
+    peak = repooled(ideal.refitted(Freedom.of(settings, ideal.pi, drift, own)))
     weight, notices = checks.usable_shots(measurements, settings)
     is_open = settings.early_electrons == "auto"
     early = early_end(data) if is_open else settings.early_electrons
@@ -174,8 +159,9 @@ def fit_apparatus(
         shapes = shapes_for(peak, data, settings, early, by_ion)
         likelihood = Likelihood(peak.tables, replace(peak.freedom, shapes=shapes))
         start = likelihood.at(likelihood.coordinates(peak.pi))
-        new = Apparatus(measurements, settings, ideal, start, start, early, weight, drift, source)
-        return _resumed(new, last) if last and _is_alike(new, last) else _settled(new)
+        return _settled(
+            Apparatus(measurements, settings, ideal, start, start, early, weight, drift, source)
+        )
 
     found = fitted(early, weight, bool(weight))
     loss, error = found.peak.estimate("loss_e", 0)
@@ -193,7 +179,7 @@ def fit_apparatus(
             found = replace(found, peak=saved.counted_once(found.peak))
         else:
             notices += saved.changed(known, prior, found.alone, found.widening)
-    return replace(found, notices=tuple(notices), is_rough=last is not None)
+    return replace(found, notices=tuple(notices))
 
 
 def ideal_fit(tables: Tables, own: frozenset[str] = frozenset()) -> Peak:
@@ -261,35 +247,13 @@ def shapes_for(
     return shapes.with_efficiencies(peak.tables.ion_shares(data.masses), data, by_ion)
 
 
-def _layout(measurements: Sequence[Measurement], peak: Peak) -> object:
-    return [(data.delay, data.shape) for data in measurements], peak.tables.runs.of_delay.tolist()
-
-
-def _is_alike(new: Apparatus, last: Apparatus) -> bool:
-    ours, theirs = ((a.peak.likelihood.names, a.early_electrons, a.weight) for a in (new, last))
-    return ours == theirs
-
-
-def _resumed(new: Apparatus, last: Apparatus) -> Apparatus:
-    """Most of a round is spent on the spectra, so a delay without new shots keeps its own."""
-    tables = replace(new.peak.tables, averages=last.peak.tables.averages)
-    likelihood = Likelihood(tables, new.peak.freedom)
-    alone, peak = (replace(own, likelihood=likelihood) for own in (last.alone, last.peak))
-    pairs = enumerate(zip(new.measurements, last.measurements, strict=True))
-    same = {k for k, (a, b) in pairs if a.pump_probe.shots == b.pump_probe.shots}
-    new = replace(new, alone=alone, peak=peak, spectra=last.spectra)
-    return _settled(new, 1, same - set(new.telling))
-
-
-def _settled(found: Apparatus, rounds: int = _ROUNDS, kept: Collection[int] = ()) -> Apparatus:
+def _settled(found: Apparatus) -> Apparatus:
     """The spectra decide how each run feels dead time and uneven efficiencies, and the histograms
     are linear only near the fit. So spectra and fit are found in turn."""
-    delays = range(len(found.measurements))
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         before, data = found.peak, found.measurements[found.telling[0]]
-        inverters = {k: found.invert(k) for k in delays if k not in kept}
-        spectra = [found.spectra[k] if k in kept else inverters[k].spectra for k in delays]
-        found = replace(found, spectra=spectra)
+        inverters = [found.invert(k) for k in range(len(found.measurements))]
+        found = replace(found, spectra=[each.spectra for each in inverters])
         summed, reference = found.summed
         averages = Averages.of(forward.averages(found.instrument, summed, before.pi, reference))
         averages = averages.with_ions(1 / before.likelihood.ion_factors(before.x))

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from pepicodash.data.arrays import Floats, Ints
-from pepicodash.data.errors import check_cancelled
 from pepicodash.data.parameters import CHANNELS_SEEN, ION_EFFICIENCY, SHAPES, SIGNAL, TABLE
 from pepicodash.inference.apparatus.model import Freedom
 from pepicodash.inference.counts.tables import CountCell, Tables, poisson_deviance
@@ -168,7 +167,6 @@ class Likelihood:
 
         `cautious` takes a cell that holds more than expected as stiffer, not to overshoot.
         """
-        check_cancelled()
         t, pi, (mean, precision) = self.tables_at(x), self.pi(x), self.prior
         size, steps = t.size(pi), difference_steps(pi) * (self.index >= 0)
         p, slopes = with_slopes(lambda moved: t.probabilities(moved, size), pi, steps)

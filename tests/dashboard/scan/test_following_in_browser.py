@@ -74,7 +74,6 @@ def test_a_page_follows_a_folder_through_a_reload(running, visiting, tmp_path):
         expect(tab.locator(".pd-differs")).to_contain_text("sweep3")
         press("Leave out sweep3")
         expect(bar).to_contain_text(re.compile("6 left out"))
-        expect(bar).not_to_contain_text("preliminary")
         press("Lifetime")
         paths = [path for _, path in files]
         whole = pepicodash.reconstruct_scan(

@@ -95,9 +95,6 @@ class FolderForm(w.VBox):
         place = (work.setup.followed or Followed()).folder.strip() or "the data folder"
         words = f"{'Following' if work.is_following else 'Not following'} {place}."
         words += f" {state.tally}" if state else ""
-        words += " These numbers are preliminary; the full fit follows." * bool(
-            state and state.is_rough
-        )
         troubles = [explain(DataError(state.problem))] if state and state.problem else []
         bad = [file for file in state.files if file.status == "bad"] if state else []
         troubles += [f"{file.name} is not used: {file.cause}" for file in bad[-_MOST_NAMED:]]

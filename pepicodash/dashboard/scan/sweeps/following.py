@@ -75,7 +75,6 @@ class Following:
             self._made = setup.followed, _follower(setup.followed)
         follower = self._made[1]
         follower.leave_out, follower.options = list(setup.leave_out), method_of(setup)
-        follower.quick = goes_on
         while self._is_held():
             pause(INTERVAL / 5)
         while (state := follower.poll(progress, cancel)) is seen:

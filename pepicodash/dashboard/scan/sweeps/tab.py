@@ -80,8 +80,6 @@ class SweepsTab(ScanTab):
     def stop(self) -> None:
         self.following.stop()
         self.edit(is_following=False)
-        if self.state and self.state.is_rough and self._work.analysed:
-            self._analyse(self._work.analysed, is_new=False)
 
     def toggle(self, sweep: str) -> None:
         """Leave a sweep out, or take it back."""
