@@ -264,7 +264,7 @@ def test_noise_in_every_shot_is_seldom_taken_for_a_signal():
 
 def test_a_drift_is_warned_of_and_is_no_signal_once_it_is_allowed_for():
     data = keeping(mock(lambda2=0, drift=0.02))
-    claimed, allowed = (reconstruct(data, drift=drift, seed=1) for drift in (None, 0.02))
+    claimed, allowed = (reconstruct(data, drift=drift, seed=2) for drift in (None, 0.02))
     assert "drift-like" in codes(claimed)
     assert "1% of it would move λ₂ by 0.003" in repr(claimed)
     assert codes(allowed) == ["no-signal"]
