@@ -74,6 +74,7 @@ def test_a_folder_as_output_is_refused_before_sampling(file, capsys):
     assert "is a folder" in words and "%|" not in words
 
 
+@pytest.mark.slow
 def test_a_figure_is_written_and_a_bad_name_for_it_is_refused_first(file, capsys):
     result, figure = file.with_name("result.nc"), file.with_name("figure.svg")
     assert main(["reconstruct", str(file), "-o", str(result), "--figure", "figure.doc"]) == 1

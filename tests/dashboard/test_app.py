@@ -39,6 +39,7 @@ def drawn(dashboard, name, row="upper", column=0):
     return getattr(dashboard.panels.spectra.columns[column], row).lines[name].y[::2]
 
 
+@pytest.mark.slow
 def test_a_script_gets_the_result_that_is_drawn(result):
     dashboard = Dashboard(result.data)
     dashboard.set(seed=3)
@@ -130,6 +131,7 @@ def test_method_controls_reach_the_sampler_but_not_the_next_data(dashboard, resu
     assert used.false_coincidences and used.resolution is None and dashboard.data.shape == (2, 6)
 
 
+@pytest.mark.slow
 def test_both_priors_are_overlaid():
     dashboard = Dashboard(pepicodash.rebin(pepicodash.simulate(seed=1), 5))
     dashboard.set(prior="smooth", compare=True)
@@ -181,6 +183,7 @@ def test_names_and_roles_decide_the_fragmentation_and_outlast_a_slider(dashboard
     assert "No bin centre" in view.report.value
 
 
+@pytest.mark.slow
 def test_ions_in_no_window_start_as_neither_parent_nor_fragment(dashboard, result):
     dashboard.show(result.renamed(["parent", "other"]))
     assert dashboard.work.desk.chosen.presentation.roles == ("parent", "neither")
@@ -190,6 +193,7 @@ def test_ions_in_no_window_start_as_neither_parent_nor_fragment(dashboard, resul
     assert dashboard.result.presentation.roles == ("parent", "fragment")
 
 
+@pytest.mark.slow
 def test_a_band_chosen_before_its_result_is_kept(dashboard):
     fresh = Dashboard(SMALL)
     fresh.select_band(2, 5)
@@ -204,6 +208,7 @@ def test_a_band_chosen_before_its_result_is_kept(dashboard):
 
 
 @pytest.mark.parametrize("origin", ["preset", "file", "saved result", "memory"])
+@pytest.mark.slow
 def test_the_script_reproduces_the_view(origin, result, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save(result.data, "it's.mat")
@@ -224,6 +229,7 @@ def test_the_script_reproduces_the_view(origin, result, tmp_path, monkeypatch):
     assert (axes.get_title(), axes.get_yscale(), axes.get_xlim()) == ("a'", "log", (1, 3))
 
 
+@pytest.mark.slow
 def test_the_planner_follows_the_sliders_and_then_a_result(dashboard, result):
     planner = dashboard.panels.select("Planner")
     dashboard.set(lambda1=1, lambda2=2)
@@ -232,6 +238,7 @@ def test_the_planner_follows_the_sliders_and_then_a_result(dashboard, result):
     assert planner.plan.present_rate == pytest.approx(result.best_parameters.rates.sum())
 
 
+@pytest.mark.slow
 def test_a_saved_scan_opens_and_its_slider_drives_the_spectra(tmp_path):
     runs = [
         replace(pepicodash.simulate(SMALL, lambda2=rate, seed=delay), delay=delay)

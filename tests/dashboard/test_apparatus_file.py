@@ -56,6 +56,7 @@ def test_a_bad_file_is_named_and_changes_nothing(saved, lab):
     assert widget.value == saved
 
 
+@pytest.mark.slow
 def test_it_tightens_the_result_and_goes_into_script_and_saved_result(saved, lab, monkeypatch):
     monkeypatch.chdir(lab.parent)
     pepicodash.save(run(3), "run.nc")
@@ -83,6 +84,7 @@ def test_it_tightens_the_result_and_goes_into_script_and_saved_result(saved, lab
     assert dashboard.result.settings.apparatus == saved
 
 
+@pytest.mark.slow
 def test_it_is_measured_from_all_open_data():
     dashboard = pepicodash.Dashboard(run(5, lambda1=0.05))
     dashboard.show(run(6, lambda1=1))
@@ -93,6 +95,7 @@ def test_it_is_measured_from_all_open_data():
     assert dashboard.controls["apparatus"].download.fetch()[1] == measured.to_toml().encode()
 
 
+@pytest.mark.slow
 def test_a_changed_apparatus_is_dropped_with_one_click(lab):
     dashboard = pepicodash.Dashboard(run(7, loss_e=0.5))
     dashboard.set(apparatus=lab)

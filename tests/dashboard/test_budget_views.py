@@ -29,6 +29,7 @@ def rows(dashboard, tab):
     return [cells for line in lines if (cells := re.findall("<td>(.*?)</td>", line))]
 
 
+@pytest.mark.slow
 def test_the_apparatus_tab_has_the_budget_of_the_band_in_hand(result):
     dashboard = Dashboard(result)
     for hi in (1, 3):
@@ -43,6 +44,7 @@ def test_the_apparatus_tab_has_the_budget_of_the_band_in_hand(result):
     assert rows(dashboard, "Bands")[0][2:4] == [f"± {part}" for part in value.split(" ± ")[1:]]
 
 
+@pytest.mark.slow
 def test_a_fault_has_one_value_on_the_page_and_no_chains():
     result = reconstruct(simulate(MOCK, seed=1), drift=0.01, seed=1)
     dashboard = Dashboard(result)

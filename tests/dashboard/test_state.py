@@ -68,6 +68,7 @@ def worked(results, tmp_path_factory):
     return dashboard, seen, path
 
 
+@pytest.mark.slow
 def test_nothing_passes_to_the_next_data_and_all_is_there_on_return(worked, results):
     dashboard, before, _ = worked
     first, fresh = dashboard.source, on_screen(Dashboard(results[1]))
@@ -78,6 +79,7 @@ def test_nothing_passes_to_the_next_data_and_all_is_there_on_return(worked, resu
     assert on_screen(dashboard) == before
 
 
+@pytest.mark.slow
 def test_a_saved_result_reopens_as_it_was_left_also_in_python(worked):
     _, before, path = worked
     assert on_screen(Dashboard(path)) == before

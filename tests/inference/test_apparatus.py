@@ -90,6 +90,7 @@ def test_a_fault_is_found_and_no_longer_moves_the_answer(changes, name):
     assert inversion_pull(data, paper=True) > 4 > inversion_pull(data)
 
 
+@pytest.mark.slow
 def test_each_ions_efficiency_is_fitted_from_every_shot():
     data = mock(efficiency_i=[0.9, 1.1, 1.4])
     result = reconstruct(data, seed=1)
@@ -98,6 +99,7 @@ def test_each_ions_efficiency_is_fitted_from_every_shot():
     assert worst_pull(result) < 3.5 < 6 < worst_pull(reconstruct(data, paper=True, seed=1))
 
 
+@pytest.mark.slow
 def test_known_efficiencies_are_taken_out():
     data = simulate_shots(IDEAL, efficiency_e=SLOPE, efficiency_i=[0.7, 1, 1.3], seed=1)
     known = {"efficiency_e": SLOPE, "efficiency_i": [0.7, 1, 1.3]}
@@ -167,6 +169,7 @@ def test_strays_can_be_ruled_out_with_every_shot_and_dead_time():
     assert abs(none["lambda2"].mean - data.truth.parameters.lambda2) < 3 * none["lambda2"].sd
 
 
+@pytest.mark.slow
 def test_a_misfit_that_is_left_widens_all_by_one_factor_and_is_saved(tmp_path):
     data = keeping(mock())
     run = data.pump_probe
@@ -208,6 +211,7 @@ def test_a_scan_that_falls_back_allows_for_them_in_each_delays_spectra():
 
 
 @pytest.mark.parametrize(("rate", "gain"), [(1, 2), (6.4, 4)])
+@pytest.mark.slow
 def test_every_shot_lowers_the_variance(rate, gain):
     data = simulate_shots(IDEAL, lambda1=0.34 * rate, lambda2=0.13 * rate, shots=400_000, seed=2)
     single, every = (reconstruct(data, "flat", coincidences=c, seed=1) for c in ("single", "all"))
@@ -233,6 +237,7 @@ def test_strays_are_allowed_for_with_totals_of_one_kind_only(kept):
     assert inversion_pull(keeping(mock(stray_e=0.04, stray_i=0.02, seed=3), kept)) < 4
 
 
+@pytest.mark.slow
 def test_totals_that_contradict_the_coincidences_are_left_out():
     data = keeping(mock(), "electrons", "ions")
     run = data.pump_probe
@@ -262,6 +267,7 @@ def test_noise_in_every_shot_is_seldom_taken_for_a_signal():
     assert sum(result.lambda2_limit is None for result in results) <= 1
 
 
+@pytest.mark.slow
 def test_a_drift_is_warned_of_and_is_no_signal_once_it_is_allowed_for():
     data = keeping(mock(lambda2=0, drift=0.02))
     claimed, allowed = (reconstruct(data, drift=drift, seed=2) for drift in (None, 0.02))
@@ -384,6 +390,7 @@ def test_the_errors_reach_a_second_correlation_that_fits_as_well():
 
 
 @pytest.mark.parametrize("trigger", ["electron", "ion", "any"])
+@pytest.mark.slow
 def test_a_triggered_run_gives_what_all_shots_would(trigger):
     data = mock(rate=2, trigger=trigger)
     result = reconstruct(data, seed=1)

@@ -88,6 +88,7 @@ def test_the_faults_are_ranked_by_their_effect(data, result):
     assert "Alternate the runs" in repr(result)
 
 
+@pytest.mark.slow
 def test_the_stated_effect_of_unequal_ions_is_what_they_do(data):
     plain = reconstruct(data, seed=1)
     band = plain.band(*BAND)
@@ -133,6 +134,7 @@ def scanned():
     return simulate_scan(delays=delays, seed=1, order=3)
 
 
+@pytest.mark.slow
 def test_the_overall_scale_blurs_no_lifetime(scanned):
     scan, ideal = (reconstruct_scan(scanned, spectra=False, **s) for s in ({}, IDEAL))
     assert scan.lambda2.scale_error > 0.01

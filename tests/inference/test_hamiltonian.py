@@ -130,6 +130,7 @@ def test_divergent_trajectories_are_counted_and_warned_of(monkeypatch):
     assert "divergent" in [notice.code for notice in result.warnings]
 
 
+@pytest.mark.slow
 def test_the_momenta_are_independent_unit_gaussians():
     noise = np.empty((200, 2, 5000))
     fill_with_noise(noise, np.random.default_rng(1))

@@ -27,6 +27,7 @@ def test_table_1():
     assert half_widths == pytest.approx([0.0014, 0.0020, 0.0004, 0.0004], rel=0.15)
 
 
+@pytest.mark.slow
 def test_figure_3_the_fragment_leaks_into_the_parent_only_without_the_correction():
     data = simulate("false-coincidences", shots=10**7, seed=1)
     peaks = np.r_[165:185, 215:235]

@@ -20,6 +20,7 @@ def rms_pull(result, truth):
 
 
 @pytest.mark.parametrize("prior", ["flat", "smooth"])
+@pytest.mark.slow
 def test_a_seed_repeats_exactly_and_leaves_numpys_own_state_alone(prior):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     first = reconstruct(SMALL, prior)

@@ -25,6 +25,7 @@ def test_other_formats_are_refused(result, tmp_path):
         pepicodash.save_figure(pepicodash.plot_parameters(result), tmp_path / "figure.doc")
 
 
+@pytest.mark.slow
 def test_the_false_share_is_that_of_counted_shots(result):
     rng, truth = np.random.default_rng(1), result.data.truth.parameters
     events = rng.poisson(truth.lambda1 + truth.lambda2, 10**6)

@@ -29,6 +29,7 @@ def test_every_attribute_of_a_result_is_saved(result, file):
     assert pinning.values(load_result(file)) == pinning.values(result)
 
 
+@pytest.mark.slow
 def test_what_is_attached_is_saved_too(result, file):
     attached = {"unmerged": simulate(seed=2), "overlay": replace(result, prior_reason="Another.")}
     presentation = replace(result.presentation, choices={"merge": 5}, attached=attached)
@@ -52,6 +53,7 @@ def test_a_file_that_xarray_holds_loads_and_stays_open_for_it(result, file):
         assert np.array_equal(summary.signal.sel(statistic="mean"), result.signal.mean)
 
 
+@pytest.mark.slow
 def test_threads_load_one_file_together(result, file):
     with ThreadPoolExecutor(4) as pool:
         for found in pool.map(load_result, [file] * 4):
@@ -71,6 +73,7 @@ def test_a_missing_part_is_named(file, tmp_path):
         load_result(alone)
 
 
+@pytest.mark.slow
 def test_a_large_result_is_thinned_to_fit_an_upload(result, tmp_path, monkeypatch):
     monkeypatch.setattr(storage, "MAX_RESULT_BYTES", limit := 2 * 10**6)
     large = replace(result, spectrum_draws=result.spectrum_draws.astype(float))

@@ -169,7 +169,8 @@ class Likelihood:
         """
         t, pi, (mean, precision) = self.tables_at(x), self.pi(x), self.prior
         size, steps = t.size(pi), difference_steps(pi) * (self.index >= 0)
-        p, slopes = with_slopes(lambda moved: t.probabilities(moved, size), pi, steps)
+        with np.errstate(over="ignore", invalid="ignore"):  # Far off; the optimiser then stops.
+            p, slopes = with_slopes(lambda moved: t.probabilities(moved, size), pi, steps)
         p = np.maximum(p, 1e-16)
         ratio = self._observed / p
         stiffness = t.weights * (np.maximum(ratio, t.shots) if cautious else t.shots) / p

@@ -223,6 +223,7 @@ def test_a_script_that_adds_files_while_others_open_gets_each_once(panel, tmp_pa
     assert "already" not in said(panel) and len(panel.tables.entries) == 1
 
 
+@pytest.mark.slow
 def test_a_triggered_list_asks_for_its_trigger(panel, tmp_path):
     rows = [f"{n},electron,{n % 7}\n" + f"{n},ion,58\n" * (n % 2) for n in range(200)]
     hits = "shot,particle,value\n" + "".join(rows)

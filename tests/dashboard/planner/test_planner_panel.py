@@ -20,6 +20,7 @@ def test_the_panel_shows_the_plan_for_its_controls():
     assert f"<b>{expected.rows()[1][2]}</b>" in panel.headline.value
 
 
+@pytest.mark.slow
 def test_fault_sliders_start_from_the_source_and_change_the_plan():
     panel = PlannerPanel("real-detector")
     assert panel.controls.widgets_by_name["loss_e"].value == 0.36
@@ -51,6 +52,7 @@ def test_the_fit_and_a_saved_apparatus_change_the_plan_and_its_script(tmp_path, 
     assert names["plan"].rows() == panel.plan.rows() and names["plan"].parameters.stray_e
 
 
+@pytest.mark.slow
 def test_following_keeps_the_band_and_values_beyond_the_sliders():
     panel = PlannerPanel()
     panel.set(hi=1.5, xi_e=0.9)

@@ -30,6 +30,7 @@ def table_of(path):
     return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
 
 
+@pytest.mark.slow
 def test_the_fit_follows_its_controls_and_the_csv_follows_the_fit(panel, tmp_path):
     page, bands = panel.pages.lifetime, panel.pages.bands
     assert f"(95%: {panel.scan.lifetime.interval} fs)" in page.headline.value
@@ -50,6 +51,7 @@ def test_the_fit_follows_its_controls_and_the_csv_follows_the_fit(panel, tmp_pat
     assert "not a time" in page.choices.problem.value and not page.choices["time_zero"].value
 
 
+@pytest.mark.slow
 def test_lifetimes_come_with_their_budget(panel):
     panel.page.value = "Global fit"
     panel.wait()
@@ -73,6 +75,7 @@ def test_a_tick_puts_the_scales_error_into_the_bars(panel):
         assert widths[1] > 1.1 * widths[0] and "scale_error=True" in page.figure.script()
 
 
+@pytest.mark.slow
 def test_a_saved_apparatus_narrows_the_scale_and_is_in_the_script(panel, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     before, widget = panel.scan.lambda2.scale_error, panel.files.options["apparatus"]
@@ -98,6 +101,7 @@ def test_a_saved_apparatus_narrows_the_scale_and_is_in_the_script(panel, tmp_pat
 
 
 @pytest.mark.parametrize("path", OLD_SCANS, ids=lambda path: f"{path.parts[-3]}/{path.name}")
+@pytest.mark.slow
 def test_a_scan_of_an_older_release_shows_on_every_page(path, tmp_path):
     panel = ScanPanel(lambda _: None)
     panel.open_files([path])
@@ -148,6 +152,7 @@ def test_each_pages_script_makes_its_figure_again(tmp_path, monkeypatch):
         assert "whole" in (tmp_path / "shown.csv").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_choices_are_saved_with_their_scan_and_never_reach_the_next(tmp_path):
     three = pepicodash.Mock(np.ones((3, 2)), [[5, 1], [1, 2], [1, 3]])
     panel = ScanPanel(pytest.fail)
@@ -206,6 +211,7 @@ def test_an_edited_delay_makes_the_scan_stale_until_it_is_analysed(panel):
     assert panel.scan.delays[0] == -400 and "1 shared pump-only run" in panel.status.words
 
 
+@pytest.mark.slow
 def test_a_typed_drift_widens_the_errors_unless_the_papers_method_is_ticked(panel):
     options, errors = panel.files.options, []
     for options["drift"].value, options["paper"].value in (("2,0 %", False), ("2", True)):
@@ -227,6 +233,7 @@ def test_a_file_without_a_delay_is_asked_for_one(tmp_path):
     assert panel.status.problem.startswith("run.mat has no delay")
 
 
+@pytest.mark.slow
 def test_a_saved_scan_opens_and_its_slider_hands_over_results(tmp_path):
     data = pepicodash.simulate_scan(MOCK, (50, 300), seed=1)
     data = [replace(each, truth=None) for each in data]

@@ -39,6 +39,7 @@ def test_on_steps_and_lines_the_default_is_much_closer_and_covers(case, gain):
     assert subtracted["bands"].mean() < 0.5 < default["bands"].mean()
 
 
+@pytest.mark.slow
 def test_lines_one_bin_wide_and_steps_stay_sharp():
     lines = reconstruct(simulate("lines", seed=1), seed=1)
     assert np.abs(pulls(lines)[0, [89, 90, 91, 139, 140, 141, 205]]).max() < 3.5
