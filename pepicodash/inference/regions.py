@@ -113,7 +113,8 @@ def _for_shift(mask: Bools, data: Measurement, found: Inversion) -> tuple[Floats
     levels -= np.average(levels, weights=np.abs(whole) + 1e-300)  # A mere fall is like a scale.
     step = max((levels**2 @ variance + 1e-300) ** -0.5, widths.min() / 2)
     ahead, behind = (np.interp(energy + side * step, energy, levels) for side in (1, -1))
-    gain = ahead - behind
+    gain, ends = ahead - behind, [0, -1]
+    gain[ends] -= gain @ widths / (2 * widths[ends])  # What flows in and out: flat stays flat.
     is_inside = step < widths.sum() / 4  # A shift that is known no better leaves the region.
     if is_inside and gain @ background > _SLOPE_IS_THERE * np.sqrt(gain**2 @ own):
         weights[bins] = levels

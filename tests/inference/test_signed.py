@@ -114,10 +114,10 @@ def test_without_the_reference_the_drift_is_taken_for_signal():
 @pytest.mark.slow
 def test_the_regions_errors_are_their_scatter():
     pulls = []
-    for seed in range(10, 22):
+    for seed in range(10, 34):
         found = reconstruct(mock("regions", seed % 2, seed)[0], seed=seed, **REGIONS).matched
         pulls.append([(e.mean - CASES["regions"][name]) / e.sd for name, e in found.items()])
-    assert np.abs(np.mean(pulls, 0)).max() < 3 / np.sqrt(12)
+    assert np.abs(np.mean(pulls, 0)).max() < 3 / np.sqrt(len(pulls))
     assert 0.65 < np.std(pulls) < 1.35
 
 
