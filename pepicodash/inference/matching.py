@@ -64,9 +64,12 @@ class Matching:
             weights[SIGNAL] = 1
             return cls({}, weights, zero, weights[:0], weights[:0], zero)
         values = {name: float(name == "scale") for name in regions.probes}
+        furthest = regions.data.widths[regions.data.regular].sum() / 4
         for _ in range(_ROUNDS):
             found = cls._at(regions, spectra, values)
             values = dict(zip(values, found.numbers + found.apply(spectra)[1], strict=True))
+            if "shift" in values:  # Off the axis, nothing would tell the way back.
+                values["shift"] = np.clip(values["shift"], -furthest, furthest)
         return found
 
     @classmethod

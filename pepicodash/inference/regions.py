@@ -15,6 +15,7 @@ from pepicodash.model.whole_runs import backgrounds
 
 SLOPE_GROUPS = 8  # Bins of like slope are summed. That keeps over 90% of what they say of a shift.
 _SLOPE_IS_THERE = 4.0  # Standard deviations, at which the background shows the same slopes.
+_LINEAR = 1 / 16  # Of the region's width. A shift with a larger error is far from linear.
 
 
 def masks(data: Measurement, settings: Settings) -> dict[str, Bools]:
@@ -111,11 +112,13 @@ def _for_shift(mask: Bools, data: Measurement, found: Inversion) -> tuple[Floats
     group = (shares * SLOPE_GROUPS).astype(int)[np.argsort(order)]
     levels = np.bincount(group, slope)[group] / np.bincount(group, variance)[group]
     levels -= np.average(levels, weights=np.abs(whole) + 1e-300)  # A mere fall is like a scale.
-    step = max((levels**2 @ variance + 1e-300) ** -0.5, widths.min() / 2)
+    error = (levels**2 @ variance + 1e-300) ** -0.5
+    step = max(error, widths.min() / 2)
     ahead, behind = (np.interp(energy + side * step, energy, levels) for side in (1, -1))
     gain, ends = ahead - behind, [0, -1]
     gain[ends] -= gain @ widths / (2 * widths[ends])  # What flows in and out: flat stays flat.
-    is_inside = step < widths.sum() / 4  # A shift that is known no better leaves the region.
-    if is_inside and gain @ background > _SLOPE_IS_THERE * np.sqrt(gain**2 @ own):
+    if error < _LINEAR * widths.sum() and gain @ background > _SLOPE_IS_THERE * np.sqrt(
+        gain**2 @ own
+    ):
         weights[bins] = levels
     return weights, float(step)
