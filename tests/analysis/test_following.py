@@ -229,7 +229,7 @@ def test_the_follower_the_command_and_the_saved_scan_agree(tmp_path, capsys):
     assert "sweeps-differ" not in [notice["code"] for notice in printed["warnings"]]
     scan.save(tmp_path / "scan.nc")
     assert repr(pepicodash.load_scan(tmp_path / "scan.nc").sweeps) == repr(follower.state.sweeps)
-    assert "one sweep was left out" in scan.methods
+    assert "the sum of 2 sweeps; we left out 1 more" in scan.methods
     assert len(pepicodash.plot_sweeps(scan).axes) == 4
 
 
