@@ -9,8 +9,6 @@ from dataclasses import fields
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pepicodash.data.spelling import printable
 
 if TYPE_CHECKING:
@@ -35,6 +33,8 @@ def brief(thing: Any) -> str:
 
 def _outline(value: Any) -> str:
     """Nothing for what is absent."""
+    import numpy as np  # `--help` imports classes that use this, and should not wait for NumPy.
+
     if value is None or (isinstance(value, Mapping | list | tuple | str) and not value):
         return ""
     if isinstance(value, np.ndarray):

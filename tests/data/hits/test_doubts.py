@@ -99,7 +99,7 @@ def test_times_in_another_unit_than_the_particles_windows_are_named(fire, import
     with pytest.raises(DataError, match=r"no electron lies within.*--time-unit"):
         imported(camera.eval("tof = tof * 1000"), 300, columns)
     assert "no ion" in said(
-        imported(camera.eval("tof = tof / 1e9"), 300, columns).notices, "outside-times"
+        imported(camera.assign(tof=camera.tof / 1e9), 300, columns).notices, "outside-times"
     )
 
 
