@@ -18,7 +18,7 @@ from pepicodash.model.channel_order import paper_channel, paper_channels, paper_
 from pepicodash.model.layout import SLOT
 from pepicodash.results import notices
 from pepicodash.results.result import Result
-from pepicodash.results.structure import missed_places, residuals
+from pepicodash.results.structure import Missed, missed_places, residuals
 from pepicodash.sampling.control import Control
 from pepicodash.sampling.diagnostics import Diagnostics
 from pepicodash.sampling.estimate import Estimate
@@ -36,7 +36,9 @@ def assembled(done: Carrying, control: Control) -> Result:
     checks = SignalChecks(apparatus, choice.direct, effects, choice.regions)
     limit = _limit(done, checks)
     # The flat prior follows every bin, and its excess over many is `prior-dominated`.
-    missed = () if choice.prior == "flat" else missed_places(inversion, held.spectra, data.edges)
+    missed: tuple[Missed, ...] = ()
+    if choice.prior != "flat":
+        missed = missed_places(inversion, held.spectra, data.edges, settings.is_signed)
     result = Result(
         data=data,
         settings=settings,

@@ -7,7 +7,7 @@ import numpy as np
 from pepicodash.data.arrays import Floats
 from pepicodash.data.errors import Notice
 from pepicodash.data.measurement import Measurement
-from pepicodash.data.parameters import CHANNEL_NAMES
+from pepicodash.data.parameters import CHANNEL_NAMES, SIGNAL
 from pepicodash.inference.inversion import Inversion
 from pepicodash.inference.windows import Windows
 
@@ -43,14 +43,18 @@ def residuals(inversion: Inversion, mean: Floats) -> Floats:
     return (inversion.spectra - mean) / np.sqrt(variance)
 
 
-def missed_places(inversion: Inversion, draws: Floats, edges: Floats) -> tuple[Missed, ...]:
+def missed_places(
+    inversion: Inversion, draws: Floats, edges: Floats, is_signed: bool = False
+) -> tuple[Missed, ...]:
     """The worst windows that do not overlap, worst first. `draws` are `Result.spectrum_draws`."""
     windows = Windows(edges.size - 1, inversion.spectra[..., 0].size, _CHANCE)
     stride, found = max(draws.shape[0] * draws.shape[1] // _DRAWS, 1), []
     for at in np.ndindex(inversion.spectra.shape[:2]):
         own, unit = draws[:, ::stride, at[0], at[1]].reshape(-1, edges.size - 1), inversion.unit[at]
         fitted = windows.sums(own)
-        excess = windows.sums(inversion.spectra[at]) - fitted.mean(0)
+        # A whole run goes below zero only by the held faults, whose errors are not in this test.
+        least = -np.inf if at[0] == SIGNAL and not is_signed else 0
+        excess = np.maximum(windows.sums(inversion.spectra[at]), least) - fitted.mean(0)
         # The result's own error stands in for that of the parameters, which the inversion lacks.
         variance = windows.sums(inversion.noise[at] + own.mean(0) * unit) + fitted.var(0)
         for start, stop, sigma in windows.marked(excess, variance, unit):
