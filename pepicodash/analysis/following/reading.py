@@ -41,8 +41,8 @@ class Reader:
         self.folder, self.importer = folder, importer
         self.fresh: dict[Piece, Measurement] = {}  # Just read, until they are added.
         self._temporary: tempfile.TemporaryDirectory[str] | None = None
-        self._cache = None if cache is None else Path(cache).expanduser()
-        if importer and folder.holds(self._cache or tempfile.gettempdir()):
+        self._cache_folder = None if cache is None else Path(cache).expanduser()
+        if importer and folder.holds(self._cache_folder or tempfile.gettempdir()):
             raise DataError("The cache lies in the followed folder, in which nothing is written.")
 
     def pieces(self, stamps: Stamps, cancel: threading.Event | None) -> list[Piece]:
@@ -56,7 +56,7 @@ class Reader:
     def close(self) -> None:
         if self._temporary:
             self._temporary.cleanup()
-            self._temporary = self._cache = None
+            self._temporary = self._cache_folder = None
 
     def _piece(self, data: Measurement, name: str, again: Loader, role: str) -> Piece:
         def loaded() -> Measurement:
@@ -103,12 +103,12 @@ class Reader:
         return role, self._keep(self._stem(importer, stamps, role), scan)
 
     def _stem(self, importer: Importer, stamps: Stamps, role: str) -> Path:
-        if self._cache is None:
+        if self._cache_folder is None:
             self._temporary = tempfile.TemporaryDirectory(prefix="pepicodash-")
-            self._cache = Path(self._temporary.name)
+            self._cache_folder = Path(self._temporary.name)
         files = [(name, stamp[:3]) for name, stamp in stamps.items()]
         key = __version__, self.folder.root, files, importer.recipe.text, importer.shots, role
-        return self._cache / hashlib.sha256(ascii(key).encode()).hexdigest()[:32]
+        return self._cache_folder / hashlib.sha256(ascii(key).encode()).hexdigest()[:32]
 
     def _keep(self, stem: Path, scan: list[Measurement]) -> list[tuple[Measurement, Loader]]:
         files = _files(stem, len(scan))
