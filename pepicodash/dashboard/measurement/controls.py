@@ -22,7 +22,7 @@ _CHANGES = {
         "change", (0, 0.99), (0, 0.6),
     ),
     "broken": Parameter(
-        "b", "parents broken by the probe",
+        "b", "parents broken",
         "The share of the pump's parent ions that the probe turns into fragments", "change",
     ),
     "shift": Parameter(
