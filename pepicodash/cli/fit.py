@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pepicodash.cli.method import add_method_options, method_settings
 from pepicodash.cli.output import check_figure, check_output, saving
 from pepicodash.cli.reconstruct import band_range
+from pepicodash.cli.scan_fits import fixed_value
 from pepicodash.cli.terminal import print_json, print_warnings, progress_bar
 from pepicodash.data.errors import DataError
 from pepicodash.inference.settings import FLUCTUATIONS, Settings
@@ -32,14 +33,6 @@ def _peaks(text: str) -> tuple[str, list[float]]:
         ) from None
 
 
-def _fixed(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
-    try:
-        return name.strip(), float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not like fwhm1=0.3") from None
-
-
 def add_to(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("fit", help="fit peaks or a fragmentation threshold")
     add = parser.add_argument
@@ -52,7 +45,7 @@ def add_to(commands: argparse._SubParsersAction) -> None:
         help="each ion's share against energy; the default, unless a result has saved fits")
     add("--band", type=band_range, metavar="LO:HI", help="fit only this range")
     add("--baseline", action="store_true", help="a constant under the peaks")
-    add("--fix", type=_fixed, action="append", default=[], metavar="NAME=VALUE",
+    add("--fix", type=fixed_value, action="append", default=[], metavar="NAME=VALUE",
         help=f"position1, fwhm1, area1, ..., or {', '.join(_OF_THRESHOLD)}; may be repeated")
     add("--photon-energy", type=float, metavar="E", help="gives binding energies too")
     add("--delay", type=float, metavar="FS", help="which delay of a scan")

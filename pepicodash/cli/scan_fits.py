@@ -30,7 +30,7 @@ def fixed_value(text: str) -> tuple[str, float]:
     try:
         return name.strip(), float(value)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, like tau1=320") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE") from None
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
