@@ -30,7 +30,9 @@ def recording(simulator: Simulator) -> Simulator:
         bound = signature.bind(*given, **named)
         bound.apply_defaults()
         arguments = {name: value for name, value in bound.arguments.items() if value is not None}
-        arguments |= arguments.pop("parameters", {})
+        for name, parameter in signature.parameters.items():
+            if parameter.kind is parameter.VAR_KEYWORD:
+                arguments |= arguments.pop(name)
         arguments.pop("progress", None)
         own = [] if isinstance(named["seed"], Integral) else ["seed"]
         own += [name for name, value in arguments.items() if callable(value)]

@@ -162,3 +162,10 @@ def test_the_command_line_takes_all_choices(beat, tmp_path, capsys):
     assert centres[0] is None and centres[10] == pytest.approx(0.9, abs=0.03)
     assert main(["scan", str(path), "--track", "water"]) != 0
     assert "The ions are parent, fragment" in capsys.readouterr().err
+
+
+def test_the_mocks_record_their_seed_and_take_a_generator():
+    for simulate in (pepicodash.simulate_beat, pepicodash.simulate_moving_band):
+        assert simulate(seed=3, bins=8)[0].origin.arguments["given"]["seed"] == 3
+        drawn = simulate(seed=np.random.default_rng(3), bins=8)
+        assert drawn[0].origin.arguments["own"] == ["seed"]
